@@ -1,0 +1,1 @@
+"""Provably cheapest multicast and aggregation trees for OpenFlow networks."""

@@ -1,0 +1,3 @@
+from cvsap_ryu.cli.main import main
+
+main()

@@ -1,0 +1,62 @@
+"""The `cvsap` command."""
+
+import importlib
+import sys
+from typing import Annotated
+
+import typer
+
+from cvsap_ryu.errors import InputError
+
+# Each is a function or a Typer group of that name, in the module of that name.
+COMMANDS = {
+    "See it run": ("demo", "lab"),
+    "Solve offline": ("solve", "compare", "plot", "generate", "check"),
+    "Drive a controller": ("request", "topology"),
+    "Aggregate on hosts": ("agent", "send", "collect"),
+}
+BAD_INPUT = 2
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"cvsap {version('cvsap-ryu')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Provably cheapest multicast and aggregation trees for OpenFlow networks."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for panel, names in COMMANDS.items():
+        for name in names:
+            try:
+                command = getattr(importlib.import_module(f"cvsap_ryu.cli.{name}"), name)
+            except ImportError:
+                continue
+            if isinstance(command, typer.Typer):
+                app.add_typer(command, name=name, rich_help_panel=panel)
+            else:
+                app.command(name, rich_help_panel=panel)(command)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="cvsap")
+    except InputError as error:
+        print(f"cvsap: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
