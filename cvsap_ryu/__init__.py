@@ -1,1 +1,28 @@
 """Provably cheapest multicast and aggregation trees for OpenFlow networks."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cvsap_ryu.errors import InputError
+    from cvsap_ryu.problem import Instance, InvalidTreeError, Link, Result, Site, check_result
+    from cvsap_ryu.solver import solve
+
+__all__ = [
+    "InputError",
+    "Instance",
+    "InvalidTreeError",
+    "Link",
+    "Result",
+    "Site",
+    "check_result",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the agent and the controller do not load the solver."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = {"solve": "solver", "InputError": "errors"}.get(name, "problem")
+    return getattr(importlib.import_module(f"{__name__}.{home}"), name)
