@@ -1,0 +1,250 @@
+"""A typed client for the controller's REST API. Answers are the API's own JSON documents."""
+
+import ipaddress
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypedDict, cast
+from urllib.parse import quote
+
+import httpx
+
+from cvsap_ryu.errors import InputError
+
+__all__ = [
+    "Client",
+    "ClientError",
+    "Health",
+    "Plan",
+    "RefusedError",
+    "Request",
+    "Solution",
+    "Topology",
+    "UnreachableError",
+    "WaitError",
+    "is_active",
+    "is_settled",
+]
+
+DEFAULT_URL = "http://127.0.0.1:8080"
+POLL_INTERVAL = 0.05
+PAGE_SIZE = 500
+
+
+class Solution(TypedDict):
+    status: str
+    cost: float | None
+    lower_bound: float | None
+    gap: float | None
+    seconds: float
+    active_sites: list[str] | None
+    paths: list[list[str]] | None
+
+
+class Request(TypedDict):
+    """The fields that every request has. docs/api.md lists the others."""
+
+    id: str
+    mode: str
+    root: str
+    terminals: list[str]
+    state: str
+    reason: str | None
+    improving: bool
+    solution: Solution | None
+    unreachable: list[str]
+    unprotected_links: list[dict[str, Any]]
+    links: list[dict[str, Any]]
+    entries: dict[str, int]
+    repairs: int
+    packets: dict[str, Any]
+
+
+class Plan(TypedDict):
+    solution: Solution
+    reason: str | None
+    unreachable: list[str]
+    links: list[dict[str, Any]]
+    entries: dict[str, int]
+    comparison: list[dict[str, Any]] | None
+
+
+class Topology(TypedDict):
+    switches: list[dict[str, Any]]
+    links: list[dict[str, Any]]
+    hosts: list[dict[str, Any]]
+
+
+class Health(TypedDict):
+    status: str
+    version: str
+    switches: int
+    links: int
+    requests: int
+    solver_ready: bool
+    network_file_error: str | None
+
+
+class ClientError(Exception):
+    """A call that did not succeed. The message is fit to show to the user."""
+
+
+class UnreachableError(ClientError):
+    """No controller answered."""
+
+
+class RefusedError(ClientError):
+    """The controller answered with a problem document."""
+
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(f"{detail} (HTTP {status})")
+        self.status = status
+        self.detail = detail
+
+
+class WaitError(ClientError):
+    """A request failed, or time ran out, before it met the condition."""
+
+    def __init__(self, message: str, request: Request) -> None:
+        super().__init__(message)
+        self.request = request
+
+
+def is_active(request: Request) -> bool:
+    """Every terminal is served by the final tree."""
+    return request["state"] == "active" and not request["improving"]
+
+
+def is_settled(request: Request) -> bool:
+    """The controller has nothing left to do, for better or worse."""
+    return request["state"] == "failed" or (
+        request["state"] in ("active", "degraded") and not request["improving"]
+    )
+
+
+class Client:
+    """One controller. `timeout` is the longest wait for an answer, a plan's solve aside."""
+
+    def __init__(
+        self, url: str = DEFAULT_URL, token: str | None = None, timeout: float = 30.0
+    ) -> None:
+        base = _parse_url(url)
+        if token and not (token.isascii() and token.isprintable() and token == token.strip()):
+            raise InputError("the token must be printable ASCII, with no space at either end")
+        self.url = str(base.copy_with(userinfo=b"")).rstrip("/")
+        self._timeout = timeout
+        self._http = httpx.Client(
+            base_url=f"{self.url}/cvsap/v1",
+            headers={"Authorization": f"Bearer {token}"} if token else None,
+            timeout=timeout,
+            # A proxy's loopback is not ours, and it must not see the token.
+            trust_env=not _is_loopback(base.host),
+        )
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def health(self) -> Health:
+        return cast(Health, self._call("GET", "health"))
+
+    def topology(self) -> Topology:
+        return cast(Topology, self._call("GET", "topology"))
+
+    def create(self, body: Mapping[str, Any], idempotency_key: str | None = None) -> Request:
+        """Submit a request. It comes back before it is solved: see `wait`."""
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else None
+        return cast(Request, self._call("POST", "requests", json=dict(body), headers=headers))
+
+    def plan(self, body: Mapping[str, Any], compare: bool = False) -> Plan:
+        """Solve a request, and install and reserve nothing."""
+        params = {"compare": "true"} if compare else None
+        # The controller holds the solve to its own time limit.
+        timeout = httpx.Timeout(self._timeout, read=None)
+        answer = self._call("POST", "plans", json=dict(body), params=params, timeout=timeout)
+        return cast(Plan, answer)
+
+    def requests(self, **filters: str | None) -> Iterator[Request]:
+        """Every request with the given `state`, `mode`, `root` and `group`, page by page."""
+        params = {name: value for name, value in filters.items() if value is not None}
+        while True:
+            page = self._call("GET", "requests", params={**params, "limit": PAGE_SIZE})
+            yield from page["requests"]
+            if page.get("next") is None:
+                return
+            params["after"] = page["next"]
+
+    def request(self, request_id: str) -> Request:
+        return cast(Request, self._call("GET", "requests", request_id))
+
+    def instance(self, request_id: str) -> dict[str, Any]:
+        """The request as an instance file for `cvsap solve`."""
+        return cast(dict[str, Any], self._call("GET", "requests", request_id, "instance"))
+
+    def join(self, request_id: str, host: str) -> Request:
+        return cast(Request, self._call("PUT", "requests", request_id, "terminals", host))
+
+    def leave(self, request_id: str, host: str) -> Request:
+        return cast(Request, self._call("DELETE", "requests", request_id, "terminals", host))
+
+    def delete(self, request_id: str) -> None:
+        self._call("DELETE", "requests", request_id)
+
+    def wait(
+        self, request_id: str, until: Callable[[Request], bool] = is_active, timeout: float = 30.0
+    ) -> Request:
+        """The request, once `until` holds. Raises WaitError if it fails or time runs out first."""
+        deadline = time.monotonic() + timeout
+        while not until(request := self.request(request_id)):
+            state = request["state"] + (f": {request['reason']}" if request["reason"] else "")
+            if request["state"] == "failed":
+                raise WaitError(f"request {request_id} {state}", request)
+            if time.monotonic() >= deadline:
+                raise WaitError(f"after {timeout:g} s, request {request_id} is {state}", request)
+            time.sleep(POLL_INTERVAL)
+        return request
+
+    def _call(self, method: str, *segments: str, **options: Any) -> Any:
+        try:
+            response = self._http.request(method, "/".join(map(_quoted, segments)), **options)
+        except httpx.RequestError as error:
+            raise UnreachableError(f"no controller answers at {self.url}: {error}") from error
+        try:
+            document = response.json() if response.content else None
+        except ValueError:
+            document = None
+        if not response.is_success:
+            problem = document if isinstance(document, dict) else {}
+            detail = problem.get("detail") or f"{self.url} answered {response.reason_phrase}"
+            raise RefusedError(response.status_code, str(detail))
+        if not isinstance(document, dict) and (response.content or method == "GET"):
+            raise UnreachableError(f"what answers at {self.url} is not a CVSAP controller")
+        return document
+
+
+def _quoted(segment: str) -> str:
+    # These would name the parent resource: leaving as ".." would delete the whole request.
+    if segment in ("", ".", ".."):
+        raise InputError(f"{segment!r} is neither a request's id nor an address")
+    return quote(segment, safe="")
+
+
+def _parse_url(url: str) -> httpx.URL:
+    try:
+        parsed = httpx.URL(url if "://" in url else f"http://{url}")
+    except httpx.InvalidURL as error:
+        raise InputError(f"the URL {url!r} is malformed: {error}") from None
+    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
+        raise InputError(f"the URL {url!r} must look like {DEFAULT_URL}")
+    return parsed
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -1,0 +1,108 @@
+"""The switches and cables of a running lab: reading them, and breaking them."""
+
+from typing import Any
+
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.lab.emulation import OPENFLOW_PORT
+from cvsap_ryu.lab.sandbox import Sandbox
+
+# Taking the controller away would wipe the switch, so it is pointed at a closed port instead.
+CLOSED_PORT = 1
+
+
+class Fabric:
+    """A switch is given by its number or its id. `index` picks one of parallel links."""
+
+    def __init__(self, sandbox: Sandbox, net: Any) -> None:
+        self._sandbox = sandbox
+        self._net = net
+
+    def ofctl(self, command: str, switch: int | str, *arguments: str) -> str:
+        name = self._switch(switch).name
+        return self._sandbox.run("ovs-ofctl", "-O", "OpenFlow13", command, name, *arguments)
+
+    def flows(self, switch: int | str, counters: bool = False) -> list[str]:
+        """The switch's flow entries as ovs-ofctl prints them, sorted."""
+        listing = self.ofctl("dump-flows", switch, "--stats" if counters else "--no-stats")
+        return sorted(line.strip() for line in listing.splitlines() if "actions=" in line)
+
+    def groups(self, switch: int | str) -> list[str]:
+        listing = self.ofctl("dump-groups", switch)
+        return sorted(line.strip() for line in listing.splitlines() if "group_id=" in line)
+
+    def meters(self, switch: int | str) -> list[str]:
+        entries = self.ofctl("dump-meters", switch).split("meter=")[1:]
+        return sorted(f"meter={' '.join(entry.split())}" for entry in entries)
+
+    def cut_link(self, a: int | str, b: int | str, index: int = 0) -> None:
+        """Pull the cable: both switches see their port go down."""
+        self._for_each(self._ends(a, b, index), "ip link set {} down")
+
+    def silence_link(self, a: int | str, b: int | str, index: int = 0) -> None:
+        """Drop every frame in both directions, while the ports stay up."""
+        self._for_each(self._ends(a, b, index), "tc qdisc replace dev {} root pfifo limit 0")
+
+    def restore_link(self, a: int | str, b: int | str, index: int = 0) -> None:
+        """Undo a cut or a silence."""
+        mend = "tc qdisc del dev {0} root 2>/dev/null; ip link set {0} up"
+        self._for_each(self._ends(a, b, index), mend)
+
+    def stop_switch(self, switch: int | str) -> None:
+        """Switch it off: its ports go down, and its rules and its connection are gone."""
+        self._for_each(self._ports(switch), "ip link set {} down")
+        self._sandbox.run("ovs-vsctl", "del-br", self._switch(switch).name)
+
+    def start_switch(self, switch: int | str) -> None:
+        self._for_each(self._ports(switch), "ip link set {} up")
+        self._switch(switch).start(self._net.controllers)
+
+    def disconnect_switch(self, switch: int | str) -> None:
+        """Part it from the controller. It goes on forwarding by the rules that it has."""
+        self._point(switch, CLOSED_PORT)
+
+    def connect_switch(self, switch: int | str) -> None:
+        self._point(switch, OPENFLOW_PORT)
+
+    def empty_switch(self, switch: int | str) -> None:
+        """Have it reconnect with no flows, groups or meters, its ports up all the while."""
+        self.disconnect_switch(switch)
+        for command in ("del-flows", "del-groups", "del-meters"):
+            self.ofctl(command, switch)
+        self.connect_switch(switch)
+
+    def replug(self, interface: Any, switch: int | str) -> None:
+        """Move the switch's end of a cable to a new port of another switch."""
+        old, new = interface.node, self._switch(switch)
+        port = new.newPort()
+        interface.ifconfig("down")
+        old.detach(interface)
+        interface.rename(f"{new.name}-eth{port}")
+        old.delIntf(interface)
+        interface.node = new
+        new.addIntf(interface, port=port, moveIntfFn=lambda *_: None)
+        new.vsctl("add-port", new, interface, new.intfOpts(interface))
+
+    def _switch(self, switch: int | str) -> Any:
+        name = f"s{switch if isinstance(switch, int) else int(switch, 16)}"
+        if name not in self._net:
+            raise InputError(f"the lab has no switch {switch}")
+        return self._net[name]
+
+    def _ports(self, switch: int | str) -> list[Any]:
+        return [interface for interface in self._switch(switch).intfList() if interface.link]
+
+    def _ends(self, a: int | str, b: int | str, index: int) -> list[Any]:
+        first, second = self._switch(a), self._switch(b)
+        links = self._net.linksBetween(first, second)
+        links.sort(key=lambda link: first.ports.get(link.intf1) or first.ports[link.intf2])
+        if not 0 <= index < len(links):
+            raise InputError(f"{first} and {second} have {len(links)} links between them")
+        return [links[index].intf1, links[index].intf2]
+
+    def _for_each(self, interfaces: list[Any], command: str) -> None:
+        lines = [command.format(interface.name) for interface in interfaces]
+        self._sandbox.run("sh", "-c", " && ".join(f"({line})" for line in lines))
+
+    def _point(self, switch: int | str, port: int) -> None:
+        target = f'target="tcp:127.0.0.1:{port}"'
+        self._sandbox.run("ovs-vsctl", "set", "Controller", self._switch(switch).name, target)

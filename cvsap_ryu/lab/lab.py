@@ -1,0 +1,194 @@
+"""A running lab: the sandbox, the network in it, its controller and its hosts."""
+
+import itertools
+import signal
+import socket
+import struct
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from cvsap_ryu.client import Client
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.lab.controller import API_PORT, OUR_APP, Controller
+from cvsap_ryu.lab.counters import LinkCounter
+from cvsap_ryu.lab.emulation import Emulation
+from cvsap_ryu.lab.errors import LabError
+from cvsap_ryu.lab.fabric import Fabric
+from cvsap_ryu.lab.layout import Layout
+from cvsap_ryu.lab.probes import Stream
+from cvsap_ryu.lab.relay import Relay
+from cvsap_ryu.lab.sandbox import Process, Sandbox
+from cvsap_ryu.lab.shapes import load_layout
+from cvsap_ryu.lab.vswitch import start_open_vswitch
+from cvsap_ryu.lab.waiting import wait_until
+
+ETH_P_ARP = 0x0806
+
+
+class Lab:
+    """Starts at once, and returns when the controller knows every link. Use it in a `with`.
+
+    `apps` are Ryu's arguments: apps, and flags if need be. `settings` go into `[cvsap]`.
+    `network_file` is the file's text, by default the layout's own. With `announce`, each host
+    sends one ARP so that the controller knows it. `port` is where the API and the page appear
+    on the caller's loopback; 0 takes any free port. Hosts are given by address.
+    """
+
+    def __init__(
+        self,
+        layout: Layout | str,
+        *,
+        apps: Sequence[str] = (OUR_APP,),
+        settings: Mapping[str, object] | None = None,
+        network_file: str | None = None,
+        announce: bool = True,
+        port: int = 0,
+    ) -> None:
+        self.layout = load_layout(layout) if isinstance(layout, str) else layout
+        self._agents: dict[str, Process] = {}
+        self._logs = (f"program-{number}.log" for number in itertools.count())
+        settings = settings or {}
+        with ExitStack() as self._cleanup:
+            after_the_sandbox = self._cleanup.enter_context(ExitStack())
+            self.sandbox = self._cleanup.enter_context(Sandbox())
+            relay = Relay(self.sandbox, API_PORT, port)
+            self._cleanup.callback(relay.close)
+            self.url = relay.url
+            token = str(settings.get("token", ""))
+            self.client = self._cleanup.enter_context(Client(self.url, token))
+            self.controller = Controller(self.sandbox, apps, settings)
+            self.controller.write_network_file(
+                self.layout.network_file() if network_file is None else network_file
+            )
+            self.controller.start()
+            self.datapath = start_open_vswitch(self.sandbox)
+            self.net: Any = Emulation(self.sandbox, self.layout, self.datapath)
+            after_the_sandbox.callback(self.net.release)
+            self.net.build()
+            self.fabric = Fabric(self.sandbox, self.net)
+            self._hosts = {host.IP(): host for host in self.net.hosts}
+            self.controller.wait_until_listening()
+            self.net.start()
+            self.wait_until_ready()
+            if announce and self.controller.is_ours:
+                self.announce(self._hosts)
+            self._cleanup = self._cleanup.pop_all()
+
+    def __enter__(self) -> "Lab":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def wait_until_ready(self) -> None:
+        """Until every switch is connected and, with our app, every link is known."""
+        self.controller.wait_for_switches(len(self.layout.switches))
+        if self.controller.is_ours:
+            self.controller.wait_for_links(self.client, len(self.layout.links))
+
+    def run(self, host: str, *command: str, check: bool = True) -> str:
+        """What the command prints on that host. With `check`, its failure raises LabError."""
+        return self.sandbox.run(*self._on(host), *command, check=check)
+
+    def start(self, host: str, *command: str) -> Process:
+        """Run the command in the background on that host."""
+        return self.sandbox.start(*self._on(host), *command, log=next(self._logs))
+
+    def socket(
+        self,
+        host: str,
+        family: int = socket.AF_INET,
+        kind: int = socket.SOCK_DGRAM,
+        protocol: int = 0,
+    ) -> socket.socket:
+        """A socket of the calling process that lives on that host."""
+        return self.sandbox.socket(family, kind, protocol, beside=self.host(host).pid)
+
+    def host(self, address: str) -> Any:
+        """Mininet's node."""
+        if address not in self._hosts:
+            raise InputError(f"the lab has no host {address}")
+        return self._hosts[address]
+
+    def stream(
+        self,
+        sender: str,
+        destination: str,
+        receivers: Iterable[str] = (),
+        *,
+        rate: float = 500,
+        size: int = 200,
+        ttl: int = 16,
+        port: int | None = None,
+    ) -> Stream:
+        """A probe stream to a group or a host, with a socket open on each receiver."""
+        stream = Stream(self.socket, sender, destination, rate=rate, size=size, ttl=ttl, port=port)
+        self._cleanup.callback(stream.close)
+        for receiver in receivers:
+            stream.listen(receiver)
+        return stream
+
+    def count_packets(self, marker: bytes | None = None) -> LinkCounter:
+        """For a `with` block: count on every link the UDP packets that hold these bytes."""
+        return LinkCounter(self.sandbox, self.net, marker)
+
+    def announce(self, hosts: Iterable[str]) -> None:
+        """Send a gratuitous ARP from each host until the controller has it in its place."""
+        unplaced = set(hosts)
+
+        def placed() -> bool:
+            for host in unplaced:
+                _send_gratuitous_arp(self, host)
+            for seen in self.client.topology()["hosts"]:
+                if seen["ip"] in unplaced and seen["switch"] == self._uplink(seen["ip"]).node.dpid:
+                    unplaced.remove(seen["ip"])
+            return not unplaced
+
+        wait_until(placed, "the controller to find the hosts", interval=0.1)
+
+    def move_host(self, host: str, switch: int | str) -> None:
+        """Plug the host into another switch. It says nothing of it: see `announce`."""
+        self.fabric.replug(self._uplink(host), switch)
+
+    def start_agents(self, hosts: Iterable[str]) -> None:
+        """Run `cvsap agent` on each host that has none, and wait until the controller knows."""
+        wanted = set(hosts)
+        for host in wanted:
+            if host not in self._agents or not self._agents[host].running:
+                self._agents[host] = self.start(host, sys.executable, "-m", "cvsap_ryu", "agent")
+
+        def announced() -> bool:
+            for host in wanted:
+                if not self._agents[host].running:
+                    raise LabError(f"the agent on {host} stopped: {self._agents[host].output()}")
+            return wanted <= {
+                seen["ip"] for seen in self.client.topology()["hosts"] if seen["agent"]
+            }
+
+        wait_until(announced, "the agents to announce themselves", timeout=60)
+
+    def kill_agent(self, host: str, signal_number: int = signal.SIGKILL) -> None:
+        if host not in self._agents:
+            raise InputError(f"the lab started no agent on {host}")
+        self._agents.pop(host).kill(signal_number)
+
+    def _on(self, host: str) -> tuple[str, ...]:
+        return ("mnexec", "-a", str(self.host(host).pid), "env", "--")
+
+    def _uplink(self, host: str) -> Any:
+        """The switch's end of the host's cable."""
+        own = self.host(host).defaultIntf()
+        return own.link.intf2 if own.link.intf1 is own else own.link.intf1
+
+
+def _send_gratuitous_arp(lab: Lab, host: str) -> None:
+    interface = lab.host(host).defaultIntf()
+    mac, address = bytes.fromhex(interface.mac.replace(":", "")), socket.inet_aton(host)
+    request = struct.pack("!HHBBH6s4s6x4s", 1, 0x0800, 6, 4, 1, mac, address, address)
+    with lab.socket(host, socket.AF_PACKET) as wire:
+        wire.sendto(request, (interface.name, ETH_P_ARP, 0, 0, b"\xff" * 6))

@@ -1,0 +1,227 @@
+"""Numbered UDP packets from one host, and an account of what real sockets on others got."""
+
+import contextlib
+import ipaddress
+import itertools
+import os
+import socket
+import statistics
+import struct
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.lab.errors import LabError
+from cvsap_ryu.lab.sandbox import keep_everything
+from cvsap_ryu.lab.waiting import wait_until
+
+SO_TIMESTAMPNS = 35
+IP_RECVTTL = 12
+IN_FLIGHT_SECONDS = 0.5
+COPY_SECONDS = 0.05
+
+_HEADER = struct.Struct("!8sQd")  # the stream's marker, the packet's number, when it was sent
+_TIMESPEC = struct.Struct("@ll")
+_ports = itertools.cycle(range(20_000, 30_000))
+
+
+@dataclass(frozen=True)
+class Reception:
+    """What one socket got. Times are in seconds, and `first_arrival` is a `time.time()`.
+
+    `lost` counts all that was sent while the socket was open and did not arrive; `skipped` only
+    what is missing between its first and its last packet. A packet is `altered` if its payload,
+    source or TTL differs from what was sent. `longest_silence` is between two arrivals.
+    """
+
+    received: int
+    lost: int
+    skipped: int
+    duplicated: int
+    altered: int
+    first_arrival: float | None
+    longest_silence: float
+    median_delay: float | None
+
+    @property
+    def exact(self) -> bool:
+        """Every packet arrived, once and unchanged, and there was at least one."""
+        return self.received > 0 and not (self.lost or self.duplicated or self.altered)
+
+
+class _Receiver:
+    def __init__(self, endpoint: socket.socket, first_number: int) -> None:
+        self.endpoint = endpoint
+        self.first_number = first_number
+        self.arrivals: dict[int, float] = {}
+        self.duplicated = 0
+        self.altered = 0
+
+
+class Stream:
+    """`size` is the UDP payload's; 1472 fills an Ethernet frame. `rate` is packets a second.
+
+    As a context manager it sends for the length of the block. Arrival times are the kernel's.
+    """
+
+    def __init__(
+        self,
+        open_socket: Callable[[str], socket.socket],
+        sender: str,
+        destination: str,
+        *,
+        rate: float,
+        size: int,
+        ttl: int,
+        port: int | None,
+    ) -> None:
+        if size < _HEADER.size or not rate > 0:
+            raise InputError(f"a stream needs a size of {_HEADER.size} or more and a rate above 0")
+        self.marker = os.urandom(8)
+        self._open_socket = open_socket
+        self._destination = (destination, port or next(_ports))
+        self._rate = rate
+        self._ttl = ttl
+        self._filler = os.urandom(size - _HEADER.size)
+        self._departures: list[float] = []
+        self._receivers: dict[str, _Receiver] = {}
+        self._stopping = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._sender = open_socket(sender)
+        self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
+        self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
+        self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
+        self._sender.bind((sender, 0))
+        self._source = self._sender.getsockname()
+
+    def __enter__(self) -> "Stream":
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def sent(self) -> int:
+        return len(self._departures)
+
+    def listen(self, host: str) -> None:
+        """Open a socket on the host, joined to the group if the stream goes to one."""
+        endpoint = self._open_socket(host)
+        keep_everything(endpoint)
+        endpoint.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        endpoint.setsockopt(socket.IPPROTO_IP, IP_RECVTTL, 1)
+        endpoint.bind(self._destination)
+        address = ipaddress.IPv4Address(self._destination[0])
+        if address.is_multicast:
+            membership = address.packed + socket.inet_aton(host)
+            endpoint.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+        self._receivers[host] = _Receiver(endpoint, self.sent)
+
+    def send(self, count: int) -> dict[str, Reception]:
+        """Send so many packets, let them arrive, and report on each receiver."""
+        self._stopping.clear()
+        self._send(range(count))
+        self.stop()
+        return self.receptions()
+
+    def start(self) -> None:
+        """Send in the background until `stop`."""
+        self._stopping.clear()
+        self._thread = threading.Thread(target=self._send, args=(itertools.count(),), daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Stop sending, and give the packets on their way the time to arrive."""
+        self._halt()
+        with contextlib.suppress(LabError):
+            self._wait(self._receivers, self.sent - 1, 1, IN_FLIGHT_SECONDS)
+        # A second copy of the last packet would come after the first.
+        time.sleep(COPY_SECONDS)
+
+    def close(self) -> None:
+        """Close the sockets, which leaves the group. `receptions` keeps its answer."""
+        self._halt()
+        self._read()
+        self._sender.close()
+        for receiver in self._receivers.values():
+            receiver.endpoint.close()
+
+    def wait_for_delivery(
+        self, hosts: Iterable[str] | None = None, packets: int = 20, timeout: float = 30.0
+    ) -> None:
+        """Until these receivers, by default all, each have so many packets sent from now on."""
+        self._wait(self._receivers if hosts is None else list(hosts), self.sent, packets, timeout)
+
+    def receptions(self) -> dict[str, Reception]:
+        """By receiver. While the stream runs, packets on their way count as lost."""
+        self._read()
+        return {host: self._account(receiver) for host, receiver in self._receivers.items()}
+
+    def _halt(self) -> None:
+        self._stopping.set()
+        if self._thread is not None:
+            self._thread.join()
+
+    def _wait(self, hosts: Iterable[str], first: int, packets: int, timeout: float) -> None:
+        def arrived() -> bool:
+            self._read()
+            numbers = range(first, self.sent)
+            return all(
+                sum(number in self._receivers[host].arrivals for number in numbers) >= packets
+                for host in hosts
+            )
+
+        wait_until(arrived, f"{packets} packets at {', '.join(hosts)}", timeout, interval=0.02)
+
+    def _payload(self, number: int) -> bytes:
+        return _HEADER.pack(self.marker, number, self._departures[number]) + self._filler
+
+    def _send(self, turns: Iterable[int]) -> None:
+        due = time.monotonic()
+        for _ in turns:
+            if self._stopping.wait(max(due - time.monotonic(), 0)):
+                return
+            # After a stall, catching up in one burst would overflow the switch's queue.
+            due = max(due, time.monotonic() - 20 / self._rate) + 1 / self._rate
+            self._departures.append(time.time())
+            # While the sender's own link is down its packets are lost, as any others are.
+            with contextlib.suppress(OSError):
+                self._sender.sendto(self._payload(self.sent - 1), self._destination)
+
+    def _read(self) -> None:
+        for receiver in self._receivers.values():
+            with contextlib.suppress(BlockingIOError):
+                while receiver.endpoint.fileno() >= 0:
+                    self._read_one(receiver)
+
+    def _read_one(self, receiver: _Receiver) -> None:
+        payload, ancillary, _, source = receiver.endpoint.recvmsg(65536, 128)
+        details = {(level, kind): data for level, kind, data in ancillary}
+        (ttl,) = struct.unpack("@i", details[socket.IPPROTO_IP, socket.IP_TTL])
+        number = _HEADER.unpack_from(payload)[1] if len(payload) >= _HEADER.size else self.sent
+        expected = (self._payload(number), self._source, self._ttl) if number < self.sent else None
+        if (payload, source, ttl) != expected:
+            receiver.altered += 1
+        elif number in receiver.arrivals:
+            receiver.duplicated += 1
+        else:
+            seconds, nanoseconds = _TIMESPEC.unpack(details[socket.SOL_SOCKET, SO_TIMESTAMPNS])
+            receiver.arrivals[number] = seconds + nanoseconds / 1e9
+
+    def _account(self, receiver: _Receiver) -> Reception:
+        arrivals = receiver.arrivals
+        times = sorted(arrivals.values())
+        delays = [arrival - self._departures[number] for number, arrival in arrivals.items()]
+        return Reception(
+            received=len(arrivals),
+            lost=sum(number not in arrivals for number in range(receiver.first_number, self.sent)),
+            skipped=max(arrivals) - min(arrivals) + 1 - len(arrivals) if arrivals else 0,
+            duplicated=receiver.duplicated,
+            altered=receiver.altered,
+            first_arrival=times[0] if times else None,
+            longest_silence=max((b - a for a, b in itertools.pairwise(times)), default=0.0),
+            median_delay=statistics.median(delays) if delays else None,
+        )
