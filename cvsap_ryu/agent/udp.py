@@ -1,0 +1,115 @@
+"""UDP sockets that take bursts, and reading many datagrams in one system call."""
+
+import ctypes
+import mmap
+import socket
+from array import array
+from sys import byteorder
+
+from cvsap_ryu.agent.function import Packet
+from cvsap_ryu.errors import InputError
+
+ANY_ADDRESS = "0.0.0.0"
+BATCH = 256
+RECEIVE_BUFFER = 16 << 20
+# Enough reads to empty a full buffer of the smallest datagrams; a flood cannot prolong them.
+BATCHES_IN_BUFFER = 2 * RECEIVE_BUFFER // 512 // BATCH
+
+_SO_RCVBUFFORCE = 33
+# Room for any datagram. A power of two would put them all in the same cache sets.
+_STRIDE = 65536 + 1088
+
+
+def listen(address: str, port: int) -> socket.socket:
+    """A bound, non-blocking socket with as much of RECEIVE_BUFFER as the system allows."""
+    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        sock.bind(resolve(address, port))
+    except OSError as error:
+        sock.close()
+        raise InputError(f"cannot listen on UDP {address}:{port}: {error.strerror}") from None
+    except InputError:
+        sock.close()
+        raise
+    try:
+        sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, RECEIVE_BUFFER)
+    except PermissionError:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
+    sock.setblocking(False)
+    return sock
+
+
+def resolve(host: str, port: int) -> tuple[str, int]:
+    if not 0 <= port <= 65535:
+        raise InputError(f"port {port} is not from 0 to 65535")
+    try:
+        return socket.gethostbyname(host), port
+    except (OSError, UnicodeError, TypeError):
+        raise InputError(f"{host!r} is not an IPv4 address or the name of one") from None
+
+
+def parse_endpoint(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (host and port.isdecimal() and len(port) <= 5 and 1 <= int(port) <= 65535):
+        raise InputError(f"{text!r} is not HOST:PORT with a port from 1 to 65535")
+    return resolve(host, int(port))
+
+
+class _IoVector(ctypes.Structure):
+    _fields_ = (("base", ctypes.c_void_p), ("length", ctypes.c_size_t))
+
+
+class _Header(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_void_p),
+        ("name_length", ctypes.c_uint32),
+        ("vectors", ctypes.c_void_p),
+        ("vector_count", ctypes.c_size_t),
+        ("control", ctypes.c_void_p),
+        ("control_length", ctypes.c_size_t),
+        ("flags", ctypes.c_int),
+    )
+
+
+class _Message(ctypes.Structure):
+    _fields_ = (("header", _Header), ("received", ctypes.c_uint))
+
+
+class BatchReader:
+    """recvmmsg(2), which the socket module lacks. One reader serves any number of sockets."""
+
+    def __init__(self) -> None:
+        self._recvmmsg = ctypes.CDLL(None).recvmmsg
+        # Pages that no datagram has touched take no memory.
+        self._payloads = mmap.mmap(-1, BATCH * _STRIDE, flags=mmap.MAP_PRIVATE)
+        self._offsets = list(range(0, BATCH * _STRIDE, _STRIDE))
+        self._names = (ctypes.c_uint32 * 4 * BATCH)()
+        self._vectors = (_IoVector * BATCH)()
+        self._messages = (_Message * BATCH)()
+        base = ctypes.addressof(ctypes.c_char.from_buffer(self._payloads))
+        for message, vector, name, offset in zip(
+            self._messages, self._vectors, self._names, self._offsets, strict=True
+        ):
+            vector.base, vector.length = base + offset, _STRIDE
+            message.header = _Header(
+                ctypes.addressof(name), ctypes.sizeof(name), ctypes.addressof(vector), 1
+            )
+        words = memoryview(self._messages).cast("B").cast("I")
+        self._lengths = words[_Message.received.offset // 4 :: ctypes.sizeof(_Message) // 4]
+        self._sources = memoryview(self._names).cast("B").cast("I")[1::4]
+
+    def read(self, sock: socket.socket) -> list[Packet]:
+        """Up to BATCH queued datagrams of a non-blocking IPv4 socket."""
+        count = self._recvmmsg(sock.fileno(), self._messages, BATCH, 0, None)
+        if count <= 0:
+            return []
+        sources = array("I", self._sources[:count].tobytes())
+        if byteorder == "little":
+            sources.byteswap()
+        payloads = self._payloads
+        return [
+            (payloads[offset : offset + length], source)
+            for offset, length, source in zip(
+                self._offsets, self._lengths[:count].tolist(), sources, strict=False
+            )
+        ]

@@ -1,0 +1,78 @@
+"""`cvsap send`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from cvsap_ryu import textfile
+from cvsap_ryu.errors import InputError
+
+
+def _parse_vector(text: str, source: str) -> list[float]:
+    """Numbers between white space, or a JSON list. A bare comma might be a decimal one."""
+    bare = text.strip()
+    if bare.startswith("[") and bare.endswith("]"):
+        text = text.translate(str.maketrans("[],", "   "))
+        if bare.count("[") > 1:
+            raise InputError(f"{source}: a vector is one flat list")
+    numbers = []
+    lines = text.split("\n")
+    for line_number, line in enumerate(lines, start=1):
+        for word in line.split():
+            try:
+                numbers.append(float(word))
+            except ValueError:
+                place = f"{source}: line {line_number}" if len(lines) > 1 else source
+                raise InputError(
+                    f"{place}: {word[:40]!r} is not a number; write 1.5 2 3 or [1.5, 2, 3]"
+                ) from None
+    if not numbers:
+        raise InputError(f"{source}: there are no numbers")
+    return numbers
+
+
+def _read_vector(values: list[str] | None, file: str | None) -> list[float]:
+    if (not values) == (file is None):
+        raise InputError("give the vector either as arguments or with --file")
+    if file is None:
+        return _parse_vector(" ".join(values or ()), "the vector")
+    if file == "-":
+        source = "standard input"
+        return _parse_vector(textfile.decode(sys.stdin.buffer.read(), source), source)
+    return _parse_vector(textfile.read_text(file), file)
+
+
+def send(
+    root: Annotated[
+        str, typer.Argument(metavar="HOST:PORT", help="The request's root and its port.")
+    ],
+    round_number: Annotated[int, typer.Option("--round", help="The round's number.")],
+    values: Annotated[
+        list[str] | None, typer.Argument(help="The numbers. Put -- first if any is negative.")
+    ] = None,
+    file: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Read the numbers from a file; - is standard input."),
+    ] = None,
+    terminal_id: Annotated[
+        int | None,
+        typer.Option("--id", help="Tells apart terminals that share a source address."),
+    ] = None,
+    packets_per_second: Annotated[
+        float, typer.Option(help="The pace at which a long vector is sent.")
+    ] = 2000,
+) -> None:
+    """Send this terminal's vector for one round of sum, min, max or mean."""
+    from cvsap_ryu.agent.udp import parse_endpoint
+    from cvsap_ryu.agent.vectors import Sender
+
+    host, port = parse_endpoint(root)
+    vector = _read_vector(values, file)
+    with Sender(
+        host, port, terminal_id=terminal_id, packets_per_second=packets_per_second
+    ) as sender:
+        try:
+            sender.send(round_number, vector)
+        except OSError as error:
+            raise InputError(f"cannot send to {root}: {error.strerror}") from None
