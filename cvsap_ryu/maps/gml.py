@@ -1,0 +1,78 @@
+"""GML. NetworkX's reader refuses much of the Topology Zoo, and gives no line for a node or link."""
+
+import html
+import re
+from typing import NamedTuple
+
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.maps.records import Record, Records
+
+_TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
+_ENTITY = re.compile(r"&#?\w+;")
+_KEY = re.compile(r"[^\W\d][\w.-]*")
+
+
+class _Entry(NamedTuple):
+    line: int
+    key: str
+    value: "str | list[_Entry]"
+
+
+def read_gml(text: str) -> Records:
+    graphs = [e.value for e in _parse(text) if e.key == "graph" and isinstance(e.value, list)]
+    if len(graphs) != 1:
+        raise InputError(f"expected one `graph [ ... ]`, found {len(graphs)}")
+    records = Records()
+    for line, key, value in graphs[0]:
+        if key == "directed":
+            records.directed = str(value).lower() in ("1", "true")
+        elif key in ("node", "edge"):
+            record = Record(f"line {line}")
+            for entry in value if isinstance(value, list) else []:
+                _add(record, entry)
+            (records.nodes if key == "node" else records.links).append(record)
+    return records
+
+
+def _add(record: Record, entry: _Entry) -> None:
+    if entry.key == "pos" and isinstance(entry.value, str):
+        # NetworkX writes a pair as the same key twice.
+        record.set("y" if "x" in record.fields else "x", entry.value)
+    elif isinstance(entry.value, str):
+        record.set(entry.key, entry.value)
+    elif entry.key == "graphics":
+        for inner in entry.value:
+            if inner.key in ("x", "y"):
+                record.set(inner.key, inner.value)
+
+
+def _parse(text: str) -> list[_Entry]:
+    open_lists = [(1, list[_Entry]())]
+    line, key = 1, None
+    for token in _TOKEN.findall(text):
+        if token == "\n" or token.startswith("#"):
+            pass
+        elif token == '"':
+            raise InputError(f"line {line}: a quotation mark is never closed")
+        elif key is None and token == "]" and len(open_lists) > 1:
+            open_lists.pop()
+        elif key is None:
+            if not _KEY.fullmatch(token):
+                raise InputError(f"line {line}: expected a key, found {token!r:.40}")
+            key = token.lower()
+        elif token == "]":
+            raise InputError(f"line {line}: {key!r} has no value")
+        else:
+            value = list[_Entry]() if token == "[" else _unquote(token)
+            open_lists[-1][1].append(_Entry(line, key, value))
+            if isinstance(value, list):
+                open_lists.append((line, value))
+            key = None
+        line += token.count("\n")
+    if len(open_lists) > 1:
+        raise InputError(f"line {open_lists[-1][0]}: this `[` is never closed")
+    return open_lists[0][1]
+
+
+def _unquote(token: str) -> str:
+    return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token.strip('"'))
