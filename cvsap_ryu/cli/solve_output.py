@@ -1,0 +1,56 @@
+"""Showing a solve to people: a live line while it runs, and the result."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from cvsap_ryu.problem import Result
+
+_ERASE_LINE = "\r\x1b[K"
+
+
+def summary(result: Result) -> str:
+    """One line, with the figures that are known."""
+    parts = [result.status]
+    if result.cost is not None:
+        parts.append(f"cost {result.cost:.12g}")
+    if result.lower_bound is not None:
+        parts.append(f"bound {result.lower_bound:.12g}")
+    if result.gap is not None:
+        parts.append(f"gap {result.gap:.2%}")
+    return "  ".join([*parts, f"{result.seconds:.2f} s"])
+
+
+def report(result: Result) -> str:
+    lines = [summary(result)]
+    if result.reason is not None:
+        lines.append(result.reason)
+    if result.has_tree:
+        lines.append(f"active sites: {', '.join(map(str, result.active_sites)) or 'none'}")
+        lines.append("paths:" if result.paths else "paths: none")
+        lines += [f"  {' -> '.join(map(str, path))}" for path in result.paths]
+    return "\n".join(map(_printable, lines))
+
+
+@contextmanager
+def live_line() -> Iterator[Callable[[Result], None] | None]:
+    """A progress callback that rewrites one line of standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+
+    def show(text: str) -> None:
+        print(_ERASE_LINE + text, end="", file=sys.stderr, flush=True)
+
+    try:
+        show("solving; Ctrl-C returns the best tree")
+        yield lambda result: show(summary(result))
+    finally:
+        show("")
+
+
+def _printable(line: str) -> str:
+    """A node's name must not steer the terminal, or fail in its encoding."""
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+    encoding = sys.stdout.encoding or "utf-8"
+    return shown.encode(encoding, "backslashreplace").decode(encoding)

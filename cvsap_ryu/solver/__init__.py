@@ -1,0 +1,6 @@
+"""From an instance to a checked result."""
+
+from cvsap_ryu.solver.methods import METHODS
+from cvsap_ryu.solver.supervisor import solve
+
+__all__ = ["METHODS", "solve"]

@@ -1,0 +1,209 @@
+"""The compiled kernels of `native/`, typed. Each call releases the interpreter lock."""
+
+import ctypes
+import weakref
+from collections.abc import Iterator, Sequence
+from ctypes import POINTER, byref, c_double, c_int, c_int64, c_uint64, c_void_p
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cvsap_ryu.solver.network import Graph, Ints, Network, Reals, ints, reals
+from cvsap_ryu.solver.tree import Branch, Tree
+
+_library = ctypes.CDLL(str(Path(__file__).with_name("native") / "libkernels.so"))
+
+
+class Limit(ctypes.Structure):
+    """A kernel returns early once the flag is set or the seconds have passed."""
+
+    _fields_ = (("stop", POINTER(c_int)), ("seconds", c_double))
+
+
+class _GraphView(ctypes.Structure):
+    _fields_ = (("counts", c_int * 2), ("arrays", c_void_p * 3))
+
+
+class _NetworkView(ctypes.Structure):
+    _fields_ = (("graph", _GraphView), ("counts", c_int * 3), ("arrays", c_void_p * 5))
+
+
+def _address(array: Any, kind: type) -> int:
+    if array.dtype != kind or not array.flags.c_contiguous:
+        raise TypeError(f"a kernel needs a contiguous array of {kind.__name__}")
+    return int(array.ctypes.data)
+
+
+def _graph_view(graph: Graph) -> _GraphView:
+    ends = (_address(graph.tail, np.int32), _address(graph.head, np.int32))
+    weight = _address(graph.weight, np.float64)
+    return _GraphView((graph.node_count, graph.arc_count), (*ends, weight))
+
+
+def _network_view(network: Network) -> _NetworkView:
+    counts = (len(network.pool_capacity), network.terminal_count, network.root + 1)
+    whole = (network.pool, network.pool_capacity, network.member_node, network.usable_capacity)
+    arrays = (*(_address(a, np.int32) for a in whole), _address(network.member_cost, np.float64))
+    return _NetworkView(_graph_view(network.graph), counts, arrays)
+
+
+def _argument(value: Any) -> Any:
+    match value:
+        case Network():
+            return byref(_network_view(value))
+        case Graph():
+            return byref(_graph_view(value))
+        case Limit():
+            return byref(value)
+        case np.ndarray():
+            return c_void_p(_address(value, np.float64 if value.dtype.kind == "f" else np.int32))
+        case _:
+            return value
+
+
+def _call(name: str, *arguments: Any) -> int | None:
+    function = getattr(_library, f"cvsap_{name}")
+    function.restype = c_void_p
+    address: int | None = function(*map(_argument, arguments))
+    return address
+
+
+def _copy(address: int, size: int) -> Reals:
+    return np.frombuffer((c_double * size).from_address(address)).copy()
+
+
+def _ask(name: str, *arguments: Any) -> Iterator[Reals]:
+    """The arrays of a kernel's reply."""
+    address = _call(name, *arguments)
+    if address is None:
+        raise MemoryError(f"the solver ran out of memory in {name}")
+    data = _copy(address, int(c_double.from_address(address).value))
+    arrays, start = [], 1
+    while start < len(data):
+        end = start + 1 + int(data[start])
+        arrays.append(data[start + 1 : end])
+        start = end
+    return iter(arrays)
+
+
+def _lists(reply: Iterator[Reals]) -> list[Ints]:
+    starts, items = ints(next(reply)).tolist(), ints(next(reply))
+    return [items[start:end] for start, end in pairwise(starts)]
+
+
+def _tree(reply: Iterator[Reals]) -> Tree | None:
+    parents, starts, arcs = (ints(next(reply)).tolist() for _ in range(3))
+    tree = {
+        member: Branch(parent, tuple(arcs[starts[member] : starts[member + 1]]))
+        for member, parent in enumerate(parents)
+        if parent >= 0
+    }
+    return tree or None
+
+
+def min_cuts(
+    graph: Graph,
+    sink: int,
+    sources: Ints,
+    demands: Reals,
+    limit: Limit,
+    *,
+    nesting: int = 1,
+    creep: float = 0.0,
+    back_cuts: bool = False,
+) -> list[tuple[int, Ints]]:
+    """Pairs of a source and a node set around it that lets out less than the source's demand.
+
+    The graph's weights are the capacities. If there is such a set, at least one is found.
+    """
+    options = (nesting, c_double(creep), back_cuts)
+    reply = _ask("min_cuts", graph, sink, len(sources), sources, demands, *options, limit)
+    return list(zip(ints(next(reply)).tolist(), _lists(reply), strict=True))
+
+
+def subset_program(network: Network, limit: Limit) -> tuple[float, Tree | None]:
+    """A lower bound, and a tree of at most that cost, which may break capacities."""
+    reply = _ask("subsets", network, limit)
+    return float(next(reply)[0]), _tree(reply)
+
+
+def dual_ascent(graph: Graph, terminals: Ints, limit: Limit) -> tuple[Reals, list[Ints]]:
+    """Reduced costs for connecting the terminals to node 0, and the sets behind them."""
+    reply = _ask("dual_ascent", graph, len(terminals), terminals, limit)
+    return next(reply), _lists(reply)
+
+
+def grow_steiner_tree(network: Network, guide: Reals, rounds: int, seed: int, limit: Limit) -> Ints:
+    """The arcs of a tree that is short by `guide`, after `rounds` tries to improve it."""
+    return ints(next(_ask("steiner_grow", network, guide, rounds, c_uint64(seed), limit)))
+
+
+class Reduction(NamedTuple):
+    """`graph` and `terminals` are what is left. All other arcs are those of the original."""
+
+    better_arcs: Ints
+    bound: float
+    fixed_arcs: Ints
+    terminals: Ints
+    graph: Graph
+    originals: list[Ints]
+
+
+def reduce_steiner(
+    network: Network, cutoff: float, margin: float, patience: int, seed: int, limit: Limit
+) -> Reduction:
+    options = (c_double(cutoff), c_double(margin), patience, c_uint64(seed))
+    reply = _ask("steiner_reduce", network, *options, limit)
+    better, bound = ints(next(reply)), float(next(reply)[0])
+    fixed, terminals, tail, head = (ints(next(reply)) for _ in range(4))
+    node_count = 1 + max(int(nodes.max(initial=0)) for nodes in (terminals, tail, head))
+    graph = Graph(node_count, tail, head, reals(next(reply)))
+    return Reduction(better, bound, fixed, terminals, graph, _lists(reply))
+
+
+class Search:
+    """Construction and annealing on one network. After `distances`, threads may share it."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._handle = c_void_p(_call("search_new", network))
+        if not self._handle:
+            raise MemoryError("the solver ran out of memory")
+        # At exit another thread may still be using it.
+        weakref.finalize(self, _call, "search_free", self._handle).atexit = False
+
+    def first(self, limit: Limit) -> tuple[list[tuple[int, int]], Tree | None]:
+        """Pairs of member and parent by cheapest insertion, and their tree if it is feasible."""
+        reply = _ask("search_first", self._handle, limit)
+        parents = ints(next(reply)).tolist()
+        return [pair for pair in enumerate(parents) if pair[1] >= 0], _tree(reply)
+
+    def distances(self, limit: Limit) -> Reals | None:
+        """From each member to each hub. None if the table is too large, or time runs out."""
+        address = _call("search_table", self._handle, limit)
+        members, hubs = self._network.root, len(self._network.hubs)
+        return None if address is None else _copy(address, members * hubs).reshape(members, hubs)
+
+    def anneal(
+        self,
+        wishes: Sequence[tuple[int, int]],
+        *,
+        steps: int,
+        routed_steps: int,
+        heat: float,
+        cutoff: float,
+        seed: int,
+        limit: Limit,
+    ) -> tuple[float, Tree | None]:
+        """Start from the pairs of member and parent that fit, in their order. Needs `distances`.
+
+        Returns the best cost with link capacities ignored. If that is within the cutoff, it also
+        returns the best feasible tree, if it found one.
+        """
+        members, parents = (ints([wish[side] for wish in wishes]) for side in (0, 1))
+        effort = (c_int64(steps), c_int64(routed_steps), c_double(heat), c_double(cutoff))
+        start = (self._handle, len(wishes), members, parents)
+        reply = _ask("search_anneal", *start, *effort, c_uint64(seed), limit)
+        return float(next(reply)[0]), _tree(reply)

@@ -1,0 +1,111 @@
+"""The form of an instance that every method works on: arrays, with arcs that point to the root.
+
+The *members* of a tree are numbered: the terminals, then the sites, then the root. The sites
+and the root are the *hubs*, which can have children. The root is on node 0. Arcs that share
+one capacity form a *pool*.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints: TypeAlias = NDArray[np.int32]
+Reals: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+UNLIMITED = 2**30
+ROOT_NODE = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    node_count: int
+    tail: Ints
+    head: Ints
+    weight: Reals
+
+    @property
+    def arc_count(self) -> int:
+        return len(self.tail)
+
+    def subgraph(self, arcs: Ints | Mask) -> "Graph":
+        return Graph(self.node_count, self.tail[arcs], self.head[arcs], self.weight[arcs])
+
+    @cached_property
+    def out_arcs(self) -> list[list[int]]:
+        return _grouped(self.tail, self.node_count)
+
+    @cached_property
+    def in_arcs(self) -> list[list[int]]:
+        return _grouped(self.head, self.node_count)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A hub's capacity is at most `terminal_count`, which it cannot need more than."""
+
+    graph: Graph
+    pool: Ints
+    pool_capacity: Ints
+    terminal_count: int
+    member_node: Ints
+    member_capacity: Ints
+    member_cost: Reals
+
+    @classmethod
+    def steiner(cls, graph: Graph, terminals: Ints) -> "Network":
+        """Every node is a free, unlimited site, and no link is limited."""
+        count = len(terminals)
+        nodes = ints([*terminals, *range(1, graph.node_count), ROOT_NODE])
+        capacity = ints([0] * count + [count] * graph.node_count)
+        pool = np.zeros(graph.arc_count, np.int32)
+        return cls(graph, pool, ints([UNLIMITED]), count, nodes, capacity, np.zeros(len(nodes)))
+
+    @property
+    def root(self) -> int:
+        return len(self.member_node) - 1
+
+    @property
+    def sites(self) -> range:
+        return range(self.terminal_count, self.root)
+
+    @property
+    def hubs(self) -> range:
+        return range(self.terminal_count, self.root + 1)
+
+    @property
+    def terminal_nodes(self) -> Ints:
+        return self.member_node[: self.terminal_count]
+
+    @cached_property
+    def arc_capacity(self) -> Ints:
+        return self.pool_capacity[self.pool]
+
+    @cached_property
+    def usable_capacity(self) -> Ints:
+        """A hub cannot have more children than the links into its node can carry."""
+        inflow = self.streams_into_nodes(self.arc_capacity)
+        return ints(np.minimum(self.member_capacity, inflow[self.member_node]))
+
+    def streams_into_nodes(self, on_arcs: Ints) -> Reals:
+        """What arrives at each node, a terminal on it included."""
+        streams = np.bincount(self.graph.head, on_arcs, self.graph.node_count).astype(float)
+        streams[self.terminal_nodes] += 1
+        return streams
+
+
+def ints(values: object) -> Ints:
+    return np.ascontiguousarray(values, dtype=np.int32)
+
+
+def reals(values: object) -> Reals:
+    return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def _grouped(keys: Ints, key_count: int) -> list[list[int]]:
+    groups: list[list[int]] = [[] for _ in range(key_count)]
+    for index, key in enumerate(keys.tolist()):
+        groups[key].append(index)
+    return groups

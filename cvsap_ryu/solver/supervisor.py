@@ -1,0 +1,126 @@
+"""`solve`: a method works in its own thread, and the caller's thread keeps the deadline.
+
+So the callbacks and Ctrl-C never meet SCIP's stack, and a long step cannot make a result late.
+"""
+
+import math
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.problem import Instance, Result
+from cvsap_ryu.solver.methods import load_method
+
+if TYPE_CHECKING:
+    from cvsap_ryu.solver.run import Run
+
+_POLL_SECONDS = 0.02
+# After a stop, a method gets this long to hand in what it has.
+_GRACE_SECONDS = 0.25
+# A first tree is worth waiting for a little longer.
+_FIRST_TREE_SECONDS = 0.7
+
+
+def solve(
+    instance: Instance,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    seed: int = 0,
+    on_progress: Callable[[Result], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    workers: int | None = None,
+) -> Result:
+    """Find a cheapest tree, or the best one that the limits allow.
+
+    Every tree has passed `check_result`, and each of its active sites has at least two children.
+    `optimal`, `infeasible` and `lower_bound` are proofs for the whole instance.
+
+    The search ends when the proven gap is at most `gap`, after `time_limit` seconds, when
+    `should_stop()` is true, or on Ctrl-C; each returns the best tree so far. `on_progress` gets
+    every better tree or bound. Both are called in the caller's thread. `workers=1` keeps the
+    search on one core. No other process is ever started.
+    """
+    started = time.monotonic()
+    _check_options(instance, time_limit, gap, seed, workers)
+    work = load_method(method)
+    from cvsap_ryu.solver.run import Run  # NumPy loads only when there is something to solve.
+
+    news: queue.SimpleQueue[Result | BaseException | None] = queue.SimpleQueue()
+    cores = len(os.sched_getaffinity(0)) if workers is None else workers
+    run = Run(instance, started, time_limit, gap, int(seed), cores, news.put)
+
+    def work_and_report() -> None:
+        try:
+            work(run)
+        except BaseException as error:
+            news.put(error)
+        news.put(None)
+
+    if not run.solved:
+        try:
+            threading.Thread(target=work_and_report, name="cvsap-solve").start()
+            _supervise(run, news, on_progress, should_stop)
+        except KeyboardInterrupt:
+            run.stop("interrupted")
+        finally:
+            run.abandon()
+    return replace(run.final_result(), seconds=time.monotonic() - started)
+
+
+def _supervise(
+    run: "Run",
+    news: "queue.SimpleQueue[Result | BaseException | None]",
+    on_progress: Callable[[Result], None] | None,
+    should_stop: Callable[[], bool] | None,
+) -> None:
+    stopped_at = math.inf
+    while True:
+        now = time.monotonic()
+        if stopped_at == math.inf:
+            if now >= run.deadline:
+                stopped_at = now
+            elif should_stop is not None and should_stop():
+                run.stop("stopped")
+                stopped_at = now
+        grace = min(_GRACE_SECONDS, (stopped_at - run.started) / 20)
+        leave_at = stopped_at + (_FIRST_TREE_SECONDS if run.tree is None else grace)
+        if now >= leave_at and news.empty():
+            return
+        wake_at = run.deadline if stopped_at == math.inf else leave_at
+        try:
+            item = news.get(timeout=max(0.0, min(_POLL_SECONDS, wake_at - now)))
+        except queue.Empty:
+            continue
+        if item is None:
+            return
+        if isinstance(item, BaseException):
+            raise item
+        # A slow callback skips results that are already out of date, rather than fall behind.
+        is_stale = now >= leave_at or news.qsize() > 100
+        if on_progress is not None and not is_stale:
+            on_progress(item)
+
+
+def _check_options(
+    instance: object, time_limit: object, gap: object, seed: object, workers: object
+) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"instance: expected an Instance, not {type(instance).__name__}; "
+            "see Instance.from_file, from_dict and from_graph"
+        )
+    for name, value in (("time limit", 0 if time_limit is None else time_limit), ("gap", gap)):
+        if not isinstance(value, Real) or not float(value) >= 0:
+            raise InputError(f"{name}: {value!r} is not a number of at least 0")
+    if not isinstance(seed, Integral):
+        raise InputError(f"seed: {seed!r} is not a whole number")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers: {workers!r} is not a whole number of at least 1")
