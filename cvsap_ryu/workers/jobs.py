@@ -1,14 +1,11 @@
 """What the controller hands to the solver workers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
-if TYPE_CHECKING:
-    from cvsap_ryu.problem import Instance, Result
+from cvsap_ryu.problem import Instance, Result
 
 
 class Priority(IntEnum):

@@ -1,0 +1,154 @@
+"""Which job waits and which runs where. Nothing here waits or calls a job.
+
+The rules:
+
+- A lane takes its most urgent job, and among equals the oldest. A job that comes back keeps its
+  place at the front.
+- Jobs that are not quick go to the cluster while it has seats, and else to the local lane. A job
+  that the cluster lost goes to the local lane in any case.
+- No improvement starts outside the quick lane while quick jobs wait.
+- As many running improvements make way as there are more urgent jobs without a seat.
+"""
+
+import threading
+from collections import OrderedDict
+from enum import Enum, auto
+
+from cvsap_ryu.workers.channel import Bell
+from cvsap_ryu.workers.jobs import Job, Priority
+from cvsap_ryu.workers.ticket import Ticket
+
+
+class Lane(Enum):
+    QUICK = auto()
+    LOCAL = auto()
+    CLUSTER = auto()
+
+
+_URGENT = tuple(priority for priority in Priority if priority < Priority.IMPROVEMENT)
+
+
+class Board:
+    def __init__(self, local_seats: int) -> None:
+        # Never held across a wait, so it is as safe among green threads as among real ones.
+        self._lock = threading.Lock()
+        self._seats = {Lane.QUICK: 1, Lane.LOCAL: local_seats, Lane.CLUSTER: 0}
+        self._tickets: dict[Job, Ticket] = {}
+        self._queues: dict[Lane, dict[Priority, OrderedDict[Ticket, None]]] = {
+            lane: {priority: OrderedDict() for priority in Priority} for lane in Lane
+        }
+        self._running: dict[Lane, set[Ticket]] = {lane: set() for lane in Lane}
+        self._bells: dict[Bell, Lane] = {}
+        self.closed = False
+
+    def add_bell(self, bell: Bell, lane: Lane) -> None:
+        with self._lock:
+            self._bells[bell] = lane
+
+    def remove_bell(self, bell: Bell) -> None:
+        with self._lock:
+            del self._bells[bell]
+
+    def submit(self, job: Job) -> None:
+        with self._lock:
+            if not self.closed and job not in self._tickets:
+                ticket = self._tickets[job] = Ticket(job)
+                self._queues[_home(job)][job.priority][ticket] = None
+                self._ring(quick=job.quick)
+
+    def cancel(self, job: Job) -> None:
+        with self._lock:
+            if ticket := self._tickets.pop(job, None):
+                ticket.cancelled = True
+                for queues in self._queues.values():
+                    for queue in queues.values():
+                        queue.pop(ticket, None)
+                self._ring(quick=False)
+
+    def close(self) -> None:
+        with self._lock:
+            self.closed = True
+            for ticket in self._tickets.values():
+                ticket.cancelled = True
+            self._ring(quick=True)
+            self._ring(quick=False)
+
+    def waiting(self) -> int:
+        return self._urgent(tuple(Lane))
+
+    def quick_backlog(self) -> bool:
+        return any(self._queues[Lane.QUICK].values())
+
+    def set_cluster_seats(self, seats: int) -> None:
+        with self._lock:
+            if seats != self._seats[Lane.CLUSTER]:
+                self._seats[Lane.CLUSTER] = seats
+                self._ring(quick=False)
+
+    def take(self, lane: Lane) -> Ticket | None:
+        with self._lock:
+            if self.closed or len(self._running[lane]) >= self._seats[lane]:
+                return None
+            held_back = lane is not Lane.QUICK and self.quick_backlog()
+            for priority in _URGENT if held_back else Priority:
+                for source in self._sources(lane):
+                    if queue := self._queues[source][priority]:
+                        ticket, _ = queue.popitem(last=False)
+                        self._running[lane].add(ticket)
+                        if lane is Lane.QUICK and self._improvements_are_free_again():
+                            self._ring(quick=False)
+                        return ticket
+            return None
+
+    def must_stop(self, ticket: Ticket, lane: Lane) -> bool:
+        """Whether a running job was cancelled, or is hereby pre-empted."""
+        with self._lock:
+            if lane is Lane.QUICK:
+                return False
+            if ticket.cancelled or ticket.preempted:
+                return True
+            if ticket.job.priority is not Priority.IMPROVEMENT:
+                return False
+            if urgent := self._urgent(self._sources(lane)):
+                staying = sum(not (t.cancelled or t.preempted) for t in self._running[lane])
+                ticket.preempted = urgent > self._seats[lane] - staying
+            return ticket.preempted
+
+    def put_back(self, ticket: Ticket, lane: Lane, *, local_only: bool = False) -> None:
+        with self._lock:
+            self._running[lane].discard(ticket)
+            if not ticket.cancelled:
+                target = Lane.LOCAL if local_only else _home(ticket.job)
+                queue = self._queues[target][ticket.job.priority]
+                queue[ticket] = None
+                queue.move_to_end(ticket, last=False)
+                self._ring(quick=ticket.job.quick)
+
+    def release(self, ticket: Ticket, lane: Lane) -> None:
+        """Free the ticket's seat and forget its job."""
+        with self._lock:
+            self._running[lane].discard(ticket)
+            if self._tickets.get(ticket.job) is ticket:
+                del self._tickets[ticket.job]
+
+    def _sources(self, lane: Lane) -> tuple[Lane, ...]:
+        if lane is Lane.LOCAL and not self._seats[Lane.CLUSTER]:
+            return (Lane.LOCAL, Lane.CLUSTER)
+        return (lane,)
+
+    def _urgent(self, lanes: tuple[Lane, ...]) -> int:
+        return sum(len(self._queues[lane][priority]) for lane in lanes for priority in _URGENT)
+
+    def _improvements_are_free_again(self) -> bool:
+        return not self.quick_backlog() and any(
+            queues[Priority.IMPROVEMENT] for queues in self._queues.values()
+        )
+
+    def _ring(self, *, quick: bool) -> None:
+        for bell, lane in self._bells.items():
+            if (lane is Lane.QUICK) == quick:
+                bell.ring()
+
+
+def _home(job: Job) -> Lane:
+    return Lane.QUICK if job.quick else Lane.CLUSTER

@@ -1,0 +1,73 @@
+"""A Dask cluster as its user sees it: through the gateway process, without importing Dask."""
+
+import importlib.util
+import logging
+import time
+
+from cvsap_ryu.workers import solver_process
+from cvsap_ryu.workers.channel import Bell
+from cvsap_ryu.workers.child import Child
+from cvsap_ryu.workers.messages import Ending, Lost, Order, Seats, Stop, Tree
+
+log = logging.getLogger(__name__)
+
+GATEWAY_MODULE = "cvsap_ryu.workers.gateway"
+GATEWAY_START_SECONDS = 60.0
+GATEWAY_SILENCE_SECONDS = 10.0
+
+
+def dask_is_installed() -> bool:
+    """Logs what to do if it is not."""
+    if importlib.util.find_spec("distributed") is None:
+        log.error("solving here: a Dask cluster needs `pip install 'cvsap-ryu[dask]'`")
+        return False
+    return True
+
+
+class Cluster(Child):
+    """Orders go by number. Each ends in exactly one `Ending`, unless it is withdrawn."""
+
+    def __init__(self, scheduler: str) -> None:
+        super().__init__(GATEWAY_MODULE, scheduler, solver_process.WORKER_MODULE)
+        self.seats = Seats(0)
+        self._scheduler = scheduler
+        self._open: set[int] = set()
+        self._heard_by = time.monotonic() + GATEWAY_START_SECONDS
+
+    def submit(self, number: int, order: Order) -> None:
+        self._open.add(number)
+        self.channel.send((number, order))
+
+    def withdraw(self, number: int) -> None:
+        self._open.remove(number)
+        self.channel.send((number, Stop()))
+
+    def news(self, bell: Bell | None = None, wait: bool = True) -> list[tuple[int, Tree | Ending]]:
+        """Wait for something to happen. A gateway that fails leaves its channel disconnected."""
+        left = self._heard_by - time.monotonic()
+        messages = self.channel.receive(left if wait else 0, bell)
+        news = []
+        for number, message in messages:
+            if isinstance(message, Seats):
+                self._set_seats(message)
+            elif number in self._open:
+                news.append((number, message))
+                if not isinstance(message, Tree):
+                    self._open.remove(number)
+        if messages:
+            self._heard_by = time.monotonic() + GATEWAY_SILENCE_SECONDS
+        if not self.channel.connected or (left <= 0 and not messages):
+            expected = self.killed
+            reason = f"the Dask gateway {self.close()}"
+            if not expected:
+                self._set_seats(Seats(0, reason))
+            news += [(number, Lost(reason)) for number in sorted(self._open)]
+            self._open.clear()
+        return news
+
+    def _set_seats(self, seats: Seats) -> None:
+        if seats != self.seats and seats.count:
+            log.info("the Dask cluster at %s takes %d jobs at once", self._scheduler, seats.count)
+        elif seats != self.seats and seats.reason:
+            log.warning("solving here, not on %s: %s", self._scheduler, seats.reason)
+        self.seats = seats

@@ -1,0 +1,182 @@
+"""The pool's threads. Each takes jobs from the board and sees them through one child process."""
+
+import itertools
+import logging
+import time
+from abc import ABC, abstractmethod
+from functools import partial
+
+from cvsap_ryu.problem import Result
+from cvsap_ryu.workers import solver_process
+from cvsap_ryu.workers.board import Board, Lane
+from cvsap_ryu.workers.channel import Bell
+from cvsap_ryu.workers.child import Child
+from cvsap_ryu.workers.cluster import Cluster
+from cvsap_ryu.workers.messages import Crashed, Ending, Finished, Lost, Tree
+from cvsap_ryu.workers.solver_process import SolverProcess
+from cvsap_ryu.workers.ticket import Ticket
+
+log = logging.getLogger(__name__)
+
+LOCAL_NICENESS = 10
+RESTART_PAUSE_SECONDS = 1.0
+_LONGEST_PAUSE_SECONDS = 30.0
+
+
+class Driver(ABC):
+    _bell: Bell
+
+    def __init__(self, board: Board, lane: Lane) -> None:
+        self._board = board
+        self._lane = lane
+        self._child: Child | None = None
+        self._held: set[Ticket] = set()
+
+    def run(self) -> None:
+        """The thread's whole life."""
+        self._bell = Bell()
+        self._board.add_bell(self._bell, self._lane)
+        try:
+            while not self._board.closed:
+                try:
+                    self._serve()
+                except Exception as error:
+                    # Without this thread, its lane would take no job ever again.
+                    log.exception("a solver thread failed")
+                    for ticket in list(self._held):
+                        self._end(ticket, ticket.salvage(f"the solver's thread failed: {error}"))
+                    time.sleep(RESTART_PAUSE_SECONDS)
+                finally:
+                    if self._child:
+                        self._child.close()
+        finally:
+            self._board.remove_bell(self._bell)
+            self._bell.close()
+
+    def kill_child(self) -> None:
+        if self._child:
+            self._child.kill()
+
+    @abstractmethod
+    def _serve(self) -> None:
+        """Start a child and work with it for as long as it lives."""
+
+    def _next_ticket(self) -> Ticket | None:
+        while ticket := self._board.take(self._lane):
+            try:
+                if ticket.prepare():
+                    self._held.add(ticket)
+                    return ticket
+                self._board.release(ticket, self._lane)
+            except Exception as error:
+                log.exception("a solver job could not be prepared")
+                self._end(ticket, ticket.salvage(f"the instance could not be built: {error}"))
+            # A long run of dropped jobs must not starve the other green threads.
+            time.sleep(0)
+        return None
+
+    def _settle(self, ticket: Ticket, ending: Ending) -> None:
+        proven = isinstance(ending, Finished) and ending.result.status in ("optimal", "infeasible")
+        self._held.discard(ticket)
+        if ticket.cancelled:
+            self._board.release(ticket, self._lane)
+        elif ticket.preempted and not proven:
+            ticket.start_over()
+            self._board.put_back(ticket, self._lane)
+        elif isinstance(ending, Finished):
+            self._end(ticket, ticket.accept(ending))
+        elif isinstance(ending, Lost):
+            log.warning("%s; solving its job here", ending.reason)
+            self._board.put_back(ticket, self._lane, local_only=True)
+        elif isinstance(ending, Crashed) and not ticket.crashed_before:
+            log.warning("%s; trying its job again", ending.reason)
+            ticket.crashed_before = True
+            self._board.put_back(ticket, self._lane)
+        else:
+            log.warning("%s", ending.reason)
+            self._end(ticket, ticket.salvage(ending.reason))
+
+    def _end(self, ticket: Ticket, result: Result) -> None:
+        self._held.discard(ticket)
+        # Released first, so that `on_done` may submit the same job again.
+        self._board.release(ticket, self._lane)
+        ticket.deliver(result)
+
+
+class LocalDriver(Driver):
+    def __init__(self, board: Board, lane: Lane) -> None:
+        super().__init__(board, lane)
+        self._failed_starts = 0
+        self.warm = False
+
+    def _serve(self) -> None:
+        self.warm = False
+        niceness = 0 if self._lane is Lane.QUICK else LOCAL_NICENESS
+        try:
+            process = self._child = SolverProcess(solver_process.WORKER_MODULE, niceness)
+            process.wait_until_warm()
+        except OSError as error:
+            if not self._board.closed:
+                self._after_failed_start(f"the solver could not start: {error}")
+            return
+        self._failed_starts = 0
+        self.warm = True
+        while process.channel.connected and not self._board.closed:
+            if ticket := self._next_ticket():
+                order = ticket.order(backlog=self._board.quick_backlog())
+                must_stop = partial(self._board.must_stop, ticket, self._lane)
+                self._settle(ticket, process.run(order, ticket.offer, must_stop, self._bell))
+            else:
+                process.channel.receive(None, self._bell)
+
+    def _after_failed_start(self, reason: str) -> None:
+        """Pause before the next start. From the second failure on, jobs are told why."""
+        log.error("%s", reason)
+        pause = RESTART_PAUSE_SECONDS * 2 ** min(self._failed_starts, 10)
+        resume = time.monotonic() + min(pause, _LONGEST_PAUSE_SECONDS)
+        self._failed_starts += 1
+        while not self._board.closed and (left := resume - time.monotonic()) > 0:
+            if self._failed_starts > 1 and (ticket := self._next_ticket()):
+                self._end(ticket, ticket.salvage(reason))
+                time.sleep(0)
+            else:
+                self._bell.wait(left)
+
+
+class ClusterDriver(Driver):
+    def __init__(self, board: Board, scheduler: str) -> None:
+        super().__init__(board, Lane.CLUSTER)
+        self._scheduler = scheduler
+        self._numbers = itertools.count()
+        self._running: dict[int, Ticket] = {}
+
+    def _serve(self) -> None:
+        self._running.clear()
+        self._board.set_cluster_seats(0)
+        try:
+            cluster = self._child = Cluster(self._scheduler)
+        except OSError as error:
+            log.error("the Dask gateway could not start: %s", error)
+        else:
+            while cluster.channel.connected and not self._board.closed:
+                self._step(cluster)
+        resume = time.monotonic() + RESTART_PAUSE_SECONDS
+        while not self._board.closed and (left := resume - time.monotonic()) > 0:
+            self._bell.wait(left)
+
+    def _step(self, cluster: Cluster) -> None:
+        for number, ticket in list(self._running.items()):
+            if self._board.must_stop(ticket, self._lane):
+                cluster.withdraw(number)
+                self._settle(self._running.pop(number), Lost("the job was withdrawn"))
+        while taken := self._next_ticket():
+            number = next(self._numbers)
+            self._running[number] = taken
+            cluster.submit(number, taken.order())
+        news = cluster.news(self._bell)
+        self._board.set_cluster_seats(cluster.seats.count)
+        for number, message in news:
+            if isinstance(message, Tree):
+                self._running[number].offer(message.result)
+            else:
+                self._settle(self._running.pop(number), message)

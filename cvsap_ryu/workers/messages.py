@@ -1,0 +1,91 @@
+"""What the controller, its workers and the Dask gateway say to each other.
+
+A worker answers an `Order` with any number of `Tree`s and then one `Ending`.
+"""
+
+import dataclasses
+import pickle
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from cvsap_ryu.problem import Instance, Link, Result, Site
+
+# The machines of a cluster may hold another release than the controller.
+PROTOCOL_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Order:
+    packed_instance: bytes
+    options: dict[str, Any]
+    """Keyword arguments of `solve`."""
+    deadline: float | None
+    """Seconds after which the worker is killed."""
+    compare: bool = False
+
+
+@dataclass(frozen=True)
+class Stop:
+    """End the running solve early."""
+
+
+@dataclass(frozen=True)
+class Warm:
+    """The worker has loaded the solver."""
+
+
+@dataclass(frozen=True)
+class Tree:
+    result: Result
+
+
+@dataclass(frozen=True)
+class Finished:
+    result: Result
+    comparison: list[dict[str, Any]] | None = None
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The solver raised an error or overran its deadline. It would do so again."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Crashed:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Lost:
+    """The cluster cannot finish the order."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Seats:
+    """How many orders the cluster takes at once. The gateway repeats this as its heartbeat."""
+
+    count: int
+    reason: str | None = None
+    """Why there are none. None while they are on their way."""
+
+
+Ending: TypeAlias = Finished | Failed | Crashed | Lost
+
+
+def pack(instance: Instance) -> bytes:
+    # Plain tuples pickle several times faster than named ones, on the controller's time.
+    fields = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+    fields.update(
+        links=list(map(tuple, instance.links)), sites=list(map(tuple, instance.sites)), positions={}
+    )
+    return pickle.dumps(fields, pickle.HIGHEST_PROTOCOL)
+
+
+def unpack(packed: bytes) -> Instance:
+    fields = pickle.loads(packed)
+    fields.update(links=map(Link._make, fields["links"]), sites=map(Site._make, fields["sites"]))
+    return Instance(**fields)

@@ -1,0 +1,54 @@
+"""The pool of solver workers."""
+
+from collections.abc import Callable
+
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.workers.board import Board, Lane
+from cvsap_ryu.workers.cluster import dask_is_installed
+from cvsap_ryu.workers.drivers import ClusterDriver, Driver, LocalDriver
+from cvsap_ryu.workers.jobs import Job, Solvers
+
+
+class WorkerPool(Solvers):
+    """One warm process for quick jobs, and `workers` of them, or a Dask cluster, for the rest.
+
+    `spawn` starts a background thread, green or real, for each process.
+    """
+
+    def __init__(
+        self,
+        spawn: Callable[[Callable[[], None]], object],
+        *,
+        workers: int = 1,
+        dask_scheduler: str | None = None,
+    ) -> None:
+        if workers < 1:
+            raise InputError(f"workers: at least 1 is needed, not {workers}")
+        self._board = Board(workers)
+        self._quick = LocalDriver(self._board, Lane.QUICK)
+        self._drivers: list[Driver] = [self._quick]
+        self._drivers += [LocalDriver(self._board, Lane.LOCAL) for _ in range(workers)]
+        if dask_scheduler and dask_is_installed():
+            self._drivers.append(ClusterDriver(self._board, dask_scheduler))
+        for driver in self._drivers:
+            spawn(driver.run)
+
+    @property
+    def ready(self) -> bool:
+        """Whether the quick worker is warm. Jobs may be submitted before that."""
+        return self._quick.warm and not self._board.closed
+
+    def submit(self, job: Job) -> None:
+        self._board.submit(job)
+
+    def cancel(self, job: Job) -> None:
+        self._board.cancel(job)
+
+    def waiting(self) -> int:
+        return self._board.waiting()
+
+    def close(self) -> None:
+        """Cancel every job and end the processes. The threads then end by themselves."""
+        self._board.close()
+        for driver in self._drivers:
+            driver.kill_child()

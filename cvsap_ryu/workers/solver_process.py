@@ -1,0 +1,69 @@
+"""Driving one worker process: its start, its orders and their deadlines."""
+
+import math
+import time
+from collections.abc import Callable
+
+from cvsap_ryu.problem import Result
+from cvsap_ryu.workers.channel import Bell
+from cvsap_ryu.workers.child import Child
+from cvsap_ryu.workers.messages import Crashed, Ending, Failed, Order, Stop, Tree
+
+WORKER_MODULE = "cvsap_ryu.workers.worker"
+# How long a solver may take to heed its time limit or a `Stop`.
+GRACE_SECONDS = 1.0
+# The first start after installing compiles the solver.
+START_SECONDS = 300.0
+_POLL_SECONDS = 0.1
+
+
+class SolverProcess(Child):
+    def __init__(self, module: str, niceness: int = 0) -> None:
+        super().__init__(module, niceness=niceness)
+        self.warm = False
+
+    def is_alive(self) -> bool:
+        """Only between orders."""
+        if self.channel.connected and self.channel.receive(0):
+            self.warm = True
+        return self.channel.connected
+
+    def wait_until_warm(self) -> None:
+        """Raises `ChildProcessError` if the worker does not start."""
+        deadline = time.monotonic() + START_SECONDS
+        while not self.warm:
+            if not self.channel.connected or time.monotonic() > deadline:
+                raise ChildProcessError(f"its process {self.close()}")
+            self.warm = bool(self.channel.receive(deadline - time.monotonic()))
+
+    def run(
+        self,
+        order: Order,
+        on_tree: Callable[[Result], None],
+        should_stop: Callable[[], bool],
+        bell: Bell | None = None,
+    ) -> Ending:
+        """Solve the order. `should_stop` is asked whenever `bell` rings, and now and then.
+
+        A worker that had to be killed leaves its channel disconnected.
+        """
+        deadline = time.monotonic() + (math.inf if order.deadline is None else order.deadline)
+        stopping = False
+        self.channel.send(order)
+        while True:
+            # Taken before reading, so that time spent in `on_tree` is not held against the worker.
+            left = deadline - time.monotonic()
+            for message in self.channel.receive(min(left, _POLL_SECONDS), bell):
+                if not isinstance(message, Tree):
+                    ending: Ending = message
+                    return ending
+                on_tree(message.result)
+            if not self.channel.connected:
+                return Crashed(f"the solver's process {self.close()}")
+            if left <= 0:
+                self.close()
+                return Failed("the solver overran its time and was killed")
+            if not stopping and should_stop():
+                stopping = True
+                self.channel.send(Stop())
+                deadline = min(deadline, time.monotonic() + GRACE_SECONDS)

@@ -1,0 +1,85 @@
+"""The program of a worker process: it solves one order after another."""
+
+import gc
+import math
+import traceback
+from collections.abc import Callable
+
+from cvsap_ryu.problem import Instance, Link, Result, Site
+from cvsap_ryu.workers.channel import Channel
+from cvsap_ryu.workers.child import channel_to_parent
+from cvsap_ryu.workers.messages import Failed, Finished, Order, Stop, Tree, Warm, unpack
+
+Solve = Callable[..., Result]
+
+
+def main() -> None:
+    channel = channel_to_parent()
+    from cvsap_ryu.solver import solve
+
+    _warm_up(solve)
+    serve(channel, solve)
+
+
+def serve(channel: Channel, solve: Solve) -> None:
+    # The libraries' objects stay for good; scanning them would stall a quick job.
+    gc.freeze()
+    channel.send(Warm())
+    while channel.connected:
+        messages = channel.receive(None)
+        for index, message in enumerate(messages):
+            # A `Stop` before the order came too late for the previous one.
+            if isinstance(message, Order):
+                attempt = _Attempt(channel, stopped=Stop() in messages[index:])
+                channel.send(attempt.run(message, solve))
+
+
+class _Attempt:
+    def __init__(self, channel: Channel, stopped: bool) -> None:
+        self._channel = channel
+        self._best_cost = math.inf
+        self._stopped = stopped
+
+    def run(self, order: Order, solve: Solve) -> Finished | Failed:
+        try:
+            instance = unpack(order.packed_instance)
+            options = {**order.options, "workers": 1}
+            result = solve(instance, on_progress=self._report, should_stop=self._stop, **options)
+            if not order.compare:
+                return Finished(result)
+            from cvsap_ryu.solver.baselines import compare
+
+            self._report(result)
+            return Finished(result, [entry.to_dict() for entry in compare(instance, result)])
+        except Exception as error:
+            traceback.print_exc()
+            return Failed(f"the solver raised {type(error).__name__}: {error}")
+
+    def _report(self, result: Result) -> None:
+        if result.cost is not None and result.cost < self._best_cost:
+            self._best_cost = result.cost
+            self._channel.send(Tree(result))
+            self._channel.flush()
+
+    def _stop(self) -> bool:
+        if not self._stopped:
+            self._stopped = Stop() in self._channel.receive(0) or not self._channel.connected
+        return self._stopped
+
+
+def _warm_up(solve: Solve) -> None:
+    """Load, and on a first run compile, what the first order would otherwise wait for."""
+    from cvsap_ryu.solver.baselines import compare
+
+    side = 4
+    nodes = [(x, y) for x in range(side) for y in range(side)]
+    links = tuple(
+        Link((x, y), neighbour, 1 + (3 * x + y) % 4, 2)
+        for x, y in nodes
+        for neighbour in ((x + 1, y), (x, y + 1))
+        if max(neighbour) < side
+    )
+    sites = tuple(Site(node, 2, 3) for node in nodes[1::2])
+    instance = Instance("multicast", nodes[0], tuple(nodes[2::2]), sites, links, root_capacity=2)
+    solve(instance, method="heuristic", time_limit=0.01, workers=1)
+    compare(instance, solve(instance, workers=1))
