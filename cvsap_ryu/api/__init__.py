@@ -1,0 +1,1 @@
+"""REST routes, their schemas, metrics and the web page."""

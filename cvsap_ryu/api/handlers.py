@@ -1,0 +1,119 @@
+"""What each REST operation does."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from itertools import islice
+
+from pydantic_core import to_json
+from webob import Request as Call
+from webob import Response
+
+from cvsap_ryu.api import inputs, schemas
+from cvsap_ryu.api.openapi import describe_api
+from cvsap_ryu.api.operations import PREFIX
+from cvsap_ryu.api.views import RequestViews, network_view, plan_view
+from cvsap_ryu.control.controller import Controller
+from cvsap_ryu.control.request import Request
+
+WAIT_FOR_COUNTERS = 0.02
+WAIT_FOR_REMOVAL = 1.0
+
+_VERSION = version("cvsap-ryu")
+
+
+class Handlers:
+    def __init__(
+        self,
+        controller: Controller,
+        solver_ready: Callable[[], bool],
+        network_file_error: Callable[[], str | None],
+    ) -> None:
+        self._controller = controller
+        self._context = controller.context
+        self._views = RequestViews(controller.counters)
+        self._solver_ready = solver_ready
+        self._network_file_error = network_file_error
+
+    def health(self, call: Call) -> Response:
+        health: schemas.Health = {
+            "status": "ok",
+            "version": _VERSION,
+            "switches": len(self._context.topology.switches),
+            "links": len(self._context.topology.hops),
+            "requests": len(self._controller.requests),
+            "solver_ready": self._solver_ready(),
+            "network_file_error": self._network_file_error(),
+        }
+        return _json(to_json(health))
+
+    def topology(self, call: Call) -> Response:
+        return _json(to_json(network_view(self._context)))
+
+    def create(self, call: Call) -> Response:
+        request = self._controller.create(inputs.read_spec(call), inputs.read_idempotency_key(call))
+        response = _json(self._views.json(request), 202)
+        response.headers["Location"] = f"{PREFIX}/requests/{request.id}"
+        return response
+
+    def index(self, call: Call) -> Response:
+        query = inputs.read_query(call, inputs.ListQuery)
+        found = (each for each in self._controller.requests.values() if _matches(each, query))
+        page = list(islice(found, min(query.limit or 2**62, 2**62)))
+        rest = b',"next":"%d"' % page[-1].record.serial if next(found, None) else b""
+        return _json(b'{"requests":[%s]%s}' % (b",".join(map(self._views.json, page)), rest))
+
+    def read(self, call: Call, id: str) -> Response:
+        request = self._controller.get(id)
+        if request.rollout.live:
+            reading = self._controller.counters.refresh(request.rollout.live)
+            self._context.clock.wait_until(lambda: not reading.awaited, WAIT_FOR_COUNTERS)
+        return _json(self._views.json(self._controller.get(id)))
+
+    def delete(self, call: Call, id: str) -> Response:
+        request = self._controller.get(id)
+        self._controller.delete(request)
+        self._context.clock.wait_until(lambda: request.rollout.is_quiet, WAIT_FOR_REMOVAL)
+        return Response(status=204)
+
+    def instance(self, call: Call, id: str) -> Response:
+        return _json(to_json(self._controller.instance(self._controller.get(id)).to_dict()))
+
+    def join(self, call: Call, id: str, ip: str) -> Response:
+        request = self._controller.get(id)
+        self._controller.join(request, inputs.read_ip(ip))
+        return _json(self._views.json(request))
+
+    def leave(self, call: Call, id: str, ip: str) -> Response:
+        request = self._controller.get(id)
+        self._controller.leave(request, inputs.read_ip(ip))
+        return _json(self._views.json(request))
+
+    def plan(self, call: Call) -> Response:
+        query, spec = inputs.read_query(call, inputs.PlanQuery), inputs.read_spec(call)
+        self._controller.check_function(spec)
+        plan = self._controller.plans.make(spec, query.compare)
+        return _json(to_json(plan_view(plan, spec.protect)))
+
+    def openapi(self, call: Call) -> Response:
+        return _json(_description())
+
+
+@cache
+def _description() -> bytes:
+    return to_json(describe_api())
+
+
+def _json(body: bytes, status: int = 200) -> Response:
+    return Response(body, status, content_type="application/json")
+
+
+def _matches(request: Request, query: inputs.ListQuery) -> bool:
+    return (
+        request.record.serial > query.after
+        and query.mode in (None, request.spec.mode)
+        and query.root in (None, request.spec.root)
+        and (query.group is None or query.group == request.spec.stream[1])
+        and (query.state is None or query.state == request.state)
+        and (query.terminal is None or query.terminal in request.terminals)
+    )

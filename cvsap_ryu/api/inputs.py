@@ -1,0 +1,123 @@
+"""Bodies and query strings → validated values, or a problem that names the field."""
+
+import json
+import re
+from typing import Any, Literal, TypeVar
+
+from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
+from webob import Request
+
+from cvsap_ryu.api.problems import ProblemError
+from cvsap_ryu.control.request import State
+from cvsap_ryu.control.spec import Spec
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.fields import Checked, GroupAddress, HostAddress, describe, host_address
+from cvsap_ryu.textfile import decode
+
+MAX_BODY_BYTES = 1 << 20
+MAX_NESTING = 16
+MAX_KEY_LENGTH = 255
+MAX_FAULTS_SHOWN = 5
+# A plain `curl -d` says that it sends a form.
+_BODY_TYPES = ("", "application/json", "application/x-www-form-urlencoded")
+_STRINGS_AND_FILLING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^"\[\]{}]+', re.DOTALL)
+
+SPEC: TypeAdapter[Spec] = TypeAdapter(Spec)
+Query = TypeVar("Query", bound=Checked)
+
+
+class ListQuery(Checked):
+    state: State | None = None
+    mode: Literal["multicast", "aggregation"] | None = None
+    root: HostAddress | None = None
+    group: GroupAddress | None = None
+    terminal: HostAddress | None = None
+    limit: int | None = Field(None, ge=1, description="The most requests to list; all by default.")
+    after: int = Field(0, ge=0, description="The `next` of the page before.")
+
+
+class PlanQuery(Checked):
+    compare: bool = Field(False, description="Set the tree beside simpler ones.")
+
+
+def read_spec(request: Request) -> Spec:
+    try:
+        return SPEC.validate_python(_read_json(request))
+    except ValidationError as error:
+        faults = error.errors()[:MAX_FAULTS_SHOWN]
+        raise ProblemError(422, "; ".join(map(_describe_in_body, faults))) from None
+
+
+def read_query(request: Request, model: type[Query]) -> Query:
+    try:
+        return model.model_validate(dict(request.GET))
+    except UnicodeError:
+        raise ProblemError(400, "the query string is not UTF-8") from None
+    except ValidationError as error:
+        faults = error.errors()[:MAX_FAULTS_SHOWN]
+        raise ProblemError(422, "; ".join(describe(f, f["loc"]) for f in faults)) from None
+
+
+def read_ip(text: str) -> str:
+    try:
+        return host_address(text)
+    except ValueError as error:
+        raise ProblemError(422, f"ip: {error}") from None
+
+
+def read_idempotency_key(request: Request) -> str | None:
+    key: str = request.headers.get("Idempotency-Key", "").strip()
+    if len(key) > MAX_KEY_LENGTH:
+        raise ProblemError(422, f"Idempotency-Key: at most {MAX_KEY_LENGTH} characters")
+    return key or None
+
+
+def _read_json(request: Request) -> Any:
+    if request.content_type.lower() not in _BODY_TYPES:
+        raise ProblemError(415, "Content-Type: send application/json")
+    length = request.content_length
+    if length is None and "chunked" in request.headers.get("Transfer-Encoding", "").lower():
+        length = MAX_BODY_BYTES + 1
+    elif (length or 0) > MAX_BODY_BYTES:
+        raise _too_large()
+    try:
+        body = request.environ["wsgi.input"].read(max(0, length or 0))
+        if len(body) > MAX_BODY_BYTES:
+            raise _too_large()
+        text = decode(body, "body")
+        _check_nesting(text)
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except InputError as error:
+        raise ProblemError(400, str(error)) from None
+    except (OSError, ValueError) as error:
+        raise ProblemError(400, f"body: not JSON: {error}") from None
+
+
+def _too_large() -> ProblemError:
+    return ProblemError(413, f"body: larger than {MAX_BODY_BYTES} bytes")
+
+
+def _check_nesting(text: str) -> None:
+    depth = 0
+    for bracket in _STRINGS_AND_FILLING.sub("", text):
+        depth += 1 if bracket in "[{" else -1
+        if depth > MAX_NESTING:
+            raise InputError(f"body: nested deeper than {MAX_NESTING} levels")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise InputError(f"{name[:60]}: this field is given twice")
+        fields[name] = value
+    return fields
+
+
+def _describe_in_body(fault: ErrorDetails) -> str:
+    if fault["type"].startswith("union_tag"):
+        return "mode: must be 'multicast' or 'aggregation'"
+    if not fault["loc"]:
+        return "body: expected a JSON object"
+    return describe(fault, fault["loc"][1:] or ("body",))  # the first part is the mode

@@ -1,0 +1,82 @@
+"""Prometheus metrics, worked out when they are scraped."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from cvsap_ryu.control.controller import Controller
+from cvsap_ryu.control.request import State
+from cvsap_ryu.control.terms import link_terms
+
+_SOLVE_STATUSES = ("optimal", "feasible", "infeasible", "unknown")
+
+
+def make_registry(controller: Controller, dropped_packets: Callable[[], int]) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_ControllerCollector(controller, dropped_packets))
+    ProcessCollector(registry=registry)
+    return registry
+
+
+class _ControllerCollector(Collector):
+    def __init__(self, controller: Controller, dropped_packets: Callable[[], int]) -> None:
+        self._controller = controller
+        self._dropped_packets = dropped_packets
+
+    def collect(self) -> Iterator[Metric]:
+        context = self._controller.context
+        statistics = context.statistics
+        yield from self._requests()
+        solves = CounterMetricFamily("cvsap_solves", "Finished solves.", labels=["status"])
+        for status in _SOLVE_STATUSES:
+            solves.add_metric([status], statistics.solves[status])
+        yield solves
+        for name, text, total in (
+            ("solve_seconds", "Time spent in finished solves.", statistics.solve_seconds),
+            ("repairs", "Trees that a fault made unusable.", statistics.repairs),
+            ("improvements", "Moves to a better tree.", statistics.improvements),
+            ("packet_ins_dropped", "Packets past a port's budget.", self._dropped_packets()),
+        ):
+            yield CounterMetricFamily(f"cvsap_{name}", text, total)
+        for name, text, count in (
+            ("solves_queued", "Solves that somebody waits for.", context.solvers.waiting()),
+            ("switches", "Connected switches.", len(context.topology.switches)),
+            ("links", "Links, each direction counted.", len(context.topology.hops)),
+            ("hosts", "Known hosts.", len(context.topology.hosts)),
+            (
+                "trees",
+                "Trees that hold labels, outgoing ones too.",
+                len(context.tree_numbers.taken),
+            ),
+        ):
+            yield GaugeMetricFamily(f"cvsap_{name}", text, count)
+        yield from self._links()
+
+    def _requests(self) -> Iterator[Metric]:
+        requests = self._controller.requests.values()
+        states = Counter(request.state for request in requests)
+        by_state = GaugeMetricFamily("cvsap_requests", "Requests by state.", labels=["state"])
+        for state in get_args(State):
+            by_state.add_metric([state], states[state])
+        yield by_state
+        gaps = [tree.blueprint.solution.gap for r in requests if (tree := r.in_force)]
+        known = [gap for gap in gaps if gap is not None]
+        yield GaugeMetricFamily("cvsap_gap_max", "The largest known gap.", max(known, default=0))
+        unproven = sum(gap != 0 for gap in gaps)
+        yield GaugeMetricFamily("cvsap_gaps_open", "Trees not proven optimal.", unproven)
+
+    def _links(self) -> Iterator[Metric]:
+        context, labels = self._controller.context, ["source", "target"]
+        reserved = GaugeMetricFamily("cvsap_link_reserved_mbps", "Load on a link.", labels=labels)
+        capacity = GaugeMetricFamily("cvsap_link_capacity_mbps", "Its capacity.", labels=labels)
+        for hop in context.topology.hops.values():
+            ends = [str(hop.source), str(hop.target)]
+            reserved.add_metric(ends, context.ledger.used.get(hop, 0) / 1e6)
+            if (mbps := link_terms(context, hop)[1]) is not None:
+                capacity.add_metric(ends, mbps)
+        yield reserved
+        yield capacity

@@ -1,0 +1,44 @@
+"""The table of REST operations. Routing and the API's description are both made from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cvsap_ryu.api import schemas
+from cvsap_ryu.api.inputs import ListQuery, PlanQuery
+from cvsap_ryu.network.fields import Checked
+
+PREFIX = "/cvsap/v1"
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    """The method of `Handlers` that serves it."""
+    method: str
+    path: str
+    summary: str
+    answer: Any = None
+    status: int = 200
+    query: type[Checked] | None = None
+
+    @property
+    def takes_spec(self) -> bool:
+        return self.method == "POST"
+
+
+_ONE, _TERMINAL = "/requests/{id}", "/requests/{id}/terminals/{ip}"
+_REQUEST, _OBJECT = schemas.RequestFields, dict[str, Any]
+
+OPERATIONS = (
+    Operation("health", "GET", "/health", "Whether the controller runs", schemas.Health),
+    Operation("topology", "GET", "/topology", "Switches, links and hosts", schemas.Network),
+    Operation("create", "POST", "/requests", "Ask for a tree", _REQUEST, status=202),
+    Operation("index", "GET", "/requests", "List requests", schemas.RequestList, query=ListQuery),
+    Operation("read", "GET", _ONE, "A request with its state and tree", _REQUEST),
+    Operation("delete", "DELETE", _ONE, "Remove a request and its rules", status=204),
+    Operation("instance", "GET", f"{_ONE}/instance", "A request as an instance file", _OBJECT),
+    Operation("join", "PUT", _TERMINAL, "Add a terminal", _REQUEST),
+    Operation("leave", "DELETE", _TERMINAL, "Remove a terminal", _REQUEST),
+    Operation("plan", "POST", "/plans", "Solve only", schemas.PlanFields, query=PlanQuery),
+    Operation("openapi", "GET", "/openapi.json", "This description", _OBJECT),
+)

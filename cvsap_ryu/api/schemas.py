@@ -1,0 +1,123 @@
+"""The shapes of the API's answers. The views fill them, and the API's description shows them."""
+
+from typing import Literal
+
+from typing_extensions import NotRequired, TypedDict
+
+from cvsap_ryu.control.request import State
+
+
+class Problem(TypedDict):
+    type: str
+    title: str
+    status: int
+    detail: str
+
+
+class Health(TypedDict):
+    status: Literal["ok"]
+    version: str
+    switches: int
+    links: int
+    requests: int
+    solver_ready: bool
+    network_file_error: str | None
+
+
+LinkEnds = TypedDict("LinkEnds", {"from": str, "from_port": int, "to": str, "to_port": int})
+
+
+class NetworkLink(LinkEnds):
+    cost: float
+    capacity_mbps: float | None
+    reserved_mbps: float
+
+
+class TreeLink(LinkEnds):
+    copies: int
+
+
+class Entries(TypedDict):
+    flows: int
+    groups: int
+
+
+class NetworkSwitch(TypedDict):
+    id: str
+    name: str | None
+    position: tuple[float, float] | None
+    groups: bool
+    entries: Entries
+
+
+class NetworkHost(TypedDict):
+    ip: str
+    mac: str
+    switch: str
+    port: int
+    agent: bool
+
+
+class Network(TypedDict):
+    switches: list[NetworkSwitch]
+    links: list[NetworkLink]
+    hosts: list[NetworkHost]
+
+
+class Solution(TypedDict):
+    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    cost: float | None
+    lower_bound: float | None
+    gap: float | None
+    seconds: float
+    active_sites: list[str] | None
+    paths: list[list[str]] | None
+
+
+class TreeFields(TypedDict):
+    solution: Solution | None
+    links: list[TreeLink]
+    entries: Entries
+    unprotected_links: list[LinkEnds]
+
+
+class Packets(TypedDict):
+    entered: int
+    delivered: dict[str, int]
+
+
+class StatusFields(TypedDict):
+    id: str
+    state: State
+    reason: str | None
+    improving: bool
+    terminals: list[str]
+    unreachable: list[str]
+    automatic: bool
+    repairs: int
+    packets: Packets
+
+
+class RequestFields(StatusFields, TreeFields):
+    """A request also has every field of the body that made it."""
+
+    mode: Literal["multicast", "aggregation"]
+    root: str
+
+
+class RequestList(TypedDict):
+    requests: list[RequestFields]
+    next: NotRequired[str]
+
+
+class Comparison(TypedDict):
+    name: str
+    cost: float | None
+    fits: bool
+    violations: list[str]
+
+
+class PlanFields(Solution, TreeFields):
+    reason: str | None
+    unreachable: list[str]
+    comparison: list[Comparison] | None

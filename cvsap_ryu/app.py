@@ -1,0 +1,126 @@
+"""The Ryu app: `ryu-manager cvsap_ryu.app`. It only wires the parts together."""
+
+import gc
+import logging
+from typing import Any, ClassVar
+
+from ryu.app.wsgi import WSGIApplication
+from ryu.base.app_manager import RyuApp
+from ryu.controller import ofp_event
+from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from ryu.lib import hub
+from ryu.ofproto import ofproto_v1_3
+
+from cvsap_ryu.agent.protocol import CONTROL_PORT
+from cvsap_ryu.api.mounting import mount
+from cvsap_ryu.api.service import Service
+from cvsap_ryu.control.agents import Agents
+from cvsap_ryu.control.context import Context
+from cvsap_ryu.control.controller import Controller
+from cvsap_ryu.control.store import Store
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.membership import Membership
+from cvsap_ryu.network.reloading import WatchedNetworkFile
+from cvsap_ryu.network.topology import Port, Topology
+from cvsap_ryu.openflow.connection import Connection
+from cvsap_ryu.openflow.fabric import OpenFlowFabric
+from cvsap_ryu.openflow.green_clock import GreenClock
+from cvsap_ryu.rules.base import BaseRules
+from cvsap_ryu.rules.reconciler import Reconciler
+from cvsap_ryu.settings import Settings, read_settings
+from cvsap_ryu.workers import WorkerPool
+
+__all__ = ["CvsapApp"]
+
+LOG = logging.getLogger("cvsap")
+
+_MULTIPART_REPLIES = [
+    ofp_event.EventOFPFlowStatsReply,
+    ofp_event.EventOFPGroupDescStatsReply,
+    ofp_event.EventOFPGroupFeaturesStatsReply,
+    ofp_event.EventOFPMeterConfigStatsReply,
+]
+
+
+class CvsapApp(RyuApp):
+    OFP_VERSIONS: ClassVar = [ofproto_v1_3.OFP_VERSION]
+    _CONTEXTS: ClassVar = {"wsgi": WSGIApplication}
+
+    def __init__(self, *args: Any, wsgi: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        try:
+            self._wire(read_settings(self.CONF), wsgi)
+        except InputError as error:
+            LOG.error("cvsap: %s", error)
+            raise SystemExit(2) from None
+        gc.freeze()  # the collector need not walk the imported modules and restored trees again
+
+    def _wire(self, settings: Settings, wsgi: Any) -> None:
+        clock, topology, membership = GreenClock(), Topology(), Membership()
+        network_file = WatchedNetworkFile(clock, settings.network_file)
+        self._store = Store(settings.state_dir)
+        reconciler = Reconciler(clock)
+        rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
+        self._fabric = fabric = OpenFlowFabric(clock, topology, reconciler, membership, rules)
+        self._pool = pool = WorkerPool(
+            hub.spawn, workers=settings.workers, dask_scheduler=settings.dask_scheduler
+        )
+        agents = Agents(clock, fabric.send_to_agent)
+        context = Context(clock, topology, network_file.current, reconciler, pool, fabric, agents)
+        fabric.listener = controller = Controller(context, self._store, membership)
+        network_file.on_change = controller.use_network_file
+        service = Service(
+            controller,
+            settings.token,
+            solver_ready=lambda: pool.ready,
+            network_file_error=lambda: network_file.error,
+            dropped_packets=lambda: fabric.limits.dropped,
+        )
+        mount(wsgi, service)
+        LOG.info("%d requests in %s", len(controller.requests), self._store.path)
+
+    def close(self) -> None:
+        self._pool.close()
+        self._store.close()
+
+    def _connection(self, event: Any) -> Connection | None:
+        return self._fabric.switches.connection_of(event.msg.datapath)
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
+    def _state_changed(self, event: Any) -> None:
+        switches = self._fabric.switches
+        if event.state == MAIN_DISPATCHER:
+            switches.connected(event.datapath)
+        elif connection := switches.connection_of(event.datapath):
+            switches.disconnected(connection)
+
+    @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
+    def _packet_in(self, event: Any) -> None:
+        if connection := self._connection(event):
+            port = Port(connection.switch, event.msg.match["in_port"])
+            self._fabric.packet_in(port, bytes(event.msg.data))
+
+    @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
+    def _port_status(self, event: Any) -> None:
+        if connection := self._connection(event):
+            self._fabric.switches.port_changed(connection, event.msg)
+
+    @set_ev_cls(ofp_event.EventOFPFlowRemoved, MAIN_DISPATCHER)
+    def _flow_removed(self, event: Any) -> None:
+        if connection := self._connection(event):
+            self._fabric.switches.flow_removed(connection, event.msg)
+
+    @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
+    def _barrier_reply(self, event: Any) -> None:
+        if connection := self._connection(event):
+            connection.on_barrier_reply(event.msg)
+
+    @set_ev_cls(_MULTIPART_REPLIES, MAIN_DISPATCHER)
+    def _multipart_reply(self, event: Any) -> None:
+        if connection := self._connection(event):
+            connection.on_multipart_reply(event.msg)
+
+    @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)
+    def _error(self, event: Any) -> None:
+        if connection := self._connection(event):
+            connection.on_error(event.msg)

@@ -1,0 +1,1 @@
+"""The life of a request: admission, reservation, rollout, repair and storage."""

@@ -1,0 +1,100 @@
+"""What a user asks for. These models validate the API's bodies and describe them too."""
+
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator
+
+from cvsap_ryu.agent.protocol import CONTROL_PORT
+from cvsap_ryu.network.fields import (
+    Checked,
+    Count,
+    GroupAddress,
+    HostAddress,
+    Sites,
+    SiteSpec,
+    refuse_repeats,
+)
+
+MAX_TERMINALS = 4096
+MAX_SITES = 4096
+MAX_TIME_LIMIT = 3600
+
+
+class _Spec(Checked):
+    model_config = ConfigDict(strict=True)
+
+    root: HostAddress = Field(description="The sender, or the collector.")
+    rate_mbps: float = Field(1.0, gt=0, le=1e7, description="Reserved for each copy on a link.")
+    root_capacity: Count | None = Field(None, description="The root's most children.")
+    time_limit: float = Field(10.0, gt=0, le=MAX_TIME_LIMIT, description="Seconds a solve.")
+    protect: bool = Field(False, description="Survive one link failure without the controller.")
+    meter: bool = Field(False, description="Drop what a sender sends above the rate.")
+    sites: Annotated[Sites, Field(max_length=MAX_SITES)] | None = Field(
+        None, description="Replaces the network's own sites."
+    )
+
+    @property
+    def bits_per_second(self) -> int:
+        return max(1, round(self.rate_mbps * 1e6))
+
+    @field_validator("terminals", check_fields=False)
+    @classmethod
+    def _usable_terminals(cls, terminals: list[str], info: ValidationInfo) -> list[str]:
+        refuse_repeats(terminals)
+        if info.data.get("root") in terminals:
+            raise ValueError(f"{info.data['root']} is the root, so it cannot be a terminal")
+        if not terminals and not info.data.get("igmp"):
+            raise ValueError("name at least one; only a request with igmp may start with none")
+        return terminals
+
+
+class MulticastSpec(_Spec):
+    mode: Literal["multicast"]
+    group: GroupAddress
+    igmp: bool = Field(False, description="Hosts also join and leave by IGMP.")
+    terminals: list[HostAddress] = Field(
+        default_factory=list, max_length=MAX_TERMINALS, validate_default=True
+    )
+
+    @property
+    def stream(self) -> tuple[str, str | int]:
+        """What the switches know the traffic by. No two requests may share it."""
+        return self.root, self.group
+
+    @field_validator("sites")
+    @classmethod
+    def _without_hosts(cls, sites: list[SiteSpec] | None) -> list[SiteSpec] | None:
+        if any(site.host for site in sites or ()):
+            raise ValueError("a multicast site is a switch, and takes no host")
+        return sites
+
+
+class AggregationSpec(_Spec):
+    mode: Literal["aggregation"]
+    port: int = Field(ge=1, le=65535, description="The UDP port that terminals send to.")
+    function: str = Field(min_length=1, max_length=100, examples=["statsd", "sum"])
+    window: float | None = Field(
+        None, ge=0.001, le=3600, description="The flush window or round timeout, in seconds."
+    )
+    terminals: list[HostAddress] = Field(max_length=MAX_TERMINALS)
+
+    @property
+    def stream(self) -> tuple[str, str | int]:
+        return self.root, self.port
+
+    @field_validator("port")
+    @classmethod
+    def _not_the_agents_port(cls, port: int) -> int:
+        if port == CONTROL_PORT:
+            raise ValueError(f"{port} is reserved for talking to agents")
+        return port
+
+    @field_validator("sites")
+    @classmethod
+    def _with_hosts(cls, sites: list[SiteSpec] | None) -> list[SiteSpec] | None:
+        if any(not site.host for site in sites or ()):
+            raise ValueError("an aggregation site needs the host that runs its agent")
+        return sites
+
+
+Spec = Annotated[MulticastSpec | AggregationSpec, Field(discriminator="mode")]

@@ -1,0 +1,1 @@
+"""Switches, links, hosts, and the operator's costs and capacities."""

@@ -1,0 +1,131 @@
+"""The validated values that requests and network files share, and the wording of their faults."""
+
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from ipaddress import AddressValueError, IPv4Address, IPv4Network
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+)
+from pydantic_core import ErrorDetails
+
+from cvsap_ryu.network.topology import switch_name
+
+LOCAL_GROUPS = IPv4Network("224.0.0.0/24")
+_SWITCH_DIGITS = "[0-9a-fA-F]{16}"
+
+
+def _switch_id(value: object) -> int:
+    if isinstance(value, str) and re.fullmatch(_SWITCH_DIGITS, value):
+        return int(value, 16)
+    if type(value) is int and 0 <= value < 2**64:
+        return value
+    raise ValueError("a switch is a whole number below 2^64, or a string of 16 hex digits")
+
+
+def _address(text: str) -> IPv4Address:
+    try:
+        return IPv4Address(text)
+    except AddressValueError:
+        raise ValueError(f"{text[:40]!r} is not an IPv4 address") from None
+
+
+def is_host_address(text: str) -> bool:
+    first_byte = int(text.partition(".")[0])
+    return 0 < first_byte < 224 and first_byte != 127
+
+
+def host_address(text: str) -> str:
+    if not is_host_address(str(_address(text))):
+        raise ValueError(f"{text} cannot be the address of a host")
+    return text
+
+
+def _group_address(text: str) -> str:
+    address = _address(text)
+    if not address.is_multicast:
+        raise ValueError(f"{text} is not a multicast address (224.0.1.0 to 239.255.255.255)")
+    if address in LOCAL_GROUPS:
+        raise ValueError(f"{text} is reserved: {LOCAL_GROUPS} never leaves its link")
+    return text
+
+
+def refuse_repeats(names: Iterable[Hashable]) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise ValueError(f"{name} is listed twice")
+        seen.add(name)
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+_SWITCH_TEXT = {"type": "string", "pattern": f"^{_SWITCH_DIGITS}$"}
+_SWITCH_NUMBER = {"type": "integer", "minimum": 0, "maximum": 2**64 - 1}
+_IPV4 = WithJsonSchema({"type": "string", "format": "ipv4"})
+_NUMBER = BeforeValidator(_not_a_flag)
+
+SwitchId = Annotated[
+    int,
+    BeforeValidator(_switch_id),
+    PlainSerializer(switch_name, return_type=str),
+    WithJsonSchema({"anyOf": [_SWITCH_NUMBER, _SWITCH_TEXT]}, mode="validation"),
+    WithJsonSchema(_SWITCH_TEXT, mode="serialization"),
+]
+HostAddress = Annotated[str, AfterValidator(host_address), _IPV4]
+GroupAddress = Annotated[str, AfterValidator(_group_address), _IPV4]
+Amount = Annotated[float, Field(ge=0, le=1e12), _NUMBER]
+Count = Annotated[int, Field(ge=0, le=2**32), _NUMBER]
+
+
+class Checked(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class SiteSpec(Checked):
+    """A switch that may copy, or with `host`, an agent beside it that may merge."""
+
+    switch: SwitchId
+    host: HostAddress | None = None
+    cost: Amount | None = None
+    capacity: Count | None = None
+
+    @property
+    def node(self) -> str:
+        return self.host or switch_name(self.switch)
+
+
+def _distinct_sites(sites: list[SiteSpec]) -> list[SiteSpec]:
+    refuse_repeats(site.node for site in sites)
+    return sites
+
+
+Sites = Annotated[list[SiteSpec], AfterValidator(_distinct_sites)]
+
+
+def field_name(location: Sequence[Any]) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{str(part)[:60]}" for part in location)
+    return "".join(parts).removeprefix(".")
+
+
+def describe(error: ErrorDetails, location: Sequence[Any]) -> str:
+    """One fault as `field: cause`."""
+    cause = {
+        "extra_forbidden": "unknown field",
+        "missing": "this field is required",
+        "model_type": "expected fields with names",
+    }.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace("Input ", "", 1)
+    if error["type"].endswith("_parsing"):
+        cause += f" ({str(error['input'])[:40]!r})"
+    return f"{field_name(location)}: {cause}" if location else cause

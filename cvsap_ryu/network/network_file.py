@@ -1,0 +1,154 @@
+"""The operator's costs, capacities and sites."""
+
+import os
+from functools import cached_property
+from typing import Literal
+
+from pydantic import Field, ValidationError, field_validator
+
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.fields import (
+    Amount,
+    Checked,
+    Count,
+    HostAddress,
+    Sites,
+    SwitchId,
+    describe,
+    refuse_repeats,
+)
+from cvsap_ryu.network.located_yaml import LocatedYaml
+from cvsap_ryu.network.topology import Hop, switch_name
+from cvsap_ryu.textfile import read_text
+
+MAX_FAULTS_SHOWN = 20
+
+
+class Defaults(Checked):
+    link_cost: Amount = 1.0
+    link_capacity_mbps: Amount | None = None
+    site_cost: Amount = 0.0
+    site_capacity: Count | None = None
+    max_flows: Count | None = None
+    max_groups: Count | None = None
+
+
+class SwitchSpec(Checked):
+    switch: SwitchId
+    name: str | None = None
+    position: tuple[float, float] | None = None
+    max_flows: Count | None = None
+    max_groups: Count | None = None
+
+
+class LinkSpec(Checked):
+    source: SwitchId = Field(alias="from")
+    target: SwitchId = Field(alias="to")
+    from_port: Count | None = None
+    to_port: Count | None = None
+    cost: Amount | None = None
+    capacity_mbps: Amount | None = None
+    directed: bool = False
+
+    def directions(self) -> list[tuple[int, int | None, int, int | None]]:
+        forward = (self.source, self.from_port, self.target, self.to_port)
+        backward = (self.target, self.to_port, self.source, self.from_port)
+        return [forward] if self.directed or forward == backward else [forward, backward]
+
+
+class HostSpec(Checked):
+    host: HostAddress
+    cost: Amount = 0.0
+    capacity_mbps: Amount | None = None
+
+
+class NetworkFile(Checked):
+    version: Literal[1] = 1
+    defaults: Defaults = Defaults()
+    switches: list[SwitchSpec] = Field(default_factory=list)
+    links: list[LinkSpec] = Field(default_factory=list)
+    hosts: list[HostSpec] = Field(default_factory=list)
+    sites: Sites | None = None
+
+    @field_validator("switches")
+    @classmethod
+    def _distinct_switches(cls, switches: list[SwitchSpec]) -> list[SwitchSpec]:
+        refuse_repeats(switch_name(spec.switch) for spec in switches)
+        return switches
+
+    @field_validator("hosts")
+    @classmethod
+    def _distinct_hosts(cls, hosts: list[HostSpec]) -> list[HostSpec]:
+        refuse_repeats(spec.host for spec in hosts)
+        return hosts
+
+    @field_validator("links")
+    @classmethod
+    def _distinct_links(cls, links: list[LinkSpec]) -> list[LinkSpec]:
+        refuse_repeats(
+            f"the link {switch_name(source)}:{out or 'any'} -> {switch_name(target)}:{to or 'any'}"
+            for link in links
+            for source, out, target, to in link.directions()
+        )
+        return links
+
+    @cached_property
+    def _switches(self) -> dict[int, SwitchSpec]:
+        return {spec.switch: spec for spec in self.switches}
+
+    @cached_property
+    def _hosts(self) -> dict[str, HostSpec]:
+        return {spec.host: spec for spec in self.hosts}
+
+    @cached_property
+    def _links(self) -> dict[tuple[int, int | None, int, int | None], LinkSpec]:
+        return {direction: link for link in self.links for direction in link.directions()}
+
+    @cached_property
+    def caps_entries(self) -> bool:
+        specs: list[Defaults | SwitchSpec] = [self.defaults, *self.switches]
+        return any(spec.max_flows is not None or spec.max_groups is not None for spec in specs)
+
+    def switch(self, switch: int) -> SwitchSpec | None:
+        return self._switches.get(switch)
+
+    def entry_caps(self, switch: int) -> tuple[int | None, int | None]:
+        """The most flow entries and group entries that trees may take on a switch."""
+        spec = self.switch(switch) or self.defaults
+        return (
+            self.defaults.max_flows if spec.max_flows is None else spec.max_flows,
+            self.defaults.max_groups if spec.max_groups is None else spec.max_groups,
+        )
+
+    def link_terms(self, hop: Hop, speed: float | None) -> tuple[float, float | None]:
+        """A link's cost and Mbit/s. An entry that names ports wins over one that does not."""
+        (source, out), (target, to) = hop
+        cost, capacity = self.defaults.link_cost, self.defaults.link_capacity_mbps
+        for ports in ((None, None), (None, to), (out, None), (out, to)):
+            if spec := self._links.get((source, ports[0], target, ports[1])):
+                cost = cost if spec.cost is None else spec.cost
+                capacity = capacity if spec.capacity_mbps is None else spec.capacity_mbps
+        return cost, speed if capacity is None else capacity
+
+    def access_terms(self, ip: str, speed: float | None) -> tuple[float, float | None]:
+        spec = self._hosts.get(ip)
+        if spec is None:
+            return 0.0, speed
+        return spec.cost, speed if spec.capacity_mbps is None else spec.capacity_mbps
+
+
+def load_network_file(path: str | os.PathLike[str]) -> NetworkFile:
+    """Read a network file. An `InputError` gives the line and field of each fault."""
+    document = LocatedYaml(read_text(path), str(path), text_keys=frozenset({"name"}))
+    data = {} if document.data is None else document.data
+    if isinstance(data, dict):
+        # A heading with nothing under it says nothing.
+        data = {k: v for k, v in data.items() if v is not None or k not in NetworkFile.model_fields}
+    try:
+        return NetworkFile.model_validate(data)
+    except ValidationError as error:
+        faults = [
+            f"{path}: line {document.line(fault['loc'])}: {describe(fault, fault['loc'])}"
+            for fault in error.errors()[:MAX_FAULTS_SHOWN]
+        ]
+        raise InputError("\n".join(faults)) from None

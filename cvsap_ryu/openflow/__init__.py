@@ -1,0 +1,1 @@
+"""Talking to switches: discovery, ARP, IGMP, unicast, installing and reading back."""

@@ -1,0 +1,184 @@
+"""Our plain entries to Ryu's OpenFlow 1.3 messages, and back."""
+
+from typing import Any
+
+from ryu.ofproto import ofproto_v1_3 as ofp
+from ryu.ofproto import ofproto_v1_3_parser as parser
+
+from cvsap_ryu.openflow.frames import mac_number, mac_text
+from cvsap_ryu.rules.changes import Change
+from cvsap_ryu.rules.entries import (
+    COOKIE_BASE,
+    COOKIE_MASK,
+    Action,
+    Actions,
+    Bucket,
+    Flow,
+    Group,
+    GroupKind,
+    Match,
+    Meter,
+)
+
+_MAC_FIELDS = ("eth_dst", "eth_src")
+_MATCH_FIELDS = Match._fields[1:]
+_GROUP_TYPES = {"all": ofp.OFPGT_ALL, "failover": ofp.OFPGT_FF}
+_GROUP_KINDS: dict[int, GroupKind] = {ofp.OFPGT_ALL: "all", ofp.OFPGT_FF: "failover"}
+_GROUP_VERBS = {"add": ofp.OFPGC_ADD, "modify": ofp.OFPGC_MODIFY, "remove": ofp.OFPGC_DELETE}
+_METER_VERBS = {"add": ofp.OFPMC_ADD, "modify": ofp.OFPMC_MODIFY, "remove": ofp.OFPMC_DELETE}
+_METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST
+# Being told of removals is how we learn that somebody else has taken an entry away.
+_FLOW_FLAGS = ofp.OFPFF_SEND_FLOW_REM | ofp.OFPFF_RESET_COUNTS
+_FOREIGN = Action("foreign", 0)
+
+
+def encode_change(datapath: Any, change: Change) -> Any:
+    verb, entry = change
+    if isinstance(entry, Flow):
+        if verb == "remove":
+            return remove_flow(datapath, entry.match.priority, encode_match(entry.match))
+        return add_flow(datapath, entry, flags=_FLOW_FLAGS)
+    if isinstance(entry, Group):
+        buckets = [] if verb == "remove" else [_encode_bucket(each) for each in entry.buckets]
+        kind = _GROUP_TYPES.get(entry.kind, ofp.OFPGT_ALL)
+        return parser.OFPGroupMod(datapath, _GROUP_VERBS[verb], kind, entry.id, buckets)
+    bands = [] if verb == "remove" else [parser.OFPMeterBandDrop(entry.kbps, entry.burst_kbits)]
+    return parser.OFPMeterMod(datapath, _METER_VERBS[verb], _METER_FLAGS, entry.id, bands)
+
+
+def add_flow(datapath: Any, flow: Flow, **options: int) -> Any:
+    """An add replaces the flow of the same match in one step, so it serves to modify too."""
+    instructions = [] if flow.meter is None else [parser.OFPInstructionMeter(flow.meter)]
+    if flow.actions:
+        actions = encode_actions(flow.actions)
+        instructions.append(parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions))
+    return parser.OFPFlowMod(
+        datapath,
+        cookie=flow.cookie,
+        priority=flow.match.priority,
+        match=encode_match(flow.match),
+        instructions=instructions,
+        **options,
+    )
+
+
+def remove_flow(datapath: Any, priority: int, match: Any) -> Any:
+    return parser.OFPFlowMod(
+        datapath,
+        cookie=COOKIE_BASE,
+        cookie_mask=COOKIE_MASK,
+        command=ofp.OFPFC_DELETE_STRICT,
+        priority=priority,
+        out_port=ofp.OFPP_ANY,
+        out_group=ofp.OFPG_ANY,
+        match=match,
+    )
+
+
+def remove_flows_to(datapath: Any, cookie: int, out_port: int) -> Any:
+    return parser.OFPFlowMod(
+        datapath,
+        cookie=cookie,
+        cookie_mask=2**64 - 1,
+        command=ofp.OFPFC_DELETE,
+        out_port=out_port,
+        out_group=ofp.OFPG_ANY,
+    )
+
+
+def encode_match(match: Match) -> Any:
+    # The fields of Match stand in OpenFlow's order, which spares Ryu its slow sorting.
+    fields = [
+        (name, _to_ryu(name, value))
+        for name, value in zip(_MATCH_FIELDS, match[1:], strict=True)
+        if value is not None
+    ]
+    return parser.OFPMatch(_ordered_fields=fields)
+
+
+def encode_actions(actions: Actions) -> list[Any]:
+    return [_encode_action(*action) for action in actions]
+
+
+def decode_match(priority: int, match: Any) -> Match | None:
+    """None for a match on fields that we never use."""
+    fields = {name: _from_ryu(name, value) for name, value in match.items()}
+    return Match(priority, **fields) if fields.keys() <= set(_MATCH_FIELDS) else None
+
+
+def decode_flow(switch: int, stats: Any) -> Flow | None:
+    match = decode_match(stats.priority, stats.match)
+    if match is None:
+        return None
+    actions: Actions = ()
+    meter = None
+    for instruction in stats.instructions:
+        if instruction.type == ofp.OFPIT_METER:
+            meter = instruction.meter_id
+        elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
+            actions += _decode_actions(instruction.actions)
+        else:
+            actions += (_FOREIGN,)
+    return Flow(switch, match, actions, stats.cookie, meter)
+
+
+def decode_group(switch: int, stats: Any) -> Group:
+    kind = _GROUP_KINDS.get(stats.type, "other")
+    buckets = tuple(
+        Bucket(_decode_actions(each.actions), each.watch_port if kind == "failover" else None)
+        for each in stats.buckets
+    )
+    return Group(switch, stats.group_id, kind, buckets)
+
+
+def decode_meter(switch: int, config: Any) -> Meter:
+    rate, burst = (config.bands[0].rate, config.bands[0].burst_size) if config.bands else (0, 0)
+    return Meter(switch, config.meter_id, rate, burst)
+
+
+def describe_error(message: Any) -> str:
+    if message.type == ofp.OFPET_EXPERIMENTER:
+        return f"vendor error {message.exp_type}"
+    name = ofp.ofp_error_code_to_str(message.type, message.code).partition("(")[0]
+    if not name.startswith("OFP"):
+        return f"error type {message.type}, code {message.code}"
+    return f"{name.partition('_')[2].replace('_', ' ').lower()} ({name})"
+
+
+def _encode_bucket(bucket: Bucket) -> Any:
+    watch_port = ofp.OFPP_ANY if bucket.watch_port is None else bucket.watch_port
+    return parser.OFPBucket(watch_port=watch_port, actions=encode_actions(bucket.actions))
+
+
+def _encode_action(kind: str, value: Any) -> Any:
+    if kind == "output":
+        return parser.OFPActionOutput(value, ofp.OFPCML_NO_BUFFER)
+    if kind == "group":
+        return parser.OFPActionGroup(value)
+    return parser.OFPActionSetField(**{kind: _to_ryu(kind, value)})
+
+
+def _decode_actions(actions: list[Any]) -> Actions:
+    return tuple(map(_decode_action, actions))
+
+
+def _decode_action(action: Any) -> Action:
+    if isinstance(action, parser.OFPActionOutput):
+        return Action("output", action.port)
+    if isinstance(action, parser.OFPActionGroup):
+        return Action("group", action.group_id)
+    if isinstance(action, parser.OFPActionSetField):
+        return Action(action.key, _from_ryu(action.key, action.value))
+    return _FOREIGN
+
+
+def _to_ryu(name: str, value: Any) -> Any:
+    if name not in _MAC_FIELDS:
+        return value
+    return tuple(map(mac_text, value)) if isinstance(value, tuple) else mac_text(value)
+
+
+def _from_ryu(name: str, value: Any) -> Any:
+    if name not in _MAC_FIELDS:
+        return value
+    return tuple(map(mac_number, value)) if isinstance(value, tuple) else mac_number(value)

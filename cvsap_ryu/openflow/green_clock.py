@@ -1,0 +1,27 @@
+"""The clock on Ryu's green threads."""
+
+import time
+from collections.abc import Callable
+
+from ryu.lib import hub
+
+from cvsap_ryu.clock import Action
+
+FIRST_POLL, LONGEST_POLL = 0.001, 0.02
+
+
+class GreenClock:
+    def now(self) -> float:
+        return time.monotonic()
+
+    def later(self, delay: float, action: Action) -> None:
+        hub.spawn_after(delay, action)
+
+    def wait_until(self, condition: Callable[[], bool], timeout: float) -> bool:
+        start = self.now()
+        while not condition():
+            waited = self.now() - start
+            if waited >= timeout:
+                return False
+            hub.sleep(min(LONGEST_POLL, max(FIRST_POLL, waited / 10)))
+        return True

@@ -1,0 +1,45 @@
+"""Keeps one talkative port from taking the controller's time."""
+
+import logging
+from collections import defaultdict
+from functools import partial
+
+from cvsap_ryu.clock import Clock
+from cvsap_ryu.network.topology import Port
+from cvsap_ryu.openflow import codec
+from cvsap_ryu.openflow.budget import Budget
+from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.rules.entries import TRANSIENT_COOKIE, Flow, Match
+
+LOG = logging.getLogger("cvsap")
+
+PACKETS_PER_SECOND, PACKET_BURST = 300, 1500
+MUTE_SECONDS = 2
+
+
+class PacketLimits:
+    """Each kind of packet has its own budget, so an ARP flood does not silence an agent."""
+
+    def __init__(self, clock: Clock, switches: Switches) -> None:
+        self.dropped = 0
+        self._clock = clock
+        self._switches = switches
+        self._budgets: dict[tuple[Port, Match], Budget] = defaultdict(
+            partial(Budget, PACKETS_PER_SECOND, PACKET_BURST)
+        )
+        self._muted: set[tuple[Port, Match]] = set()
+
+    def admit(self, port: Port, kind: Match) -> bool:
+        """`kind` is the base flow that sent the packet. Past the budget the switch drops them."""
+        if self._budgets[port, kind].spend(1, self._clock.now()):
+            return True
+        self.dropped += 1
+        if (port, kind) not in self._muted:
+            LOG.warning("port %s sends too many packets of type %#06x; muted", port, kind.eth_type)
+            self._muted.add((port, kind))
+            self._clock.later(MUTE_SECONDS, partial(self._muted.discard, (port, kind)))
+            match = kind._replace(priority=kind.priority + 1, in_port=port.number)
+            connection = self._switches.connections[port.switch]
+            flow = Flow(port.switch, match, (), TRANSIENT_COOKIE)
+            connection.send(codec.add_flow(connection.datapath, flow, hard_timeout=MUTE_SECONDS))
+        return False

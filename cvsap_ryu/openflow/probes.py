@@ -1,0 +1,57 @@
+"""LLDP probes, signed so that a host cannot make one up."""
+
+import hmac
+import secrets
+import struct
+
+from ryu.lib.packet import lldp
+
+from cvsap_ryu.network.topology import Port, switch_name
+from cvsap_ryu.openflow.frames import CONTROLLER_MAC, mac_number
+from cvsap_ryu.rules.entries import LLDP
+
+_HEADER = (
+    mac_number(lldp.LLDP_MAC_NEAREST_BRIDGE).to_bytes(6, "big")
+    + CONTROLLER_MAC.to_bytes(6, "big")
+    + LLDP.to_bytes(2, "big")
+)
+_CLAIM = struct.Struct("!QId")
+_OUI, _SUBTYPE = _HEADER[6:9], 1
+_SIGNATURE_BYTES = 16
+_TTL_SECONDS = 10
+
+
+class Probes:
+    """The key lives only in this process, so other controllers' probes are foreign too."""
+
+    def __init__(self) -> None:
+        self._key = secrets.token_bytes(32)
+
+    def make(self, port: Port, now: float) -> bytes:
+        claim = _CLAIM.pack(*port, now)
+        # Not "dpid:", so that Ryu's own discovery, if it runs, leaves our probes alone.
+        chassis = f"cvsap:{switch_name(port.switch)}".encode()
+        tlvs = [
+            lldp.ChassisID(subtype=lldp.ChassisID.SUB_LOCALLY_ASSIGNED, chassis_id=chassis),
+            lldp.PortID(subtype=lldp.PortID.SUB_LOCALLY_ASSIGNED, port_id=b"%d" % port.number),
+            lldp.TTL(ttl=_TTL_SECONDS),
+            lldp.OrganizationallySpecific(
+                oui=_OUI, subtype=_SUBTYPE, info=claim + self._sign(claim)
+            ),
+            lldp.End(),
+        ]
+        return _HEADER + bytes(lldp.lldp(tlvs).serialize(b"", None))
+
+    def read(self, payload: bytes) -> tuple[Port, float] | None:
+        """Where and when the probe was sent, if it is one of ours."""
+        message = lldp.lldp.parser(payload)[0]
+        for tlv in message.tlvs if message else ():
+            if isinstance(tlv, lldp.OrganizationallySpecific) and tlv.oui == _OUI:
+                claim, signature = tlv.info[: _CLAIM.size], tlv.info[_CLAIM.size :]
+                if hmac.compare_digest(signature, self._sign(claim)):
+                    switch, number, sent_at = _CLAIM.unpack(claim)
+                    return Port(switch, number), sent_at
+        return None
+
+    def _sign(self, claim: bytes) -> bytes:
+        return hmac.digest(self._key, claim, "sha256")[:_SIGNATURE_BYTES]

@@ -1,0 +1,37 @@
+"""The messages that turn what a switch holds into what it should hold, in a safe order."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+from cvsap_ryu.rules.entries import Entry, Flow, Group
+
+
+class Change(NamedTuple):
+    verb: Literal["add", "modify", "remove"]
+    entry: Entry
+
+
+# Whatever an entry refers to is written before it and removed after it.
+_WRITE_ORDER = ("meter", "failover", "all", "other", "flow")
+
+
+def staged_changes(pairs: Iterable[tuple[Entry | None, Entry | None]]) -> list[list[Change]]:
+    """From (held, desired) pairs to stages. A switch must finish one before it starts the next."""
+    stages: list[list[Change]] = [[] for _ in range(2 * len(_WRITE_ORDER))]
+    for held, desired in pairs:
+        if desired is None:
+            if held is not None:
+                stages[-1 - _stage(held)].append(Change("remove", held))
+        elif held is None or _on_the_wire(desired) != _on_the_wire(held):
+            stages[_stage(desired)].append(Change("add" if held is None else "modify", desired))
+    return [stage for stage in stages if stage]
+
+
+def _stage(entry: Entry) -> int:
+    if isinstance(entry, Group):
+        return _WRITE_ORDER.index(entry.kind)
+    return _WRITE_ORDER.index("flow" if isinstance(entry, Flow) else "meter")
+
+
+def _on_the_wire(entry: Entry) -> Entry:
+    return entry if isinstance(entry, Flow) else entry._replace(cookie=0)

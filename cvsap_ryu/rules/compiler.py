@@ -1,0 +1,227 @@
+"""A tree's flows, groups and meters.
+
+Each virtual path travels under a label of its own, written into the destination MAC, so two
+paths on one link are two copies and no packet grows. The last hop restores the address.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from functools import lru_cache
+from ipaddress import IPv4Address
+from itertools import pairwise
+
+from cvsap_ryu.network.topology import Hop, Port, switch_name
+from cvsap_ryu.rules.entries import (
+    GROUP_IDS,
+    GROUPS_PER_TREE,
+    IN_PORT,
+    IPV4,
+    METER_IDS,
+    UDP,
+    Action,
+    Actions,
+    Bucket,
+    Entry,
+    Flow,
+    Group,
+    GroupKind,
+    Match,
+    Meter,
+    Rank,
+    label,
+)
+from cvsap_ryu.rules.tree import Endpoint, Path, Tree
+
+MIN_BURST_KBITS = 150  # about twelve full-size packets
+
+
+class TreeTooLargeError(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class TreeRules:
+    body: tuple[Entry, ...]
+    """Inert until a gate feeds it, and disjoint from the body of any other tree."""
+    gates: tuple[Flow, ...]
+    """Where the users' packets enter. A new tree's gates replace the old tree's in place."""
+    last_flows: tuple[tuple[str, Flow], ...]
+    """For each receiving host, the flows whose counters add up to what it was sent."""
+
+    def entries(self) -> tuple[Entry, ...]:
+        return self.body + self.gates
+
+
+def compile_tree(tree: Tree) -> TreeRules:
+    return _Compiler(tree).run()
+
+
+def multicast_mac(group: str) -> int:
+    return 0x01005E000000 | int(IPv4Address(group)) & 0x7FFFFF
+
+
+@lru_cache(maxsize=4096)
+def output(port: int, in_port: int | None = None) -> Actions:
+    # A switch silently drops a plain output to the port that the packet came in on.
+    return (Action("output", IN_PORT if port == in_port else port),)
+
+
+class _Compiler:
+    """Works from arrivals: the actions at a switch depend on the port that a packet came in on."""
+
+    def __init__(self, tree: Tree) -> None:
+        self.tree = tree
+        self.detours = dict(tree.detours)
+        self.body: list[Entry] = []
+        self.last_flows: list[tuple[str, Flow]] = []
+        self.groups: dict[int, dict[tuple[Bucket, ...], int]] = defaultdict(dict)
+        self.labels: dict[tuple[int, int | None], int] = {}
+        self.children: dict[int, list[int]] = defaultdict(list)
+        # Hosts behind one port hear the same multicast frame, so one path speaks for them all.
+        self.speaker: dict[Port, Path | None] = {tree.root.port: None}
+        for index, path in enumerate(tree.paths):
+            if isinstance(path.tail, int):
+                self.children[path.tail].append(index)
+            if isinstance(path.head, Endpoint):
+                self.speaker.setdefault(path.head.host.port, path)
+
+    def run(self) -> TreeRules:
+        for index, path in enumerate(self.tree.paths):
+            for position, hop in enumerate(path.hops):
+                self.add_hop(index, position, hop)
+        gates = [self.multicast_gate()] if self.tree.group else self.aggregation_gates()
+        return TreeRules(tuple(self.body), tuple(gates), tuple(self.last_flows))
+
+    def multicast_gate(self) -> Flow:
+        root = self.tree.root
+        match = Match(
+            Rank.GATE, root.port.number, eth_type=IPV4, ipv4_src=root.ip, ipv4_dst=self.tree.group
+        )
+        meter = self.add_meter(root.port.switch, streams=1)
+        gate = Flow(root.port.switch, match, self.copy(root.port), self.tree.cookie, meter)
+        self.count_for(root.port.switch, gate)
+        return gate
+
+    def aggregation_gates(self) -> list[Flow]:
+        tails = [path.tail for path in self.tree.paths if isinstance(path.tail, Endpoint)]
+        senders = Counter(tail.host.port.switch for tail in tails if tail.agent_port is None)
+        meters = {switch: self.add_meter(switch, count) for switch, count in senders.items()}
+        gates = []
+        for index, (host, agent_port) in enumerate(tails):
+            match = Match(
+                Rank.AGENT_OUTPUT if agent_port else Rank.GATE,
+                host.port.number,
+                eth_type=IPV4,
+                ip_proto=UDP,
+                ipv4_src=host.ip,
+                ipv4_dst=self.tree.root.ip,
+                udp_src=agent_port,
+                udp_dst=self.tree.port,
+            )
+            actions = self.onward(index, 0, host.port, labelled=False)
+            meter = None if agent_port else meters[host.port.switch]
+            flow = Flow(host.port.switch, match, actions, self.tree.cookie, meter)
+            if agent_port:
+                self.body.append(flow)
+            else:
+                gates.append(flow)
+            if not self.tree.paths[index].hops:
+                self.count_for(self.tree.paths[index].head, flow)
+        return gates
+
+    def add_hop(self, index: int, position: int, hop: Hop) -> None:
+        """The flows that take one path off one link, and off the detour around it."""
+        self.add_arrival(index, position + 1, hop.target, self.label(index))
+        if detour := self.detours.get(hop):
+            detour_label = self.label(index, position)
+            for step, following in pairwise(detour):
+                match = Match(Rank.LABEL, step.target.number, detour_label)
+                actions = output(following.source.number)
+                self.body.append(Flow(step.target.switch, match, actions, self.tree.cookie))
+            self.add_arrival(index, position + 1, detour[-1].target, detour_label)
+
+    def add_arrival(self, index: int, position: int, port: Port, arriving_label: int) -> None:
+        path = self.tree.paths[index]
+        is_last = position == len(path.hops)
+        match = Match(Rank.LABEL, port.number, arriving_label)
+        if is_last and not self.tree.group:
+            match = match._replace(eth_type=IPV4, ip_proto=UDP)  # to be allowed to rewrite them
+        actions = self.onward(index, position, port, arriving_label == self.label(index))
+        flow = Flow(port.switch, match, actions, self.tree.cookie)
+        self.body.append(flow)
+        if is_last:
+            self.count_for(path.head, flow)
+
+    def onward(self, index: int, position: int, arrival: Port, labelled: bool) -> Actions:
+        """What a path's packet meets at the switch before hop `position`."""
+        path = self.tree.paths[index]
+        if position == len(path.hops):
+            if isinstance(path.head, int):
+                return self.copy(arrival)
+            return self.deliver(path, path.head, arrival)
+        hop = path.hops[position]
+        actions = output(hop.source.number, arrival.number)
+        if not labelled:
+            actions = (Action("eth_dst", self.label(index)), *actions)
+        detour = self.detours.get(hop)
+        if not detour:
+            return actions
+        spare = detour[0].source.number
+        diverted = (Action("eth_dst", self.label(index, position)), *output(spare, arrival.number))
+        buckets = (Bucket(actions, hop.source.number), Bucket(diverted, spare))
+        return self.use_group(arrival.switch, "failover", buckets)
+
+    def copy(self, arrival: Port) -> Actions:
+        branches = [
+            actions
+            for child in self.children[arrival.switch]
+            if (actions := self.onward(child, 0, arrival, labelled=False))
+        ]
+        if len(branches) > 1:
+            return self.use_group(arrival.switch, "all", tuple(map(Bucket, branches)))
+        return branches[0] if branches else ()
+
+    def deliver(self, path: Path, head: Endpoint, arrival: Port) -> Actions:
+        send = output(head.host.port.number, arrival.number)
+        if self.tree.group:
+            if self.speaker[head.host.port] is not path:
+                return ()
+            return (Action("eth_dst", multicast_mac(self.tree.group)), *send)
+        rewrites = [Action("eth_dst", head.host.mac)]
+        if head.agent_port:
+            if path.tail == Endpoint(head.host):
+                # A host drops packets that claim its own address; the root never sends any.
+                rewrites.append(Action("ipv4_src", self.tree.root.ip))
+            rewrites += [Action("ipv4_dst", head.host.ip), Action("udp_dst", head.agent_port)]
+        return (*rewrites, *send)
+
+    def count_for(self, end: int | Endpoint, flow: Flow) -> None:
+        if isinstance(end, Endpoint):
+            self.last_flows.append((end.host.ip, flow))
+            return
+        for child in self.children[end]:
+            if not self.tree.paths[child].hops:
+                self.count_for(self.tree.paths[child].head, flow)
+
+    def label(self, index: int, detour_at: int | None = None) -> int:
+        return self.labels.setdefault((index, detour_at), label(self.tree.number, len(self.labels)))
+
+    def use_group(self, switch: int, kind: GroupKind, buckets: tuple[Bucket, ...]) -> Actions:
+        known = self.groups[switch]
+        if buckets not in known:
+            if len(known) == GROUPS_PER_TREE:
+                raise TreeTooLargeError(
+                    f"the tree needs over {GROUPS_PER_TREE} groups on switch {switch_name(switch)}"
+                )
+            known[buckets] = GROUP_IDS.start + self.tree.number * GROUPS_PER_TREE + len(known)
+            self.body.append(Group(switch, known[buckets], kind, buckets, self.tree.cookie))
+        return (Action("group", known[buckets]),)
+
+    def add_meter(self, switch: int, streams: int) -> int | None:
+        if self.tree.meter_kbps is None:
+            return None
+        kbps = min(self.tree.meter_kbps * streams, 2**32 - 1)
+        burst = max(kbps // 10, MIN_BURST_KBITS)
+        meter = Meter(switch, METER_IDS[self.tree.number], kbps, burst, self.tree.cookie)
+        self.body.append(meter)
+        return meter.id

@@ -1,0 +1,118 @@
+"""What a switch holds, as plain values, and the ranges that mark an entry as ours."""
+
+from enum import IntEnum
+from typing import Literal, NamedTuple
+
+COOKIE_BASE = 0xC5A9 << 48
+COOKIE_MASK = 0xFFFF << 48
+BASE_COOKIE = COOKIE_BASE
+TRANSIENT_COOKIE = COOKIE_BASE + 1
+"""Unicast routes and muted ports: they time out by themselves and are not reconciled."""
+FIRST_REQUEST_SERIAL = 2
+
+TREE_NUMBERS = range(1, 1 << 15)
+GROUP_IDS = range(0xC0000000, 0xD0000000)
+GROUPS_PER_TREE = 1 << 12
+METER_IDS = range(0x8000, 0x10000)
+LABEL_PREFIX = 0x0E
+"""A label is a destination MAC: this locally administered byte, the tree, then the path."""
+MAX_BUCKETS = 1300
+"""One OpenFlow message holds 1,364 buckets of two actions."""
+
+IN_PORT = 0xFFFFFFF8
+CONTROLLER = 0xFFFFFFFD
+
+IPV4, ARP, IPV6, LLDP = 0x0800, 0x0806, 0x86DD, 0x88CC
+IGMP, UDP = 2, 17
+
+
+class Rank(IntEnum):
+    """Flow priorities. Each leaves the next number free for muting a port."""
+
+    UNKNOWN_UNICAST = 2
+    STRAY_MULTICAST = 4
+    NEW_TRAFFIC = 6
+    UNICAST_ROUTE = 10
+    GATE = 40000
+    AGENT_OUTPUT = 40010
+    CONTROL_TRAFFIC = 50000
+    LABEL = 50010
+
+
+class Match(NamedTuple):
+    """A flow's identity in table 0. A pair is a value with its mask."""
+
+    priority: int
+    in_port: int | None = None
+    eth_dst: int | tuple[int, int] | None = None
+    eth_src: int | None = None
+    eth_type: int | None = None
+    ip_proto: int | None = None
+    ipv4_src: str | None = None
+    ipv4_dst: str | tuple[str, str] | None = None
+    udp_src: int | None = None
+    udp_dst: int | None = None
+
+
+class Action(NamedTuple):
+    """`output` to a port, `group` by id, or the name of a header field to set."""
+
+    kind: str
+    value: int | str
+
+
+Actions = tuple[Action, ...]
+
+
+class Flow(NamedTuple):
+    switch: int
+    match: Match
+    actions: Actions
+    cookie: int
+    meter: int | None = None
+
+    @property
+    def key(self) -> "Key":
+        return self.match
+
+
+class Bucket(NamedTuple):
+    actions: Actions
+    watch_port: int | None = None
+
+
+GroupKind = Literal["all", "failover", "other"]
+
+
+class Group(NamedTuple):
+    switch: int
+    id: int
+    kind: GroupKind
+    buckets: tuple[Bucket, ...]
+    cookie: int = 0
+    """Names the owner to us. Switches keep cookies only for flows."""
+
+    @property
+    def key(self) -> "Key":
+        return self.id
+
+
+class Meter(NamedTuple):
+    switch: int
+    id: int
+    kbps: int
+    burst_kbits: int
+    cookie: int = 0
+
+    @property
+    def key(self) -> "Key":
+        return self.id
+
+
+Entry = Flow | Group | Meter
+Key = Match | int
+"""Group and meter ids lie in ranges of their own, so one key space serves all three kinds."""
+
+
+def label(tree: int, index: int) -> int:
+    return LABEL_PREFIX << 40 | tree << 24 | index

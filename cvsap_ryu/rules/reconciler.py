@@ -1,0 +1,151 @@
+"""Desired state, reconciled: the one way in which our entries reach a switch.
+
+Owners say what each switch should hold. The reconciler sends the difference from what it holds,
+so installing, changing, reconnecting and restarting are the same step.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from cvsap_ryu.clock import Action, Clock, Coalesced
+from cvsap_ryu.rules.changes import Change, staged_changes
+from cvsap_ryu.rules.entries import BASE_COOKIE, Entry, Flow, Group, Key
+
+Refusals = list[tuple[Change, str]]
+
+
+class Channel(Protocol):
+    def apply(self, stages: list[list[Change]], done: Callable[[Refusals], None]) -> None:
+        """Send the stages; call `done`, in the order of sending, once the switch has confirmed."""
+
+
+@dataclass(eq=False)
+class _Waiter:
+    switches: set[int]
+    action: Action
+
+
+@dataclass
+class _Table:
+    desired: dict[Key, Entry] = field(default_factory=dict)
+    held_instead: dict[Key, Entry | None] = field(default_factory=dict)
+    """For each key where the switch may differ from `desired`, what it holds."""
+    channel: Channel | None = None
+    expected: bool = False
+    """Without a channel: the switch is about to be read, so waiting for it makes sense."""
+    waiters: list[_Waiter] = field(default_factory=list)
+    batches_in_flight: list[list[_Waiter]] = field(default_factory=list)
+    flows: int = 0
+    groups: int = 0
+
+
+class Reconciler:
+    def __init__(self, clock: Clock) -> None:
+        self.on_refusal: Callable[[Entry, str], None] = lambda entry, cause: None
+        self._clock = clock
+        self._tables: dict[int, _Table] = defaultdict(_Table)
+        self._dirty: set[int] = set()
+        self._flush_soon = Coalesced(clock, 0, self._flush)
+
+    def put(self, entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            self._set(entry.switch, entry.key, entry)
+
+    def drop(self, entries: Iterable[Entry]) -> None:
+        """Give entries up, except where another has taken the place of one."""
+        for entry in entries:
+            if self._tables[entry.switch].desired.get(entry.key) is entry:
+                self._set(entry.switch, entry.key, None)
+
+    def wants(self, switch: int, key: Key) -> bool:
+        return key in self._tables[switch].desired
+
+    def tree_entries(self, switch: int) -> tuple[int, int]:
+        """How many flows and groups the trees take on a switch."""
+        return self._tables[switch].flows, self._tables[switch].groups
+
+    def after(self, switches: Iterable[int], action: Action) -> None:
+        """Run `action` once each switch has answered all that was put so far, or is gone."""
+        tables = {switch: self._tables[switch] for switch in switches}
+        waiter = _Waiter({s for s, t in tables.items() if t.channel or t.expected}, action)
+        for switch in waiter.switches:
+            tables[switch].waiters.append(waiter)
+            self._touch(switch)
+        if not waiter.switches:
+            self._clock.later(0, action)
+
+    def expect(self, switch: int) -> None:
+        """Send nothing to a switch until `attach` says what it holds."""
+        table = self._tables[switch]
+        table.channel, table.expected = None, True
+
+    def stop_expecting(self, switch: int) -> None:
+        if self._tables[switch].expected:
+            self.detach(switch)
+
+    def attach(self, switch: int, channel: Channel, held: Iterable[Entry]) -> None:
+        table = self._tables[switch]
+        table.channel, table.expected = channel, False
+        table.held_instead = dict.fromkeys(table.desired)
+        table.held_instead.update((entry.key, entry) for entry in held)
+        self._touch(switch)
+
+    def detach(self, switch: int) -> None:
+        table = self._tables[switch]
+        waiters = [waiter for batch in table.batches_in_flight for waiter in batch] + table.waiters
+        table.channel, table.expected = None, False
+        table.held_instead, table.waiters, table.batches_in_flight = {}, [], []
+        self._release(switch, waiters)
+
+    def _set(self, switch: int, key: Key, entry: Entry | None) -> None:
+        table = self._tables[switch]
+        before = table.desired.pop(key, None)
+        if entry is not None:
+            table.desired[key] = entry
+        table.flows += _is_tree_flow(entry) - _is_tree_flow(before)
+        table.groups += isinstance(entry, Group) - isinstance(before, Group)
+        if table.channel:
+            table.held_instead.setdefault(key, before)
+            self._touch(switch)
+
+    def _touch(self, switch: int) -> None:
+        self._dirty.add(switch)
+        self._flush_soon()
+
+    def _flush(self) -> None:
+        while self._dirty:
+            self._send(self._dirty.pop())
+
+    def _send(self, switch: int) -> None:
+        table = self._tables[switch]
+        if table.channel is None:
+            return
+        pairs, table.held_instead = table.held_instead, {}
+        stages = staged_changes((held, table.desired.get(key)) for key, held in pairs.items())
+        waiters, table.waiters = table.waiters, []
+        in_flight = table.batches_in_flight
+        in_flight.append(waiters)
+
+        def done(refusals: Refusals) -> None:
+            if in_flight is not table.batches_in_flight:
+                return  # the switch was detached meanwhile
+            in_flight.pop(0)
+            for change, cause in refusals:
+                if change.verb != "remove":
+                    self.on_refusal(change.entry, cause)
+            self._release(switch, waiters)
+
+        table.channel.apply(stages, done)
+
+    @staticmethod
+    def _release(switch: int, waiters: list[_Waiter]) -> None:
+        for waiter in waiters:
+            waiter.switches.discard(switch)
+            if not waiter.switches:
+                waiter.action()
+
+
+def _is_tree_flow(entry: Entry | None) -> bool:
+    return isinstance(entry, Flow) and entry.cookie != BASE_COOKIE

@@ -1,0 +1,61 @@
+"""A virtual arborescence placed on real ports: all that its rules are made from."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cvsap_ryu.network.topology import Hop, Host
+
+
+class Endpoint(NamedTuple):
+    """A host at one end of a path; with `agent_port`, the agent on that host."""
+
+    host: Host
+    agent_port: int | None = None
+
+
+class Path(NamedTuple):
+    """A virtual path, the way the data runs. An integer end is a switch that copies."""
+
+    tail: int | Endpoint
+    hops: tuple[Hop, ...]
+    head: int | Endpoint
+
+
+class Detour(NamedTuple):
+    around: Hop
+    hops: tuple[Hop, ...]
+
+
+@dataclass(frozen=True)
+class Tree:
+    number: int
+    """Tells its labels, groups and meters from those of every other tree."""
+    cookie: int
+    root: Host
+    paths: tuple[Path, ...]
+    group: str | None = None
+    """Set for multicast."""
+    port: int | None = None
+    """Set for aggregation."""
+    meter_kbps: int | None = None
+    detours: tuple[Detour, ...] = ()
+
+    def copies(self) -> Counter[Hop]:
+        return Counter(hop for path in self.paths for hop in path.hops)
+
+    def hosts(self) -> set[Host]:
+        ends = (end for path in self.paths for end in (path.tail, path.head))
+        return {self.root} | {end.host for end in ends if isinstance(end, Endpoint)}
+
+    def leaf(self, path: Path) -> str | None:
+        """The terminal that a path ends or starts at, if any."""
+        end = path.head if self.group else path.tail
+        return end.host.ip if isinstance(end, Endpoint) and end.agent_port is None else None
+
+    def terminals(self) -> frozenset[str]:
+        return frozenset(ip for path in self.paths if (ip := self.leaf(path)))
+
+    def unprotected(self) -> list[Hop]:
+        protected = {detour.around for detour in self.detours}
+        return [hop for hop in self.copies() if hop not in protected]
