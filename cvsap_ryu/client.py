@@ -128,8 +128,7 @@ class Client:
         self, url: str = DEFAULT_URL, token: str | None = None, timeout: float = 30.0
     ) -> None:
         base = _parse_url(url)
-        if token and not (token.isascii() and token.isprintable() and token == token.strip()):
-            raise InputError("the token must be printable ASCII, with no space at either end")
+        _check_header("the token", token)
         self.url = str(base.copy_with(userinfo=b"")).rstrip("/")
         self._timeout = timeout
         self._http = httpx.Client(
@@ -157,6 +156,7 @@ class Client:
 
     def create(self, body: Mapping[str, Any], idempotency_key: str | None = None) -> Request:
         """Submit a request. It comes back before it is solved: see `wait`."""
+        _check_header("the idempotency key", idempotency_key)
         headers = {"Idempotency-Key": idempotency_key} if idempotency_key else None
         return cast(Request, self._call("POST", "requests", json=dict(body), headers=headers))
 
@@ -224,6 +224,11 @@ class Client:
         if not isinstance(document, dict) and (response.content or method == "GET"):
             raise UnreachableError(f"what answers at {self.url} is not a CVSAP controller")
         return document
+
+
+def _check_header(name: str, value: str | None) -> None:
+    if value and not (value.isascii() and value.isprintable() and value == value.strip()):
+        raise InputError(f"{name} must be printable ASCII, with no space at either end")
 
 
 def _quoted(segment: str) -> str:

@@ -8,6 +8,7 @@ from cvsap_ryu.lab.layout import Layout, Link, Switch, host_address, switch_id
 from cvsap_ryu.lab.prerequisites import missing_prerequisites
 from cvsap_ryu.lab.probes import Reception, Stream
 from cvsap_ryu.lab.shapes import load_layout
+from cvsap_ryu.lab.tally import Tally
 from cvsap_ryu.lab.waiting import wait_until
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Reception",
     "Stream",
     "Switch",
+    "Tally",
     "host_address",
     "link_use",
     "load_layout",

@@ -26,7 +26,10 @@ class Controller:
         self._apps = apps
         self._process: Process | None = None
         own = {"state_dir": f"{FOLDER}/state", "network_file": f"{FOLDER}/network.yaml"}
-        lines = [f"{name} = {value}" for name, value in {**own, **settings}.items()]
+        # Ryu's configuration reads a single $ as a reference to another setting.
+        lines = [
+            f"{key} = {value}".replace("$", "$$") for key, value in {**own, **settings}.items()
+        ]
         sandbox.file("ryu.conf").write_text("\n".join(["[cvsap]", *lines, ""]), encoding="utf-8")
 
     @property

@@ -44,7 +44,8 @@ class LinkCounter:
         self._marker = marker
 
     def __enter__(self) -> "LinkCounter":
-        self._tap = self._sandbox.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL))
+        with self._sandbox.network():
+            self._tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL))
         keep_everything(self._tap)
         return self
 

@@ -6,7 +6,7 @@ import socket
 import struct
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
 from cvsap_ryu.client import Client
@@ -21,6 +21,7 @@ from cvsap_ryu.lab.probes import Stream
 from cvsap_ryu.lab.relay import Relay
 from cvsap_ryu.lab.sandbox import Process, Sandbox
 from cvsap_ryu.lab.shapes import load_layout
+from cvsap_ryu.lab.tally import Tally
 from cvsap_ryu.lab.vswitch import start_open_vswitch
 from cvsap_ryu.lab.waiting import wait_until
 
@@ -93,11 +94,15 @@ class Lab:
 
     def run(self, host: str, *command: str, check: bool = True) -> str:
         """What the command prints on that host. With `check`, its failure raises LabError."""
-        return self.sandbox.run(*self._on(host), *command, check=check)
+        return self.sandbox.run(*self._entering(host), *command, check=check)
 
     def start(self, host: str, *command: str) -> Process:
         """Run the command in the background on that host."""
-        return self.sandbox.start(*self._on(host), *command, log=next(self._logs))
+        return self.sandbox.start(*self._entering(host), *command, log=next(self._logs))
+
+    def on(self, host: str) -> AbstractContextManager[None]:
+        """For a `with` block: sockets that any library opens in it live on that host."""
+        return self.sandbox.network(self.host(host).pid)
 
     def socket(
         self,
@@ -107,7 +112,8 @@ class Lab:
         protocol: int = 0,
     ) -> socket.socket:
         """A socket of the calling process that lives on that host."""
-        return self.sandbox.socket(family, kind, protocol, beside=self.host(host).pid)
+        with self.on(host):
+            return socket.socket(family, kind, protocol)
 
     def host(self, address: str) -> Any:
         """Mininet's node."""
@@ -132,6 +138,12 @@ class Lab:
         for receiver in receivers:
             stream.listen(receiver)
         return stream
+
+    def tally(self, root: str, port: int, terminals: Iterable[str], *, rate: float = 100) -> Tally:
+        """StatsD counters from each terminal, and a collector on the root."""
+        tally = Tally(self.socket, root, port, terminals, rate=rate)
+        self._cleanup.callback(tally.close)
+        return tally
 
     def count_packets(self, marker: bytes | None = None) -> LinkCounter:
         """For a `with` block: count on every link the UDP packets that hold these bytes."""
@@ -177,7 +189,7 @@ class Lab:
             raise InputError(f"the lab started no agent on {host}")
         self._agents.pop(host).kill(signal_number)
 
-    def _on(self, host: str) -> tuple[str, ...]:
+    def _entering(self, host: str) -> tuple[str, ...]:
         return ("mnexec", "-a", str(self.host(host).pid), "env", "--")
 
     def _uplink(self, host: str) -> Any:

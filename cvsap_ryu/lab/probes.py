@@ -7,20 +7,21 @@ import os
 import socket
 import statistics
 import struct
-import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.errors import LabError
+from cvsap_ryu.lab.pacing import PacedSender
 from cvsap_ryu.lab.sandbox import keep_everything
 from cvsap_ryu.lab.waiting import wait_until
 
 SO_TIMESTAMPNS = 35
 IP_RECVTTL = 12
-IN_FLIGHT_SECONDS = 0.5
+IN_FLIGHT_SECONDS = 1.0
 COPY_SECONDS = 0.05
+LARGEST_DATAGRAM = 65_507
 
 _HEADER = struct.Struct("!8sQd")  # the stream's marker, the packet's number, when it was sent
 _TIMESPEC = struct.Struct("@ll")
@@ -60,10 +61,10 @@ class _Receiver:
         self.altered = 0
 
 
-class Stream:
+class Stream(PacedSender):
     """`size` is the UDP payload's; 1472 fills an Ethernet frame. `rate` is packets a second.
 
-    As a context manager it sends for the length of the block. Arrival times are the kernel's.
+    Arrival times are the kernel's, so they hold however late the sockets are read.
     """
 
     def __init__(
@@ -77,31 +78,22 @@ class Stream:
         ttl: int,
         port: int | None,
     ) -> None:
-        if size < _HEADER.size or not rate > 0:
-            raise InputError(f"a stream needs a size of {_HEADER.size} or more and a rate above 0")
+        super().__init__(rate)
+        if not _HEADER.size <= size <= LARGEST_DATAGRAM:
+            raise InputError(f"the size must be from {_HEADER.size} to {LARGEST_DATAGRAM} bytes")
         self.marker = os.urandom(8)
         self._open_socket = open_socket
         self._destination = (destination, port or next(_ports))
-        self._rate = rate
         self._ttl = ttl
         self._filler = os.urandom(size - _HEADER.size)
         self._departures: list[float] = []
         self._receivers: dict[str, _Receiver] = {}
-        self._stopping = threading.Event()
-        self._thread: threading.Thread | None = None
         self._sender = open_socket(sender)
         self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
         self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
         self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
         self._sender.bind((sender, 0))
         self._source = self._sender.getsockname()
-
-    def __enter__(self) -> "Stream":
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     @property
     def sent(self) -> int:
@@ -122,24 +114,8 @@ class Stream:
 
     def send(self, count: int) -> dict[str, Reception]:
         """Send so many packets, let them arrive, and report on each receiver."""
-        self._stopping.clear()
-        self._send(range(count))
-        self.stop()
+        self._send_now(count)
         return self.receptions()
-
-    def start(self) -> None:
-        """Send in the background until `stop`."""
-        self._stopping.clear()
-        self._thread = threading.Thread(target=self._send, args=(itertools.count(),), daemon=True)
-        self._thread.start()
-
-    def stop(self) -> None:
-        """Stop sending, and give the packets on their way the time to arrive."""
-        self._halt()
-        with contextlib.suppress(LabError):
-            self._wait(self._receivers, self.sent - 1, 1, IN_FLIGHT_SECONDS)
-        # A second copy of the last packet would come after the first.
-        time.sleep(COPY_SECONDS)
 
     def close(self) -> None:
         """Close the sockets, which leaves the group. `receptions` keeps its answer."""
@@ -160,10 +136,11 @@ class Stream:
         self._read()
         return {host: self._account(receiver) for host, receiver in self._receivers.items()}
 
-    def _halt(self) -> None:
-        self._stopping.set()
-        if self._thread is not None:
-            self._thread.join()
+    def _settle(self) -> None:
+        with contextlib.suppress(LabError):
+            self._wait(self._receivers, self.sent - 1, 1, IN_FLIGHT_SECONDS)
+        # A second copy of the last packet would come after the first.
+        time.sleep(COPY_SECONDS)
 
     def _wait(self, hosts: Iterable[str], first: int, packets: int, timeout: float) -> None:
         def arrived() -> bool:
@@ -179,17 +156,11 @@ class Stream:
     def _payload(self, number: int) -> bytes:
         return _HEADER.pack(self.marker, number, self._departures[number]) + self._filler
 
-    def _send(self, turns: Iterable[int]) -> None:
-        due = time.monotonic()
-        for _ in turns:
-            if self._stopping.wait(max(due - time.monotonic(), 0)):
-                return
-            # After a stall, catching up in one burst would overflow the switch's queue.
-            due = max(due, time.monotonic() - 20 / self._rate) + 1 / self._rate
-            self._departures.append(time.time())
-            # While the sender's own link is down its packets are lost, as any others are.
-            with contextlib.suppress(OSError):
-                self._sender.sendto(self._payload(self.sent - 1), self._destination)
+    def _take_turn(self) -> None:
+        self._departures.append(time.time())
+        # While the sender's own link is down its packets are lost, as any others are.
+        with contextlib.suppress(OSError):
+            self._sender.sendto(self._payload(self.sent - 1), self._destination)
 
     def _read(self) -> None:
         for receiver in self._receivers.values():

@@ -35,13 +35,12 @@ class Relay:
                 outer, _ = self._listener.accept()
                 threading.Thread(target=self._serve, args=(outer,), daemon=True).start()
 
+    def _connect(self) -> socket.socket:
+        with self._sandbox.network():
+            return socket.create_connection((LOOPBACK, self._inner_port))
+
     def _serve(self, outer: socket.socket) -> None:
-        with (
-            contextlib.suppress(OSError, LabError),
-            outer,
-            self._sandbox.socket(kind=socket.SOCK_STREAM) as inner,
-        ):
-            inner.connect((LOOPBACK, self._inner_port))
+        with contextlib.suppress(OSError, LabError), outer, self._connect() as inner:
             for end in (outer, inner):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             answers = threading.Thread(target=_copy, args=(inner, outer), daemon=True)

@@ -13,7 +13,7 @@ import shlex
 import signal
 import socket
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -140,22 +140,19 @@ class Sandbox:
             entry = self.popen(command, stdin=subprocess.DEVNULL, stdout=sink, stderr=sink)
         return Process(entry, self.file(log))
 
-    def socket(
-        self,
-        family: int = socket.AF_INET,
-        kind: int = socket.SOCK_DGRAM,
-        protocol: int = 0,
-        *,
-        beside: int = 1,
-    ) -> socket.socket:
-        """A socket in the network namespace of the process whose id, inside, is `beside`."""
+    @contextlib.contextmanager
+    def network(self, process: int = 1) -> Iterator[None]:
+        """Put the calling thread into the network namespace of a process, by its id inside.
+
+        Sockets that are opened meanwhile stay there.
+        """
         with (
             open("/proc/thread-self/ns/net", "rb") as home,
-            open(f"/proc/{self._pid}/root/proc/{beside}/ns/net", "rb") as target,
+            open(f"/proc/{self._pid}/root/proc/{process}/ns/net", "rb") as target,
         ):
             try:
                 _enter_network(target.fileno())
-                return socket.socket(family, kind, protocol)
+                yield
             finally:
                 _enter_network(home.fileno())
 

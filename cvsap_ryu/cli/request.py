@@ -1,0 +1,218 @@
+"""`cvsap request`."""
+
+import contextlib
+import ipaddress
+import json
+import math
+import time
+from enum import Enum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cvsap_ryu.cli.connection import AsJson, Url, connect, fail, first_argument_from, print_json
+from cvsap_ryu.cli.request_body import request_body
+from cvsap_ryu.errors import InputError
+
+if TYPE_CHECKING:
+    from cvsap_ryu.client import Client, Request
+
+WATCH_INTERVAL = 0.1
+
+request = typer.Typer(help="Create, inspect, change and delete trees.", no_args_is_help=True)
+
+Which = Annotated[
+    str,
+    typer.Argument(metavar="REQUEST", help="Its id, or its group or root if no other has that."),
+]
+Hosts = Annotated[list[str], typer.Argument(help="The hosts' addresses.")]
+Wait = Annotated[bool, typer.Option(help="Wait until the final tree is installed.")]
+
+
+class State(str, Enum):
+    SOLVING = "solving"
+    INSTALLING = "installing"
+    ACTIVE = "active"
+    DEGRADED = "degraded"
+    FAILED = "failed"
+
+
+@request.command()
+@first_argument_from(request_body)
+def create(
+    body: dict[str, Any],
+    idempotency_key: Annotated[
+        str | None, typer.Option(help="Repeating the command with this key makes one request.")
+    ] = None,
+    wait: Wait = True,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Ask for a tree. The exit status is 1 if the request fails."""
+    with connect(url) as client:
+        _report(client, client.create(body, idempotency_key), wait, as_json)
+
+
+@request.command()
+@first_argument_from(request_body)
+def plan(
+    body: dict[str, Any],
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Set it beside unicast and simpler trees.")
+    ] = False,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a request without installing it. The exit status is 1 if there is no tree."""
+    from cvsap_ryu.cli.display import node_names
+    from cvsap_ryu.cli.request_view import print_plan
+
+    with connect(url) as client:
+        planned = client.plan(body, compare)
+        if as_json:
+            print_json(planned)
+        else:
+            print_plan(planned, body["mode"], node_names(client.topology()))
+    if planned["solution"]["paths"] is None:
+        raise typer.Exit(1)
+
+
+@request.command("list")
+def list_requests(
+    state: Annotated[State | None, typer.Option(help="Only those in this state.")] = None,
+    mode: Annotated[str | None, typer.Option(help="Only multicast, or only aggregation.")] = None,
+    root: Annotated[str | None, typer.Option(help="Only those with this root.")] = None,
+    group: Annotated[str | None, typer.Option(help="Only those to this group.")] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the requests."""
+    from cvsap_ryu.cli.request_view import print_list
+
+    with connect(url) as client:
+        found = list(
+            client.requests(state=state and state.value, mode=mode, root=root, group=group)
+        )
+    if as_json:
+        print_json({"requests": found})
+    else:
+        print_list(found)
+
+
+@request.command()
+def show(which: Which, url: Url = None, as_json: AsJson = False) -> None:
+    """Show a request, its tree and its packet counts."""
+    with connect(url) as client:
+        _print(client, client.request(_find(client, which)), as_json)
+
+
+@request.command()
+def watch(
+    which: Which,
+    until: Annotated[State | None, typer.Option(help="Stop once it rests in this state.")] = None,
+    url: Url = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object a line.")] = False,
+) -> None:
+    """Print a line whenever a request changes. The exit status is 1 if it fails or goes."""
+    from cvsap_ryu.cli.display import make_console
+    from cvsap_ryu.cli.request_view import summary
+    from cvsap_ryu.client import RefusedError
+
+    console, shown = make_console(), None
+    with connect(url) as client:
+        current = client.request(_find(client, which))
+        while True:
+            if (line := summary(current)) != shown:
+                shown = line
+                if as_json:
+                    print(json.dumps(current), flush=True)
+                else:
+                    console.print(time.strftime("%X "), line)
+            if current["state"] == until and not (until == "active" and current["improving"]):
+                return
+            if current["state"] == "failed":
+                raise typer.Exit(1)
+            time.sleep(WATCH_INTERVAL)
+            try:
+                current = client.request(current["id"])
+            except RefusedError as error:
+                if error.status != 404:
+                    raise
+                fail(f"request {current['id']} was deleted")
+
+
+@request.command()
+def join(
+    which: Which, hosts: Hosts, wait: Wait = True, url: Url = None, as_json: AsJson = False
+) -> None:
+    """Add terminals."""
+    with connect(url) as client:
+        request_id = _find(client, which)
+        _report(client, [client.join(request_id, host) for host in hosts][-1], wait, as_json)
+
+
+@request.command()
+def leave(
+    which: Which, hosts: Hosts, wait: Wait = True, url: Url = None, as_json: AsJson = False
+) -> None:
+    """Remove terminals."""
+    with connect(url) as client:
+        request_id = _find(client, which)
+        _report(client, [client.leave(request_id, host) for host in hosts][-1], wait, as_json)
+
+
+@request.command()
+def delete(which: Which, url: Url = None, as_json: AsJson = False) -> None:
+    """Remove a request, with its rules and reservations."""
+    with connect(url) as client:
+        request_id = _find(client, which)
+        client.delete(request_id)
+    print(json.dumps({"deleted": request_id}) if as_json else f"Deleted request {request_id}.")
+
+
+@request.command()
+def export(
+    which: Which,
+    url: Url = None,
+    _as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True,
+) -> None:
+    """Print a live request as an instance file, for cvsap solve, compare and plot."""
+    with connect(url) as client:
+        print_json(client.instance(_find(client, which)))
+
+
+def _find(client: "Client", which: str) -> str:
+    try:
+        field = "group" if ipaddress.IPv4Address(which).is_multicast else "root"
+    except ValueError:
+        return which
+    found = list(client.requests(**{field: which}))
+    # A failed request stays listed, and should not hide the one that took its place.
+    ids = [one["id"] for one in found if one["state"] != "failed"] or [one["id"] for one in found]
+    if not ids:
+        raise InputError(f"no request has the {field} {which}")
+    if len(ids) > 1:
+        raise InputError(f"several requests have the {field} {which}; name one of {', '.join(ids)}")
+    return ids[0]
+
+
+def _report(client: "Client", changed: "Request", wait: bool, as_json: bool) -> None:
+    from cvsap_ryu.client import is_settled
+
+    if wait:
+        # The request goes on in the controller, so Ctrl-C still tells the user its id.
+        with contextlib.suppress(KeyboardInterrupt):
+            changed = client.wait(changed["id"], is_settled, timeout=math.inf)
+    _print(client, changed, as_json)
+    if changed["state"] == "failed":
+        raise typer.Exit(1)
+
+
+def _print(client: "Client", shown: "Request", as_json: bool) -> None:
+    from cvsap_ryu.cli.display import node_names
+    from cvsap_ryu.cli.request_view import print_request
+
+    if as_json:
+        print_json(shown)
+    else:
+        print_request(shown, node_names(client.topology()))

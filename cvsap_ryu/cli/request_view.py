@@ -1,0 +1,104 @@
+"""What `cvsap request` prints for people."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich.table import Table
+from rich.text import Text
+
+from cvsap_ryu.cli.display import STATE_STYLES, make_console, plain, table, verdict, virtual_tree
+from cvsap_ryu.client import Plan, Request
+
+
+def print_list(requests: Iterable[Request]) -> None:
+    rows = [
+        (
+            request["id"],
+            _state(request),
+            request["mode"],
+            request["root"],
+            _target(request),
+            len(request["terminals"]),
+            _cost(request),
+        )
+        for request in requests
+    ]
+    columns = ("id", "state", "mode", "root", "to", ">terminals", ">cost")
+    make_console().print(table(columns, rows) if rows else "There are no requests.")
+
+
+def print_request(request: Request, names: Mapping[str, str]) -> None:
+    unprotected = [
+        " > ".join(names.get(link[end], link[end]) for end in ("from", "to"))
+        for link in request["unprotected_links"]
+    ]
+    packets = request["packets"]
+    delivered = [f"{count} to {host}" for host, count in packets["delivered"].items()]
+    facts = {
+        "request": request["id"],
+        "state": _state(request),
+        request["mode"]: f"{_target(request)}, root {request['root']}",
+        "terminals": ", ".join(request["terminals"]) or "none",
+        "unprotected": ", ".join(unprotected),
+        "repairs": request["repairs"],
+        "packets": packets["entered"] and ", ".join([f"{packets['entered']} in", *delivered]),
+    }
+    _print_outcome(facts, request, request["mode"], names)
+
+
+def print_plan(plan: Plan, mode: str, names: Mapping[str, str]) -> None:
+    _print_outcome({}, plan, mode, names)
+    if plan["comparison"]:
+        rows = [
+            (
+                rival["name"],
+                rival["cost"],
+                "yes" if rival["fits"] else "no",
+                "; ".join(rival["violations"]),
+            )
+            for rival in plan["comparison"]
+        ]
+        make_console().print("", table(("tree", ">cost", "fits", "breaks"), rows))
+
+
+def summary(request: Request) -> Text:
+    """One line, which changes when anything but the counters does."""
+    line = Text.assemble(_state(request), f"  {len(request['terminals'])} terminals")
+    line.append("  cost ").append(plain(_cost(request))).append(f"  {request['repairs']} repairs")
+    return line.append(plain(f"  {request['reason']}")) if request["reason"] else line
+
+
+def _print_outcome(
+    facts: Mapping[str, object], outcome: Request | Plan, mode: str, names: Mapping[str, str]
+) -> None:
+    solution, entries = outcome["solution"], outcome["entries"]
+    rows = {
+        **facts,
+        "reason": outcome["reason"],
+        "unreachable": ", ".join(outcome["unreachable"]),
+        "tree": solution and verdict(solution),
+        "entries": entries["flows"] and f"{entries['flows']} flows, {entries['groups']} groups",
+    }
+    grid = Table.grid(padding=(0, 2))
+    for label, value in rows.items():
+        if value:
+            grid.add_row(plain(label, "dim"), value if isinstance(value, Text) else plain(value))
+    console = make_console()
+    console.print(grid)
+    if solution and solution["paths"]:
+        console.print("", virtual_tree(solution, mode, names))
+
+
+def _state(request: Request) -> Text:
+    state = plain(request["state"], STATE_STYLES.get(request["state"], ""))
+    return state.append(" (improving)", "dim") if request["improving"] else state
+
+
+def _cost(request: Request) -> float | None:
+    return request["solution"]["cost"] if request["solution"] else None
+
+
+def _target(request: Mapping[str, Any]) -> str:
+    if request["mode"] == "multicast":
+        return str(request["group"])
+    return f"{request['function']} on port {request['port']}"

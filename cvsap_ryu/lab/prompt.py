@@ -1,0 +1,114 @@
+"""Mininet's prompt, with the lab's own commands."""
+
+import ipaddress
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+from mininet.cli import CLI
+from mininet.log import lg, setLogLevel
+
+from cvsap_ryu.client import ClientError
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.lab.errors import LabError
+from cvsap_ryu.lab.lab import Lab
+
+PROBE_PACKETS = 100
+LOG_LINES = 30
+
+_HOST_NAME = re.compile(r"(?<![^\s=,])h\d+(?![^\s,])")
+
+
+class Prompt(CLI):  # type: ignore[misc]
+    """Runs until `exit` or the end of standard input."""
+
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
+        self._piped = not sys.stdin.isatty()
+        setLogLevel("output")
+        for handler in lg.handlers:
+            handler.setStream(sys.stdout)
+        # Mininet passes its input on to a host's running command, which would eat a script's
+        # next lines. So a script's commands get a pipe that stays silent.
+        silent, held_open = os.pipe()
+        with open(silent) as silence, open(held_open, "w"):
+            super().__init__(lab.net, stdin=silence if self._piped else sys.stdin)
+
+    @classmethod
+    def initReadline(cls) -> None:  # noqa: N802
+        """Mininet would leave a history file behind."""
+
+    def run(self) -> None:
+        if self._piped:
+            self.cmdloop()
+        else:
+            super().run()
+
+    def precmd(self, line: str) -> str:
+        if self._piped and line != "EOF":
+            print(line, flush=True)
+        # Mininet would also cut at the # of a quoted StatsD tag.
+        return re.sub(r"(^|\s)#.*", "", line)
+
+    def onecmd(self, line: str) -> object:
+        try:
+            return super().onecmd(line)
+        except (InputError, LabError, ClientError) as error:
+            print(f"*** {error}")
+            return None
+
+    def do_sh(self, line: str) -> None:
+        """Run a shell command beside the lab's switches and controller.
+        Usage: sh COMMAND"""
+        stdin = subprocess.DEVNULL if self._piped else None
+        sys.stdout.flush()
+        self._lab.sandbox.popen(["sh", "-c", line], stdin=stdin, start_new_session=False).wait()
+
+    def do_cvsap(self, line: str) -> None:
+        """Run cvsap against the lab's controller. Hosts' names stand for their addresses.
+        Usage: cvsap request create h1 h2 h3 --group 239.1.1.1"""
+        line = _HOST_NAME.sub(lambda name: self._address(name[0]), line)
+        self.do_sh(f"{shlex.quote(sys.executable)} -m cvsap_ryu {line}")
+
+    def do_agent(self, line: str) -> None:
+        """Start `cvsap agent` on hosts, so that they can aggregate.
+        Usage: agent HOST..."""
+        hosts = [self._address(name) for name in line.split()]
+        if not hosts:
+            raise InputError("usage: agent HOST...")
+        self._lab.start_agents(hosts)
+        print(f"agents are running on {', '.join(hosts)}")
+
+    def do_probe(self, line: str) -> None:
+        """Send numbered UDP packets to a group, and show what joined sockets get.
+        Usage: probe SENDER GROUP RECEIVER..."""
+        try:
+            sender, group, *names = line.split()
+            valid = names and ipaddress.IPv4Address(group).is_multicast
+        except ValueError:
+            valid = False
+        if not valid:
+            raise InputError("usage: probe SENDER GROUP RECEIVER..., as in probe h1 239.1.1.1 h2")
+        receivers = {self._address(name): name for name in names}
+        stream = self._lab.stream(self._address(sender), group, receivers)
+        try:
+            receptions = stream.send(PROBE_PACKETS)
+        finally:
+            stream.close()
+        for host, got in receptions.items():
+            print(
+                f"{receivers[host]}: {got.received} of {stream.sent} received, "
+                f"{got.duplicated} duplicated, {got.altered} altered"
+            )
+
+    def do_log(self, _line: str) -> None:
+        """Show the end of the controller's log."""
+        print(*self._lab.controller.log().splitlines()[-LOG_LINES:], sep="\n")
+
+    def _address(self, name: str) -> str:
+        for host in self.mn.hosts:
+            if name in (host.name, host.IP()):
+                return str(host.IP())
+        raise InputError(f"the lab has no host {name}")

@@ -1,0 +1,107 @@
+import socket
+
+import pytest
+
+from cvsap_ryu.client import Client, RefusedError, UnreachableError, WaitError, is_settled
+from cvsap_ryu.errors import InputError
+
+
+@pytest.fixture
+def client(server):
+    with Client(server.url, token="secret") as connected:
+        yield connected
+
+
+def test_the_token_the_key_and_the_body_are_sent(server, client):
+    server.answers["POST /requests"] = [(202, {"id": "r1"})]
+    assert client.create({"mode": "multicast"}, idempotency_key="once") == {"id": "r1"}
+    (call,) = server.calls
+    assert call.body == {"mode": "multicast"}
+    assert call.headers["Authorization"] == "Bearer secret"
+    assert call.headers["Idempotency-Key"] == "once"
+
+
+def test_a_problem_document_becomes_an_error(server, client):
+    server.answers["POST /requests"] = [(422, {"title": "Bad", "detail": "group: is reserved"})]
+    with pytest.raises(RefusedError, match="group: is reserved") as refusal:
+        client.create({})
+    assert refusal.value.status == 422
+
+
+@pytest.mark.parametrize(
+    ("answer", "error", "message"),
+    [
+        ((502, b"<h1>oops"), RefusedError, "Bad Gateway"),
+        ((200, b"<h1>hello"), UnreachableError, "not a CVSAP controller"),
+        ((200, b""), UnreachableError, "not a CVSAP controller"),
+    ],
+)
+def test_another_server_is_told_from_a_controller(server, client, answer, error, message):
+    server.answers["GET /health"] = [answer]
+    with pytest.raises(error, match=message):
+        client.health()
+
+
+def test_a_closed_port_is_named():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{reserved.getsockname()[1]}"
+        with Client(address) as client, pytest.raises(UnreachableError, match=address):
+            client.health()
+
+
+def test_loopback_goes_past_any_proxy(server, monkeypatch):
+    # The server is its own proxy, and would see a whole URL for a path.
+    monkeypatch.setenv("http_proxy", server.url)
+    monkeypatch.setenv("no_proxy", "")
+    server.answers["GET /health"] = [(200, {"status": "ok"})]
+    with Client(server.url) as client:
+        assert client.health() == {"status": "ok"}
+
+
+def test_a_list_follows_its_pages(server, client):
+    first = "GET /requests?state=active&limit=500"
+    server.answers[first] = [(200, {"requests": [{"id": "a"}], "next": "a"})]
+    server.answers["GET /requests?state=active&after=a&limit=500"] = [
+        (200, {"requests": [{"id": "b"}]})
+    ]
+    assert [found["id"] for found in client.requests(state="active", root=None)] == ["a", "b"]
+
+
+def test_ids_stay_inside_their_path_segment(server, client):
+    with pytest.raises(RefusedError):
+        client.leave("r1", "../../x?y")
+    for segment in ("", ".", ".."):
+        with pytest.raises(InputError):
+            client.leave("r1", segment)
+    assert [call.line for call in server.calls] == ["DELETE /requests/r1/terminals/..%2F..%2Fx%3Fy"]
+
+
+def test_wait_goes_on_until_the_final_tree(server, client, request_in):
+    steps = [request_in("solving"), request_in("active", improving=True), request_in("active")]
+    server.answers["GET /requests/r1"] = [(200, step) for step in steps]
+    assert client.wait("r1") == steps[-1]
+
+
+def test_wait_stops_at_a_failure_and_at_its_timeout(server, client, request_in):
+    server.answers["GET /requests/r1"] = [(200, request_in("failed", reason="no room"))]
+    with pytest.raises(WaitError, match="failed: no room"):
+        client.wait("r1")
+    assert client.wait("r1", is_settled)["state"] == "failed"
+    server.answers["GET /requests/r1"] = [(200, request_in("solving"))]
+    with pytest.raises(WaitError, match="is solving"):
+        client.wait("r1", timeout=0)
+
+
+@pytest.mark.parametrize("url", ["ftp://127.0.0.1", "http://", "127.0.0.1:x", "127.0.0.1:99999"])
+def test_a_bad_url_is_refused(url):
+    with pytest.raises(InputError, match="URL"):
+        Client(url)
+
+
+def test_what_no_header_can_hold_is_refused_without_showing_the_token(server, client):
+    with pytest.raises(InputError, match="token") as refusal:
+        Client(server.url, "se\ncret")
+    assert "cret" not in str(refusal.value)
+    with pytest.raises(InputError, match="idempotency key"):
+        client.create({}, idempotency_key="schlüssel")

@@ -1,0 +1,163 @@
+import json
+import sys
+
+import pytest
+
+from cvsap_ryu.cli.main import main
+
+S1, S2, S3 = (f"{number:016x}" for number in (1, 2, 3))
+MULTICAST = "10.0.0.1 10.0.0.2 --group 239.1.1.1"
+
+
+@pytest.fixture
+def cvsap(server, monkeypatch, capsys):
+    """Runs a command line, and returns its exit status and what it printed."""
+    names = {S1: "[bold]Oslo\x1b[2J", S2: "Bern :smile:", S3: None}
+    link = {"from": S1, "from_port": 2, "to": S2, "to_port": 3, "cost": 1500.5}
+    topology = {
+        "switches": [{"id": id_, "name": name, "groups": True} for id_, name in names.items()],
+        "links": [{**link, "capacity_mbps": None, "reserved_mbps": 0}],
+        "hosts": [
+            {"ip": "10.0.0.3", "mac": "00:00:00:00:00:03", "switch": S3, "port": 1, "agent": True}
+        ],
+    }
+    server.answers["GET /topology"] = [(200, topology)]
+    monkeypatch.setenv("CVSAP_URL", server.url)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["cvsap", *line.split()])
+        with pytest.raises(SystemExit) as end:
+            main()
+        printed = capsys.readouterr()
+        return end.value.code, printed.out + printed.err
+
+    return run
+
+
+def test_create_waits_and_draws_the_tree_with_names_as_text(server, cvsap, request_in):
+    server.answers["POST /requests"] = [(202, request_in("solving"))]
+    server.answers["GET /requests/r1"] = [
+        (200, request_in("installing")),
+        (200, request_in("active")),
+    ]
+    status, output = cvsap(f"request create {MULTICAST}")
+    assert status == 0
+    assert "optimal, cost 2, lower bound 2" in output
+    assert output.splitlines()[-4:] == [
+        "[bold]Oslo?[2J  root",
+        "└── Bern :smile:  copies to 2",
+        "    ├── 10.0.0.2",
+        "    └── 10.0.0.3 at s3",
+    ]
+
+
+def test_options_override_a_file_in_any_encoding(server, cvsap, request_in, tmp_path):
+    server.answers["POST /requests"] = [(202, request_in("solving"))]
+    file = tmp_path / "body.json"
+    file.write_text('{"root": "10.0.0.1",\r\n"terminals": ["10.0.0.2"], "port": 1}', "utf-16")
+    sites = f"--site s5,host=10.0.0.9,cost=0.5,capacity=4 --site {'0' * 14}10"
+    status, output = cvsap(f"request create --file {file} --port 8125 {sites} --no-wait --json")
+    assert (status, json.loads(output)) == (0, request_in("solving"))
+    assert server.calls[0].body == {
+        "mode": "aggregation",
+        "root": "10.0.0.1",
+        "terminals": ["10.0.0.2"],
+        "port": 8125,
+        "sites": [
+            {"switch": 5, "host": "10.0.0.9", "cost": 0.5, "capacity": 4},
+            {"switch": "0000000000000010"},
+        ],
+    }
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("10.0.0.1 10.0.0.2", "give --group"),
+        (f"{MULTICAST} --port 1", "give --group"),
+        (f"{MULTICAST} --site 5,price=1", "SWITCH[,host=IP]"),
+        (f"{MULTICAST} --rate nan", "rate_mbps: numbers must be finite"),
+        ("--file /nonexistent", "No such file"),
+    ],
+)
+def test_bad_input_is_named_before_any_call(server, cvsap, arguments, cause):
+    status, output = cvsap(f"request create {arguments}")
+    assert (status, server.calls) == (2, [])
+    assert cause in output
+
+
+@pytest.mark.parametrize(
+    ("http", "status", "hint"), [(422, 2, ""), (401, 2, "CVSAP_TOKEN"), (503, 1, "")]
+)
+def test_a_refusal_is_one_line(server, cvsap, monkeypatch, http, status, hint):
+    monkeypatch.setenv("CVSAP_TOKEN", "secret\n")
+    server.answers["POST /requests"] = [(http, {"detail": "the cause"})]
+    ended, output = cvsap(f"request create {MULTICAST}")
+    assert (ended, output.count("\n")) == (status, 1)
+    assert output.startswith("cvsap: the cause")
+    assert hint in output
+    assert server.calls[0].headers["Authorization"] == "Bearer secret"
+
+
+def test_a_failed_request_gives_its_reason_and_status_1(server, cvsap, request_in):
+    failed = request_in("failed", reason="the link is full")
+    server.answers = {
+        **server.answers,
+        "POST /requests": [(202, failed)],
+        "GET /requests/r1": [(200, failed)],
+    }
+    status, output = cvsap(f"request create {MULTICAST}")
+    assert status == 1
+    assert "the link is full" in output
+
+
+def test_a_group_names_its_one_live_request(server, cvsap, request_in):
+    found = [request_in("failed", id="r0"), request_in("active")]
+    server.answers["GET /requests?group=239.1.1.1&limit=500"] = [(200, {"requests": found})]
+    server.answers["DELETE /requests/r1"] = [(204, b"")]
+    assert cvsap("request delete 239.1.1.1") == (0, "Deleted request r1.\n")
+    found.append(request_in("active", id="r2"))
+    status, output = cvsap("request delete 239.1.1.1")
+    assert status == 2
+    assert "r1, r2" in output
+
+
+@pytest.mark.parametrize(("command", "method"), [("join", "PUT"), ("leave", "DELETE")])
+def test_members_change_one_by_one(server, cvsap, request_in, command, method):
+    calls = [f"{method} /requests/r1/terminals/10.0.0.{number}" for number in (4, 5)]
+    server.answers |= {call: [(202, request_in("solving"))] for call in calls}
+    assert cvsap(f"request {command} r1 10.0.0.4 10.0.0.5 --no-wait --json")[0] == 0
+    assert [call.line for call in server.calls] == calls
+
+
+def test_watch_prints_each_change_once(server, cvsap, request_in):
+    steps = [(200, request_in(state)) for state in ("solving", "solving", "installing", "active")]
+    server.answers["GET /requests/r1"] = list(steps)
+    status, output = cvsap("request watch r1 --until active --json")
+    states = [json.loads(line)["state"] for line in output.splitlines()]
+    assert (status, states) == (0, ["solving", "installing", "active"])
+    server.answers["GET /requests/r1"] = [steps[-1], (404, {"detail": "gone"})]
+    status, output = cvsap("request watch r1")
+    assert status == 1
+    assert "active  2 terminals  cost 2" in output
+    assert "r1 was deleted" in output
+
+
+def test_a_plan_shows_its_rivals(server, cvsap, request_in):
+    rival = {"name": "unicast", "cost": 3, "fits": False, "violations": ["the root is over"]}
+    server.answers["POST /plans?compare=true"] = [(200, request_in("active", comparison=[rival]))]
+    status, output = cvsap(f"request plan {MULTICAST} --compare")
+    assert status == 0
+    assert "unicast 3 no the root is over" in " ".join(output.split())
+
+
+def test_the_tables(server, cvsap, request_in):
+    server.answers["GET /requests?state=active&limit=500"] = [
+        (200, {"requests": [request_in("active")]})
+    ]
+    listed = " ".join(cvsap("request list --state active")[1].split())
+    assert listed.endswith("r1 active multicast 10.0.0.1 239.1.1.1 2 2")
+    shown = " ".join(cvsap("topology")[1].split())
+    assert "Bern :smile::3 1,500.5 - 0" in shown
+    assert "10.0.0.3 00:00:00:00:00:03 s3:1 yes" in shown
+    assert json.loads(cvsap("topology --json")[1]) == server.answers["GET /topology"][0][1]
