@@ -2,13 +2,25 @@
 
 import math
 import socket
+import struct
 from collections import Counter, deque
+from itertools import islice
 
 from cvsap_ryu.agent.function import MAX_PAYLOAD
 
 BURST = 32
 MAX_BACKLOG = 8192
 _RETRY_AFTER = 0.001
+_UDP_SEGMENT = 103
+_SHORTEST_TRAIN = 4
+
+
+def _can_segment(sock: socket.socket) -> bool:
+    try:
+        sock.getsockopt(socket.IPPROTO_UDP, _UDP_SEGMENT)
+    except OSError:
+        return False
+    return True
 
 
 class Outbox:
@@ -18,47 +30,62 @@ class Outbox:
         self.counters: Counter[str] = Counter()
         self._socket = sock
         self._destination = destination
-        self._pause = BURST / packets_per_second if packets_per_second else 0.0
+        self._interval = 1 / packets_per_second if packets_per_second else 0.0
         self._backlog: deque[bytes] = deque()
         self._resumes = -math.inf
+        self._sends_trains = _can_segment(sock)
 
     def put(self, data: bytes) -> None:
         if len(data) > MAX_PAYLOAD:
             self.counters["oversized"] += 1
-            return
-        if len(self._backlog) == MAX_BACKLOG and not self._transmit(1):
+        elif len(self._backlog) == MAX_BACKLOG and not self._send_burst():
             self.counters["unsent"] += 1
-            return
-        self._backlog.append(bytes(data))
+        else:
+            self._backlog.append(bytes(data))
 
     def deadline(self) -> float:
         return self._resumes if self._backlog else math.inf
 
     def flush(self, now: float) -> None:
-        if not self._backlog or now < self._resumes:
-            return
-        count = min(len(self._backlog), BURST if self._pause else MAX_BACKLOG)
-        pause = self._pause * count / BURST
-        self._resumes = now + (pause if self._transmit(count) else _RETRY_AFTER)
+        while self._backlog and self._resumes <= now:
+            count = self._send_burst()
+            self._resumes = now + (count * self._interval if count else _RETRY_AFTER)
 
     def discard(self) -> None:
         self.counters["unsent"] += len(self._backlog)
         self._backlog.clear()
 
-    def _transmit(self, count: int) -> bool:
-        """Send the oldest datagrams. False if the socket had no room for all of them."""
-        backlog, send, destination = self._backlog, self._socket.sendto, self._destination
-        sent = 0
+    def _send_burst(self) -> int:
+        """Send up to BURST datagrams, and return how many left the backlog."""
+        burst = list(islice(self._backlog, BURST))
+        done = len(burst) if self._send_train(burst) else self._send_singly(burst)
+        for _ in range(done):
+            self._backlog.popleft()
+        return done
+
+    def _send_train(self, burst: list[bytes]) -> bool:
+        """Send datagrams of one size in a single call; the kernel cuts them apart again."""
+        size = len(burst[0])
+        is_train = size and len(burst) >= _SHORTEST_TRAIN and set(map(len, burst)) == {size}
+        if not (is_train and self._sends_trains):
+            return False
+        segment = (socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", size))
         try:
-            for _ in range(count):
-                try:
-                    send(backlog[0], destination)
-                    sent += 1
-                except BlockingIOError:
-                    return False
-                except OSError:
-                    self.counters["unsent"] += 1
-                backlog.popleft()
-            return True
-        finally:
-            self.counters["sent"] += sent
+            self._socket.sendmsg(burst, [segment], 0, self._destination)
+        except OSError as error:
+            # Before Linux 6.11, an interface without checksum offload refuses trains.
+            self._sends_trains = isinstance(error, BlockingIOError)
+            return False
+        self.counters["sent"] += len(burst)
+        return True
+
+    def _send_singly(self, burst: list[bytes]) -> int:
+        for done, data in enumerate(burst):
+            try:
+                self._socket.sendto(data, self._destination)
+                self.counters["sent"] += 1
+            except BlockingIOError:
+                return done
+            except OSError:
+                self.counters["unsent"] += 1
+        return len(burst)

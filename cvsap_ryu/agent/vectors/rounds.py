@@ -1,6 +1,12 @@
-"""The vector functions inside an agent. Each chunk of each round is merged on its own."""
+"""The vector functions inside an agent. Each chunk of each round is merged on its own.
 
-from collections import OrderedDict, defaultdict
+A chunk that lacks children leaves `height` windows after its oldest value reached any agent.
+Packets say how many windows they have waited already, so timeouts do not add up along a path,
+and a parent always outwaits its children if the terminals send within one window.
+"""
+
+import math
+from collections import OrderedDict, defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -21,11 +27,14 @@ _HEADER_BYTES = wire.HEADER.size
 _Child = int | bytes
 """A packet's trailer, or its source address if it has none."""
 
-_OpenChunk = tuple[dict[_Child, bytes], int, float]
-"""Each child's header and values; their length in bytes; and the deadline."""
+_Parts = dict[_Child, bytes]
+"""Each child's header and values."""
+
+_OpenChunk = tuple[_Parts, int, float]
+"""The parts, the length of each in bytes, and the deadline."""
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(frozen=True)
 class _Recipe:
     """How to merge a chunk from a given set of children. Most chunks have the same set."""
 
@@ -40,29 +49,40 @@ class VectorFunction(Function):
         if not 0 < task.total_terminals <= wire.MAX_TERMINALS:
             raise InputError(f"{task.function} needs 1 to {wire.MAX_TERMINALS} terminals")
         self._operation = wire.OPERATIONS[task.function]
-        # Waiting longer than the agents below lets their partial chunks get in.
         self._patience = self.window * task.height
         chunk_bytes = _PART_BYTES * max(task.children, 1) + 4 * task.terminals
         self._most_open = max(1, min(MAX_OPEN_CHUNKS, MAX_HELD_BYTES // chunk_bytes))
         self._open: OrderedDict[bytes, _OpenChunk] = OrderedDict()
+        # Deadlines ahead of those in `_open`: a sorted queue for each number of windows waited.
+        self._hastened: dict[int, deque[tuple[float, bytes]]] = {}
         self._leaving: list[_OpenChunk] = []
         self._opened = Claims()
         self._joiner = pieces.Joiner()
-        self._sound_trailers: set[bytes] = set()
-        self._recipes: dict[frozenset[_Child], _Recipe] = {}
+        self._sound_trailers: dict[bytes, int] = {}
+        self._recipes: dict[tuple[frozenset[_Child], int], _Recipe] = {}
 
     def receive(self, packets: Iterable[Packet], now: float) -> None:
         self._gather(packets, now)
-        self._send_leaving()
+        self._send_leaving(waited=0)
 
     def deadline(self) -> float | None:
-        return next(iter(self._open.values()))[2] if self._open else None
+        if not self._open:
+            return None
+        hastened = (queue[0][0] for queue in self._hastened.values() if queue)
+        return min([self._oldest_deadline(), *hastened])
 
     def flush(self, now: float) -> None:
-        while (deadline := self.deadline()) is not None and deadline <= now:
-            self.counters["timed_out"] += 1
+        for queue in self._hastened.values():
+            while queue and queue[0][0] <= now:
+                if chunk := self._open.pop(queue.popleft()[1], None):
+                    self._leaving.append(chunk)
+        while self._open and self._oldest_deadline() <= now:
             self._leaving.append(self._open.popitem(last=False)[1])
-        self._send_leaving()
+        self.counters["timed_out"] += len(self._leaving)
+        self._send_leaving(waited=0 if now == math.inf else self.task.height)
+
+    def _oldest_deadline(self) -> float:
+        return next(iter(self._open.values()))[2]
 
     def _gather(self, packets: Iterable[Packet], now: float) -> None:
         # The agent's hot loop. A header is parsed only when it opens a chunk, and a trailer only
@@ -98,8 +118,7 @@ class VectorFunction(Function):
 
     def _open_chunk(self, header: bytes, data: bytes, now: float) -> _OpenChunk:
         number, length, index, end = wire.read_header(data)
-        if len(data) != end and (trailer := data[end:]) not in self._sound_trailers:
-            self._check_trailer(trailer)
+        waited = self._check_trailer(data[end:]) if len(data) != end else 0
         # The last chunk claims the rest of its round's span, so that rounds in a row join up.
         span = number * wire.MAX_CHUNKS
         is_last = (index + 1) * wire.CHUNK_VALUES >= length
@@ -108,55 +127,67 @@ class VectorFunction(Function):
         if len(self._open) >= self._most_open:
             self.counters["evicted"] += 1
             self._leaving.append(self._open.popitem(last=False)[1])
+        if waited:
+            queue = self._hastened.setdefault(waited, deque(maxlen=self._most_open))
+            queue.append((now + self._patience - waited * self.window, header))
         chunk: _OpenChunk = {}, end, now + self._patience
         self._open[header] = chunk
         return chunk
 
-    def _check_trailer(self, trailer: bytes) -> None:
-        if len(wire.read_trailer(trailer, self._operation).terminals) > self.task.terminals:
+    def _check_trailer(self, trailer: bytes) -> int:
+        """Refuse a bad trailer. Return the windows that its packet has waited."""
+        if (waited := self._sound_trailers.get(trailer)) is not None:
+            return waited
+        origin = wire.read_trailer(trailer, self._operation)
+        if len(origin.terminals) > self.task.terminals:
             raise wire.PacketError("mismatched")
         if len(self._sound_trailers) > self.task.children + _SPARE_CACHE_ENTRIES:
             self._sound_trailers.clear()
-        self._sound_trailers.add(trailer)
+        waited = self._sound_trailers[trailer] = min(origin.waited, self.task.height - 1)
+        return waited
 
-    def _send_leaving(self) -> None:
-        """Merge all chunks of one recipe and length in a single NumPy call."""
-        groups: defaultdict[tuple[_Recipe, int], list[bytes]] = defaultdict(list)
+    def _send_leaving(self, waited: int) -> None:
+        groups: defaultdict[tuple[frozenset[_Child], int], list[_Parts]] = defaultdict(list)
         for parts, end, _ in self._leaving:
-            children = frozenset(parts)
-            recipe = self._recipes.get(children) or self._make_recipe(children)
-            groups[recipe, end] += map(parts.__getitem__, recipe.children)
+            groups[frozenset(parts), end].append(parts)
         self._leaving.clear()
-        for (recipe, end), rows in groups.items():
-            width = len(recipe.children)
-            table = np.frombuffer(b"".join(rows), wire.VALUE).reshape(-1, width, end // 8)
-            with np.errstate(all="ignore"):
-                merged = self._operation.merge.reduce(table[:, :, _HEADER_BYTES // 8 :], axis=1)
-            values = merged.astype(wire.VALUE, copy=False).tobytes()
-            size = end - _HEADER_BYTES
-            for start, row in zip(range(0, len(values), size), rows[::width], strict=True):
-                packet = row[:_HEADER_BYTES] + values[start : start + size] + recipe.trailer
-                if len(packet) <= MAX_PAYLOAD:
-                    self.send(packet)
-                else:
-                    for piece in pieces.split(packet):
-                        self.send(piece)
-            self.counters["duplicate"] += recipe.duplicates * len(merged)
+        for (children, end), chunks in groups.items():
+            recipe = self._recipes.get((children, waited)) or self._make_recipe(children, waited)
+            self.counters["duplicate"] += recipe.duplicates * len(chunks)
+            packets = self._merge(chunks, end, recipe)
+            if len(packets[0]) > MAX_PAYLOAD:
+                packets = [piece for packet in packets for piece in pieces.split(packet)]
+            for packet in packets:
+                self.send(packet)
 
-    def _make_recipe(self, children: frozenset[_Child]) -> _Recipe:
+    def _merge(self, chunks: list[_Parts], end: int, recipe: _Recipe) -> list[bytes]:
+        """One packet for each chunk. All are merged in a single NumPy call."""
+        rows = b"".join([parts[child] for parts in chunks for child in recipe.children])
+        table = np.frombuffer(rows, np.uint8).reshape(len(chunks), -1, end)
+        with np.errstate(all="ignore"):
+            merged = self._operation.merge.reduce(table[..., _HEADER_BYTES:].view(wire.VALUE), 1)
+        output = np.empty((len(chunks), end + len(recipe.trailer)), np.uint8)
+        output[:, :_HEADER_BYTES] = table[:, 0, :_HEADER_BYTES]
+        output[:, _HEADER_BYTES:end] = merged.astype(wire.VALUE, copy=False).view(np.uint8)
+        output[:, end:] = memoryview(recipe.trailer)
+        packets: list[bytes] = output.view(f"V{output.shape[1]}").ravel().tolist()
+        return packets
+
+    def _make_recipe(self, children: frozenset[_Child], waited: int) -> _Recipe:
         parts: DisjointParts[_Child] = DisjointParts()
-        duplicates = 0
+        duplicates, longest_wait = 0, waited
         for child in children:
             if isinstance(child, int):
-                terminals = frozenset([child])
+                origin = wire.Origin(frozenset([child]))
             else:
-                terminals = wire.read_trailer(child, self._operation).terminals
-            if len(parts.terminals) + len(terminals) <= wire.MAX_TERMINALS:
-                duplicates += parts.add(terminals, child)
+                origin = wire.read_trailer(child, self._operation)
+            longest_wait = max(longest_wait, origin.waited)
+            if len(parts.terminals) + len(origin.terminals) <= wire.MAX_TERMINALS:
+                duplicates += parts.add(origin.terminals, child)
         trailer = wire.write_trailer(
-            parts.terminals, self._operation.code, self.task.total_terminals
+            parts.terminals, self._operation.code, self.task.total_terminals, longest_wait
         )
         if len(self._recipes) > _SPARE_CACHE_ENTRIES:
             self._recipes.clear()
-        recipe = self._recipes[children] = _Recipe(parts.in_order(), trailer, duplicates)
+        recipe = self._recipes[children, waited] = _Recipe(parts.in_order(), trailer, duplicates)
         return recipe

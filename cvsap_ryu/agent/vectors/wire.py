@@ -14,13 +14,14 @@ MAX_CHUNKS = 8192
 MAX_LENGTH = CHUNK_VALUES * MAX_CHUNKS
 MAX_ROUND = 2**64 - 1
 MAX_TERMINALS = 2**16 - 1
+MAX_WAITED = 255
 # Ids up to here lie in 0.0.0.0/8, so they never clash with a source address.
 MAX_TERMINAL_ID = 2**24 - 1
 
 MAGIC = b"CVV\x01"
 HEADER = struct.Struct("<4sIQQ")
 VALUE = np.dtype("<f8")
-_TRAILER = struct.Struct("<HHH")
+_TRAILER = struct.Struct("<BBHH")
 
 
 class Operation(NamedTuple):
@@ -43,11 +44,12 @@ class PacketError(ValueError):
 
 
 class Origin(NamedTuple):
-    """Whose values a packet holds. A terminal knows neither `function` nor `total_terminals`."""
+    """Whose values a packet holds. Only agents know `total_terminals`."""
 
     terminals: frozenset[int]
-    function: int = FROM_TERMINAL
     total_terminals: int = 0
+    waited: int = 0
+    """Windows that its oldest value has spent in agents that timed out."""
 
 
 def chunk_count(length: int) -> int:
@@ -69,24 +71,26 @@ def read_header(data: bytes) -> tuple[int, int, int, int]:
 def read_trailer(trailer: bytes, operation: Operation) -> Origin:
     if len(trailer) < _TRAILER.size:
         raise PacketError("malformed")
-    function, total, count = _TRAILER.unpack_from(trailer)
+    function, waited, total, count = _TRAILER.unpack_from(trailer)
     if len(trailer) != _TRAILER.size + 4 * count:
         raise PacketError("malformed")
     terminals = frozenset(struct.unpack_from(f"<{count}I", trailer, _TRAILER.size))
     if function == FROM_TERMINAL:
-        sound = count == 1 and total == 0
+        sound = count == 1 and total == waited == 0
     else:
         sound = 0 < count == len(terminals) and total > 0
     if not sound:
         raise PacketError("malformed")
     if function not in (FROM_TERMINAL, operation.code):
         raise PacketError("mismatched")
-    return Origin(terminals, function, total)
+    return Origin(terminals, total, waited)
 
 
-def write_trailer(terminals: Collection[int], function: int, total_terminals: int) -> bytes:
+def write_trailer(
+    terminals: Collection[int], function: int, total_terminals: int, waited: int = 0
+) -> bytes:
     ids = struct.pack(f"<{len(terminals)}I", *sorted(terminals))
-    return _TRAILER.pack(function, total_terminals, len(terminals)) + ids
+    return _TRAILER.pack(function, min(waited, MAX_WAITED), total_terminals, len(terminals)) + ids
 
 
 def check_integer(name: str, value: int, low: int, high: int) -> None:
