@@ -13,10 +13,12 @@ def assemble(name: str, records: Records) -> NetworkMap:
     names = _unique_names(records, by_id)
     places, in_degrees = figures.positions(records, {names[key]: by_id[key] for key in by_id})
     kept, ends = _links_between_nodes(records, names)
-    globe = places if in_degrees else {}
-    costs = figures.costs(records, kept, [(globe.get(a), globe.get(b)) for a, b in ends])
+    costs = figures.costs(records, kept, ends, places if in_degrees else {})
     capacities = figures.capacities(records, kept)
-    links = [MapLink(a, b, *rest) for (a, b), *rest in zip(ends, costs, capacities, strict=True)]
+    links = [
+        MapLink(a, b, cost, capacity)
+        for (a, b), cost, capacity in zip(ends, costs, capacities, strict=True)
+    ]
     links = _two_way(records, kept, links)
     _note_parallel_links(records, links)
     _note_components(records, list(names.values()), links)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from cvsap_ryu.maps.records import Record, Records, count, some
 
 Position = tuple[float, float]
+Places = dict[str, Position]
 
 # The first of these that any link has is the cost.
 COST_FIELDS = (
@@ -33,9 +34,11 @@ CAPACITY_FIELDS = {
 _LONGITUDE_FIELDS = ("longitude", "lon", "lng", "long")
 _LATITUDE_FIELDS = ("latitude", "lat")
 _EARTH_RADIUS_KM = 6371.0
+# What an instance allows.
+_LARGEST_COST = 1e12
 
 
-def positions(records: Records, nodes: Mapping[str, Record]) -> tuple[dict[str, Position], bool]:
+def positions(records: Records, nodes: Mapping[str, Record]) -> tuple[Places, bool]:
     """The nodes' positions by name, and whether they are degrees on the globe."""
     found = {}
     in_degrees = any(node.first(_LONGITUDE_FIELDS) for node in nodes.values())
@@ -45,7 +48,7 @@ def positions(records: Records, nodes: Mapping[str, Record]) -> tuple[dict[str, 
             node.fields.update(x=pair[0], y=pair[1])
         across = node.first(_LONGITUDE_FIELDS if in_degrees else ("x",))
         up = node.first(_LATITUDE_FIELDS if in_degrees else ("y",))
-        if across and up:
+        if across and up and not (_is_blank(node.fields[across]) or _is_blank(node.fields[up])):
             x, y = records.number(node, across, signed=True), records.number(node, up, signed=True)
             if x is not None and y is not None:
                 found[name] = (x, y)
@@ -62,9 +65,9 @@ def positions(records: Records, nodes: Mapping[str, Record]) -> tuple[dict[str, 
 
 
 def costs(
-    records: Records, links: list[Record], ends: list[tuple[Position | None, Position | None]]
+    records: Records, links: list[Record], ends: list[tuple[str, str]], globe: Places
 ) -> list[float]:
-    """Each link's cost, given its ends on the globe where they are known."""
+    """Each link's cost, given the names of its ends and the nodes that lie on the globe."""
     present = [name for name in COST_FIELDS if any(name in link.fields for link in links)]
     if present:
         name = present[0]
@@ -74,20 +77,50 @@ def costs(
             records.notes.append(
                 f"Cost 1 for want of {name!r}: {count(len(lacking), 'link')} ({some(lacking)})."
             )
-        return [records.number(link, name) or 0.0 if name in link.fields else 1.0 for link in links]
+        return [
+            records.number(link, name, largest=_LARGEST_COST) or 0.0 if name in link.fields else 1.0
+            for link in links
+        ]
 
-    lengths = [_kilometres(a, b) if a and b else None for a, b in ends]
-    known = [length for length in lengths if length is not None]
-    if not known or 2 * len(known) < len(links):
+    return _lengths(records, ends, globe)
+
+
+def _lengths(records: Records, ends: list[tuple[str, str]], globe: Places) -> list[float]:
+    known = [_kilometres(globe[a], globe[b]) for a, b in ends if a in globe and b in globe]
+    if not known or 2 * len(known) < len(ends):
         records.notes.append("Every link costs 1: there are no costs, and too few known lengths.")
-        return [1.0] * len(links)
+        return [1.0] * len(ends)
     records.notes.append("Costs are great-circle distances in whole kilometres, at least 1.")
     median = statistics.median_low(known)
-    if unknown := len(links) - len(known):
+    if unknown := len(ends) - len(known):
         records.notes.append(
-            f"Cost {median:g}, the median, for want of coordinates: {count(unknown, 'link')}."
+            f"Estimated for want of coordinates: {count(unknown, 'link')}. Such a node is put amid "
+            f"its neighbours, and its links cost at least the median, {median:g}."
         )
-    return [median if length is None else length for length in lengths]
+    guessed = _amid_neighbours(ends, globe)
+    return [
+        max(
+            _kilometres(guessed[a], guessed[b]) if a in guessed else 0.0,
+            0.0 if a in globe and b in globe else median,
+        )
+        for a, b in ends
+    ]
+
+
+def _amid_neighbours(ends: list[tuple[str, str]], globe: Places) -> Places:
+    """A place for every connected node, so that none becomes a short cut across an ocean."""
+    places = dict(globe)
+    while True:
+        around: dict[str, list[Position]] = {}
+        for a, b in ends:
+            for node, neighbour in ((a, b), (b, a)):
+                if node not in places and neighbour in places:
+                    around.setdefault(node, []).append(places[neighbour])
+        if not around:
+            return places
+        for node, points in around.items():
+            longitudes, latitudes = zip(*points, strict=True)
+            places[node] = (statistics.fmean(longitudes), statistics.fmean(latitudes))
 
 
 def capacities(records: Records, links: list[Record]) -> list[float | None]:
@@ -104,6 +137,11 @@ def capacities(records: Records, links: list[Record]) -> list[float | None]:
         round((records.number(link, name) or 0.0) * CAPACITY_FIELDS[name], 9) if name else None
         for link, name in zip(links, names, strict=True)
     ]
+
+
+def _is_blank(value: object) -> bool:
+    """Data frames write NaN for a missing coordinate."""
+    return value is None or str(value).lower() == "nan"
 
 
 def _kilometres(a: Position, b: Position) -> float:

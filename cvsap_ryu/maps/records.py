@@ -9,6 +9,7 @@ from typing import Any
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _LISTED = 5
+_LARGEST = 1e18
 
 
 @dataclass
@@ -37,13 +38,16 @@ class Records:
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
-    def number(self, record: Record, name: str, *, signed: bool = False) -> float | None:
+    def number(
+        self, record: Record, name: str, *, signed: bool = False, largest: float = _LARGEST
+    ) -> float | None:
         """The field's value, or None and a fault."""
         value = record.fields[name]
         number = as_number(value)
-        if number is not None and (signed or number >= 0):
+        least = -_LARGEST if signed else 0
+        if number is not None and least <= number <= largest:
             return number
-        expected = "a number" if signed else "a number of at least 0"
+        expected = f"a number from {least:g} to {largest:g}"
         hint = "; write it with a decimal point" if re.fullmatch(r"-?\d+,\d+", str(value)) else ""
         self.faults.append(f"{record.where}: {name}: {value!r:.60} is not {expected}{hint}")
         return None

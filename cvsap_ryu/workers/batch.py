@@ -1,7 +1,7 @@
 """Solving many instances, on a Dask cluster where there is one."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 from cvsap_ryu.problem import Instance, InvalidTreeError, Result, check_result
@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 def solve_batch(
     instances: Iterable[Instance], *, scheduler: str | None = None, **solve_options: Any
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield each instance's result, in order. What the cluster cannot solve is solved here.
 
     `solve_options` are those of `solve`. Its callbacks serve only the solves that run here.

@@ -12,8 +12,7 @@ from cvsap_ryu.workers.messages import Crashed, Ending, Failed, Order, Stop, Tre
 WORKER_MODULE = "cvsap_ryu.workers.worker"
 # How long a solver may take to heed its time limit or a `Stop`.
 GRACE_SECONDS = 1.0
-# The first start after installing compiles the solver.
-START_SECONDS = 300.0
+START_SECONDS = 120.0
 _POLL_SECONDS = 0.1
 
 

@@ -1,7 +1,12 @@
 """The program of a worker process: it solves one order after another."""
 
 import gc
+import importlib
 import math
+import os
+import pkgutil
+import threading
+import time
 import traceback
 from collections.abc import Callable
 
@@ -11,6 +16,7 @@ from cvsap_ryu.workers.child import channel_to_parent
 from cvsap_ryu.workers.messages import Failed, Finished, Order, Stop, Tree, Warm, unpack
 
 Solve = Callable[..., Result]
+STRAY_THREAD_SECONDS = 5.0
 
 
 def main() -> None:
@@ -25,8 +31,17 @@ def serve(channel: Channel, solve: Solve) -> None:
     # The libraries' objects stay for good; scanning them would stall a quick job.
     gc.freeze()
     channel.send(Warm())
+    strays: dict[threading.Thread, float] = {}
     while channel.connected:
-        messages = channel.receive(None)
+        # A solve that is stopped leaves its thread to wind down. One that never does would eat
+        # a core, so the process makes way for a new one.
+        now = time.monotonic()
+        others = set(threading.enumerate()) - {threading.current_thread()}
+        strays = {thread: strays.get(thread, now) for thread in others}
+        if strays and now - min(strays.values()) > STRAY_THREAD_SECONDS:
+            channel.flush()
+            os._exit(1)
+        messages = channel.receive(STRAY_THREAD_SECONDS / 5 if strays else None)
         for index, message in enumerate(messages):
             # A `Stop` before the order came too late for the previous one.
             if isinstance(message, Order):
@@ -68,9 +83,12 @@ class _Attempt:
 
 
 def _warm_up(solve: Solve) -> None:
-    """Load, and on a first run compile, what the first order would otherwise wait for."""
+    """Load what the first orders would otherwise wait for. The solver imports lazily."""
+    from cvsap_ryu import solver
     from cvsap_ryu.solver.baselines import compare
 
+    for module in pkgutil.walk_packages(solver.__path__, f"{solver.__name__}."):
+        importlib.import_module(module.name)
     side = 4
     nodes = [(x, y) for x in range(side) for y in range(side)]
     links = tuple(

@@ -4,13 +4,14 @@ import ctypes
 import json
 import os
 import signal
+import threading
 import time
 from dataclasses import replace
 from pathlib import Path
 
 from cvsap_ryu.problem import Result
+from cvsap_ryu.workers import worker
 from cvsap_ryu.workers.child import channel_to_parent
-from cvsap_ryu.workers.worker import serve
 
 
 def solve(instance, *, on_progress=None, should_stop=lambda: False, **options):
@@ -50,6 +51,9 @@ def solve(instance, *, on_progress=None, should_stop=lambda: False, **options):
             ctypes.PyDLL(None).sleep(600)
         elif verb == "crash" or (verb == "crash-once" and _is_first_time(argument)):
             os.kill(os.getpid(), signal.SIGKILL)
+        elif verb == "leave-thread":
+            worker.STRAY_THREAD_SECONDS = 0.1
+            threading.Thread(target=time.sleep, args=(600,)).start()
         elif verb == "raise":
             raise ZeroDivisionError("as scripted")
     return result
@@ -62,4 +66,4 @@ def _is_first_time(marker):
 
 
 def main():
-    serve(channel_to_parent(), solve)
+    worker.serve(channel_to_parent(), solve)

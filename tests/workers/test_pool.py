@@ -144,6 +144,12 @@ def test_a_worker_that_died_while_idle_costs_no_job_and_no_retry(pool, tmp_path)
     assert Probe(f"crash-once {tmp_path / 'a'}").submit(pool).result().cost == 3
 
 
+def test_a_worker_whose_solver_thread_never_ends_is_replaced(pool):
+    worker = seen(Probe("leave-thread").submit(pool).result())["pid"]
+    wait_for(lambda: not psutil.pid_exists(worker))
+    assert Probe().submit(pool).result().cost == 3
+
+
 def test_bad_answers_reach_no_callback(pool):
     probe = Probe("send 1", "send-invalid", "return-invalid").submit(pool)
     assert [result.cost for result in (probe.result(), *probe.trees)] == [5, 5]

@@ -1,0 +1,82 @@
+"""`cvsap check`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cvsap_ryu.errors import InputError
+
+if TYPE_CHECKING:
+    from cvsap_ryu.problem import Instance
+
+
+def check(
+    sources: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE...", help="Instances, network files, maps or topohub names."),
+    ],
+) -> None:
+    """Validate files, and say how a map's oddities are treated."""
+    from cvsap_ryu.cli.sources import kind_of, print_any_name
+
+    print_any_name()
+    describers = {"instance": _instance, "map": _map, "network file": _network_file}
+    faults = []
+    for source in sources:
+        try:
+            summary, notes = describers[kind_of(source)](source)
+        except InputError as error:
+            faults.append(str(error))
+            continue
+        print(f"{source}: {summary}")
+        for note in notes:
+            print(f"  {note}")
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def _summary(kind: str, **counts: int) -> str:
+    return f"a valid {kind} ({', '.join(f'{name}: {n}' for name, n in counts.items())})"
+
+
+def _map(source: str) -> tuple[str, list[str]]:
+    from cvsap_ryu.maps import load_map
+
+    network = load_map(source)
+    return _summary("map", nodes=len(network.nodes), links=len(network.links)), [*network.notes]
+
+
+def _network_file(source: str) -> tuple[str, list[str]]:
+    from cvsap_ryu.network.network_file import load_network_file
+
+    network = load_network_file(source)
+    counts = {name: len(getattr(network, name)) for name in ("switches", "links", "hosts")}
+    if network.sites is not None:
+        counts["sites"] = len(network.sites)
+    return _summary("network file", **counts), []
+
+
+def _instance(source: str) -> tuple[str, list[str]]:
+    from cvsap_ryu.problem import Instance
+
+    instance = Instance.from_file(source)
+    parts = ("nodes", "links", "terminals", "sites")
+    counts = {name: len(getattr(instance, name)) for name in parts}
+    return _summary(f"{instance.mode} instance", **counts), _likely_slips(instance)
+
+
+def _likely_slips(instance: "Instance") -> list[str]:
+    """A mistyped name is valid, but shows as a node that no link touches."""
+    from cvsap_ryu.maps.records import some
+
+    linked = {end for link in instance.links for end in (link.tail, link.head)}
+    roles = {
+        "root": [instance.root],
+        "terminals": list(instance.terminals),
+        "sites": [site.node for site in instance.sites],
+    }
+    return [
+        f"{role}: no link touches {some(map(repr, lonely))}."
+        for role, nodes in roles.items()
+        if (lonely := [node for node in nodes if node not in linked])
+    ]

@@ -1,0 +1,55 @@
+"""`cvsap compare`."""
+
+import json
+from typing import TYPE_CHECKING
+
+from cvsap_ryu.cli import solve_options as options
+from cvsap_ryu.cli.roles import Roles, Source, with_role_flags
+
+if TYPE_CHECKING:
+    from cvsap_ryu.solver.baselines import Comparison
+
+_VIOLATIONS_SHOWN = 3
+
+
+@with_role_flags
+def compare(
+    source: Source,
+    roles: Roles,
+    method: options.Method = "auto",
+    time_limit: options.TimeLimit = None,
+    gap: options.Gap = 0.0,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Set the optimal tree beside unicast, a shortest-path tree and a Steiner approximation."""
+    from cvsap_ryu.cli.solving import exit_unless_tree, solve_live
+    from cvsap_ryu.cli.sources import load_instance
+    from cvsap_ryu.solver import baselines
+
+    instance = load_instance(source, roles)
+    result = solve_live(instance, method=method, time_limit=time_limit, gap=gap, seed=seed)
+    entries = baselines.compare(instance, result)
+    if as_json:
+        comparison = [entry.to_dict() for entry in entries]
+        print(json.dumps({"solution": result.to_dict(), "comparison": comparison}))
+    else:
+        _print_table(entries)
+    exit_unless_tree(result)
+
+
+def _print_table(entries: "list[Comparison]") -> None:
+    from rich.text import Text
+
+    from cvsap_ryu.cli.display import make_console, plain, table
+
+    best = entries[0].cost
+    rows = []
+    for entry in entries:
+        lines = [plain(violation, "red") for violation in entry.violations[:_VIOLATIONS_SHOWN]]
+        if (more := len(entry.violations) - _VIOLATIONS_SHOWN) > 0:
+            lines.append(plain(f"and {more} more", "dim"))
+        extra = f"{entry.cost / best - 1:+.1%}" if best and entry.cost is not None else None
+        fits = plain("yes", "green") if entry.fits else plain("no", "red")
+        rows.append((entry.name, entry.cost, extra, fits, Text("\n").join(lines)))
+    make_console().print(table(("tree", ">cost", ">extra", "fits", "why not"), rows))

@@ -1,0 +1,32 @@
+from cvsap_ryu.problem import Instance, Link, Site
+from cvsap_ryu.workers import solve_batch, solver_process
+from tests.workers.scripts import Probe
+
+REAL_WORKER = solver_process.WORKER_MODULE
+
+
+def fork(site_capacity):
+    links = [Link("r", "s"), Link("s", "a"), Link("s", "b")]
+    return Instance("multicast", "r", "ab", [Site("s", 5, site_capacity)], links, root_capacity=1)
+
+
+def test_both_lanes_solve_and_compare(make_pool):
+    pool = make_pool(REAL_WORKER)
+    for quick in (True, False):
+        probe, comparisons = Probe(quick=quick), []
+        probe.instance = fork(2)
+        probe.job.on_comparison = comparisons.append
+        probe.job.on_done = lambda result, p=probe, c=comparisons: p.results.append((result, [*c]))
+        result, [comparison] = probe.submit(pool).result()
+        assert (result.cost, result.active_sites) == (8, ("s",))
+        verdicts = [(entry["cost"], entry["fits"]) for entry in comparison]
+        assert verdicts == [(8, True), (4, False), (8, True), (8, True)]
+
+    impossible = Probe()
+    impossible.instance = fork(1)
+    assert impossible.submit(pool).result().status == "infeasible"
+
+
+def test_a_batch_without_a_cluster():
+    results = solve_batch(map(fork, (2, 1)), time_limit=30)
+    assert [result.status for result in results] == ["optimal", "infeasible"]
