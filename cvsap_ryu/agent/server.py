@@ -1,5 +1,6 @@
 """The agent: one loop that serves the controller and every task."""
 
+import contextlib
 import logging
 import math
 import resource
@@ -62,7 +63,8 @@ class Agent:
         self._selector.register(self._signals, selectors.EVENT_READ, self._handle_signals)
         # Each task is a socket, and the usual soft limit is only 1,024.
         _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+        with contextlib.suppress(ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         # Importing NumPy later would hold up the tasks that run by then.
         for name in BUILT_IN:
             load_function(name)

@@ -2,7 +2,7 @@ import contextlib
 
 import pytest
 
-from tests.support.agents import AgentProcess, bound_socket
+from benchmarks.agent_rig import AgentProcess, bound_socket
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.agents import CVSAP
+from benchmarks.agent_rig import CVSAP
 
 UNSHARE = ["unshare", "--net"]
 PROBE = [sys.executable, str(Path(__file__).with_name("broadcast_probe.py"))]

@@ -4,12 +4,12 @@ import subprocess
 
 import pytest
 
+from benchmarks.agent_rig import CVSAP, LOOPBACK, PATIENCE, port_of
 from cvsap_ryu.agent.vectors import Collector
 from cvsap_ryu.cli.agent import agent
 from cvsap_ryu.cli.collect import collect
 from cvsap_ryu.cli.send import send
 from cvsap_ryu.errors import InputError
-from tests.support.agents import CVSAP, LOOPBACK, PATIENCE, port_of
 
 
 @contextlib.contextmanager

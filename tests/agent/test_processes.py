@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import statsd
 
+from benchmarks.agent_rig import LOOPBACK, PATIENCE, AgentProcess, free_port, make_task, port_of
 from cvsap_ryu.agent.protocol import MAX_TASK_ID, Refusal, Start, Stop
 from cvsap_ryu.agent.vectors import Collector, Sender
-from tests.support.agents import LOOPBACK, PATIENCE, AgentProcess, free_port, make_task, port_of
 
 # Longer than any test, so that output shows that something other than a timer sent it.
 NEVER = 3600

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.agent_rig import make_task
 from cvsap_ryu.agent.protocol import (
     MAX_REASON,
     MAX_TASK_ID,
@@ -20,7 +21,6 @@ from cvsap_ryu.agent.protocol import (
     encode,
     heartbeats,
 )
-from tests.support.agents import make_task
 
 MESSAGES = [
     Heartbeat(7, 0, MAX_TASK_ID, (1, 5), leaving=True),

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.agent_rig import make_task
 from cvsap_ryu.agent import MAX_PAYLOAD, statsd
 from cvsap_ryu.agent.statsd import Statsd
-from tests.support.agents import make_task
 
 
 def through_agent(datagrams, flushes_after=lambda: False):

@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.agent_rig import make_task
 from cvsap_ryu.agent.vectors import pieces, results, rounds, wire
 from cvsap_ryu.agent.vectors.results import Assembler
 from cvsap_ryu.agent.vectors.rounds import VectorFunction
 from cvsap_ryu.agent.vectors.wire import terminal_packets
 from cvsap_ryu.errors import InputError
-from tests.support.agents import make_task
 
 A, B, C = 0x0A000001, 0x0A000002, 0x0A000003
 

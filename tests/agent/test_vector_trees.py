@@ -7,11 +7,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.agent_rig import make_task
 from cvsap_ryu.agent import MAX_PAYLOAD
 from cvsap_ryu.agent.vectors.results import Assembler
 from cvsap_ryu.agent.vectors.rounds import VectorFunction
 from cvsap_ryu.agent.vectors.wire import terminal_packets
-from tests.support.agents import make_task
 
 DIRECT = {"sum": np.sum, "min": np.min, "max": np.max, "mean": np.mean}
 FIRST_ADDRESS = 0x0A000001

@@ -1,4 +1,4 @@
-"""Real agent processes on loopback, each with a stand-in for the controller."""
+"""Real agents on loopback with a stand-in controller, for the benchmark and the tests."""
 
 import socket
 import subprocess
