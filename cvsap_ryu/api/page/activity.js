@@ -1,0 +1,65 @@
+// Tells of faults and repairs, which are over too quickly to be seen between two polls.
+
+import { byId, element } from "./dom.js";
+import { count, figure } from "./format.js";
+import { linkId, LOST_MILLISECONDS } from "./network.js";
+
+const MOST_LINES = 5;
+const MOST_NAMED = 2;
+
+export class Activity {
+  #settled = null;
+  #repair = { at: 0, links: [] };
+
+  /** The links that the chosen request's last repair left, for as long as a loss is shown. */
+  get former() {
+    return Date.now() - this.#repair.at < LOST_MILLISECONDS ? this.#repair.links : [];
+  }
+
+  noteNetwork({ switches, links }, network) {
+    const kinds = [
+      ["Switch", "switches", switches, ({ id }) => network.name(id)],
+      ["Link", "links", links, (link) => network.linkName(link)],
+    ];
+    for (const [one, many, changes, name] of kinds) {
+      for (const [change, items] of Object.entries(changes)) {
+        const subjects =
+          items.length > MOST_NAMED
+            ? [`${items.length} ${many} are`]
+            : items.map((item) => `${one} ${name(item)} is`);
+        for (const subject of subjects) tell(`${subject} ${change}`, change === "lost");
+      }
+    }
+  }
+
+  noteRequest(request) {
+    if (request?.id !== this.#settled?.id) {
+      this.#settled = null;
+      this.#repair.links = [];
+    }
+    if (!["active", "degraded"].includes(request?.state)) return;
+    const before = this.#settled ?? request;
+    this.#settled = request;
+    const costs = `cost ${figure(before.solution?.cost)} → ${figure(request.solution?.cost)}`;
+    if (request.repairs > before.repairs) {
+      this.#repair = { at: Date.now(), links: before.links.map(linkId) };
+      tell(`Tree repaired: ${costs}`);
+    } else if (request.solution?.cost !== before.solution?.cost) {
+      tell(`New tree: ${costs}`);
+    }
+    const inUse = new Set(request.links.map(linkId));
+    this.#repair.links = this.#repair.links.filter((id) => !inUse.has(id));
+    const cutOff = request.unreachable.length;
+    if (cutOff === before.unreachable.length) return;
+    if (cutOff) tell(`${count(cutOff, "terminal is", "terminals are")} unreachable`, true);
+    else tell("No terminal is unreachable now");
+  }
+}
+
+function tell(text, isBad = false) {
+  const log = byId("activity");
+  const time = element("time", {}, new Date().toLocaleTimeString("en-GB"));
+  const line = log.appendChild(element("li", { class: isBad && "bad" }, time, text));
+  setTimeout(() => line.remove(), LOST_MILLISECONDS);
+  if (log.children.length > MOST_LINES) log.firstChild.remove();
+}

@@ -1,0 +1,162 @@
+// The form for a new request. Its fields are the draft: a click on the map writes into them.
+
+import { api } from "./api.js";
+import { byId, fill, say } from "./dom.js";
+import { showPlan } from "./plan-panel.js";
+
+const HOST_FIELDS = ["root", "terminals", "agents"];
+
+const addresses = (field) => [...new Set(field.value.split(/[\s,;]+/).filter(Boolean))];
+const number = (field) => (field.value === "" ? undefined : field.valueAsNumber);
+
+export class Editor {
+  #form = byId("editor");
+  #fields = this.#form.elements;
+  #network;
+  #onChange;
+  #onCreate;
+  #target = "root";
+  #plan = null;
+  /** Names this state of the draft. Sent as the idempotency key, it makes a retry harmless. */
+  #revision;
+
+  constructor(network, onChange, onCreate) {
+    this.#network = network;
+    this.#onChange = onChange;
+    this.#onCreate = onCreate;
+    this.#form.addEventListener("input", () => this.#edited());
+    this.#form.addEventListener("focusin", ({ target }) => {
+      if (!HOST_FIELDS.includes(target.name)) return;
+      this.#aimAt(target.name);
+      onChange();
+    });
+    this.#form.addEventListener("submit", (event) => {
+      event.preventDefault();
+      this.#submit(event.submitter.value === "create");
+    });
+    byId("all-agents").addEventListener("click", () => {
+      const running = [...network.hosts.values()].filter((host) => host.agent && !host.lostAt);
+      this.#fields.agents.value = running.map(({ ip }) => ip).join(", ");
+      this.#edited();
+      if (!running.length) say(byId("editor-error"), "No host runs an agent: start cvsap agent.");
+    });
+  }
+
+  get isOpen() {
+    return !this.#form.hidden;
+  }
+
+  get instruction() {
+    return this.#target === "root" ? "Click the root" : `Click the ${this.#target}`;
+  }
+
+  /** The draft with its plan, if it has one, in the shape of a request. */
+  get subject() {
+    const agents = this.#isMulticast ? [] : addresses(this.#fields.agents);
+    return { ...this.#common(), agents, ...this.#plan };
+  }
+
+  open() {
+    this.#form.hidden = false;
+    this.#edited();
+    this.#fields[this.#fields.root.value ? "terminals" : "root"].focus();
+  }
+
+  close() {
+    this.#form.hidden = true;
+  }
+
+  pick(ip) {
+    const { root, terminals } = this.#fields;
+    if (this.#target === "root") {
+      root.value = ip;
+      terminals.value = addresses(terminals).filter((each) => each !== ip).join(", ");
+      this.#aimAt("terminals");
+    } else if (ip === root.value.trim()) {
+      root.value = "";
+      this.#aimAt("root");
+    } else {
+      const field = this.#fields[this.#target];
+      const listed = new Set(addresses(field));
+      if (!listed.delete(ip)) listed.add(ip);
+      field.value = [...listed].join(", ");
+    }
+    this.#edited();
+  }
+
+  get #isMulticast() {
+    return this.#fields.mode.value === "multicast";
+  }
+
+  #aimAt(name) {
+    this.#target = name;
+    for (const each of HOST_FIELDS) this.#fields[each].classList.toggle("target", each === name);
+  }
+
+  #edited() {
+    for (const group of this.#form.querySelectorAll("[data-mode]")) {
+      group.hidden = group.disabled = group.dataset.mode !== this.#fields.mode.value;
+    }
+    if (this.#isMulticast && this.#target === "agents") this.#aimAt("terminals");
+    this.#revision = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    this.#report({});
+  }
+
+  #report({ plan = null, progress = null, error = null }) {
+    this.#plan = plan;
+    showPlan(plan);
+    fill(byId("editor-progress"), progress);
+    say(byId("editor-error"), error);
+    this.#onChange();
+  }
+
+  async #submit(forReal) {
+    const revision = this.#revision;
+    const report = (outcome) => revision === this.#revision && this.#report(outcome);
+    report({ progress: forReal ? "Sending…" : "Solving…" });
+    try {
+      if (!forReal) return report({ plan: await api.plan(this.#body()) });
+      const request = await api.create(this.#body(), revision);
+      this.#fields.root.value = this.#fields.terminals.value = "";
+      this.#onCreate(request);
+    } catch (error) {
+      report({ error: error.message });
+    }
+  }
+
+  #common() {
+    const fields = this.#fields;
+    return {
+      mode: fields.mode.value,
+      root: fields.root.value.trim(),
+      terminals: addresses(fields.terminals),
+      rate_mbps: number(fields.rate_mbps),
+      root_capacity: number(fields.root_capacity),
+      time_limit: number(fields.time_limit),
+      protect: fields.protect.checked,
+      meter: fields.meter.checked,
+    };
+  }
+
+  #body() {
+    const fields = this.#fields;
+    if (this.#isMulticast) {
+      return { ...this.#common(), group: fields.group.value.trim(), igmp: fields.igmp.checked };
+    }
+    const sites = addresses(fields.agents).map((ip) => this.#site(ip));
+    return {
+      ...this.#common(),
+      port: number(fields.port),
+      function: fields.function.value.trim(),
+      window: number(fields.window),
+      sites: sites.length ? sites : undefined,
+    };
+  }
+
+  #site(ip) {
+    const host = this.#network.hosts.get(ip);
+    if (!host) throw new Error(`agents: ${ip} is not on the map; start cvsap agent on it`);
+    const { site_cost: cost, site_capacity: capacity } = this.#fields;
+    return { switch: host.switch, host: ip, cost: number(cost), capacity: number(capacity) };
+  }
+}

@@ -1,0 +1,67 @@
+// Where hosts stand: in a fan beside their switch, on the side that has most room.
+
+import { best, distance, distanceToSegment, step } from "./geometry.js";
+
+const FIRST_RING = 32;
+const SPACING = 24;
+const WIDEST_FAN = 2.4;
+const ENOUGH_ROOM = 22;
+// Downwards first, then further and further to either side.
+const DIRECTIONS = [0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6, -7, 7, 8].map(
+  (turn) => Math.PI / 2 + (turn * Math.PI) / 8,
+);
+
+export class HostLayout {
+  places = new Map();
+  #switchOf = new Map();
+
+  /** Only the fan of a switch with a new host changes. */
+  update(network, switchPlaces) {
+    const hosts = [...network.hosts.values()];
+    const newcomers = hosts.filter((host) => this.#switchOf.get(host.ip) !== host.switch);
+    for (const id of new Set(newcomers.map((host) => host.switch))) {
+      const own = hosts.filter((host) => host.switch === id).sort((a, b) => a.port - b.port);
+      for (const [ip, at] of this.#switchOf) if (at === id) this.#forget(ip);
+      const points = this.#roomiestFan(network, switchPlaces, switchPlaces.get(id), own.length);
+      own.forEach(({ ip }, index) => {
+        this.places.set(ip, points[index]);
+        this.#switchOf.set(ip, id);
+      });
+    }
+  }
+
+  #forget(ip) {
+    this.places.delete(ip);
+    this.#switchOf.delete(ip);
+  }
+
+  #roomiestFan(network, switchPlaces, centre, size) {
+    const reach = distance(centre, fan(centre, 0, size).at(-1)) + 2 * ENOUGH_ROOM;
+    const nodes = [...switchPlaces.values(), ...this.places.values()].filter(
+      (point) => point !== centre && distance(point, centre) < reach,
+    );
+    const wires = [...network.links.values()]
+      .map(({ from, to }) => [switchPlaces.get(from), switchPlaces.get(to)])
+      .filter((ends) => distanceToSegment(centre, ...ends) < reach);
+    const room = (point) =>
+      Math.min(
+        ENOUGH_ROOM,
+        ...nodes.map((node) => distance(point, node) - SPACING / 2),
+        ...wires.map((ends) => distanceToSegment(point, ...ends)),
+      );
+    const fans = DIRECTIONS.map((direction) => fan(centre, direction, size));
+    return best(fans, (points) => Math.round(Math.min(...points.map(room))));
+  }
+}
+
+function fan(centre, direction, size) {
+  const points = [];
+  for (let radius = FIRST_RING; points.length < size; radius += SPACING) {
+    const turn = (size > 3 ? SPACING : 1.5 * SPACING) / radius;
+    const seats = Math.min(size - points.length, 1 + Math.floor(WIDEST_FAN / turn));
+    for (let seat = 0; seat < seats; seat++) {
+      points.push(step(centre, direction + turn * ((seats - 1) / 2 - seat), radius));
+    }
+  }
+  return points;
+}

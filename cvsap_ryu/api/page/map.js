@@ -1,0 +1,147 @@
+// The map: vis-network, its camera and its pointer, with the lanes below and the labels above.
+
+import { byId, element } from "./dom.js";
+import { best, bounds, distance } from "./geometry.js";
+import { HostLayout } from "./host-layout.js";
+import { paintLabels } from "./labels.js";
+import { paintLanes } from "./lanes.js";
+import { edgesOf, nodesOf } from "./scene.js";
+import { SwitchLayout } from "./switch-layout.js";
+
+const MARGIN = 46;
+const LARGEST_FIT = 1.3;
+const ZOOM_STEP = 1.4;
+const CLICK_REACH = 14;
+const SAMPLES = Array.from({ length: 21 }, (_, index) => index / 20);
+
+const OPTIONS = {
+  physics: false,
+  layout: { improvedLayout: false },
+  edges: { chosen: false },
+  interaction: {
+    dragNodes: false,
+    selectable: false,
+    hover: true,
+    hoverConnectedEdges: false,
+    tooltipDelay: 120,
+    keyboard: { enabled: true, bindToWindow: false, autoFocus: false },
+  },
+};
+
+export class NetworkMap {
+  #frame = byId("map");
+  #nodes = new vis.DataSet();
+  #edges = new vis.DataSet();
+  #graph = new vis.Network(this.#frame, { nodes: this.#nodes, edges: this.#edges }, OPTIONS);
+  #switches = new SwitchLayout();
+  #hosts = new HostLayout();
+  #view = null;
+  #drawn = Promise.resolve();
+  #userHasMoved = false;
+
+  constructor(onHostClick) {
+    const graph = this.#graph;
+    const canvas = this.#frame.firstElementChild;
+    canvas.setAttribute("role", "application");
+    canvas.setAttribute("aria-label", "Network map. Arrow keys move it, plus and minus zoom.");
+    graph.on("beforeDrawing", (context) => this.#view && this.#paintBelow(context));
+    graph.on("afterDrawing", (context) => this.#view && this.#paintAbove(context));
+    graph.on("click", ({ pointer }) => {
+      const ip = this.#hostAt(pointer.canvas);
+      if (ip) onHostClick(ip);
+    });
+    this.#frame.addEventListener("pointermove", ({ offsetX: x, offsetY: y }) => {
+      this.#frame.classList.toggle("pointing", Boolean(this.#hostAt(graph.DOMtoCanvas({ x, y }))));
+    });
+    for (const move of ["zoom", "dragEnd"]) graph.on(move, () => (this.#userHasMoved = true));
+    // The library sets its own view after this event.
+    graph.on("resize", () => queueMicrotask(() => this.#userHasMoved || this.#fit()));
+    byId("fit").addEventListener("click", () => this.#fit());
+    byId("zoom-in").addEventListener("click", () => this.#zoom(ZOOM_STEP));
+    byId("zoom-out").addEventListener("click", () => this.#zoom(1 / ZOOM_STEP));
+  }
+
+  /** `view` is {network, tree, former, highlighted}. A layout takes time, so views queue. */
+  show(view) {
+    this.#drawn = this.#drawn.then(() => this.#draw(view)).catch(reportError);
+  }
+
+  async #draw(view) {
+    const { network, tree } = view;
+    const afresh = await this.#switches.update(network);
+    if (afresh) this.#hosts = new HostLayout();
+    const { places } = this.#switches;
+    // A switch came during the layout, and the next view will place it.
+    if ([...network.switches.keys()].some((id) => !places.has(id))) return;
+    this.#hosts.update(network, places);
+    const place = (id) => places.get(id) ?? this.#hosts.places.get(id);
+    this.#view = view;
+    synchronise(this.#nodes, nodesOf(network, tree).map((node) => ({ ...node, ...place(node.id) })));
+    synchronise(this.#edges, edgesOf(network, tree));
+    if (afresh) this.#fit();
+    this.#graph.redraw();
+  }
+
+  #fit() {
+    this.#userHasMoved = false;
+    if (!this.#nodes.length) return;
+    const { width, height, centre } = bounds(this.#nodes.get());
+    const across = (this.#frame.clientWidth - 2 * MARGIN) / width;
+    const down = (this.#frame.clientHeight - 2 * MARGIN) / height;
+    const scale = Math.max(0.01, Math.min(LARGEST_FIT, across, down));
+    this.#graph.moveTo({ position: centre, scale });
+  }
+
+  #zoom(factor) {
+    this.#userHasMoved = true;
+    this.#graph.moveTo({ scale: factor * this.#graph.getScale() });
+  }
+
+  /** Hosts are small, so a near miss counts. */
+  #hostAt(point) {
+    const nearest = best(this.#nodes.get(), (node) => -distance(node, point));
+    const reach = Math.max(CLICK_REACH, CLICK_REACH / this.#graph.getScale());
+    const isHit = nearest && distance(nearest, point) <= reach;
+    return isHit && this.#view.network.hosts.has(nearest.id) ? nearest.id : null;
+  }
+
+  /** The library has no public way to follow a curved edge. */
+  #course(id, from) {
+    const edge = this.#graph.body.edges[id];
+    if (!edge?.connected) return null;
+    const points = SAMPLES.map((share) => edge.edgeType.getPoint(share));
+    return from === edge.toId ? points.reverse() : points;
+  }
+
+  #paintBelow(context) {
+    paintLanes(context, (id, from) => this.#course(id, from), this.#view);
+  }
+
+  #paintAbove(context) {
+    const [scale, toScreen] = [this.#graph.getScale(), (point) => this.#graph.canvasToDOM(point)];
+    const nodes = this.#nodes.map((node) => ({ ...node, ...toScreen(node), size: node.size * scale }));
+    const edges = this.#edges
+      .getIds()
+      .map((id) => ({ id, points: this.#course(id)?.map(toScreen) }))
+      .filter(({ points }) => points);
+    const size = { width: context.canvas.clientWidth, height: context.canvas.clientHeight };
+    const density = context.canvas.width / size.width;
+    context.save();
+    context.setTransform(density, 0, 0, density, 0, 0);
+    paintLabels(context, size, nodes, new Map(edges.map((edge) => [edge.id, edge])), this.#view);
+    context.restore();
+  }
+}
+
+/** Writes only what changed. A tooltip is handed over as elements, so it is never parsed. */
+function synchronise(dataSet, items) {
+  const ids = new Set(items.map(({ id }) => id));
+  dataSet.remove(dataSet.getIds().filter((id) => !ids.has(id)));
+  const changed = items
+    .map((item) => ({ ...item, signature: JSON.stringify(item) }))
+    .filter(({ id, signature }) => dataSet.get(id)?.signature !== signature);
+  dataSet.update(changed.map((item) => (item.tip ? { ...item, title: tooltip(item.tip) } : item)));
+}
+
+const tooltip = ([heading, ...lines]) =>
+  element("div", {}, element("b", {}, heading), lines.map((line) => element("div", {}, line)));

@@ -1,0 +1,62 @@
+// One page of requests. The controller filters and cuts the list, since it may hold thousands.
+
+import { byId, element, fill } from "./dom.js";
+import { count, streamName } from "./format.js";
+
+const PAGE_SIZE = 15;
+
+export class RequestList {
+  /** The `after` of each page beyond the first, up to the one that is shown. */
+  #cursors = [];
+  #next;
+  #reload;
+
+  constructor(reload) {
+    this.#reload = reload;
+    byId("state-filter").addEventListener("change", () => this.#turnTo([]));
+    byId("previous").addEventListener("click", () => this.#turnTo(this.#cursors.slice(0, -1)));
+    byId("next").addEventListener("click", () => {
+      if (this.#next) this.#turnTo([...this.#cursors, this.#next]);
+    });
+  }
+
+  get query() {
+    return { state: byId("state-filter").value, limit: PAGE_SIZE, after: this.#cursors.at(-1) };
+  }
+
+  show({ requests, next }, chosenId) {
+    const page = this.#cursors.length + 1;
+    if (!requests.length && page > 1) return this.#turnTo(this.#cursors.slice(0, -1));
+    this.#next = next;
+    const { state } = this.query;
+    const none = state ? `No request is ${state}.` : "No requests yet.";
+    const rows = requests.map((request) => row(request, request.id === chosenId));
+    fill(byId("requests"), rows.length ? rows : element("li", { class: "hint" }, none));
+    fill(byId("page-number"), String(page));
+    byId("pager").hidden = page === 1 && !next;
+    // A button that is really disabled would drop the keyboard's focus.
+    byId("previous").ariaDisabled = page === 1;
+    byId("next").ariaDisabled = !next;
+  }
+
+  #turnTo(cursors) {
+    this.#cursors = cursors;
+    this.#next = undefined;
+    this.#reload();
+  }
+}
+
+export const badge = (state) => element("span", { class: `badge ${state}` }, state);
+
+function row(request, isChosen) {
+  const { id, root, state, mode } = request;
+  const terminals = count(request.terminals.length, "terminal");
+  const ends = mode === "multicast" ? `${root} → ${terminals}` : `${terminals} → ${root}`;
+  const link = element(
+    "a",
+    { href: `#${id}`, "aria-current": isChosen },
+    element("div", { class: "spread" }, element("b", {}, streamName(request)), badge(state)),
+    element("div", { class: "hint" }, ends),
+  );
+  return element("li", { "data-key": id }, link);
+}

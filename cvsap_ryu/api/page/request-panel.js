@@ -1,0 +1,117 @@
+// The chosen request: its state and its members, and the controls that change it.
+
+import { api } from "./api.js";
+import { byId, element, fill, say } from "./dom.js";
+import { count, figure, requestTitle } from "./format.js";
+import { badge } from "./request-list.js";
+import { figures, member, solutionSummary } from "./tree-panel.js";
+
+export class RequestPanel {
+  #request = null;
+  #toDelete = null;
+  #onChange;
+
+  /** `onChange` is called when the controller or the picking mode has changed. */
+  constructor(onChange, onDelete) {
+    this.#onChange = onChange;
+    byId("join").addEventListener("submit", async (event) => {
+      event.preventDefault();
+      const ip = event.target.elements.ip.value.trim();
+      if (await this.#attempt(api.join(this.#request.id, ip))) event.target.reset();
+    });
+    byId("pick").addEventListener("click", () => {
+      byId("pick").ariaPressed = !this.isPicking;
+      onChange();
+    });
+    byId("request").addEventListener("click", async ({ target }) => {
+      if (target.id === "delete") this.#askToDelete();
+      if (!target.dataset.leaves) return;
+      byId("pick").focus({ preventScroll: true }); // the button is about to go
+      await this.#attempt(api.leave(this.#request.id, target.dataset.leaves));
+    });
+    byId("confirm").addEventListener("submit", async ({ submitter }) => {
+      if (submitter.value !== "delete") return;
+      if (await this.#attempt(api.delete(this.#toDelete))) onDelete();
+    });
+  }
+
+  get isPicking() {
+    return byId("pick").ariaPressed === "true";
+  }
+
+  toggle(ip) {
+    const { id, terminals } = this.#request;
+    this.#attempt(terminals.includes(ip) ? api.leave(id, ip) : api.join(id, ip));
+  }
+
+  show(request, network) {
+    if (request?.id !== this.#request?.id) {
+      say(byId("request-error"), null);
+      byId("pick").ariaPressed = false;
+    }
+    this.#request = request;
+    byId("request").hidden = !request;
+    if (!request) return;
+    byId("join").hidden = request.state === "failed";
+    fill(byId("summary"), summary(request));
+    fill(byId("members"), members(request, network));
+  }
+
+  #askToDelete() {
+    this.#toDelete = this.#request.id;
+    fill(byId("confirm-question"), `Delete “${requestTitle(this.#request)}”?`);
+    byId("confirm").showModal();
+  }
+
+  async #attempt(call) {
+    const refusal = await call.then(() => null, (error) => error.message);
+    say(byId("request-error"), refusal);
+    this.#onChange();
+    return !refusal;
+  }
+}
+
+function summary(request) {
+  const { id, state, reason, improving, solution, entries, packets, repairs } = request;
+  const options = ["protect", "meter", "igmp", "automatic"].filter((option) => request[option]);
+  const terms = [id, `${figure(request.rate_mbps)} Mbit/s`, ...options].join(" · ");
+  const remove = element("button", { id: "delete", class: "danger" }, "Delete");
+  return [
+    element("div", { class: "spread" }, element("h2", {}, requestTitle(request)), remove),
+    element(
+      "div",
+      { class: "inline" },
+      badge(state),
+      improving && badge("improving"),
+      element("span", { class: "hint" }, terms),
+    ),
+    reason && element("p", { class: state === "failed" ? "error" : "reason" }, reason),
+    solution && [
+      solutionSummary(solution, entries),
+      figures({
+        "Packets in": figure(packets.entered),
+        Delivered: figure(Object.values(packets.delivered).reduce((sum, each) => sum + each, 0)),
+        Repairs: figure(repairs),
+      }),
+    ],
+  ];
+}
+
+function members({ root, terminals, unreachable, packets, state }, network) {
+  const cutOff = new Set(unreachable);
+  const delivered = (ip) =>
+    ip in packets.delivered &&
+    element("span", { class: "hint" }, count(packets.delivered[ip], "packet"));
+  const leave = (ip) =>
+    state !== "failed" &&
+    element("button", { "data-leaves": ip, "aria-label": `Remove ${ip}`, title: "Remove" }, "×");
+  const terminal = (ip) =>
+    cutOff.has(ip)
+      ? member("unreachable", ip, network, element("span", { class: "fault" }, "unreachable"), leave(ip))
+      : member("terminal", ip, network, delivered(ip), leave(ip));
+  const faultsFirst = [...unreachable, ...terminals.filter((ip) => !cutOff.has(ip))];
+  return [
+    element("h3", {}, `Root and ${count(terminals.length, "terminal")}`),
+    element("ul", { class: "rows" }, member("root", root, network, delivered(root)), faultsFirst.map(terminal)),
+  ];
+}

@@ -1,0 +1,140 @@
+// The nodes and edges that vis-network draws, with their tooltips as lines of text.
+
+import { count, figure, percent } from "./format.js";
+import { load, pairId } from "./network.js";
+import { theme } from "./theme.js";
+
+const NEARLY_FULL = 0.9;
+const BEND = 0.16;
+
+function look(shape, size, background, border = background, borderWidth = 1) {
+  const hover = { background, border: theme.accent };
+  return { shape, size, borderWidth, color: { background, border, hover, highlight: hover } };
+}
+
+const LOOKS = {
+  switch: look("dot", 6.5, theme.paper, theme.wire, 2),
+  transit: look("dot", 8, theme.paper, theme.ink, 2),
+  source: look("dot", 9, theme.ink),
+  site: look("diamond", 12, theme.site, theme.ink, 2),
+  lost: look("dot", 7, theme.paper, theme.fault, 2),
+  host: look("square", 4.5, theme.wire),
+  agent: look("hexagon", 8, theme.agent),
+  offered: look("hexagon", 9, theme.agent, theme.ink, 2),
+  root: look("star", 11, theme.ink),
+  terminal: look("square", 7, theme.terminal, theme.paper),
+  unreachable: look("triangleDown", 8, theme.fault),
+};
+
+export function nodesOf(network, tree) {
+  const crossed = new Set(tree.paths.flatMap((path) => path.nodes));
+  const switchRole = ({ id, lostAt }) =>
+    (lostAt && "lost") ||
+    (tree.sites.has(id) && "site") ||
+    (id === tree.rootSwitch && "source") ||
+    (crossed.has(id) ? "transit" : "switch");
+  const hostRole = ({ id, agent, lostAt }) =>
+    (id === tree.root && !lostAt && "root") ||
+    (tree.unreachable.has(id) && "unreachable") ||
+    (lostAt && "lost") ||
+    (tree.sites.has(id) && "site") ||
+    (tree.terminals.has(id) && "terminal") ||
+    (tree.offered.has(id) && "offered") ||
+    (agent ? "agent" : "host");
+  const node = (id, role, tip) => ({ id, role, tip: tip.filter(Boolean), ...LOOKS[role] });
+  return [
+    ...[...network.switches.values()].map((each) =>
+      node(each.id, switchRole(each), switchTip(each, network, tree)),
+    ),
+    ...[...network.hosts.values()].map((each) =>
+      node(each.id, hostRole(each), hostTip(each, network, tree)),
+    ),
+  ];
+}
+
+function switchTip({ id, groups, entries, lostAt }, network, tree) {
+  return [
+    network.name(id),
+    `Switch ${id}`,
+    lostAt && "Lost",
+    tree.sites.has(id) && "Active site: it copies",
+    !groups && "No group tables, so it cannot copy",
+    `Trees hold ${count(entries.flows, "flow")} and ${count(entries.groups, "group")}`,
+  ];
+}
+
+function hostTip({ ip, mac, port, agent, lostAt }, network, tree) {
+  return [
+    ip,
+    `${mac} on ${network.whereabouts(ip)}, port ${port}`,
+    lostAt && "Lost",
+    ip === tree.root && "Root",
+    tree.terminals.has(ip) && (tree.unreachable.has(ip) ? "Unreachable terminal" : "Terminal"),
+    tree.sites.has(ip) ? "Active site: its agent merges" : agent && "Runs an agent",
+  ];
+}
+
+export function edgesOf(network, tree) {
+  const painted = new Set(tree.paths.flatMap(({ hops }) => hops.map(({ link }) => link)));
+  if (tree.rootSwitch) painted.add(pairId(tree.root, tree.rootSwitch));
+  const stroke = (id, lost, share) => {
+    const color = lost ? theme.fault : share >= NEARLY_FULL ? theme.warning : theme.wire;
+    // The lanes of the paths lie below. The edge stays, unseen, for its tooltip.
+    const opacity = lost ? 1 : painted.has(id) ? 0 : 0.6;
+    return {
+      width: lost ? 2.5 : 1.3 + (tree.paths.length ? 0 : 5 * Math.min(1, share)),
+      dashes: lost ? [6, 6] : false,
+      color: { color, opacity, hover: color, highlight: color },
+    };
+  };
+  const bends = bendsOf(network.links);
+  const cables = [...network.links.values()].map((link) => ({
+    id: link.id,
+    from: link.from,
+    to: link.to,
+    tip: linkTip(link, network, tree),
+    smooth: curve(bends.get(link.id)),
+    ...stroke(link.id, link.lostAt, Math.max(...link.directions.map((hop) => load(hop) ?? 0))),
+  }));
+  const access = [...network.hosts.values()].map((host) => {
+    const id = pairId(host.ip, host.switch);
+    return { id, from: host.ip, to: host.switch, smooth: false, ...stroke(id, host.lostAt, 0) };
+  });
+  return [...cables, ...access];
+}
+
+/** Parallel links bow out to either side. */
+function bendsOf(links) {
+  const bundles = new Map();
+  for (const { id, from, to } of links.values()) {
+    bundles.set(pairId(from, to), [...(bundles.get(pairId(from, to)) ?? []), id].sort());
+  }
+  return new Map(
+    [...bundles.values()].flatMap((ids) =>
+      ids.map((id, index) => [id, (2 * index - ids.length + 1) / Math.sqrt(ids.length - 1 || 1)]),
+    ),
+  );
+}
+
+const curve = (bend) => ({
+  enabled: bend !== 0,
+  type: bend > 0 ? "curvedCW" : "curvedCCW",
+  roundness: Math.min(1, BEND * Math.abs(bend)),
+});
+
+function linkTip(link, network, tree) {
+  const direction = (hop) => {
+    const limit = hop.capacity_mbps === null ? "" : ` of ${figure(hop.capacity_mbps)}`;
+    const share = load(hop) === null ? "" : ` (${percent(load(hop))})`;
+    const reserved = `${figure(hop.reserved_mbps)}${limit} Mbit/s reserved${share}`;
+    return `From ${network.name(hop.from)}, port ${hop.from_port}: cost ${figure(hop.cost)}, ${reserved}`;
+  };
+  const use = ({ from, copies, unprotected }) =>
+    `This tree: ${count(copies, "copy", "copies")} from ${network.name(from)}` +
+    (unprotected ? ", unprotected" : "");
+  return [
+    network.linkName(link),
+    ...(link.lostAt ? ["Lost"] : link.directions.map(direction)),
+    ...tree.links.filter(({ id }) => id === link.id).map(use),
+  ];
+}
