@@ -141,24 +141,22 @@ def watch(
                 fail(f"request {current['id']} was deleted")
 
 
-@request.command()
-def join(
-    which: Which, hosts: Hosts, wait: Wait = True, url: Url = None, as_json: AsJson = False
+@request.command("leave", help="Remove terminals.")
+@request.command("join", help="Add terminals.")
+def change_terminals(
+    context: typer.Context,
+    which: Which,
+    hosts: Hosts,
+    wait: Wait = True,
+    url: Url = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Add terminals."""
     with connect(url) as client:
         request_id = _find(client, which)
-        _report(client, [client.join(request_id, host) for host in hosts][-1], wait, as_json)
-
-
-@request.command()
-def leave(
-    which: Which, hosts: Hosts, wait: Wait = True, url: Url = None, as_json: AsJson = False
-) -> None:
-    """Remove terminals."""
-    with connect(url) as client:
-        request_id = _find(client, which)
-        _report(client, [client.leave(request_id, host) for host in hosts][-1], wait, as_json)
+        change = client.join if context.command.name == "join" else client.leave
+        for host in hosts:
+            changed = change(request_id, host)
+        _report(client, changed, wait, as_json)
 
 
 @request.command()

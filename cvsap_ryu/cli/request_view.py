@@ -63,8 +63,8 @@ def print_plan(plan: Plan, mode: str, names: Mapping[str, str]) -> None:
 
 def summary(request: Request) -> Text:
     """One line, which changes when anything but the counters does."""
-    line = Text.assemble(_state(request), f"  {len(request['terminals'])} terminals")
-    line.append("  cost ").append(plain(_cost(request))).append(f"  {request['repairs']} repairs")
+    line = Text.assemble(_state(request), f"  terminals {len(request['terminals'])}")
+    line.append("  cost ").append(plain(_cost(request))).append(f"  repairs {request['repairs']}")
     return line.append(plain(f"  {request['reason']}")) if request["reason"] else line
 
 
@@ -77,7 +77,7 @@ def _print_outcome(
         "reason": outcome["reason"],
         "unreachable": ", ".join(outcome["unreachable"]),
         "tree": solution and verdict(solution),
-        "entries": entries["flows"] and f"{entries['flows']} flows, {entries['groups']} groups",
+        "entries": entries["flows"] and f"flows {entries['flows']}, groups {entries['groups']}",
     }
     grid = Table.grid(padding=(0, 2))
     for label, value in rows.items():

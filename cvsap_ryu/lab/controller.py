@@ -26,10 +26,7 @@ class Controller:
         self._apps = apps
         self._process: Process | None = None
         own = {"state_dir": f"{FOLDER}/state", "network_file": f"{FOLDER}/network.yaml"}
-        # Ryu's configuration reads a single $ as a reference to another setting.
-        lines = [
-            f"{key} = {value}".replace("$", "$$") for key, value in {**own, **settings}.items()
-        ]
+        lines = [_setting_line(name, value) for name, value in {**own, **settings}.items()]
         sandbox.file("ryu.conf").write_text("\n".join(["[cvsap]", *lines, ""]), encoding="utf-8")
 
     @property
@@ -94,3 +91,8 @@ class Controller:
         if not self.running:
             last_lines = "\n".join(self.log().splitlines()[-15:])
             raise LabError(f"the controller stopped:\n{last_lines}")
+
+
+def _setting_line(name: str, value: object) -> str:
+    # Ryu reads a single $ as a reference to another setting; only the token is taken as it is.
+    return f"{name} = {value if name == 'token' else str(value).replace('$', '$$')}"

@@ -90,6 +90,7 @@ class Demo:
         stream = lab.stream(self.root, GROUP, self.terminals, size=FULL_SIZE, ttl=1)
         with lab.count_packets(stream.marker) as counter:
             receptions = stream.send(PACKETS)
+        stream.close()
         switches = [self._switch_of[terminal] for terminal in self.terminals]
         unicast = Counter(hop for end in switches for hop in nx.utils.pairwise(self._routes[end]))
         return MulticastRun(

@@ -58,6 +58,7 @@ class Lab:
             self._cleanup.callback(relay.close)
             self.url = relay.url
             token = str(settings.get("token", ""))
+            self.sandbox.environment["CVSAP_TOKEN"] = token
             self.client = self._cleanup.enter_context(Client(self.url, token))
             self.controller = Controller(self.sandbox, apps, settings)
             self.controller.write_network_file(

@@ -25,7 +25,7 @@ LARGEST_DATAGRAM = 65_507
 
 _HEADER = struct.Struct("!8sQd")  # the stream's marker, the packet's number, when it was sent
 _TIMESPEC = struct.Struct("@ll")
-_ports = itertools.cycle(range(20_000, 30_000))
+_ports = itertools.cycle(range(10_000, 20_000))
 
 
 @dataclass(frozen=True)

@@ -78,12 +78,12 @@ class Sandbox:
             raise LabError(missing)
         _allow_open_files()
         # The user's controller, token and proxies are all out of reach from inside.
-        self._environment = {
+        self.environment = {
             name: value
             for name, value in os.environ.items()
             if name not in ("CVSAP_URL", "CVSAP_TOKEN") and not name.lower().endswith("_proxy")
         }
-        self._environment |= dict.fromkeys(_OWN_FOLDERS, FOLDER) | {"PATH": search_path()}
+        self.environment |= dict.fromkeys(_OWN_FOLDERS, FOLDER) | {"PATH": search_path()}
         self._entries: list[subprocess.Popen[Any]] = []
         self._holder = subprocess.Popen(
             [*_UNSHARE.split(), "bash", "-c", _FIRST_PROCESS],
@@ -91,7 +91,7 @@ class Sandbox:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
-            env=self._environment,
+            env=self.environment,
             start_new_session=True,
         )
         assert self._holder.stdout is not None
@@ -118,7 +118,7 @@ class Sandbox:
 
     def popen(self, command: Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
         """Like Popen, but inside, and by default out of the reach of the terminal's Ctrl-C."""
-        options = {"env": self._environment, "start_new_session": True, **options}
+        options = {"env": self.environment, "start_new_session": True, **options}
         enter = f"nsenter --target {self._pid} --net --mount --ipc --pid --wd --".split()
         entry = subprocess.Popen([*enter, *command], **options)
         self._entries = [*(other for other in self._entries if other.poll() is None), entry]

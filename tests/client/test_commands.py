@@ -139,7 +139,7 @@ def test_watch_prints_each_change_once(server, cvsap, request_in):
     server.answers["GET /requests/r1"] = [steps[-1], (404, {"detail": "gone"})]
     status, output = cvsap("request watch r1")
     assert status == 1
-    assert "active  2 terminals  cost 2" in output
+    assert "active  terminals 2  cost 2" in output
     assert "r1 was deleted" in output
 
 

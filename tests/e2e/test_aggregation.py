@@ -2,8 +2,8 @@
 
 import itertools
 import json
+import re
 import signal
-import socket
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -228,16 +228,17 @@ def test_the_tree_is_solved_again_without_a_dead_agent(lab, end):
     def noticed():
         return not any(h["agent"] for h in lab.client.topology()["hosts"] if h["ip"] == victim)
 
-    with tally_of(lab, request) as tally:
-        tally.wait_for_delivery(5)
-        lab.kill_agent(victim, end)
-        wait_until(noticed, "the controller to miss the agent", DEATH_NOTICED_SECONDS)
-        lab.client.wait(
-            request["id"],
-            lambda now: is_active(now) and victim not in now["solution"]["active_sites"],
-        )
-        tally.wait_for_delivery(5)
-        tally.close()
+    tally = tally_of(lab, request)
+    tally.start()
+    tally.wait_for_delivery(5)
+    lab.kill_agent(victim, end)
+    wait_until(noticed, "the controller to miss the agent", DEATH_NOTICED_SECONDS)
+    lab.client.wait(
+        request["id"],
+        lambda now: is_active(now) and victim not in now["solution"]["active_sites"],
+    )
+    tally.wait_for_delivery(5)
+    tally.close()
     assert tally.totals <= tally.sent
     assert tally_of(lab, request).send(10) == dict.fromkeys(TERMINALS, 10)
 
@@ -247,12 +248,12 @@ def test_an_agent_flushes_on_sigterm(lab):
     tally = tally_of(lab, request)
     with lab.count_packets(tally.marker) as counter:
         tally.start()
-        wait_until(lambda: tally.sent.total() >= 10, "some counts")
-        assert tally.packets == 0
-        lab.kill_agent("10.0.0.5", signal.SIGTERM)
-        wait_until(lambda: tally.totals.total() >= 8, "the flush")
-        tally.close()
-    assert counter.between["0000000000000001", ROOT] >= 1
+        wait_until(lambda: tally.sent.total() >= 20, "some counts")
+    assert tally.packets == 0
+    lab.kill_agent("10.0.0.5", signal.SIGTERM)
+    held = counter.between["0000000000000005", "10.0.0.5"]
+    wait_until(lambda: tally.totals.total() >= held > 0, "the flush")
+    tally.close()
 
 
 def test_totals_stay_exact_through_a_restart_of_the_controller(lab):
@@ -267,15 +268,26 @@ def test_totals_stay_exact_through_a_restart_of_the_controller(lab):
     assert tally.totals == tally.sent
 
 
-def test_delete_ends_the_agents_tasks(lab):
-    def open_ports():
-        return len(lab.run("10.0.0.5", "ss", "-Hlun").splitlines())
-
+def test_a_malformed_packet_stops_no_agent(lab):
     request = aggregate(lab, "statsd", agents=[5], terminals=hosts(6, 8))
-    with lab.socket("10.0.0.6", socket.AF_INET) as noise:
+    with lab.socket("10.0.0.6") as noise:
         noise.sendto(b"\xff\0 not statsd", (ROOT, request["port"]))
     assert tally_of(lab, request).send(5) == dict.fromkeys(hosts(6, 8), 5)
-    busy = open_ports()
+    assert lab.client.request(request["id"])["repairs"] == 0
+
+
+def open_ports(lab, host):
+    return {int(port) for port in re.findall(r":(\d+) ", lab.run(host, "ss", "-Hlun"))}
+
+
+def test_delete_ends_the_agents_task_and_a_busy_port_does_not_stop_the_next(lab):
+    request = aggregate(lab, "statsd", agents=[5], terminals=hosts(6, 8))
+    busy = open_ports(lab, "10.0.0.5")
     lab.client.delete(request["id"])
     wait_for_entries(lab, {})
-    wait_until(lambda: open_ports() < busy, "the agent to close the task's port")
+    freed = max(wait_until(lambda: busy - open_ports(lab, "10.0.0.5"), "the task's port to close"))
+    with lab.socket("10.0.0.5") as same, lab.socket("10.0.0.5") as following:
+        same.bind(("", freed))
+        following.bind(("", freed + 1))
+        request = aggregate(lab, "statsd", agents=[5], terminals=hosts(6, 8))
+        assert tally_of(lab, request).send(5) == dict.fromkeys(hosts(6, 8), 5)

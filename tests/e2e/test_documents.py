@@ -71,7 +71,9 @@ def isolation(folder):
 
 
 def appears(line, output):
-    pattern = ".*".join(re.escape(" ".join(part.split())) for part in line.split("..."))
+    # A tree's branches may come in any order, which changes the lines that join them.
+    parts = line.lstrip(" │├└─").split("...")
+    pattern = ".*".join(re.escape(" ".join(part.split())) for part in parts)
     return any(re.search(pattern, " ".join(printed.split())) for printed in output.splitlines())
 
 

@@ -147,12 +147,8 @@ def test_a_host_that_moves_is_followed(lab, tree, host, home):
             lab.move_host(host, switch)
             # The stream gives the sender away, and a receiver answers the controller's ARP.
             stream.wait_for_delivery()
-            moved = settle(
-                lab,
-                tree,
-                lambda now, s=switch: any(switch_id(s) in p for p in now["solution"]["paths"]),
-            )
-            assert_delivers(lab, moved)
+            use = assert_delivers(lab, lab.client.wait(tree["id"])).between
+            assert {(host, switch_id(switch)), (switch_id(switch), host)} & set(use)
     assert_undamaged(stream, spared=[7] if home == 3 else [])
 
 

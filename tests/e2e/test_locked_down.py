@@ -5,7 +5,7 @@ import pytest
 from cvsap_ryu.client import Client, RefusedError
 from tests.e2e.support import assert_delivers, hosts, multicast
 
-TOKEN = "open-sesame-4711"
+TOKEN = "open-$esame-4711"
 
 
 @pytest.fixture(scope="module")

@@ -23,7 +23,9 @@ SCENARIOS = {
 }
 
 
-@pytest.mark.parametrize("scenario", sorted(os.listdir(REPOSITORY / "mininet_scenarios")))
+@pytest.mark.parametrize(
+    "scenario", sorted(path.name for path in (REPOSITORY / "mininet_scenarios").glob("*.py"))
+)
 def test_scenario(scenario, tmp_path):
     result = run(sys.executable, REPOSITORY / "mininet_scenarios" / scenario, cwd=tmp_path)
     assert result.returncode == 0, result.stdout + result.stderr
@@ -84,7 +86,7 @@ def test_the_prompt_takes_a_script():
         dpctl dump-flows
         sh ovs-vsctl list-br
     """
-    result = run(*CVSAP, "lab", "line:4", "--port", "0", input=script)
+    result = run(*CVSAP, "lab", "line:4", "--port", "0", "--set", "token=t", input=script)
     assert (result.returncode, result.stderr) == (0, "")
     for expected in (
         "1 received",

@@ -67,10 +67,10 @@ def test_a_host_cannot_invent_a_link(lab):
     with lab.socket("10.0.0.1", socket.AF_PACKET, socket.SOCK_RAW, socket.htons(LLDP)) as wire:
         wire.settimeout(20)
         # Edge ports are probed when they come up.
-        lab.sandbox.run("sh", "-c", "ip link set s1-eth1 down; ip link set s1-eth1 up")
-        overheard = wire.recv(2000)
-        while b"0000000000000001" in overheard and len(overheard) < 60:
-            overheard = wire.recv(2000)  # Ryu's own unsigned probe
+        lab.sandbox.run("ip", "link", "set", "s1-eth1", "down")
+        wait_until(lambda: "DOWN" in lab.fabric.ofctl("dump-ports-desc", 1, "1"), "the port")
+        lab.sandbox.run("ip", "link", "set", "s1-eth1", "up")
+        overheard = next(frame for frame in iter(lambda: wire.recv(2000), b"") if b"cvsap" in frame)
     header = LLDP_GROUP + bytes.fromhex("000000000006") + struct.pack("!H", LLDP)
     as_ryu_writes_it = header + b"".join(
         [
@@ -86,7 +86,7 @@ def test_a_host_cannot_invent_a_link(lab):
     ]
     truncated = [overheard[:length] for length in range(15, end - 1, 5)]
     with lab.socket("10.0.0.6", socket.AF_PACKET, socket.SOCK_RAW) as wire:
-        for frame in [as_ryu_writes_it, *tampered, *truncated]:
+        for frame in [overheard, as_ryu_writes_it, *tampered, *truncated]:
             wire.sendto(frame, ("h6-eth0", 0))
             time.sleep(0.005)
             assert links(lab) == before
