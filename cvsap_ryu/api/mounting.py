@@ -14,11 +14,11 @@ _ROUTINE = re.compile(r'\(\d+\) accepted |.* "[A-Z]+ /(cvsap|metrics)\S* HTTP/\S
 class CvsapRoutes(ControllerBase):
     @route("cvsap", "/cvsap{rest:(/.*)?}")
     def cvsap(self, request: Any, rest: str) -> Any:
-        return self.data.respond(request)
+        return self.data
 
     @route("cvsap_metrics", "/metrics")
     def metrics(self, request: Any) -> Any:
-        return self.data.respond(request)
+        return self.data
 
 
 def mount(wsgi: Any, service: Service) -> None:

@@ -1,10 +1,11 @@
-"""One HTTP call from start to end: access, routing, and errors as problem documents."""
+"""The WSGI application: access, routing, and errors as problem documents."""
 
 import logging
 import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from webob import Request, Response
@@ -61,7 +62,13 @@ class Service:
             by_path.setdefault(PREFIX + each.path, {})[each.method] = getattr(handlers, each.name)
         self._routes = [(_pattern(path), methods) for path, methods in by_path.items()]
 
-    def respond(self, call: Request) -> Response:
+    def __call__(self, environ: dict[str, Any], start_response: Callable[..., Any]) -> list[bytes]:
+        # Not through WebOb, which would make `Location` absolute, and wrong behind a proxy.
+        response = self._respond(Request(environ))
+        start_response(response.status, response.headerlist)
+        return [] if environ["REQUEST_METHOD"] == "HEAD" else [response.body]
+
+    def _respond(self, call: Request) -> Response:
         try:
             response = self._dispatch(call)
         except ProblemError as problem:

@@ -113,6 +113,7 @@ class Controller:
         if ip not in request.terminals and len(request.terminals) >= MAX_TERMINALS:
             raise InvalidError(f"terminals: a request has at most {MAX_TERMINALS}")
         self._set_terminals(request, list(dict.fromkeys([*request.record.terminals, ip])))
+        request.joined_at.setdefault(ip, self.context.clock.now())
 
     def leave(self, request: Request, ip: str) -> None:
         if ip not in request.terminals:
@@ -120,6 +121,7 @@ class Controller:
         if ip not in request.record.terminals:
             raise ConflictError(f"ip: {ip} joined by IGMP, and leaves that way")
         self._set_terminals(request, [each for each in request.record.terminals if each != ip])
+        request.joined_at.pop(ip, None)
 
     def instance(self, request: Request) -> Instance:
         """What a solve of the request would be given now."""
@@ -145,11 +147,7 @@ class Controller:
             LOG.error("request %s: %s", request.id, error)
 
     def agent_refused(self, request: Request, deployment: Deployment, ip: str, cause: str) -> None:
-        if deployment not in request.rollout.retiring:
-            request.obstacles.agents[ip] = f"the agent on {ip} refused its task: {cause!r}"
-            request.log("%s", request.obstacles.agents[ip])
-            self._planner.optimiser.retry_later(request)
-            self.review(request)
+        self._planner.refused_by_agent(request, deployment, ip, cause)
 
     def _admit(
         self, spec: Spec, idempotency_key: str | None = None, automatic: bool = False
@@ -218,6 +216,6 @@ class Controller:
         cause = f"switch {switch_name(entry.switch)} refused a {kind} entry: {cause}"
         request = self._by_cookie.get(entry.cookie)
         if request and (deployment := request.rollout.owner_of(entry)):
-            self._planner.refused(request, deployment, entry.switch, cause)
+            self._planner.refused_by_switch(request, deployment, entry.switch, cause)
         elif entry.cookie == BASE_COOKIE:
             LOG.error("%s", cause)

@@ -31,7 +31,7 @@ class Deployment:
         self.required = True
         """False for a tree that is merely better than the one in force."""
         self.condemned = False
-        """The operator has taken away capacity that it holds."""
+        """It must go: the operator has taken its capacity away, or an agent its task."""
 
     def switches(self) -> set[int]:
         return {entry.switch for entry in self.rules.entries()}

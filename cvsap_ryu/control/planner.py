@@ -15,16 +15,16 @@ from cvsap_ryu.control.inspection import cut_off, is_sound, overfull_switch, sti
 from cvsap_ryu.control.modelling import Model, Modeller
 from cvsap_ryu.control.optimiser import Optimiser
 from cvsap_ryu.control.placement import EMPTY_TREE
-from cvsap_ryu.control.request import Request
+from cvsap_ryu.control.request import TERMINAL_WAIT, Request
 from cvsap_ryu.problem import Result
 from cvsap_ryu.rules.compiler import TreeTooLargeError
 from cvsap_ryu.workers import Priority
 
-TERMINAL_WAIT = 2.0
 ROOT_WAIT = 5.0
 SETTLING_SECONDS = 2.0
 """For this long a new request does not fail for what may be about to change."""
 SETTLING_RETRY = 0.25
+CHANCES_FOR_AN_AGENT = 8
 
 
 class Planner:
@@ -65,8 +65,9 @@ class Planner:
         elif not request.urgent_job:
             self._seek_tree(request)
 
-    def refused(self, request: Request, deployment: Deployment, switch: int, cause: str) -> None:
-        """A switch has turned down one of a tree's entries."""
+    def refused_by_switch(
+        self, request: Request, deployment: Deployment, switch: int, cause: str
+    ) -> None:
         if deployment in request.rollout.retiring:
             return
         request.log("%s", cause)
@@ -78,6 +79,21 @@ class Planner:
             self._avoid(request, deployment, switch, cause)
         else:
             self.optimiser.give_up(request, deployment, cause)
+        self.review(request)
+
+    def refused_by_agent(
+        self, request: Request, deployment: Deployment, ip: str, cause: str
+    ) -> None:
+        """Another tree takes another port, so an agent gets several chances."""
+        if deployment.condemned or deployment in request.rollout.retiring:
+            return
+        cause = f"the agent on {ip} refused its task: {cause!r}"
+        request.log("%s", cause)
+        deployment.condemned = request.wants_better = True
+        request.agent_refusals[ip] += 1
+        if request.agent_refusals[ip] % CHANCES_FOR_AN_AGENT == 0:
+            request.obstacles.agents[ip] = cause
+            self.optimiser.retry_later(request)
         self.review(request)
 
     def fail(self, request: Request, reason: str) -> None:

@@ -10,8 +10,7 @@ from cvsap_ryu.control.errors import BusyError
 from cvsap_ryu.control.inspection import cut_off
 from cvsap_ryu.control.modelling import Model, Modeller
 from cvsap_ryu.control.placement import place
-from cvsap_ryu.control.planner import TERMINAL_WAIT
-from cvsap_ryu.control.request import Obstacles
+from cvsap_ryu.control.request import TERMINAL_WAIT, Obstacles
 from cvsap_ryu.control.spec import Spec
 from cvsap_ryu.control.terms import Terms
 from cvsap_ryu.problem import Instance, Result

@@ -10,6 +10,8 @@ The state is derived, never set:
 """
 
 import logging
+import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
@@ -22,6 +24,9 @@ from cvsap_ryu.rules.entries import COOKIE_BASE
 from cvsap_ryu.workers import Job
 
 LOG = logging.getLogger("cvsap")
+
+TERMINAL_WAIT = 2.0
+"""How long a host that has never spoken gets to answer before it counts as cut off."""
 
 State = Literal["solving", "installing", "active", "degraded", "failed"]
 
@@ -87,7 +92,9 @@ class Request:
         self.solving = False
         self.cut_off: dict[str, str] = {}
         """Terminals that no route leads to, each with the cause."""
+        self.joined_at: dict[str, float] = {}
         self.obstacles = Obstacles()
+        self.agent_refusals: Counter[str] = Counter()
         self.urgent_job: Job | None = None
         self.optional_job: Job | None = None
         self.wants_better = False
@@ -120,7 +127,7 @@ class Request:
     def state(self) -> State:
         if self.record.failure is not None:
             return "failed"
-        if self.solving:
+        if self.solving or any(map(self._is_awaited, self.cut_off)):
             return "solving"
         if any(each and each.required for each in (self.rollout.staged, self.rollout.entering)):
             return "installing"
@@ -139,6 +146,9 @@ class Request:
         if arriving and not arriving.required:
             causes = dict.fromkeys(arriving.terminals - served, "its path is on its way") | causes
         return {ip: causes[ip] for ip in self.terminals if ip in causes}
+
+    def _is_awaited(self, ip: str) -> bool:
+        return self._context.clock.now() < self.joined_at.get(ip, -math.inf) + TERMINAL_WAIT
 
     def cancel_jobs(self) -> None:
         for job in (self.urgent_job, self.optional_job):

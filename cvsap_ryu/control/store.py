@@ -13,6 +13,7 @@ FILE_NAME = "requests.sqlite3"
 FORMAT_VERSION = 1
 APPLICATION_ID = 0x43565341  # "CVSA"
 
+_SMALLEST_DATABASE = 512
 _RECORD = TypeAdapter(Record)
 _SCHEMA = f"""
 BEGIN;
@@ -70,6 +71,9 @@ class Store:
             raise StorageError(f"the store cannot be written: {error}") from None
 
     def _open(self) -> list[Record]:
+        # SQLite takes a file too short for a header to be empty, and would write over it.
+        if 0 < self.path.stat().st_size < _SMALLEST_DATABASE:
+            raise sqlite3.DatabaseError("it is cut short")
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
         application, version = self._pragma("application_id"), self._pragma("user_version")
         is_new = not (application or version or self._pragma("schema_version"))

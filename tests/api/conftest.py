@@ -1,0 +1,35 @@
+import httpx
+import pytest
+
+from cvsap_ryu.api.service import Service
+from tests.support.fixtures import make_world, world
+
+__all__ = ["make_world", "world"]
+
+
+@pytest.fixture
+def make_app(world):
+    def make(token=None):
+        return Service(
+            world.controller,
+            token,
+            solver_ready=lambda: True,
+            network_file_error=lambda: None,
+            dropped_packets=lambda: 0,
+        )
+
+    return make
+
+
+@pytest.fixture
+def make_api(make_app):
+    def make(token=None, peer="127.0.0.1"):
+        transport = httpx.WSGITransport(make_app(token), remote_addr=peer)
+        return httpx.Client(transport=transport, base_url="http://localhost:8080/cvsap/v1")
+
+    return make
+
+
+@pytest.fixture
+def api(make_api):
+    return make_api()

@@ -1,0 +1,167 @@
+import json
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from cvsap_ryu import Instance, solve
+from cvsap_ryu.api.inputs import MAX_BODY_BYTES
+from cvsap_ryu.control.spec import MAX_TERMINALS
+from tests.support.fake_network import ip
+
+BODY = {"mode": "multicast", "root": ip(1), "terminals": [ip(3), ip(9)], "group": "239.1.1.1"}
+SUM = {"mode": "aggregation", "root": ip(1), "terminals": [ip(3)], "port": 81, "function": "sum"}
+
+
+def detail(response, status):
+    assert response.status_code == status, response.text
+    assert response.headers["Content-Type"] == "application/problem+json"
+    assert response.json()["status"] == status
+    return response.json()["detail"]
+
+
+def test_the_life_of_a_request(api, world):
+    made = api.post("/requests", json={**BODY, "sites": [{"switch": 3, "cost": 0.5}]})
+    path = f"/requests/{made.json()['id']}"
+    assert (made.status_code, made.headers["Location"]) == (202, f"/cvsap/v1{path}")
+    assert (made.json()["state"], made.json()["solution"]) == ("solving", None)
+    world.settle()
+    for _ in range(4):
+        world.net.send(ip(1), "239.1.1.1")
+    read = api.get(path).json()
+    assert (read["state"], read["reason"], read["solution"]["cost"]) == ("active", None, 4.5)
+    assert read["sites"][0]["switch"] == read["solution"]["active_sites"][0] == "0" * 15 + "3"
+    assert read["packets"] == {"entered": 4, "delivered": {ip(3): 4, ip(9): 4}}
+    assert (read["entries"], len(read["links"])) == ({"flows": 5, "groups": 1}, 4)
+    assert api.get("/requests").json() == {"requests": [read]}
+    assert solve(Instance.from_dict(api.get(f"{path}/instance").json())).cost == 4.5
+    assert api.put(f"{path}/terminals/{ip(2)}").json()["terminals"] == [ip(3), ip(9), ip(2)]
+    assert api.delete(f"{path}/terminals/{ip(9)}").json()["terminals"] == [ip(3), ip(2)]
+    assert ip(9) in detail(api.delete(f"{path}/terminals/{ip(9)}"), 404)
+    assert "root" in detail(api.put(f"{path}/terminals/{ip(1)}"), 422)
+    assert detail(api.put(f"{path}/terminals/nonsense"), 422).startswith("ip:")
+    assert api.delete(path).status_code == 204
+    assert not world.net.tree_entries()
+    assert detail(api.get(path), 404).startswith("id:")
+
+
+@pytest.mark.parametrize(
+    ("body", "field"),
+    [
+        ({**BODY, "colour": "red"}, "colour: unknown field"),
+        ({**BODY, "port": 80}, "port: unknown field"),
+        ({**BODY, "mode": "anycast"}, "mode:"),
+        ({**BODY, "mode": ["multicast"]}, "mode:"),
+        ({**BODY, "root": "10.0.0.256"}, "root:"),
+        ({**BODY, "root": "239.1.1.1"}, "root:"),
+        ({**BODY, "group": "224.0.0.5"}, "group: 224.0.0.5 is reserved"),
+        ({**BODY, "group": "10.0.0.5"}, "group:"),
+        ({**BODY, "terminals": []}, "terminals:"),
+        ({**BODY, "terminals": [ip(2), ip(2)]}, "terminals: 10.0.0.2 is listed twice"),
+        ({**BODY, "terminals": [ip(1)]}, "terminals:"),
+        ({**BODY, "terminals": [ip(2), 7]}, "terminals[1]:"),
+        ({**BODY, "terminals": [ip(n + 2) for n in range(MAX_TERMINALS + 1)]}, "terminals:"),
+        ({**BODY, "rate_mbps": float("nan")}, "rate_mbps:"),
+        ({**BODY, "rate_mbps": float("inf")}, "rate_mbps:"),
+        ({**BODY, "rate_mbps": -1}, "rate_mbps:"),
+        ({**BODY, "rate_mbps": True}, "rate_mbps:"),
+        ({**BODY, "root_capacity": -1}, "root_capacity:"),
+        ({**BODY, "time_limit": 1e9}, "time_limit:"),
+        ({**BODY, "protect": "yes"}, "protect:"),
+        ({**BODY, "sites": [{"switch": "5"}]}, "sites[0].switch:"),
+        ({**BODY, "sites": [{"switch": 5, "cost": -1}]}, "sites[0].cost:"),
+        ({**BODY, "sites": [{"switch": 5}, {"switch": "0" * 15 + "5"}]}, "sites:"),
+        ({**BODY, "sites": [{"switch": 5, "host": ip(5)}]}, "sites:"),
+        ({**BODY, "\ud800": 1}, ""),
+        ({**SUM, "function": "\ud800"}, "function:"),
+        ({**SUM, "function": "median"}, "function: 'median' is none of"),
+        ({**SUM, "port": 0}, "port:"),
+        ({**SUM, "sites": [{"switch": 5}]}, "sites:"),
+        ({key: value for key, value in SUM.items() if key != "port"}, "port:"),
+        ([], "body:"),
+    ],
+)
+@pytest.mark.parametrize("route", ["/requests", "/plans"])
+def test_a_bad_body_names_its_field(api, route, body, field):
+    assert detail(api.post(route, content=json.dumps(body)), 422).startswith(field)
+    assert api.get("/requests").json() == {"requests": []}
+
+
+@pytest.mark.parametrize(
+    ("content", "status", "cause"),
+    [
+        (b"", 400, "not JSON"),
+        (b'{"mode": ', 400, "not JSON"),
+        (b"\x81\x8d", 400, "not valid text"),
+        (b"[" * 100_000, 400, "nested"),
+        (b"1" * 5000, 400, "not JSON"),
+        (b'{"root": 1, "root": 2}', 400, "root: this field is given twice"),
+        (b" " * (MAX_BODY_BYTES + 1), 413, "larger"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_body_that_is_no_json_or_past_a_limit(api, content, status, cause):
+    assert cause in detail(api.post("/requests", content=content), status)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_body_saved_on_windows_and_sent_by_plain_curl(api, encoding):
+    headers = {"Content-Type": "application/x-www-form-urlencoded"}
+    content = json.dumps(BODY, indent=1).replace("\n", "\r\n").encode(encoding)
+    assert api.post("/requests", content=content, headers=headers).status_code == 202
+
+
+def test_a_retried_post_makes_one_request_even_after_a_restart(make_api, world):
+    key = {"Idempotency-Key": "abc"}
+    first = make_api().post("/requests", json=BODY, headers=key).json()
+    world.restart()
+    api = make_api()
+    assert api.post("/requests", json=BODY, headers=key).json()["id"] == first["id"]
+    assert first["id"] in detail(api.post("/requests", json=BODY), 409)
+    other = {**BODY, "group": "239.1.1.2"}
+    assert "Idempotency-Key" in detail(api.post("/requests", json=other, headers=key), 422)
+
+
+def test_lists_are_paged_and_filtered(api, world):
+    bodies = [{**BODY, "group": f"239.1.1.{n}"} for n in range(4)] + [SUM]
+    ids = [api.post("/requests", json=body).json()["id"] for body in bodies]
+
+    def listed(**query):
+        page = api.get("/requests", params=query).json()
+        return [each["id"] for each in page["requests"]], page.get("next")
+
+    first, cursor = listed(limit=2)
+    api.delete(f"/requests/{ids[1]}")
+    assert (first, listed(limit=3, after=cursor)) == (ids[:2], (ids[2:], None))
+    assert listed(mode="aggregation")[0] == ids[4:]
+    assert listed(group="239.1.1.2", root=ip(1), terminal=ip(9))[0] == [ids[2]]
+    assert listed(state="failed")[0] == []
+    assert detail(api.get("/requests?limit=0"), 422).startswith("limit:")
+
+
+def test_a_plan_installs_and_reserves_nothing(api, world):
+    plan = api.post("/plans?compare=true", json=BODY).json()
+    assert (plan["solution"]["cost"], plan["status"]) == (4, "optimal")
+    assert {each["name"]: each["cost"] for each in plan["comparison"]}["unicast"] == 6
+    assert not (world.net.tree_entries() or world.context.ledger.used or world.controller.requests)
+    refused = api.post("/plans", json={**BODY, "rate_mbps": 5000}).json()
+    assert (refused["status"], "1000 Mbit/s free" in refused["reason"]) == ("infeasible", True)
+    assert ip(99) in api.post("/plans", json={**BODY, "root": ip(99)}).json()["reason"]
+
+
+def test_topology_and_metrics_show_the_load(api, world):
+    api.post("/requests", json={**BODY, "rate_mbps": 2.5})
+    world.settle()
+    links = api.get("/topology").json()["links"]
+    assert (len(links), sum(link["reserved_mbps"] for link in links)) == (24, 10)
+    families = text_string_to_metric_families(api.get("http://localhost/metrics").text)
+    samples = [sample for family in families for sample in family.samples]
+    assert sum(s.value for s in samples if s.name == "cvsap_link_reserved_mbps") == 10
+    assert [s.labels for s in samples if s.name == "cvsap_requests" and s.value] == [
+        {"state": "active"}
+    ]
+
+
+def test_unknown_routes_and_methods_are_problems(api):
+    assert "openapi.json" in detail(api.get("/nothing"), 404)
+    assert "GET" in detail(api.put("/topology"), 405)
+    assert api.get("http://localhost/cvsap/static/..%2Fservice.py").status_code == 404

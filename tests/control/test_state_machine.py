@@ -1,0 +1,202 @@
+"""Requests, faults and restarts in any order: no overbooking, loop, duplicate or leaked rule."""
+
+import tempfile
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import networkx as nx
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+
+from cvsap_ryu.control.errors import ConflictError, InvalidError, UnknownError
+from cvsap_ryu.rules.entries import Flow
+from tests.support.fake_network import grid_links, ip
+from tests.support.world import BASE_RULES, World
+
+LINKS = [*grid_links(2, 3), (1, 2)]
+HOSTS = [1, 2, 3, 4, 5, 6, 3, 4]
+AGENTS = [ip(2), ip(5), ip(8)]
+LINK_MBPS, SITE_CAPACITY = 4, 4
+
+hosts = st.integers(1, len(HOSTS))
+switches = st.integers(1, 6)
+picks = st.integers(0, 100)
+
+
+def network(mbps):
+    sites = [{"switch": switch} for switch in (1, 2, 4, 5)]
+    sites += [{"switch": HOSTS[int(host[-1]) - 1], "host": host} for host in AGENTS]
+    defaults = {"link_capacity_mbps": mbps, "site_cost": 0.5, "site_capacity": SITE_CAPACITY}
+    return {"defaults": defaults, "sites": sites}
+
+
+class Machine(RuleBasedStateMachine):
+    @initialize(seed=picks, poor=st.booleans())
+    def start(self, seed, poor):
+        self.folder = tempfile.TemporaryDirectory()
+        self.mbps, self.is_shrinking = LINK_MBPS, False
+        self.world = World(Path(self.folder.name), LINKS, HOSTS, network(self.mbps), seed)
+        if poor:
+            self.world.start_poorly()
+        for agent in AGENTS:
+            self.world.start_agent(agent)
+        self.events = 0
+        self.world.clock.after_each = self.check_between_events
+
+    @property
+    def requests(self):
+        return list(self.world.controller.requests.values())
+
+    def pick(self, number):
+        return self.requests[number % len(self.requests)]
+
+    @rule(
+        ends=st.lists(hosts, min_size=2, max_size=5, unique=True),
+        rate=st.sampled_from([0.5, 1, 2]),
+        kind=st.sampled_from([{}, {"group": "239.1.1.2"}, {"function": "sum"}]),
+        options=st.fixed_dictionaries(
+            {"protect": st.booleans(), "meter": st.booleans()},
+            optional={"root_capacity": st.integers(1, 2)},
+        ),
+    )
+    def create(self, ends, rate, kind, options):
+        with suppress(ConflictError):
+            self.world.request(ends[0], ends[1:], rate_mbps=rate, **kind, **options)
+
+    @precondition(lambda self: self.requests)
+    @rule(number=picks)
+    def delete(self, number):
+        self.world.controller.delete(self.pick(number))
+
+    @precondition(lambda self: self.requests)
+    @rule(number=picks, host=hosts)
+    def join_or_leave(self, number, host):
+        request, controller = self.pick(number), self.world.controller
+        with suppress(ConflictError, InvalidError, UnknownError):
+            (controller.leave if ip(host) in request.terminals else controller.join)(
+                request, ip(host)
+            )
+
+    @rule(number=picks)
+    def cut_or_mend(self, number):
+        hop = self.world.net.links[number % len(LINKS)]
+        self.world.set_link(hop, up=hop in self.world.net.cut)
+
+    @rule(switch=switches, empty=st.booleans())
+    def lose_or_regain_switch(self, switch, empty):
+        if switch not in self.world.offline:
+            self.world.disconnect(switch)
+            return
+        if empty:
+            self.world.net.switches[switch].entries.clear()
+        self.world.connect(switch)
+
+    @rule(switch=switches, room=st.sampled_from([None, 0, 2]))
+    def fill_table(self, switch, room):
+        fake = self.world.net.switches[switch]
+        fake.max_flows = None if room is None else len(BASE_RULES.flows(switch)) + room
+
+    @rule(host=hosts, switch=switches)
+    def move_host(self, host, switch):
+        self.world.move(ip(host), switch)
+
+    @rule(agent=st.sampled_from(AGENTS))
+    def kill_or_start_agent(self, agent):
+        running = agent in self.world.net.tasks
+        (self.world.kill_agent if running else self.world.start_agent)(agent)
+
+    @rule(mbps=st.sampled_from([2, 4, 6]))
+    def reload(self, mbps):
+        self.is_shrinking |= mbps < self.mbps
+        self.mbps = mbps
+        self.world.reload(network(mbps))
+
+    @rule()
+    def restart(self):
+        before = [(each.id, each.terminals) for each in self.requests]
+        self.world.restart()
+        assert [(each.id, each.terminals) for each in self.requests] == before
+
+    @rule(seconds=st.sampled_from([0.005, 0.02, 0.05, 0.3, 1.5, 4]))
+    def wait(self, seconds):
+        self.world.clock.run(seconds)
+
+    def journeys(self, request):
+        root, target = request.spec.stream
+        if request.spec.mode == "multicast":
+            return [self.world.net.send(root, target)]
+        return [self.world.net.send(terminal, root, target) for terminal in request.terminals]
+
+    def check_between_events(self):
+        self.events += 1
+        if not self.is_shrinking:
+            self.check_reservations()
+        if self.events % 5 == 0:
+            for request in self.requests:
+                for journey in self.journeys(request):
+                    assert max(journey.receivers.values(), default=0) <= 1, "a duplicate"
+
+    def check_reservations(self):
+        for resource, amount in self.world.context.ledger.used.items():
+            limit = {"site": SITE_CAPACITY, "uplink": 1e9, "downlink": 1e9}.get(resource[0])
+            assert amount <= (limit or self.mbps * 1e6), f"{resource} is overbooked"
+
+    def check_at_rest(self):
+        """What the packets do must be what the API says, and must fit the links."""
+        net, load = self.world.net, Counter()
+        graph = nx.Graph([[p.switch for p in hop] for hop in net.links if hop not in net.cut])
+        graph.add_nodes_from(net.switches)
+        self.check_reservations()
+        wanted = []
+        for request in (each for each in self.requests if each.state != "failed"):
+            served = set(request.terminals) - request.unserved().keys()
+            assert (request.state == "active") == (served == set(request.terminals))
+            home = net.hosts[request.spec.root].port.switch
+            cut_off = {
+                each
+                for each in request.terminals
+                if not nx.has_path(graph, home, net.hosts[each].port.switch)
+            }
+            assert request.cut_off.keys() == cut_off
+            journeys, tree = self.journeys(request), request.rollout.live.tree
+            if tree.group:
+                assert journeys[0].receivers == Counter(served)
+                assert all(packet == journeys[0].sent for _, packet in journeys[0].arrivals)
+                assert journeys[0].links == tree.copies()
+            else:
+                heard = [journey.receivers[request.spec.root] for journey in journeys]
+                assert heard == [int(each in served) for each in request.terminals]
+            load.update({hop: n * request.spec.rate_mbps for hop, n in tree.copies().items()})
+            wanted += request.rollout.live.rules.entries()
+        assert max(load.values(), default=0) <= self.mbps
+        held = {(entry.switch, entry.key) for entry in net.tree_entries()}
+        assert held == {(entry.switch, entry.key) for entry in wanted}, "a rule leaked or is lost"
+
+    def teardown(self):
+        if not hasattr(self, "world"):
+            return
+        world = self.world
+        try:
+            for switch in world.net.switches.values():
+                switch.max_flows = None
+                world.connect(switch.id)
+            world.clock.after_each = lambda: None
+            world.settle(70)
+            self.check_at_rest()
+            for request in self.requests:
+                world.controller.delete(request)
+            world.clock.run(5)
+            assert not world.net.tree_entries()
+            assert not any(world.net.tasks.values())
+            assert not world.context.ledger.used
+            assert not world.context.tree_numbers.taken
+            assert all(len(s.of_kind(Flow)) == 8 for s in world.net.switches.values())
+        finally:
+            world.kill()
+            self.folder.cleanup()
+
+
+TestMachine = Machine.TestCase
+TestMachine.settings = settings(max_examples=60, stateful_step_count=40)

@@ -1,0 +1,91 @@
+import pytest
+
+from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.network_file import load_network_file
+from cvsap_ryu.network.reloading import WatchedNetworkFile
+from cvsap_ryu.network.topology import Hop, Port
+from tests.support.sim_clock import SimClock
+
+TEXT = """\
+version: 1
+defaults: {link_cost: 2, max_flows: 100}
+switches:
+  - {switch: 0000000000000010, name: NO, max_flows: 5}
+  - {switch: 0x02, name: Zürich, position: [8.5, 47.4]}
+links:
+  - &slow {from: 1, to: 2, cost: 5, capacity_mbps: 1e2}
+  - {<<: *slow, from_port: 7, cost: 9}
+  - {from: 2, to: 3, capacity_mbps: 010, directed: true}
+hosts:
+sites:
+  - {switch: 2, cost: 3, capacity: 4}
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "network.yaml"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        TEXT.encode(),
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("cp1252"),
+        TEXT.replace("\n", "\r\n").encode("utf-16"),
+        TEXT.replace("links", "Links").replace("cost", "COST").encode(),
+    ],
+)
+def test_a_file_reads_the_same_however_it_was_saved(path, data):
+    path.write_bytes(data)
+    network = load_network_file(path)
+
+    def terms(source, target):
+        return network.link_terms(Hop(Port(*source), Port(*target)), speed=1000)
+
+    assert (network.switch(16).name, network.switch(2).name) == ("NO", "Zürich")
+    assert [network.entry_caps(switch) for switch in (16, 2)] == [(5, None), (100, None)]
+    assert terms((1, 1), (2, 1)) == terms((2, 1), (1, 1)) == (5, 100)
+    assert terms((1, 7), (2, 2)) == terms((2, 2), (1, 7)) == (9, 100)
+    assert (terms((2, 3), (3, 1)), terms((3, 1), (2, 3))) == ((2, 10), (2, 1000))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("version: 2", "line 1: version"),
+        ("links:\n- {from: 1, to: 2}\n- {from: 1, to: 3, cost: -1}", r"line 3: links\[1\].cost"),
+        ("links:\n- from: 1\n  to: 2\n  cots: 1", r"line 4: links\[0\].cots: unknown field"),
+        ("links:\n- {from: 1}", r"line 2: links\[0\].to: this field is required"),
+        ("links:\n- {from: 1, to: 2}\n- {from: 2, to: 1}", "listed twice"),
+        ("defaults:\n  link_cost: .nan", "line 2: defaults.link_cost"),
+        ("defaults:\n  link_cost: 1,5", "line 2: defaults.link_cost.*'1,5'"),
+        ("defaults:\n  link_cost: yes", "line 2: defaults.link_cost"),
+        ("sites: []\nsites: []", "line 2: sites is given twice"),
+        ("sites:\n- {switch: s1}", r"line 2: sites\[0\].switch"),
+        ("links: [\n{from: 1", "line 2"),
+        ("defaults:\n\tlink_cost: 1", "line 2"),
+        ("- 1", "line 1: expected fields"),
+        ("a: &a [*a]", "nested too deeply"),
+        ("a: !!python/name:os.system", "line 1"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(path, text, message):
+    path.write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_network_file(path)
+
+
+def test_a_bad_or_missing_file_leaves_the_old_one_in_force(path):
+    clock, loaded = SimClock(), []
+    path.write_text("defaults: {link_cost: 2}")
+    watched = WatchedNetworkFile(clock, path)
+    watched.on_change = loaded.append
+    for spoil in (lambda: path.write_text("defaults: {link_cost: oops}"), path.unlink):
+        spoil()
+        clock.run(1)
+        assert (watched.current.defaults.link_cost, str(path) in watched.error) == (2, True)
+    path.write_text("defaults: {link_cost: 3}")
+    clock.run(1)
+    assert ([each.defaults.link_cost for each in loaded], watched.error) == ([3], None)

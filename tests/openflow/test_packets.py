@@ -1,0 +1,193 @@
+"""What hosts can send to the controller, well formed or not."""
+
+import socket
+import struct
+from ipaddress import IPv4Network
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from ryu.lib.packet.packet_utils import checksum
+
+from cvsap_ryu.network.membership import Membership, Record, RecordType
+from cvsap_ryu.network.topology import Hop, Port, Switch, Topology
+from cvsap_ryu.openflow import frames
+from cvsap_ryu.openflow.fabric import OpenFlowFabric
+from cvsap_ryu.openflow.packet_limits import PACKET_BURST
+from cvsap_ryu.rules.base import BaseRules
+from cvsap_ryu.rules.reconciler import Reconciler
+from tests.support.sim_clock import SimClock
+
+HOST, GROUP = "10.0.0.1", "239.1.1.1"
+A, B = Port(1, 1), Port(2, 1)
+
+
+def ethernet(kind, payload):
+    return b"\xff" * 6 + b"\x02\0\0\0\0\x01" + struct.pack("!H", kind) + payload
+
+
+def ipv4(protocol, payload, destination=GROUP):
+    addresses = socket.inet_aton(HOST) + socket.inet_aton(destination)
+    header = struct.pack("!BBHIBBH", 0x45, 0, 20 + len(payload), 0, 1, protocol, 0) + addresses
+    return ethernet(0x0800, header + payload)
+
+
+def igmp(kind, rest):
+    return struct.pack("!BBH", kind, 0, checksum(bytes([kind, 0, 0, 0]) + rest)) + rest
+
+
+def arp(target):
+    sender = b"\x02\0\0\0\0\x01" + socket.inet_aton(HOST)
+    fixed = struct.pack("!HHBBH", 1, 0x0800, 6, 4, 1)
+    return ethernet(0x0806, fixed + sender + bytes(6) + socket.inet_aton(target))
+
+
+V3_REPORT = igmp(0x22, struct.pack("!HHBBH", 0, 1, 5, 0, 1) + socket.inet_aton(GROUP) + bytes(4))
+
+
+class Wire:
+    """Stands in for a switch's connection."""
+
+    def __init__(self, switch, rig):
+        self.switch, self.rig = switch, rig
+        self.datapath = None
+        self.messages, self.answers = [], True
+        self.awaits_answer = False
+
+    def send(self, message):
+        self.messages.append(message)
+
+    def send_frame(self, frame, ports):
+        for port in (Port(self.switch, number) for number in ports):
+            self.rig.sent.append((port, frame))
+            if port in self.rig.cables:
+                arrival = self.rig.cables[port]
+                self.rig.clock.later(0.001, lambda at=arrival: self.rig.fabric.packet_in(at, frame))
+
+    def barrier(self, done):
+        if self.answers:
+            self.rig.clock.later(0.005, done)
+
+
+def make_rig(cables=()):
+    rig = SimpleNamespace(clock=SimClock(), topology=Topology(), sent=[], heard=[])
+    rig.cables = {end: other for a, b in cables for end, other in ((a, b), (b, a))}
+    rig.membership = Membership()
+    rules = BaseRules(True, 6654, [IPv4Network("239.0.0.0/8")])
+    rig.fabric = OpenFlowFabric(
+        rig.clock, rig.topology, Reconciler(rig.clock), rig.membership, rules
+    )
+    rig.fabric.listener = SimpleNamespace(
+        agent_spoke=lambda *what: rig.heard.append(what),
+        sender_appeared=lambda *what: rig.heard.append(what),
+    )
+    for switch in (1, 2):
+        rig.fabric.switches.connections[switch] = Wire(switch, rig)
+        rig.topology.add_switch(Switch(switch, speeds=dict.fromkeys((1, 2, 3))))
+    return rig
+
+
+@st.composite
+def damaged(draw, samples):
+    data = bytearray(draw(st.sampled_from(samples)))
+    for at, value in draw(st.lists(st.tuples(st.integers(0, len(data) - 1), st.integers(0, 255)))):
+        data[at] = value
+    return bytes(data[: draw(st.integers(0, len(data) + 40))]) + draw(st.binary(max_size=8))
+
+
+SAMPLES = [
+    make_rig().sent[0][1],
+    arp("10.0.0.2"),
+    ipv4(2, V3_REPORT),
+    ipv4(2, igmp(0x16, socket.inet_aton(GROUP))),
+    ipv4(17, struct.pack("!HHHH", 6654, 6654, 9, 0) + b"x", "255.255.255.255"),
+    ethernet(0x86DD, bytes(range(60))),
+    ethernet(0x8100, b"\0\1" + arp("10.0.0.2")[12:]),
+]
+any_igmp = st.builds(
+    igmp, st.sampled_from([0x11, 0x12, 0x16, 0x17, 0x22]), damaged([V3_REPORT[4:]])
+)
+any_frame = st.one_of(
+    damaged(SAMPLES),
+    st.builds(ipv4, st.just(2), any_igmp),
+    st.builds(ethernet, st.sampled_from([0x0800, 0x0806, 0x88CC]), st.binary()),
+)
+
+
+@settings(max_examples=400)
+@given(st.lists(any_frame, max_size=6))
+def test_no_frame_stops_the_controller_or_invents_a_link(frames_in):
+    rig = make_rig()
+    for frame in frames_in:
+        rig.fabric.packet_in(B, frame)
+    rig.fabric.packet_in(A, arp("10.0.0.77"))
+    assert not rig.topology.hops
+    assert rig.topology.hosts[HOST].port == A
+
+
+def test_igmp_reports_and_leaves_are_read():
+    address = socket.inet_aton(GROUP)
+    assert frames.parse_igmp(igmp(0x16, address)) == [Record(RecordType.IS_EXCLUDE, GROUP)]
+    assert frames.parse_igmp(igmp(0x17, address)) == [Record(RecordType.TO_INCLUDE, GROUP)]
+    assert frames.parse_igmp(V3_REPORT) == [Record(RecordType.ALLOW, GROUP, {"0.0.0.0"})]
+    assert frames.parse_igmp(V3_REPORT[:-1] + b"\1") == []
+    assert frames.parse_igmp(igmp(0x16, socket.inet_aton("224.0.0.251"))) == []
+
+
+def test_parallel_links_are_found():
+    rig = make_rig([(A, B), (Port(1, 2), Port(2, 3))])
+    rig.clock.run(0.1)
+    assert set(rig.topology.hops) == {A, B, Port(1, 2), Port(2, 3)}
+
+
+def test_probes_replayed_by_hosts_make_no_link():
+    rig = make_rig()
+    captured = dict(rig.sent)
+    rig.fabric.packet_in(B, captured[A])
+    rig.clock.run(1.5)
+    rig.fabric.packet_in(A, captured[B])
+    rig.fabric.packet_in(B, captured[A])
+    assert not rig.topology.hops
+
+
+@pytest.mark.parametrize("phase", [0.1, 0.6, 1.1, 1.6])
+def test_a_silent_link_goes_within_five_seconds_and_comes_back(phase):
+    rig = make_rig([(A, B)])
+    rig.clock.run(10 + phase)
+    cables, rig.cables = rig.cables, {B: A}
+    assert rig.clock.wait_until(lambda: not rig.topology.hops, 4)
+    assert not rig.topology.is_edge(A)
+    rig.cables = cables
+    assert rig.clock.wait_until(lambda: rig.topology.has_hop(Hop(A, B)), 2.1)
+
+
+def test_a_slow_switch_does_not_lose_its_links():
+    rig = make_rig([(A, B)])
+    rig.clock.run(1)
+    rig.cables = {}
+    for wire in rig.fabric.switches.connections.values():
+        wire.answers = False
+    rig.clock.run(7)
+    assert rig.topology.has_hop(Hop(A, B))
+
+
+def test_a_broadcast_over_undiscovered_loops_is_flooded_once():
+    rig = make_rig()
+    rig.cables = {Port(1, 2): Port(2, 2), Port(2, 2): Port(1, 2)}
+    rig.cables |= {Port(1, 3): Port(2, 3), Port(2, 3): Port(1, 3)}
+    question = arp("10.0.0.77")
+    rig.fabric.packet_in(A, question)
+    rig.clock.run(0.2)
+    assert sum(frame == question for _, frame in rig.sent) == 5
+    assert rig.topology.hosts[HOST].port == A
+
+
+def test_a_flooding_port_is_muted_for_that_kind_of_packet_only():
+    rig = make_rig()
+    for _ in range(PACKET_BURST + 100):
+        rig.fabric.packet_in(A, arp(HOST))
+    rig.fabric.packet_in(A, SAMPLES[4])
+    (mute,) = rig.fabric.switches.connections[1].messages
+    assert (dict(mute.match.items()), mute.instructions) == ({"in_port": 1, "eth_type": 0x0806}, [])
+    assert (rig.fabric.limits.dropped, rig.heard) == (100, [(HOST, b"x")])
