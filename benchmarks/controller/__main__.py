@@ -1,0 +1,22 @@
+"""python -m benchmarks.controller [--quick] [changes] [scale] [simulated] [churn]"""
+
+import argparse
+
+from benchmarks.controller import changes, scale, simulated
+
+SUITES = {
+    "changes": changes.run,
+    "scale": scale.run,
+    "simulated": simulated.run_growth,
+    "churn": simulated.run_churn,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks.controller")
+parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")
+parser.add_argument("--quick", action="store_true", help="a tenth of the load or less")
+options = parser.parse_args()
+if unknown := set(options.suites) - SUITES.keys():
+    parser.error(f"no such suite: {', '.join(sorted(unknown))}")
+for name in options.suites or SUITES:
+    print(f"\n## {name}\n", flush=True)
+    SUITES[name](options.quick)

@@ -1,0 +1,156 @@
+"""100 Open vSwitch switches with a thousand trees."""
+
+import random
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
+from benchmarks.controller.bare import bare_lab
+from benchmarks.controller.tools import (
+    random_body,
+    report,
+    spread,
+    stored_trees,
+    timing_calls,
+    wait_until_all_active,
+    wait_until_final,
+)
+from cvsap_ryu.lab import Lab, wait_until
+
+
+def discovery(lab):
+    """Seconds from the last connection to the last link, on switches that hold no rule."""
+    lab.controller.kill()
+    for switch in range(1, len(lab.layout.switches) + 1):
+        lab.fabric.ofctl("del-flows", switch)
+    lab.controller.start()
+    lab.controller.wait_for_switches(len(lab.layout.switches))
+    connected = time.monotonic()
+    lab.controller.wait_for_links(lab.client, len(lab.layout.links))
+    return time.monotonic() - connected
+
+
+def admit(lab, bodies):
+    client, ids, posts = lab.client, [], []
+
+    def read_one():
+        client.request(random.choice(ids)) if ids else client.health()
+
+    start = time.monotonic()
+    with timing_calls(client.health, read_one) as reads:
+        for body in bodies:
+            before = time.perf_counter()
+            ids.append(client.create(body)["id"])
+            posts.append(time.perf_counter() - before)
+        wait_until_all_active(client)
+    return len(bodies) / (time.monotonic() - start), reads + posts
+
+
+def whole_streams(lab, bodies):
+    exact = 0
+    for body in bodies:
+        stream = lab.stream(body["root"], body["group"], body["terminals"], rate=200)
+        exact += all(each.exact for each in stream.send(50).values())
+        stream.close()
+    return exact
+
+
+def cut_busiest(lab, wanted):
+    """Cuts the link that carries closest to the wanted number of trees."""
+    before = stored_trees(lab)
+    links = {id: {tuple(sorted(hop)) for hop in tree.copies()} for id, tree in before.items()}
+    load = Counter(link for used in links.values() for link in used)
+    link = min((each for each in load if load[each] >= wanted), key=load.get)
+    hit = {id for id, used in links.items() if link in used}
+    known = lab.client.health()["links"]
+    start = time.monotonic()
+    lab.fabric.cut_link(link[0].switch, link[1].switch)
+    wait_until(lambda: lab.client.health()["links"] < known, "the cut to be seen", interval=0.01)
+    wait_until_all_active(lab.client)
+    seconds = time.monotonic() - start
+    wait_until_final(lab.client)
+    moved = {id for id, tree in stored_trees(lab).items() if tree != before[id]}
+    lab.fabric.restore_link(link[0].switch, link[1].switch)
+    lab.wait_until_ready()
+    time.sleep(2)  # the hold-down, after which trees move back
+    wait_until_final(lab.client)
+    return len(hit), seconds, len(moved - hit)
+
+
+def restart(lab):
+    def ages():
+        switches = range(1, len(lab.layout.switches) + 1)
+        flows = [flow for switch in switches for flow in lab.fabric.flows(switch, counters=True)]
+        ours = [flow for flow in flows if not flow.startswith("cookie=0xc5a9000000000001,")]
+        return [float(flow.partition("duration=")[2].partition("s")[0]) for flow in ours]
+
+    count = len(ages())
+    start = time.monotonic()
+    lab.controller.kill()
+    lab.controller.start()
+    lab.controller.wait_for_switches(len(lab.layout.switches))
+    connected = time.monotonic() - start
+    lab.wait_until_ready()
+    wait_until_all_active(lab.client)
+    seconds = time.monotonic() - start
+    wait_until_final(lab.client)
+    elapsed, after = time.monotonic() - start, ages()
+    return seconds, connected, sum(age < elapsed for age in after) + abs(len(after) - count), count
+
+
+def soak(lab, bodies, seconds, chance):
+    """Streams run and requests come and go. Every lost link is a false one."""
+    logged, cycles = len(lab.controller.log()), 0
+    streams = [lab.stream(b["root"], b["group"], b["terminals"], rate=50) for b in bodies]
+    for stream in streams:
+        stream.start()
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        body = random_body(chance, lab.layout.addresses, 60_000)
+        lab.client.delete(lab.client.wait(lab.client.create(body)["id"])["id"])
+        cycles += 1
+    for stream in streams:
+        stream.stop()
+    whole = sum(all(each.exact for each in stream.receptions().values()) for stream in streams)
+    return lab.controller.log()[logged:].count(" is down"), cycles, whole
+
+
+def run(quick):
+    network, count, seconds = ("grid:6x6", 100, 10) if quick else ("grid:10x10", 1000, 600)
+    chance = random.Random(1)
+    with Lab(network) as lab:
+        report("last connection to last link", f"{discovery(lab):.2f} s")
+        bodies = [random_body(chance, lab.layout.addresses, number) for number in range(count)]
+        rate, latencies = admit(lab, bodies)
+        report(f"{count} requests become active", f"{rate:.1f} a second")
+        report("API latency meanwhile", spread(latencies))
+        report(
+            "sampled streams that arrive whole",
+            f"{whole_streams(lab, bodies[:: count // 20])} of 20",
+        )
+        wait_until_final(lab.client)
+        trees = list(stored_trees(lab).values())
+        entries = [request["entries"] for request in lab.client.requests()]
+        flows, groups = (
+            sum(each[kind] for each in entries) / count for kind in ("flows", "groups")
+        )
+        report("entries for each tree", f"{flows:.1f} flows, {groups:.1f} groups")
+        hit, repair, others = cut_busiest(lab, count // 10)
+        report(f"a cut under {hit} trees is repaired", f"{repair:.2f} s, {others} others moved")
+        total, connected, rewritten, flows = restart(lab)
+        report("kill -9 to all active", f"{total:.1f} s", f"last switch back at {connected:.1f} s")
+        report("flows rewritten by the restart", f"{rewritten} of {flows}")
+        losses, cycles, whole = soak(lab, bodies[:5], seconds, chance)
+        report(
+            f"false link losses in {seconds} s",
+            str(losses),
+            f"{cycles} requests, {whole} of 5 streams whole",
+        )
+    with bare_lab(network) as (_, bare), ThreadPoolExecutor(8) as threads:
+        bare.prepare(trees)
+        start = time.monotonic()
+        list(threads.map(bare.push, trees))
+        report(
+            "the bare app pushes the same trees",
+            f"{count / (time.monotonic() - start):.1f} a second",
+        )

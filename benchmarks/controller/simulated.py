@@ -1,0 +1,89 @@
+"""Simulated switches: how time and memory grow with the load, and what many cycles leave."""
+
+import random
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
+
+import httpx
+import psutil
+
+from benchmarks.controller.tools import megabytes, random_body, report, wait_until_all_active
+from cvsap_ryu.client import Client
+from cvsap_ryu.lab.controller import API_PORT, OUR_APP, Controller
+from cvsap_ryu.lab.emulation import OPENFLOW_PORT
+from cvsap_ryu.lab.layout import host_address
+from cvsap_ryu.lab.relay import Relay
+from cvsap_ryu.lab.sandbox import Sandbox
+
+
+@contextmanager
+def simulated_grid(rows, columns):
+    with Sandbox() as sandbox, closing(Relay(sandbox, API_PORT)) as relay:
+        controller = Controller(sandbox, [OUR_APP], {})
+        controller.write_network_file("")
+        controller.start()
+        controller.wait_until_listening()
+        module, size = "benchmarks.controller.switch_simulator", (rows, columns, OPENFLOW_PORT)
+        simulator = sandbox.start(sys.executable, "-m", module, *map(str, size), log="switches.log")
+        with Client(relay.url) as client:
+            controller.wait_for_links(client, 2 * rows * columns - rows - columns)
+            addresses = [host_address(number + 1) for number in range(rows * columns)]
+            yield SimpleNamespace(
+                client=client, controller=controller, simulator=simulator, addresses=addresses
+            )
+
+
+def milliseconds_each(grid, numbers):
+    chance, start = random.Random(numbers.start), time.monotonic()
+    for number in numbers:
+        grid.client.create(random_body(chance, grid.addresses, number))
+    wait_until_all_active(grid.client, timeout=1800)
+    return (time.monotonic() - start) / len(numbers) * 1000
+
+
+def run_growth(quick):
+    (small, large), count = (
+        ((2, 5), (10, 10)) if quick else ((5, 10), (20, 25)),
+        500 if quick else 10_000,
+    )
+    tenth = count // 10
+    for (rows, columns), load in ((small, tenth), (large, tenth), (large, count)):
+        with simulated_grid(rows, columns) as grid:
+            each = milliseconds_each(grid, range(load))
+            own, workers = megabytes(grid.controller.pid)
+            flows = int(grid.simulator.output().split()[-2])
+            report(
+                f"{rows * columns} switches, {load} requests, {flows} flows",
+                f"{each:.1f} ms a request",
+                f"{own:.0f} MB, and {workers:.0f} MB in workers",
+            )
+
+
+def run_churn(quick):
+    warm_up, cycles = (100, 200) if quick else (1000, 5000)
+    with simulated_grid(10, 10) as grid, ThreadPoolExecutor(8) as threads:
+        client = grid.client
+
+        def cycle(number):
+            body = random_body(random.Random(number), grid.addresses, number)
+            client.delete(client.wait(client.create(body)["id"])["id"])
+
+        for title, numbers in (
+            ("warm-up", range(warm_up)),
+            ("more", range(warm_up, warm_up + cycles)),
+        ):
+            list(threads.map(cycle, numbers))
+            time.sleep(1)  # the simulator's next count
+            own, workers = megabytes(grid.controller.pid)
+            flows, groups = grid.simulator.output().split()[-2:]
+            metrics = httpx.get(f"{client.url}/metrics", trust_env=False).text
+            trees = float(metrics.partition("\ncvsap_trees ")[2].split()[0])
+            report(
+                f"after {len(numbers)} cycles ({title})",
+                f"{own:.1f} MB, workers {workers:.1f} MB",
+                f"{flows} flows, {groups} groups, {trees:.0f} trees with labels, "
+                f"{psutil.Process(grid.controller.pid).num_threads()} threads",
+            )

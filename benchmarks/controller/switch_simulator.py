@@ -1,0 +1,110 @@
+"""A grid of switches that speak just enough OpenFlow 1.3, over loopback, with one host on each.
+
+Run as `python -m benchmarks.controller.switch_simulator ROWS COLUMNS PORT`. Twice a second it
+prints how many flows and groups the switches hold.
+"""
+
+import asyncio
+import struct
+import sys
+
+HELLO, ECHO, FEATURES, PACKET_IN, FLOW_REMOVED, PACKET_OUT = 0, 2, 5, 10, 11, 13
+FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER = 14, 15, 18, 20
+GROUP_FEATURES, PORT_DESCRIPTION = 8, 13
+HOST_PORT, NO_BUFFER = 1, 0xFFFFFFFF
+HEADER = struct.Struct("!BBHI")
+
+
+def host_address(switch):
+    return (10 << 24 | switch).to_bytes(4, "big")
+
+
+class Switch(asyncio.Protocol):
+    def __init__(self, dpid):
+        self.dpid, self.peers, self.flows, self.groups = dpid, {HOST_PORT: None}, set(), set()
+        self.transport, self.unread = None, b""
+
+    def connection_made(self, transport):
+        self.transport = transport
+        self.send(HELLO, 0)
+
+    def data_received(self, data):
+        data, start = self.unread + data, 0
+        while len(data) - start >= HEADER.size:
+            _, kind, length, xid = HEADER.unpack_from(data, start)
+            if len(data) - start < length:
+                break
+            self.handle(kind, xid, data[start + HEADER.size : start + length])
+            start += length
+        self.unread = data[start:]
+
+    def send(self, kind, xid, body=b""):
+        if self.transport:
+            self.transport.write(HEADER.pack(4, kind, HEADER.size + len(body), xid) + body)
+
+    def handle(self, kind, xid, body):
+        if kind in (ECHO, BARRIER):
+            self.send(kind + 1, xid, body)
+        elif kind == FEATURES:
+            self.send(kind + 1, xid, struct.pack("!QIBB2xII", self.dpid, 0, 1, 0, 0, 0))
+        elif kind == MULTIPART:
+            self.send(kind + 1, xid, body[:2] + bytes(6) + self.describe(body[1]))
+        elif kind == FLOW_MOD:
+            self.change_flow(body)
+        elif kind == GROUP_MOD:
+            (self.groups.discard if body[1] == 2 else self.groups.add)(body[4:8])
+        elif kind == PACKET_OUT:
+            end = 16 + int.from_bytes(body[8:10], "big")
+            for action in range(16, end, 16):
+                self.emit(int.from_bytes(body[action + 4 : action + 8], "big"), body[end:])
+
+    def describe(self, subject):
+        """Tables are reported as empty: these switches are never restarted under load."""
+        if subject == GROUP_FEATURES:
+            return struct.pack("!10I", 0xF, 0xF, *[2**20] * 8)
+        if subject == PORT_DESCRIPTION:
+            port = struct.Struct("!I4x6s2x16s8I")
+            return b"".join(port.pack(n, b"", b"", *[0] * 6, 10**7, 10**7) for n in self.peers)
+        return b""
+
+    def change_flow(self, body):
+        cookie, command, priority = body[:8], body[17], body[22:24]
+        match = body[40 : 40 + (int.from_bytes(body[42:44], "big") + 7) // 8 * 8]
+        if command == 0:
+            self.flows.add(priority + match)
+        elif priority + match in self.flows:
+            self.flows.remove(priority + match)
+            self.send(FLOW_REMOVED, 0, cookie + priority + b"\2" + bytes(29) + match)
+
+    def emit(self, port, frame):
+        if self.peers[port]:
+            switch, arrival = self.peers[port]
+            switch.receive(arrival, frame)
+        elif frame[12:14] == b"\x08\x06" and frame[38:42] == host_address(self.dpid):
+            mac = b"\2\0" + host_address(self.dpid)
+            answer = frame[12:20] + b"\0\2" + mac + frame[38:42] + frame[22:32]
+            self.receive(HOST_PORT, frame[6:12] + mac + answer)
+
+    def receive(self, port, frame):
+        header = struct.pack(
+            "!IHBBQHHII6x", NO_BUFFER, len(frame), 1, 0, 0, 1, 12, 0x80000004, port
+        )
+        self.send(PACKET_IN, 0, header + frame)
+
+
+async def main(rows, columns, port):
+    switches = [Switch(number + 1) for number in range(rows * columns)]
+    for at, switch in enumerate(switches):
+        right = switches[at + 1 : at + 2] if (at + 1) % columns else []
+        for other in right + switches[at + columns : at + columns + 1]:
+            near, far = len(switch.peers) + 1, len(other.peers) + 1
+            switch.peers[near], other.peers[far] = (other, far), (switch, near)
+    for switch in switches:
+        await asyncio.get_running_loop().create_connection(lambda s=switch: s, "127.0.0.1", port)
+    while True:
+        print(sum(len(s.flows) for s in switches), sum(len(s.groups) for s in switches), flush=True)
+        await asyncio.sleep(0.5)
+
+
+if __name__ == "__main__":
+    asyncio.run(main(*map(int, sys.argv[1:])))

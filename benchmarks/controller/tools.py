@@ -1,0 +1,85 @@
+"""What the controller's benchmarks share."""
+
+import shutil
+import tempfile
+import threading
+import time
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from cvsap_ryu.control.store import Store
+from cvsap_ryu.lab import wait_until
+
+
+def report(measure, ours, baseline=""):
+    print(f"{measure:<58}{ours:<34}{baseline}", flush=True)
+
+
+def spread(seconds):
+    middle, high, most = np.percentile(np.array(seconds) * 1000, [50, 99, 100])
+    return f"{middle:.1f} ms, p99 {high:.1f}, max {most:.1f}"
+
+
+def random_body(random, addresses, number, terminals=8, **fields):
+    root, *others = random.sample(addresses, terminals + 1)
+    group = f"239.1.{number // 256 % 256}.{number % 256}"
+    return {"mode": "multicast", "root": root, "terminals": others, "group": group, **fields}
+
+
+def none_in(client, *states):
+    return not any(next(client.requests(state=state), None) for state in states)
+
+
+def wait_until_all_active(client, timeout=600):
+    def is_done():
+        # Twice, since a request may pass from one state to the other between two calls.
+        return none_in(client, "solving", "installing", "degraded", "solving", "installing")
+
+    wait_until(is_done, "every request to be active", timeout, interval=0.05)
+    if not none_in(client, "failed"):
+        raise RuntimeError(next(client.requests(state="failed"))["reason"])
+
+
+def wait_until_final(client, timeout=900):
+    def is_done():
+        return not any(request["improving"] for request in client.requests())
+
+    wait_until(is_done, "the improvements to end", timeout, interval=1)
+
+
+def stored_trees(lab):
+    """The trees in force, by request id, from a copy of the controller's store."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(lab.sandbox.file("state"), folder, dirs_exist_ok=True)
+        with closing(Store(Path(folder))) as store:
+            return {each.id: each.current.tree for each in store.take_records() if each.current}
+
+
+@contextmanager
+def timing_calls(*calls, pause=0.01):
+    """Makes the calls in turn, on a thread, and collects how long each took."""
+    times, done = [], threading.Event()
+
+    def loop():
+        while not done.wait(pause):
+            start = time.perf_counter()
+            calls[len(times) % len(calls)]()
+            times.append(time.perf_counter() - start)
+
+    thread = threading.Thread(target=loop)
+    thread.start()
+    try:
+        yield times
+    finally:
+        done.set()
+        thread.join()
+
+
+def megabytes(pid):
+    """Resident memory of the controller, and of its workers."""
+    process = psutil.Process(pid)
+    workers = sum(child.memory_info().rss for child in process.children(recursive=True))
+    return process.memory_info().rss / 2**20, workers / 2**20
