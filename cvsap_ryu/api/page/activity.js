@@ -4,7 +4,7 @@ import { byId, element } from "./dom.js";
 import { count, figure } from "./format.js";
 import { linkId, LOST_MILLISECONDS } from "./network.js";
 
-const MOST_LINES = 5;
+const MOST_LINES = 4;
 const MOST_NAMED = 2;
 
 export class Activity {
@@ -43,7 +43,7 @@ export class Activity {
     const costs = `cost ${figure(before.solution?.cost)} → ${figure(request.solution?.cost)}`;
     if (request.repairs > before.repairs) {
       this.#repair = { at: Date.now(), links: before.links.map(linkId) };
-      tell(`Tree repaired: ${costs}`);
+      tell(`Tree repaired${request.state === "active" ? "" : " in part"}: ${costs}`);
     } else if (request.solution?.cost !== before.solution?.cost) {
       tell(`New tree: ${costs}`);
     }

@@ -14,11 +14,20 @@ export class ApiError extends Error {
   }
 }
 
-export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
+/** Lasts as long as the tab, or as the page where the browser forbids storage. */
+const storage = (() => {
+  try {
+    return sessionStorage;
+  } catch {
+    return {};
+  }
+})();
+
+export const hasToken = () => TOKEN_KEY in storage;
 
 export function setToken(token) {
   // A header holds bytes, one a character.
-  sessionStorage.setItem(TOKEN_KEY, String.fromCharCode(...new TextEncoder().encode(token)));
+  storage[TOKEN_KEY] = String.fromCharCode(...new TextEncoder().encode(token));
 }
 
 async function call(method, segments, options = {}) {
@@ -30,7 +39,7 @@ async function call(method, segments, options = {}) {
   url.search = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
   const headers = { ...options.headers };
   if (body) headers["Content-Type"] = "application/json";
-  if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem(TOKEN_KEY)}`;
+  if (hasToken()) headers.Authorization = `Bearer ${storage[TOKEN_KEY]}`;
   const signal = AbortSignal.timeout(Math.ceil(1000 * seconds));
   let response, answer;
   try {

@@ -46,14 +46,16 @@ export class Connection {
     this.#failures = 0;
     const refusal = `The network file was refused, and the last good one holds: ${fileError}`;
     this.#report("Live", fileError && refusal);
-    fill(byId("census"), `${count(switches, "switch", "switches")} · ${count(requests, "request")}`);
+    const census = [count(switches, "switch", "switches"), count(requests, "request")];
+    fill(byId("census"), census.join(" · "));
   }
 
   #failed(error) {
     // Browsers drop calls whenever an interface of their machine goes up or down.
     if (++this.#failures === 1 && document.body.classList.contains("live")) return;
     const cause = error.status ? `The controller refuses: ${error.message}.` : error.message;
-    this.#report(error.status ? "Refused" : "Away", `${cause} What is shown may be old. Retrying…`);
+    const state = error.status ? "Refused" : "Away";
+    this.#report(state, `${cause} What is shown may be old. Retrying…`);
   }
 
   #askForToken() {

@@ -13,6 +13,8 @@ export function element(tag, attributes, ...children) {
   return made;
 }
 
+export const note = (kind, text) => element("span", { class: kind }, text);
+
 /** Gives `parent` these children. Nodes are reused, so focus and scrolling outlive a poll. */
 export function fill(parent, ...children) {
   patchChildren(parent, element("div", {}, children));
@@ -46,7 +48,7 @@ function patchChildren(parent, model) {
 
 function patch(old, fresh) {
   if (old.isEqualNode(fresh)) return old;
-  if (old.nodeType === Node.TEXT_NODE) return fresh;
+  if (old.nodeType === Node.TEXT_NODE) return Object.assign(old, { data: fresh.data });
   for (const name of old.getAttributeNames()) {
     if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   }

@@ -34,6 +34,8 @@ export class Editor {
       event.preventDefault();
       this.#submit(event.submitter.value === "create");
     });
+    const unfold = ({ target }) => target.closest("details")?.setAttribute("open", "");
+    this.#form.addEventListener("invalid", unfold, { capture: true });
     byId("all-agents").addEventListener("click", () => {
       const running = [...network.hosts.values()].filter((host) => host.agent && !host.lostAt);
       this.#fields.agents.value = running.map(({ ip }) => ip).join(", ");

@@ -2,9 +2,10 @@
 
 import { best, distance, distanceToSegment, step } from "./geometry.js";
 
-const FIRST_RING = 32;
+const FIRST_RING = { least: 32, most: 64, shareOfALink: 0.25 };
 const SPACING = 24;
 const WIDEST_FAN = 2.4;
+const LOOSE_TURN = 0.95;
 const ENOUGH_ROOM = 22;
 // Downwards first, then further and further to either side.
 const DIRECTIONS = [0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6, -7, 7, 8].map(
@@ -19,10 +20,13 @@ export class HostLayout {
   update(network, switchPlaces) {
     const hosts = [...network.hosts.values()];
     const newcomers = hosts.filter((host) => this.#switchOf.get(host.ip) !== host.switch);
+    const ring = firstRing(network, switchPlaces);
     for (const id of new Set(newcomers.map((host) => host.switch))) {
       const own = hosts.filter((host) => host.switch === id).sort((a, b) => a.port - b.port);
       for (const [ip, at] of this.#switchOf) if (at === id) this.#forget(ip);
-      const points = this.#roomiestFan(network, switchPlaces, switchPlaces.get(id), own.length);
+      const centre = switchPlaces.get(id);
+      const fans = DIRECTIONS.map((direction) => fan(centre, ring, direction, own.length));
+      const points = this.#roomiest(fans, centre, network, switchPlaces);
       own.forEach(({ ip }, index) => {
         this.places.set(ip, points[index]);
         this.#switchOf.set(ip, id);
@@ -35,8 +39,8 @@ export class HostLayout {
     this.#switchOf.delete(ip);
   }
 
-  #roomiestFan(network, switchPlaces, centre, size) {
-    const reach = distance(centre, fan(centre, 0, size).at(-1)) + 2 * ENOUGH_ROOM;
+  #roomiest(fans, centre, network, switchPlaces) {
+    const reach = distance(centre, fans[0].at(-1)) + 2 * ENOUGH_ROOM;
     const nodes = [...switchPlaces.values(), ...this.places.values()].filter(
       (point) => point !== centre && distance(point, centre) < reach,
     );
@@ -49,15 +53,23 @@ export class HostLayout {
         ...nodes.map((node) => distance(point, node) - SPACING / 2),
         ...wires.map((ends) => distanceToSegment(point, ...ends)),
       );
-    const fans = DIRECTIONS.map((direction) => fan(centre, direction, size));
     return best(fans, (points) => Math.round(Math.min(...points.map(room))));
   }
 }
 
-function fan(centre, direction, size) {
+/** Where links are long, as in a fat tree, hosts stand further out. */
+function firstRing(network, switchPlaces) {
+  const lengths = [...network.links.values()]
+    .map(({ from, to }) => distance(switchPlaces.get(from), switchPlaces.get(to)))
+    .sort((a, b) => a - b);
+  const short = lengths[Math.floor(lengths.length / 4)] ?? Infinity;
+  return Math.max(FIRST_RING.least, Math.min(FIRST_RING.most, FIRST_RING.shareOfALink * short));
+}
+
+function fan(centre, ring, direction, size) {
   const points = [];
-  for (let radius = FIRST_RING; points.length < size; radius += SPACING) {
-    const turn = (size > 3 ? SPACING : 1.5 * SPACING) / radius;
+  for (let radius = ring; points.length < size; radius += SPACING) {
+    const turn = size > 3 ? SPACING / radius : LOOSE_TURN;
     const seats = Math.min(size - points.length, 1 + Math.floor(WIDEST_FAN / turn));
     for (let seat = 0; seat < seats; seat++) {
       points.push(step(centre, direction + turn * ((seats - 1) / 2 - seat), radius));

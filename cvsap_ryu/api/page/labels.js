@@ -2,15 +2,17 @@
 // is left out, the least important first; zooming in makes room for it.
 
 import { percent } from "./format.js";
-import { best, between, distance } from "./geometry.js";
+import { bearing, best, between, distance } from "./geometry.js";
 import { theme } from "./theme.js";
 
 const LONGEST_NAME = 22;
 const HEIGHT = 14;
+const SECOND_LINE = 1.85;
 const CELL = 4;
 const MOST_IDLE_HOSTS_NAMED = 24;
-const SHORTEST_LINK_WITH_FIGURES = 84;
+const SHORTEST_LINK_WITH_FIGURES = 96;
 const SIDES = [[0, -1], [1, 0], [-1, 0], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
+const SHARES = [0.5, 0.4, 0.6, 0.35, 0.65];
 const [WIRE, LANE, TAKEN] = [1, 6, 255];
 
 const strong = (rank, colour) => ({ rank, colour, font: "600 12px" });
@@ -67,73 +69,103 @@ class Occupancy {
 }
 
 /** `nodes` and `edges` are in screen pixels, the edges as `points`. */
-export function paintLabels(context, size, nodes, edges, { network, tree }) {
+export function paintLabels(context, size, nodes, edges, view) {
+  const { network, tree } = view;
   const screen = new Occupancy(size);
   const used = new Set(tree.paths.flatMap(({ hops }) => hops.map(({ link }) => link)));
   for (const { id, points } of edges.values()) {
-    points.slice(1).forEach((to, at) => screen.takeLine(points[at], to, used.has(id) ? LANE : WIRE));
+    const weight = used.has(id) ? LANE : WIRE;
+    points.slice(1).forEach((to, index) => screen.takeLine(points[index], to, weight));
   }
   for (const node of nodes) screen.take({ ...node, width: 2 * node.size, height: 2 * node.size });
 
   const inSight = nodes.filter(({ x, y }) => x > 0 && y > 0 && x < size.width && y < size.height);
   const crowded = inSight.filter(({ role }) => role === "host").length > MOST_IDLE_HOSTS_NAMED;
+  const byId = new Map(nodes.map((node) => [node.id, node]));
   const names = inSight
     .filter(({ role }) => role !== "host" || !(crowded || tree.paths.length))
-    .map((node) => nodeLabel(node, network));
-  const labels = [...names, ...linkLabels(edges, network, tree)].sort((a, b) => a.rank - b.rank);
+    .map((node) => nodeLabel(node, network, byId.get(network.hosts.get(node.id)?.switch)));
+  const labels = [...names, ...linkLabels(edges, view)].sort((a, b) => a.rank - b.rank);
 
   Object.assign(context, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
   for (const label of labels) {
     context.font = `${label.font} ${theme.font}`;
-    const width = context.measureText(label.text).width + (label.boxed ? 8 : 2);
+    const width = context.measureText(label.text).width + (label.isBoxed ? 8 : 4);
     const boxes = label.spots(width).map((spot) => ({ ...spot, width, height: HEIGHT - 2 }));
     // Earlier spots are the better ones, unless they are clearly more cluttered.
-    const box = best(boxes, (each, index) => -screen.clutter(each) - index * (label.boxed ? 99 : 1));
+    const box = best(boxes, (each, index) => -screen.clutter(each) - index * label.reluctance);
     if (screen.clutter(box) === Infinity) continue;
     screen.take(box);
     paint(context, label, box);
   }
 }
 
-function nodeLabel({ id, role, x, y, size }, network) {
-  const letters = [...network.name(id)];
-  const text = letters.slice(0, LONGEST_NAME).join("") + (letters.length > LONGEST_NAME ? "…" : "");
-  const gap = size + CELL + 0.5;
-  const spots = (width) =>
-    SIDES.map(([across, down]) => ({
-      x: x + across * (width / 2 + (down ? 0.5 * gap : gap)),
-      y: y + down * (HEIGHT / 2 - 1 + gap),
-    }));
-  return { ...STYLES[role], text, spots };
+function shortened(name) {
+  const letters = [...name];
+  return letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME).join("")}…` : name;
 }
 
-function* linkLabels(edges, network, tree) {
-  const along = (points) => () =>
-    [0.5, 0.4, 0.6, 0.3, 0.7].map((share) => points[Math.round(share * (points.length - 1))]);
-  const boxed = (text, rank, colour, points) =>
-    ({ text, rank, colour, font: "600 10px", boxed: true, spots: along(points) });
+/** `uplink` is given for a host, and is its switch. */
+function nodeLabel(node, network, uplink) {
+  const gap = node.size + CELL + 0.5;
+  const rise = (uplink ? Math.max(gap, HEIGHT) : gap) + HEIGHT / 2 - 1;
+  const spots = (width) =>
+    (uplink ? hostSides(node, uplink) : SIDES).map(([across, down]) => ({
+      x: node.x + across * (width / 2 + (down ? 0.5 * gap : gap)),
+      y: node.y + down * rise,
+    }));
+  const text = shortened(network.name(node.id));
+  return { ...STYLES[node.role], text, spots, reluctance: uplink ? 3 : 1 };
+}
+
+/** Away from the switch and never at a corner, lest the label be taken for a neighbour's. */
+function hostSides(host, uplink) {
+  const outwards = ([across, down]) => across * (host.x - uplink.x) + down * (host.y - uplink.y);
+  const [first, ...others] = SIDES.slice(0, 4).sort((a, b) => outwards(b) - outwards(a));
+  const hasSecondLine = first[1] && distance(host, uplink) > 2 * HEIGHT + host.size;
+  return hasSecondLine ? [first, [0, SECOND_LINE * first[1]], ...others] : [first, ...others];
+}
+
+function boxed(text, rank, colour, points) {
+  const spots = () => SHARES.map((share) => points[Math.round(share * (points.length - 1))]);
+  return { text, rank, colour, font: "600 10px", isBoxed: true, spots, reluctance: 8 };
+}
+
+function* linkLabels(edges, { network, tree, highlighted }) {
+  const lit = tree.paths.find(({ id }) => id === highlighted);
+  const rides = (path, id, from) => path.hops.some((hop) => hop.link === id && hop.from === from);
+  const colourOn = (id, from) => tree.paths.find((path) => rides(path, id, from))?.colour;
   for (const { id, points } of edges.values()) {
     if (network.links.get(id)?.lostAt) yield boxed("lost", -1, theme.fault, points);
   }
-  for (const { id, copies, load } of tree.links) {
+  for (const { id, from, to, copies, load } of tree.links) {
+    if (lit && !rides(lit, id, from)) continue;
     const points = edges.get(id)?.points;
     if (!points || network.links.get(id).lostAt) continue;
     const isLong = distance(points[0], points.at(-1)) >= SHORTEST_LINK_WITH_FIGURES;
-    const text = isLong && load !== null ? `${copies}× ${percent(load)}` : `${copies}×`;
+    const isTwoWay = tree.links.some((other) => other.id === id && other.from === to);
+    const way = isTwoWay ? `${arrow(from < to ? points : points.toReversed())} ` : "";
+    const text = `${way}${copies}×${isLong && load !== null ? ` ${percent(load)}` : ""}`;
     if (copies > 1) yield boxed(text, 1.5, theme.ink, points);
-    else if (isLong) yield boxed(text, 4, theme.muted, points);
+    else if (isLong) yield { ...boxed(text, 4, theme.muted, points), rim: colourOn(id, from) };
   }
 }
 
-function paint(context, { text, colour, boxed }, { x, y, width }) {
-  if (boxed) {
+function arrow(points) {
+  const quarters = Math.round(bearing(points[0], points.at(-1)) / (Math.PI / 2));
+  return ["→", "↓", "←", "↑"].at(quarters);
+}
+
+function paint(context, { text, colour, isBoxed, rim = colour }, { x, y, width }) {
+  if (isBoxed) {
     context.beginPath();
     context.roundRect(x - width / 2, y - HEIGHT / 2, width, HEIGHT, HEIGHT / 2);
-    Object.assign(context, { fillStyle: theme.paper, strokeStyle: theme.wire, lineWidth: 0.7 });
+    Object.assign(context, { fillStyle: theme.paper, strokeStyle: rim, lineWidth: 0.8 });
     context.fill();
     context.stroke();
   } else {
-    Object.assign(context, { strokeStyle: theme.ground, lineWidth: 3.5 }).strokeText(text, x, y + 0.5);
+    Object.assign(context, { strokeStyle: theme.ground, lineWidth: 3.5 });
+    context.strokeText(text, x, y + 0.5);
   }
   Object.assign(context, { fillStyle: colour }).fillText(text, x, y + 0.5);
 }

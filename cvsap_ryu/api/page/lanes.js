@@ -6,7 +6,7 @@ import { theme } from "./theme.js";
 
 const PITCH = 5.5;
 const WIDEST_BUNDLE = 24;
-const SHORTEST_WITH_ARROW = 44;
+const SHORTEST_WITH_ARROW = 50;
 const DIMMED = 0.14;
 
 /**
@@ -41,7 +41,9 @@ export function paintLanes(context, course, { tree, former, highlighted }) {
       const lane = shifted(points, seat * pitch(hop.link));
       const width = path.id === highlighted ? PITCH : 0.7 * pitch(hop.link);
       stroke(context, lane, path.colour, width);
-      arrow(context, lane, path.colour, width, bundle.indexOf(hop));
+      // Neighbouring lanes have their arrows at opposite ends, clear of the label in the middle.
+      const isLate = bundle.length === 1 || (bundle.indexOf(hop) % 2 === 0) === (side === 1);
+      arrow(context, lane, path.colour, width, isLate ? 0.75 : 0.25);
     }
   }
   context.restore();
@@ -71,10 +73,9 @@ function stroke(context, points, colour, width) {
   Object.assign(context, { strokeStyle: colour, lineWidth: width }).stroke();
 }
 
-/** Neighbouring lanes have their arrows at different places, clear of the label in the middle. */
-function arrow(context, lane, colour, width, seat) {
+function arrow(context, lane, colour, width, share) {
   if (distance(lane[0], lane.at(-1)) < SHORTEST_WITH_ARROW) return;
-  const at = Math.round((lane.length - 1) * (seat % 2 ? 0.3 : 0.7));
+  const at = Math.round((lane.length - 1) * share);
   const heading = bearing(lane[at - 1], lane[at + 1]);
   const corners = [0, 2.3, -2.3].map((turn) => step(lane[at], heading + turn, 3.5 + width));
   trace(context, corners);

@@ -20,8 +20,8 @@ const network = new Network();
 const activity = new Activity();
 const connection = new Connection(read, show);
 const list = new RequestList(() => connection.poll());
-const editor = new Editor(network, render, ({ id }) => choose(id, byId("new")));
-const requestPanel = new RequestPanel(() => connection.poll(), () => choose("", byId("new")));
+const editor = new Editor(network, render, ({ id }) => choose(id));
+const requestPanel = new RequestPanel(() => connection.poll(), () => choose(""));
 const treePanel = new TreePanel(render);
 const map = new NetworkMap((ip) => {
   if (editor.isOpen) editor.pick(ip);
@@ -31,10 +31,10 @@ const map = new NetworkMap((ip) => {
 
 const chosenId = () => location.hash.slice(1);
 
-function choose(id, focus) {
+function choose(id) {
   editor.close();
   location.hash = id;
-  focus?.focus();
+  byId("new").focus(); // the control that had the focus is gone
   render();
 }
 
@@ -68,7 +68,7 @@ function show({ topology, page, chosen }) {
 }
 
 function render() {
-  const shown = editor.isOpen ? null : request;
+  const shown = !editor.isOpen && request?.id === chosenId() ? request : null;
   tree = treeOf(editor.isOpen ? editor.subject : (shown ?? {}), network, tree);
   byId("welcome").hidden = editor.isOpen || Boolean(shown);
   requestPanel.show(shown, network);
@@ -76,7 +76,8 @@ function render() {
   const picking = requestPanel.isPicking && "Click a host to add or remove it";
   say(byId("map-note"), editor.isOpen ? editor.instruction : picking || absence);
   const former = shown ? activity.former : [];
-  map.show({ network, tree, former, highlighted: treePanel.highlighted });
+  const isPicking = editor.isOpen || requestPanel.isPicking;
+  map.show({ network, tree, former, highlighted: treePanel.highlighted, isPicking });
 }
 
 addEventListener("hashchange", () => {
@@ -87,5 +88,5 @@ byId("new").addEventListener("click", () => {
   choose("");
   editor.open();
 });
-byId("cancel").addEventListener("click", () => choose("", byId("new")));
+byId("cancel").addEventListener("click", () => choose(""));
 connection.poll();

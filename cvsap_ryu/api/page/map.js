@@ -8,16 +8,17 @@ import { paintLanes } from "./lanes.js";
 import { edgesOf, nodesOf } from "./scene.js";
 import { SwitchLayout } from "./switch-layout.js";
 
-const MARGIN = 46;
+const MARGIN = { across: 56, down: 52 };
 const LARGEST_FIT = 1.3;
 const ZOOM_STEP = 1.4;
 const CLICK_REACH = 14;
 const SAMPLES = Array.from({ length: 21 }, (_, index) => index / 20);
+const IN_SIGHT = { filter: ({ hidden }) => !hidden };
 
 const OPTIONS = {
   physics: false,
   layout: { improvedLayout: false },
-  edges: { chosen: false },
+  edges: { chosen: false, smooth: false },
   interaction: {
     dragNodes: false,
     selectable: false,
@@ -61,13 +62,13 @@ export class NetworkMap {
     byId("zoom-out").addEventListener("click", () => this.#zoom(1 / ZOOM_STEP));
   }
 
-  /** `view` is {network, tree, former, highlighted}. A layout takes time, so views queue. */
+  /** `view` is {network, tree, former, highlighted, isPicking}. Views wait for the layout. */
   show(view) {
     this.#drawn = this.#drawn.then(() => this.#draw(view)).catch(reportError);
   }
 
   async #draw(view) {
-    const { network, tree } = view;
+    const { network } = view;
     const afresh = await this.#switches.update(network);
     if (afresh) this.#hosts = new HostLayout();
     const { places } = this.#switches;
@@ -76,8 +77,9 @@ export class NetworkMap {
     this.#hosts.update(network, places);
     const place = (id) => places.get(id) ?? this.#hosts.places.get(id);
     this.#view = view;
-    synchronise(this.#nodes, nodesOf(network, tree).map((node) => ({ ...node, ...place(node.id) })));
-    synchronise(this.#edges, edgesOf(network, tree));
+    const nodes = nodesOf(view).map((node) => ({ ...node, ...place(node.id) }));
+    synchronise(this.#nodes, nodes);
+    synchronise(this.#edges, edgesOf(view, nodes));
     if (afresh) this.#fit();
     this.#graph.redraw();
   }
@@ -86,8 +88,8 @@ export class NetworkMap {
     this.#userHasMoved = false;
     if (!this.#nodes.length) return;
     const { width, height, centre } = bounds(this.#nodes.get());
-    const across = (this.#frame.clientWidth - 2 * MARGIN) / width;
-    const down = (this.#frame.clientHeight - 2 * MARGIN) / height;
+    const across = (this.#frame.clientWidth - 2 * MARGIN.across) / width;
+    const down = (this.#frame.clientHeight - 2 * MARGIN.down) / height;
     const scale = Math.max(0.01, Math.min(LARGEST_FIT, across, down));
     this.#graph.moveTo({ position: centre, scale });
   }
@@ -99,7 +101,7 @@ export class NetworkMap {
 
   /** Hosts are small, so a near miss counts. */
   #hostAt(point) {
-    const nearest = best(this.#nodes.get(), (node) => -distance(node, point));
+    const nearest = best(this.#nodes.get(IN_SIGHT), (node) => -distance(node, point));
     const reach = Math.max(CLICK_REACH, CLICK_REACH / this.#graph.getScale());
     const isHit = nearest && distance(nearest, point) <= reach;
     return isHit && this.#view.network.hosts.has(nearest.id) ? nearest.id : null;
@@ -119,9 +121,11 @@ export class NetworkMap {
 
   #paintAbove(context) {
     const [scale, toScreen] = [this.#graph.getScale(), (point) => this.#graph.canvasToDOM(point)];
-    const nodes = this.#nodes.map((node) => ({ ...node, ...toScreen(node), size: node.size * scale }));
+    const nodes = this.#nodes
+      .get(IN_SIGHT)
+      .map((node) => ({ ...node, ...toScreen(node), size: node.size * scale }));
     const edges = this.#edges
-      .getIds()
+      .getIds(IN_SIGHT)
       .map((id) => ({ id, points: this.#course(id)?.map(toScreen) }))
       .filter(({ points }) => points);
     const size = { width: context.canvas.clientWidth, height: context.canvas.clientHeight };

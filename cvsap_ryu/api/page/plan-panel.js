@@ -1,8 +1,10 @@
 // A previewed plan, beside the simpler ways to reach the same terminals.
 
-import { byId, element, fill } from "./dom.js";
+import { byId, element, fill, note } from "./dom.js";
 import { figure, percent } from "./format.js";
 import { solutionSummary, table } from "./tree-panel.js";
+
+const HEADINGS = ["Method", "Cost", "Extra", "Fits"];
 
 export function showPlan(plan) {
   fill(
@@ -13,7 +15,7 @@ export function showPlan(plan) {
       solutionSummary(plan.solution, plan.entries),
       plan.comparison && [
         element("h3", {}, "Comparison"),
-        table(["Method", "Cost", "Extra", "Fits"], plan.comparison.map((each) => row(each, plan))),
+        table(HEADINGS, plan.comparison.map((each) => row(each, plan))),
       ],
     ],
   );
@@ -31,6 +33,6 @@ function row({ name, cost, fits, violations }, { solution }) {
     violations.length ? faults : name,
     figure(cost),
     `${extra >= 0.001 ? "+" : ""}${percent(extra)}`,
-    fits ? "yes" : element("span", { class: "fault" }, "no"),
+    fits ? "yes" : note("fault", "no"),
   ];
 }

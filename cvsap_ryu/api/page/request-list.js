@@ -1,6 +1,6 @@
 // One page of requests. The controller filters and cuts the list, since it may hold thousands.
 
-import { byId, element, fill } from "./dom.js";
+import { byId, element, fill, note } from "./dom.js";
 import { count, streamName } from "./format.js";
 
 const PAGE_SIZE = 15;
@@ -46,7 +46,7 @@ export class RequestList {
   }
 }
 
-export const badge = (state) => element("span", { class: `badge ${state}` }, state);
+export const badge = (state) => note(`badge ${state}`, state);
 
 function row(request, isChosen) {
   const { id, root, state, mode } = request;

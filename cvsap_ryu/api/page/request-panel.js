@@ -1,7 +1,7 @@
 // The chosen request: its state and its members, and the controls that change it.
 
 import { api } from "./api.js";
-import { byId, element, fill, say } from "./dom.js";
+import { byId, element, fill, note, say } from "./dom.js";
 import { count, figure, requestTitle } from "./format.js";
 import { badge } from "./request-list.js";
 import { figures, member, solutionSummary } from "./tree-panel.js";
@@ -12,7 +12,7 @@ export class RequestPanel {
   #onChange;
 
   /** `onChange` is called when the controller or the picking mode has changed. */
-  constructor(onChange, onDelete) {
+  constructor(onChange, onClose) {
     this.#onChange = onChange;
     byId("join").addEventListener("submit", async (event) => {
       event.preventDefault();
@@ -24,6 +24,7 @@ export class RequestPanel {
       onChange();
     });
     byId("request").addEventListener("click", async ({ target }) => {
+      if (target.id === "close") onClose();
       if (target.id === "delete") this.#askToDelete();
       if (!target.dataset.leaves) return;
       byId("pick").focus({ preventScroll: true }); // the button is about to go
@@ -31,7 +32,7 @@ export class RequestPanel {
     });
     byId("confirm").addEventListener("submit", async ({ submitter }) => {
       if (submitter.value !== "delete") return;
-      if (await this.#attempt(api.delete(this.#toDelete))) onDelete();
+      if (await this.#attempt(api.delete(this.#toDelete))) onClose();
     });
   }
 
@@ -75,15 +76,16 @@ function summary(request) {
   const { id, state, reason, improving, solution, entries, packets, repairs } = request;
   const options = ["protect", "meter", "igmp", "automatic"].filter((option) => request[option]);
   const terms = [id, `${figure(request.rate_mbps)} Mbit/s`, ...options].join(" · ");
-  const remove = element("button", { id: "delete", class: "danger" }, "Delete");
   return [
-    element("div", { class: "spread" }, element("h2", {}, requestTitle(request)), remove),
+    element("h2", {}, requestTitle(request)),
+    element("p", { class: "hint" }, terms),
     element(
       "div",
       { class: "inline" },
       badge(state),
       improving && badge("improving"),
-      element("span", { class: "hint" }, terms),
+      element("button", { id: "close" }, "Close"),
+      element("button", { id: "delete", class: "danger" }, "Delete"),
     ),
     reason && element("p", { class: state === "failed" ? "error" : "reason" }, reason),
     solution && [
@@ -100,18 +102,18 @@ function summary(request) {
 function members({ root, terminals, unreachable, packets, state }, network) {
   const cutOff = new Set(unreachable);
   const delivered = (ip) =>
-    ip in packets.delivered &&
-    element("span", { class: "hint" }, count(packets.delivered[ip], "packet"));
+    ip in packets.delivered && note("hint", count(packets.delivered[ip], "packet"));
   const leave = (ip) =>
     state !== "failed" &&
     element("button", { "data-leaves": ip, "aria-label": `Remove ${ip}`, title: "Remove" }, "×");
   const terminal = (ip) =>
     cutOff.has(ip)
-      ? member("unreachable", ip, network, element("span", { class: "fault" }, "unreachable"), leave(ip))
+      ? member("unreachable", ip, network, note("fault", "unreachable"), leave(ip))
       : member("terminal", ip, network, delivered(ip), leave(ip));
   const faultsFirst = [...unreachable, ...terminals.filter((ip) => !cutOff.has(ip))];
+  const rows = [member("root", root, network, delivered(root)), faultsFirst.map(terminal)];
   return [
     element("h3", {}, `Root and ${count(terminals.length, "terminal")}`),
-    element("ul", { class: "rows" }, member("root", root, network, delivered(root)), faultsFirst.map(terminal)),
+    element("ul", { class: "rows" }, rows),
   ];
 }

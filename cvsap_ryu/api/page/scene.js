@@ -5,6 +5,7 @@ import { load, pairId } from "./network.js";
 import { theme } from "./theme.js";
 
 const NEARLY_FULL = 0.9;
+const MANY_HOSTS = 40;
 const BEND = 0.16;
 
 function look(shape, size, background, border = background, borderWidth = 1) {
@@ -26,7 +27,8 @@ const LOOKS = {
   unreachable: look("triangleDown", 8, theme.fault),
 };
 
-export function nodesOf(network, tree) {
+export function nodesOf({ network, tree, isPicking }) {
+  const hidesIdleHosts = !isPicking && tree.paths.length > 0 && network.hosts.size > MANY_HOSTS;
   const crossed = new Set(tree.paths.flatMap((path) => path.nodes));
   const switchRole = ({ id, lostAt }) =>
     (lostAt && "lost") ||
@@ -41,7 +43,13 @@ export function nodesOf(network, tree) {
     (tree.terminals.has(id) && "terminal") ||
     (tree.offered.has(id) && "offered") ||
     (agent ? "agent" : "host");
-  const node = (id, role, tip) => ({ id, role, tip: tip.filter(Boolean), ...LOOKS[role] });
+  const node = (id, role, tip) => ({
+    id,
+    role,
+    tip: tip.filter(Boolean),
+    hidden: hidesIdleHosts && role === "host" && !crossed.has(id),
+    ...LOOKS[role],
+  });
   return [
     ...[...network.switches.values()].map((each) =>
       node(each.id, switchRole(each), switchTip(each, network, tree)),
@@ -74,7 +82,8 @@ function hostTip({ ip, mac, port, agent, lostAt }, network, tree) {
   ];
 }
 
-export function edgesOf(network, tree) {
+export function edgesOf({ network, tree }, nodes) {
+  const unseen = new Set(nodes.filter(({ hidden }) => hidden).map(({ id }) => id));
   const painted = new Set(tree.paths.flatMap(({ hops }) => hops.map(({ link }) => link)));
   if (tree.rootSwitch) painted.add(pairId(tree.root, tree.rootSwitch));
   const stroke = (id, lost, share) => {
@@ -98,7 +107,8 @@ export function edgesOf(network, tree) {
   }));
   const access = [...network.hosts.values()].map((host) => {
     const id = pairId(host.ip, host.switch);
-    return { id, from: host.ip, to: host.switch, smooth: false, ...stroke(id, host.lostAt, 0) };
+    const ends = { from: host.ip, to: host.switch };
+    return { id, ...ends, hidden: unseen.has(host.ip), ...stroke(id, host.lostAt, 0) };
   });
   return [...cables, ...access];
 }
@@ -127,7 +137,8 @@ function linkTip(link, network, tree) {
     const limit = hop.capacity_mbps === null ? "" : ` of ${figure(hop.capacity_mbps)}`;
     const share = load(hop) === null ? "" : ` (${percent(load(hop))})`;
     const reserved = `${figure(hop.reserved_mbps)}${limit} Mbit/s reserved${share}`;
-    return `From ${network.name(hop.from)}, port ${hop.from_port}: cost ${figure(hop.cost)}, ${reserved}`;
+    const start = `From ${network.name(hop.from)}, port ${hop.from_port}`;
+    return `${start}: cost ${figure(hop.cost)}, ${reserved}`;
   };
   const use = ({ from, copies, unprotected }) =>
     `This tree: ${count(copies, "copy", "copies")} from ${network.name(from)}` +

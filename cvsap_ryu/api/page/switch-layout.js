@@ -1,13 +1,14 @@
 // Where switches stand: at their coordinates, or where a seeded spring layout puts them.
 
-import { bearing, bounds, distance, step } from "./geometry.js";
+import { bearing, best, bounds, distance, step } from "./geometry.js";
 
-const FRAME = { width: 900, height: 680, switches: 80 };
+const FRAME = { width: 860, height: 740, switches: 80 };
 // Degrees of longitude are shorter than those of latitude, so maps gain by some stretching.
 const MOST_STRETCH = 1.35;
 const LEAST_DISTANCE = 54;
 const SEPARATION_ROUNDS = 60;
 const GROWTH_FOR_A_NEW_LAYOUT = 1.25;
+const TURNS_TRIED = 90;
 const GOLDEN_ANGLE = 2.39996;
 
 export class SwitchLayout {
@@ -33,12 +34,26 @@ export class SwitchLayout {
         .filter(({ position }) => position)
         .map(({ id, position: [x, y] }) => [id, { x, y: -y }]);
       const settled = await settle(ids, links, separated(framed(new Map(given))));
-      this.places = separated(framed(settled));
+      this.places = separated(framed(given.length ? settled : turned(settled)));
     } else {
       this.places = new Map([...this.places, ...(await settle(ids, links, this.places))]);
     }
     return afresh;
   }
+}
+
+/** A spring layout has no up, so it is turned the way that fills the frame best. */
+function turned(places) {
+  const origin = { x: 0, y: 0 };
+  const turn = (point, by) => step(origin, bearing(origin, point) + by, distance(origin, point));
+  const options = Array.from({ length: TURNS_TRIED }, (_, index) =>
+    [...places].map(([id, point]) => [id, turn(point, (index * Math.PI) / TURNS_TRIED)]),
+  );
+  const fill = (option) => {
+    const { width, height } = bounds(option.map(([, point]) => point));
+    return Math.min(FRAME.width / width, FRAME.height / height);
+  };
+  return new Map(best(options, fill));
 }
 
 function framed(places) {

@@ -1,11 +1,12 @@
 // What a request and a plan both have: figures, active sites, virtual paths and links.
 
-import { byId, element, fill } from "./dom.js";
+import { byId, element, fill, note } from "./dom.js";
 import { count, figure, percent } from "./format.js";
 
+const LINK_HEADINGS = ["Link", "Copies", "Mbit/s", "Load"];
 const VERDICTS = {
   optimal: "Proven optimal",
-  feasible: "Valid, not proven optimal",
+  feasible: "Not proven optimal",
   infeasible: "Proven infeasible",
   unknown: "No tree found",
 };
@@ -46,13 +47,14 @@ export class TreePanel {
     this.#paths = tree.paths;
     if (!tree.paths.some(({ id }) => id === this.#pinned)) this.#pinned = null;
     const paths = tree.paths.map((path) => pathRow(path, network, path.id === this.#pinned));
-    const links = table(["Link", "Copies", "Mbit/s", "Load"], tree.links.map((link) => linkRow(link, network)));
+    const links = table(LINK_HEADINGS, tree.links.map((link) => linkRow(link, network)));
     const unprotected = tree.links.filter((link) => link.unprotected).length;
+    const remark = unprotected ? `, ${unprotected} unprotected` : "";
     fill(
       byId("tree"),
       part("sites", tree.sites.size, "active site", element("ul", {}, siteRows(tree, network))),
       part("paths", paths.length, "virtual path", element("ul", {}, paths)),
-      part("links", tree.links.length, "link", links, unprotected ? `, ${unprotected} unprotected` : ""),
+      part("links", tree.links.length, "link", links, remark),
     );
   }
 
@@ -62,7 +64,7 @@ export class TreePanel {
   }
 }
 
-const hint = (text) => element("span", { class: "hint" }, text);
+const hint = (text) => note("hint", text);
 
 function part(id, size, noun, content, remark = "") {
   const heading = element("h3", {}, count(size, noun), remark);
@@ -70,15 +72,17 @@ function part(id, size, noun, content, remark = "") {
 }
 
 export function figures(values) {
-  const tile = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
+  const tile = ([name, value]) =>
+    element("div", {}, element("dt", {}, name), element("dd", {}, value));
   return element("dl", { class: "figures" }, Object.entries(values).map(tile));
 }
 
 export function solutionSummary({ status, cost, lower_bound: bound, gap, seconds }, entries) {
+  const time = figure(Number(seconds.toPrecision(2)));
   const rules = `${count(entries.flows, "flow")}, ${count(entries.groups, "group")}`;
   return [
     figures({ Cost: figure(cost), "Lower bound": figure(bound), Gap: percent(gap) }),
-    element("p", { class: "hint" }, `${VERDICTS[status]} in ${figure(Number(seconds.toPrecision(2)))} s · ${rules}`),
+    element("p", { class: "hint" }, `${VERDICTS[status]} · ${time} s · ${rules}`),
   ];
 }
 
@@ -131,8 +135,8 @@ function linkRow(link, network) {
   const name = [
     `${network.name(link.from)} → ${network.name(link.to)}`,
     parallels.length > 1 && [" ", hint(`port ${link.from_port}`)],
-    link.unprotected && [" ", element("span", { class: "warning" }, "unprotected")],
+    link.unprotected && [" ", note("warning", "unprotected")],
   ];
-  const share = network.terms(link) ? percent(link.load) : element("span", { class: "fault" }, "lost");
+  const share = network.terms(link) ? percent(link.load) : note("fault", "lost");
   return [name, figure(link.copies), figure(link.mbps), share];
 }

@@ -64,6 +64,7 @@ function colour(paths, earlier) {
   for (const path of paths) if (before.has(path.id)) give(path, before.get(path.id));
   for (const path of paths.filter((each) => !each.colour)) {
     const clashes = (shade) => path.nodes.reduce((sum, node) => sum + used(node, shade), 0);
-    give(path, best(PATH_COLOURS, (shade) => -paths.length * clashes(shade) - used("anywhere", shade)));
+    const fitness = (shade) => -paths.length * clashes(shade) - used("anywhere", shade);
+    give(path, best(PATH_COLOURS, fitness));
   }
 }
