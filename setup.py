@@ -39,9 +39,7 @@ setup(
             language="c++",
             extra_compile_args=["-std=c++17", "-O2", "-g0"],
         )
-    ]
-    if list(KERNELS.glob("*.cpp"))
-    else [],
+    ],
     cmdclass={
         "build_py": BuildWithBundle,
         "build_ext": BuildPlainLibrary,

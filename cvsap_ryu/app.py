@@ -18,7 +18,7 @@ from cvsap_ryu.control.agents import Agents
 from cvsap_ryu.control.context import Context
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.store import Store
-from cvsap_ryu.errors import InputError
+from cvsap_ryu.errors import BAD_INPUT, InputError
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.reloading import WatchedNetworkFile
 from cvsap_ryu.network.topology import Port, Topology
@@ -52,7 +52,7 @@ class CvsapApp(RyuApp):
             self._wire(read_settings(self.CONF), wsgi)
         except InputError as error:
             LOG.error("cvsap: %s", error)
-            raise SystemExit(2) from None
+            raise SystemExit(BAD_INPUT) from None
         gc.freeze()  # the collector need not walk the imported modules and restored trees again
 
     def _wire(self, settings: Settings, wsgi: Any) -> None:

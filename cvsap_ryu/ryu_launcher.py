@@ -4,12 +4,17 @@ A Ryu that the user has installed comes first; the copy in our wheel is the fall
 """
 
 import importlib.util
+import logging
+import os
 import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
+from cvsap_ryu.errors import BAD_INPUT
+
 BUNDLED = Path(__file__).parent / "_bundled"
+_LEGACY_OPENFLOW_PORT = 6633
 
 
 def make_ryu_importable() -> None:
@@ -29,36 +34,62 @@ class _AlreadyHandled:
         return iter(())
 
 
-def _mend_tls() -> None:
-    """Ryu uses up its TLS settings on the first switch, and then refuses every other."""
+def _mend_servers() -> None:
+    """Ryu uses up its TLS settings on the first switch, and runs on without a port it lacks."""
     from ryu.lib import hub
 
     original = hub.StreamServer.__init__
 
     def init(server: Any, address: Any, handle: Any = None, **options: Any) -> None:
-        context = options.get("ssl_ctx")
-        if context is None:
+        try:
+            if "ssl_ctx" in options:
+                handle, options = _behind_tls(handle, **options), {}
             original(server, address, handle, **options)
-            return
-        context.load_cert_chain(options["certfile"], options["keyfile"])
-        if "ca_certs" in options:
-            context.verify_mode = options["cert_reqs"]
-            context.load_verify_locations(options["ca_certs"])
-
-        def handle_tls(connection: Any, peer: Any) -> None:
-            handle(context.wrap_socket(connection, server_side=True), peer)
-
-        original(server, address, handle_tls)
+        except OSError as error:
+            if address[1] == _LEGACY_OPENFLOW_PORT and not _chose_a_port():
+                raise hub.TaskExit from None  # Ryu tries it only as a courtesy
+            print(f"cannot listen on {address[0]}:{address[1]}: {error}", file=sys.stderr)
+            os._exit(BAD_INPUT)  # Ryu's green threads would swallow SystemExit
 
     hub.StreamServer.__init__ = init
 
 
+def _chose_a_port() -> bool:
+    from ryu import cfg
+
+    return bool(cfg.CONF.ofp_tcp_listen_port or cfg.CONF.ofp_ssl_listen_port)
+
+
+def _behind_tls(handle: Any, ssl_ctx: Any, certfile: str, keyfile: str, **peer: Any) -> Any:
+    ssl_ctx.load_cert_chain(certfile, keyfile)
+    if "ca_certs" in peer:
+        ssl_ctx.verify_mode = peer["cert_reqs"]
+        ssl_ctx.load_verify_locations(peer["ca_certs"])
+
+    def handle_tls(connection: Any, address: Any) -> None:
+        try:
+            secured = ssl_ctx.wrap_socket(connection, server_side=True)
+        except OSError as error:
+            logging.getLogger("cvsap").warning("TLS with %s failed: %s", address[0], error)
+        else:
+            handle(secured, address)
+
+    return handle_tls
+
+
 def main() -> None:
     make_ryu_importable()
-    from ryu.cmd import manager
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SyntaxWarning)
+        from ryu.cmd import manager
+    from oslo_config import cfg
 
-    _mend_tls()
-    manager.main(prog="ryu-manager")
+    _mend_servers()
+    try:
+        manager.main(prog="ryu-manager")
+    except cfg.Error as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)
 
 
 if __name__ == "__main__":

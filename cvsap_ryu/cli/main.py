@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cvsap_ryu.errors import InputError
+from cvsap_ryu.errors import BAD_INPUT, InputError
 
 # Each is a function or a Typer group of that name, in the module of that name.
 COMMANDS = {
@@ -15,7 +15,6 @@ COMMANDS = {
     "Drive a controller": ("request", "topology"),
     "Aggregate on hosts": ("agent", "send", "collect"),
 }
-BAD_INPUT = 2
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,14 +42,13 @@ def build_app() -> typer.Typer:
     )
     for panel, names in COMMANDS.items():
         for name in names:
-            try:
-                command = getattr(importlib.import_module(f"cvsap_ryu.cli.{name}"), name)
-            except ImportError:
-                continue
+            command = getattr(importlib.import_module(f"cvsap_ryu.cli.{name}"), name)
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)
             else:
-                app.command(name, rich_help_panel=panel)(command)
+                # `cvsap send` takes negative numbers, which look like options.
+                settings = {"ignore_unknown_options": name == "send"}
+                app.command(name, rich_help_panel=panel, context_settings=settings)(command)
     return app
 
 

@@ -1,0 +1,55 @@
+# Each target does its own set-up. The lab needs root, so others go through sudo.
+PYTHON ?= python3
+BIN := .venv/bin
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=CI)
+
+LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 iputils-ping net-tools
+TEST_PACKAGES := chromium curl iperf openssl
+BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/solver/native/*pp)
+
+.PHONY: demo install test lint wheel benchmarks pins lab-packages test-packages
+
+demo: install
+	$(SUDO) $(BIN)/cvsap demo
+
+install: .venv/installed
+
+test: lint wheel test-packages
+	$(SUDO) $(BIN)/pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: .venv/installed-dev
+	rm -rf dist
+	$(BIN)/python -m build --quiet
+
+benchmarks: .venv/installed-dev
+	$(BIN)/pip install --quiet --constraint requirements.txt steinerpy
+	$(BIN)/python -m benchmarks.solver --quick
+	$(BIN)/python -m benchmarks.agent --quick
+	$(BIN)/python -m benchmarks.workers --quick
+	$(SUDO) $(BIN)/python -m benchmarks.controller --quick
+
+pins: .venv/installed-dev
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.10 --no-header \
+		--no-annotate --all-extras pyproject.toml --output-file requirements.txt
+
+.venv/installed: $(BUILD_INPUTS) | lab-packages
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable .
+	touch $@
+
+.venv/installed-dev: $(BUILD_INPUTS) | lab-packages
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable '.[dev]'
+	touch .venv/installed $@
+
+lab-packages:
+	@sh build_support/debian_packages.sh $(LAB_PACKAGES)
+
+test-packages:
+	@sh build_support/debian_packages.sh $(TEST_PACKAGES)
