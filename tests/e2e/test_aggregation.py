@@ -66,9 +66,9 @@ def send_round(lab, request, number, vectors):
     return packets
 
 
-def collector_of(lab, request):
+def collector_of(lab, request, timeout=1):
     with lab.on(ROOT):
-        return Collector(request["function"], request["port"], timeout=1)
+        return Collector(request["function"], request["port"], timeout=timeout)
 
 
 class StatsdServer:
@@ -205,19 +205,21 @@ def test_totals_stay_exact_through_joins_and_leaves(lab):
     assert tally.totals == tally.sent
 
 
-def test_vector_rounds_stay_exact_through_a_change(lab):
-    request = aggregate(lab, "sum", window=1, terminals=hosts(3, 7, 9))
-    vectors = {terminal: [1.0] for terminal in request["terminals"]}
-    with collector_of(lab, request) as collector:
+def test_vector_rounds_that_straddle_a_change_stay_exact(lab):
+    request = aggregate(lab, "sum", terminals=hosts(3, 7, 9))
+    # The collector joins a round's parts from the old tree and the new, so it must outwait both.
+    with collector_of(lab, request, timeout=3) as collector:
+        send_round(lab, request, 0, {"10.0.0.3": [1]})
         lab.client.join(request["id"], "10.0.0.8")
         rounds = 0
         while rounds < 3 or not is_active(lab.client.request(request["id"])):
-            send_round(lab, request, rounds, vectors)
+            # One terminal is a round ahead, so some round is always half sent.
+            send_round(lab, request, rounds + 1, {"10.0.0.3": [1]})
+            send_round(lab, request, rounds, {"10.0.0.7": [10], "10.0.0.9": [100]})
             rounds += 1
-        results = [collector.receive(10) for _ in range(rounds)]
-    assert {r.round: (r.terminals, r.values[0]) for r in results} == dict.fromkeys(
-        range(rounds), (3, 3)
-    )
+        results = [collector.receive(10) for _ in range(rounds + 1)]
+    sums = {result.round: result.values[0] for result in results}
+    assert sums == {**dict.fromkeys(range(rounds), 111), rounds: 1}
 
 
 @pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGTERM], ids=["killed", "terminated"])
