@@ -34,6 +34,10 @@ __all__ = ["CvsapApp"]
 
 LOG = logging.getLogger("cvsap")
 
+# Every solve makes thousands of short-lived tuples. At Python's default they reach the oldest
+# generation, whose collection walks every tree and stalls the API.
+YOUNG_OBJECTS = 20_000
+
 _MULTIPART_REPLIES = [
     ofp_event.EventOFPFlowStatsReply,
     ofp_event.EventOFPGroupDescStatsReply,
@@ -54,6 +58,7 @@ class CvsapApp(RyuApp):
             LOG.error("cvsap: %s", error)
             raise SystemExit(BAD_INPUT) from None
         gc.freeze()  # the collector need not walk the imported modules and restored trees again
+        gc.set_threshold(YOUNG_OBJECTS)
 
     def _wire(self, settings: Settings, wsgi: Any) -> None:
         clock, topology, membership = GreenClock(), Topology(), Membership()

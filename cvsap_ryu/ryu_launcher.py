@@ -79,10 +79,13 @@ def _behind_tls(handle: Any, ssl_ctx: Any, certfile: str, keyfile: str, **peer: 
 
 def main() -> None:
     make_ryu_importable()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SyntaxWarning)
-        from ryu.cmd import manager
+    warnings.filterwarnings("ignore", category=SyntaxWarning, module=".*/ryu/")
+    if "--enable-debugger" not in sys.argv:
+        import eventlet
+
+        eventlet.monkey_patch()  # Ryu would do it too, but after some locks have been made
     from oslo_config import cfg
+    from ryu.cmd import manager
 
     _mend_servers()
     try:

@@ -7,6 +7,7 @@ import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import httpx
 import numpy as np
 import psutil
 
@@ -29,18 +30,18 @@ def random_body(random, addresses, number, terminals=8, **fields):
     return {"mode": "multicast", "root": root, "terminals": others, "group": group, **fields}
 
 
-def none_in(client, *states):
-    return not any(next(client.requests(state=state), None) for state in states)
-
-
 def wait_until_all_active(client, timeout=600):
-    def is_done():
-        # Twice, since a request may pass from one state to the other between two calls.
-        return none_in(client, "solving", "installing", "degraded", "solving", "installing")
+    with httpx.Client(base_url=f"{client.url}/cvsap/v1", trust_env=False, timeout=60) as http:
 
-    wait_until(is_done, "every request to be active", timeout, interval=0.05)
-    if not none_in(client, "failed"):
-        raise RuntimeError(next(client.requests(state="failed"))["reason"])
+        def any_in(*states):
+            pages = (http.get("/requests", params={"state": s, "limit": 1}) for s in states)
+            return any(page.json()["requests"] for page in pages)
+
+        # Twice, since a request may pass from one state to the other between two calls.
+        unfinished = ("solving", "installing", "degraded", "solving", "installing")
+        wait_until(lambda: not any_in(*unfinished), "every request to be active", timeout, 0.1)
+        if any_in("failed"):
+            raise RuntimeError(next(client.requests(state="failed"))["reason"])
 
 
 def wait_until_final(client, timeout=900):

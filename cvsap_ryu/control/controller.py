@@ -37,6 +37,7 @@ LOG = logging.getLogger("cvsap")
 
 MAX_REQUESTS = 20_000
 MAX_QUEUED_SOLVES = 10_000
+BACKLOG = 4
 
 
 class Controller:
@@ -57,6 +58,7 @@ class Controller:
         self.plans = Plans(context, self._modeller)
         self._listeners = Listeners(context, membership, self.counters, self._changed, self.delete)
         context.reconciler.on_refusal = self._entry_refused
+        context.reconciler.more_is_coming = lambda: context.solvers.waiting() >= BACKLOG
         restored = [self._register(record) for record in store.take_records()]
         Recovery(context, self._planner, restored)
         self._reactions.evict_overbooked()

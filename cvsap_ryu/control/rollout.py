@@ -21,6 +21,7 @@ from cvsap_ryu.rules.entries import Entry, Flow
 
 # Open vSwitch confirms a rule before its cached flows follow, which takes longer under load.
 DRAIN_SECONDS = 0.2
+DRAIN_SECONDS_UNDER_LOAD = 2.0  # also lets waiting repairs go before the tidying up
 FLUSH_SECONDS = 0.05
 
 
@@ -159,7 +160,9 @@ class Rollout:
         self._context.reconciler.after(switches, partial(following, deployment))
 
     def _drain(self, deployment: Deployment) -> None:
-        self._context.clock.later(DRAIN_SECONDS, partial(self._flush_agents, deployment))
+        is_busy = self._context.reconciler.more_is_coming()
+        seconds = DRAIN_SECONDS_UNDER_LOAD if is_busy else DRAIN_SECONDS
+        self._context.clock.later(seconds, partial(self._flush_agents, deployment))
 
     def _flush_agents(self, deployment: Deployment, height: int = 1) -> None:
         tasks = {ip: t for ip, t in deployment.blueprint.tasks.items() if t.height == height}

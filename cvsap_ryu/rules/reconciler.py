@@ -15,10 +15,13 @@ from cvsap_ryu.rules.entries import BASE_COOKIE, Entry, Flow, Group, Key
 
 Refusals = list[tuple[Change, str]]
 
+GATHERING_SECONDS = 0.06
+"""Under load, changes wait this long for company: waking a switch costs more than a rule does."""
+
 
 class Channel(Protocol):
     def apply(self, stages: list[list[Change]], done: Callable[[Refusals], None]) -> None:
-        """Send the stages; call `done`, in the order of sending, once the switch has confirmed."""
+        """Send the stages, and call `done` once the switch has confirmed them."""
 
 
 @dataclass(eq=False)
@@ -36,7 +39,8 @@ class _Table:
     expected: bool = False
     """Without a channel: the switch is about to be read, so waiting for it makes sense."""
     waiters: list[_Waiter] = field(default_factory=list)
-    batches_in_flight: list[list[_Waiter]] = field(default_factory=list)
+    in_flight: list[_Waiter] | None = None
+    """Who waits for the batch that the switch has not confirmed yet."""
     flows: int = 0
     groups: int = 0
 
@@ -44,10 +48,12 @@ class _Table:
 class Reconciler:
     def __init__(self, clock: Clock) -> None:
         self.on_refusal: Callable[[Entry, str], None] = lambda entry, cause: None
+        self.more_is_coming: Callable[[], bool] = lambda: False
         self._clock = clock
         self._tables: dict[int, _Table] = defaultdict(_Table)
         self._dirty: set[int] = set()
         self._flush_soon = Coalesced(clock, 0, self._flush)
+        self._flush_later = Coalesced(clock, GATHERING_SECONDS, self._flush)
 
     def put(self, entries: Iterable[Entry]) -> None:
         for entry in entries:
@@ -94,9 +100,9 @@ class Reconciler:
 
     def detach(self, switch: int) -> None:
         table = self._tables[switch]
-        waiters = [waiter for batch in table.batches_in_flight for waiter in batch] + table.waiters
+        waiters = (table.in_flight or []) + table.waiters
         table.channel, table.expected = None, False
-        table.held_instead, table.waiters, table.batches_in_flight = {}, [], []
+        table.held_instead, table.waiters, table.in_flight = {}, [], None
         self._release(switch, waiters)
 
     def _set(self, switch: int, key: Key, entry: Entry | None) -> None:
@@ -112,7 +118,10 @@ class Reconciler:
 
     def _touch(self, switch: int) -> None:
         self._dirty.add(switch)
-        self._flush_soon()
+        if self.more_is_coming():
+            self._flush_later()
+        else:
+            self._flush_soon()
 
     def _flush(self) -> None:
         while self._dirty:
@@ -120,18 +129,20 @@ class Reconciler:
 
     def _send(self, switch: int) -> None:
         table = self._tables[switch]
-        if table.channel is None:
+        # One batch at a time: a busy switch gets fewer, larger ones.
+        if table.channel is None or table.in_flight is not None:
             return
         pairs, table.held_instead = table.held_instead, {}
         stages = staged_changes((held, table.desired.get(key)) for key, held in pairs.items())
         waiters, table.waiters = table.waiters, []
-        in_flight = table.batches_in_flight
-        in_flight.append(waiters)
+        table.in_flight = waiters
 
         def done(refusals: Refusals) -> None:
-            if in_flight is not table.batches_in_flight:
+            if table.in_flight is not waiters:
                 return  # the switch was detached meanwhile
-            in_flight.pop(0)
+            table.in_flight = None
+            if table.held_instead or table.waiters:
+                self._touch(switch)
             for change, cause in refusals:
                 if change.verb != "remove":
                     self.on_refusal(change.entry, cause)

@@ -14,7 +14,7 @@ from cvsap_ryu.workers.solver_process import GRACE_SECONDS
 log = logging.getLogger(__name__)
 
 QUICK = {"method": "auto", "time_limit": 0.04}
-QUICK_UNDER_BACKLOG = {"method": "heuristic", "time_limit": 0.001}
+QUICK_UNDER_BACKLOG = {"method": "auto", "time_limit": 0.01}
 QUICK_DEADLINE_SECONDS = 4.0
 
 

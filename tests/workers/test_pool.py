@@ -44,7 +44,7 @@ def test_jobs_start_by_priority_and_then_by_age(pool, gate, quick):
     assert pool.waiting() == 0
     if quick:
         efforts = [(seen(p.result())["method"], seen(p.result())["time_limit"]) for p in order]
-        assert efforts == [("heuristic", 0.001)] * 7 + [("auto", 0.04)]
+        assert efforts == [("auto", 0.01)] * 7 + [("auto", 0.04)]
 
 
 def test_a_long_solve_does_not_hold_up_a_quick_job(pool, gate):
