@@ -1,5 +1,6 @@
 """An instance of the Constrained Virtual Steiner Arborescence Problem."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
@@ -166,7 +167,7 @@ def _capacity(where: str, value: Any) -> int | None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or value % 1 != 0:
         raise InputError(f"{where}: {value!r} is not a whole number of at least 0")
-    return int(value // 1)
+    return math.floor(value)
 
 
 def _require_distinct(name: str, nodes: tuple[Node, ...]) -> None:

@@ -9,7 +9,8 @@ from cvsap_ryu.solver.diagnosis import diagnose
 from cvsap_ryu.solver.network import Reals
 from cvsap_ryu.solver.run import Run
 
-HOT, WARM, COOL = 1.0, 0.3, 0.1
+# First temperatures, as shares of the mean cost of a path.
+HOT, WARM = 1.2, 0.4
 _REPAIR_SWEEPS = 200
 
 
@@ -22,6 +23,8 @@ class Annealer:
         self._search = kernels.Search(run.network)
         self._seeds = itertools.count(run.seed << 32)
         self.distances: Reals | None = None
+        # Of the best tree so far with link capacities ignored.
+        self.unrouted_cost = math.inf
         self._first, tree = self._search.first(run.first_tree_limit())
         if tree is not None:
             run.offer(tree)
@@ -36,26 +39,41 @@ class Annealer:
             self.distances = self._search.distances(limit)
         return self.distances is not None
 
-    def improve(self, sweeps: int, heat: float, seconds: float = math.inf) -> float:
+    @property
+    def links_bind(self) -> bool:
+        """Whether a better tree than the run's is known, but for the capacities of links."""
+        return self.unrouted_cost <= self._run.cutoff and self.unrouted_cost < math.inf
+
+    def improve(self, sweeps: int, heat: float, routed: bool = False) -> None:
         """Anneal from the best tree."""
         tree = self._run.tree
         start = self._first if tree is None else [(m, b.parent) for m, b in tree.items()]
-        return self.anneal(start, sweeps, heat, limit=self._run.limit(seconds))
+        self.anneal(start, sweeps, heat, routed)
+
+    def route(self, parents: Sequence[tuple[int, int]]) -> None:
+        """Offer this tree if it can be routed at no extra cost, and else one near it."""
+        self.anneal(parents, 0, WARM)
 
     def anneal(
-        self, wishes: Sequence[tuple[int, int]], sweeps: int, heat: float, limit: kernels.Limit
-    ) -> float:
-        """Offer the best tree found. Returns the best cost with link capacities ignored."""
+        self,
+        wishes: Sequence[tuple[int, int]],
+        sweeps: int,
+        heat: float,
+        routed: bool = False,
+        limit: kernels.Limit | None = None,
+    ) -> None:
+        """Offer the best tree found. Unless `routed`, links are heeded only in the end."""
         count = self._run.network.terminal_count
         unrouted_cost, tree = self._search.anneal(
             wishes,
-            steps=sweeps * count,
-            routed_steps=max(sweeps // 2, _REPAIR_SWEEPS) * count,
+            steps=0 if routed else sweeps * count,
+            routed_steps=max(sweeps if routed else sweeps // 8, _REPAIR_SWEEPS) * count,
             heat=heat,
-            cutoff=self._run.cutoff,
+            cutoff=math.inf if routed else self._run.cutoff,
             seed=next(self._seeds),
-            limit=limit,
+            limit=limit or self._run.limit(),
         )
         if tree is not None:
             self._run.offer(tree)
-        return unrouted_cost
+        if not self._run.over:
+            self.unrouted_cost = min(self.unrouted_cost, unrouted_cost)

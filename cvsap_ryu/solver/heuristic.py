@@ -1,11 +1,14 @@
 """`--method heuristic`: good trees with no LP, for a fixed effort or until the time limit."""
 
-from cvsap_ryu.solver.annealing import HOT, Annealer
+from cvsap_ryu.solver.annealing import HOT, WARM, Annealer
 from cvsap_ryu.solver.run import Run
-from cvsap_ryu.solver.steiner import is_steiner, reduce_steiner
+from cvsap_ryu.solver.steiner import bound_by_steiner, is_steiner, reduce_steiner
 
 _STEINER_PATIENCE = 8
 _STEINER_ROUNDS = 200
+# Short rounds come first, so that any time limit meets a finished one.
+_ROUNDS = ((300, HOT), (3000, HOT), (20_000, HOT), (20_000, WARM), (20_000, HOT))
+_MOST_STEPS_A_ROUND = 5_000_000
 
 
 def solve_heuristic(run: Run) -> None:
@@ -14,8 +17,11 @@ def solve_heuristic(run: Run) -> None:
             remainder.grow(remainder.network.graph.weight, _STEINER_ROUNDS, run.seed)
         return
     annealer = Annealer(run)
+    if not run.over:
+        bound_by_steiner(run)
     if run.over or not annealer.prepare(run.limit()):
         return
-    for sweeps in (300, 3000, 30000):
+    most_sweeps = _MOST_STEPS_A_ROUND // run.network.terminal_count
+    for sweeps, heat in _ROUNDS:
         if not run.over:
-            annealer.improve(sweeps, HOT)
+            annealer.improve(min(sweeps, most_sweeps), heat, routed=annealer.links_bind)

@@ -71,7 +71,7 @@ def _call(name: str, *arguments: Any) -> int | None:
 
 
 def _copy(address: int, size: int) -> Reals:
-    return np.frombuffer((c_double * size).from_address(address)).copy()
+    return np.frombuffer(memoryview((c_double * size).from_address(address))).copy()
 
 
 def _ask(name: str, *arguments: Any) -> Iterator[Reals]:
@@ -112,15 +112,59 @@ def min_cuts(
     *,
     nesting: int = 1,
     creep: float = 0.0,
-    back_cuts: bool = False,
 ) -> list[tuple[int, Ints]]:
     """Pairs of a source and a node set around it that lets out less than the source's demand.
 
     The graph's weights are the capacities. If there is such a set, at least one is found.
     """
-    options = (nesting, c_double(creep), back_cuts)
+    options = (nesting, c_double(creep))
     reply = _ask("min_cuts", graph, sink, len(sources), sources, demands, *options, limit)
     return list(zip(ints(next(reply)).tolist(), _lists(reply), strict=True))
+
+
+def connectivity_cuts(
+    graph: Graph, sink: int, sources: Ints, demands: Reals, limit: Limit
+) -> list[tuple[int, Ints]]:
+    """Like `min_cuts`, but picks few cuts, and shapes them to have few arcs of any weight."""
+    reply = _ask("connectivity_cuts", graph, sink, len(sources), sources, demands, limit)
+    return list(zip(ints(next(reply)).tolist(), _lists(reply), strict=True))
+
+
+def capacity_cuts(
+    graph: Graph,
+    terminal_count: int,
+    absorbs: Ints,
+    *,
+    divisor: int,
+    least_violation: float,
+    seed: int,
+    limit: Limit,
+) -> list[Ints]:
+    """Sets of members whose rounded capacity cut is violated."""
+    options = (divisor, c_double(least_violation), c_uint64(seed))
+    return _lists(_ask("capacity_cuts", graph, terminal_count, absorbs, *options, limit))
+
+
+def arcs_of_sets(graph: Graph, sets: Sequence[Ints], leaving: Sequence[bool]) -> list[Ints]:
+    """For each node set, the arcs that leave it, or else those within it."""
+    return _lists(_ask("arcs_of_sets", graph, *_flattened(sets), ints(leaving), None))
+
+
+def price_arcs_of_sets(
+    graph: Graph, sets: Sequence[Ints], leaving: Sequence[bool], prices: Reals
+) -> Reals:
+    """For each arc, the sum of the prices of the sets that `arcs_of_sets` lists it for."""
+    return next(_ask("arcs_of_sets", graph, *_flattened(sets), ints(leaving), reals(prices)))
+
+
+def _flattened(lists: Sequence[Ints]) -> tuple[int, Ints, Ints]:
+    starts = np.cumsum([0, *map(len, lists)])
+    return len(lists), ints(starts), ints(np.concatenate([ints([]), *lists]))
+
+
+def distances(graph: Graph, sources: Ints, backward: bool = False) -> Reals:
+    """From the nearest source to each node, or `backward` from each node to it."""
+    return next(_ask("distances", graph, len(sources), sources, backward))
 
 
 def subset_program(network: Network, limit: Limit) -> tuple[float, Tree | None]:
@@ -129,10 +173,12 @@ def subset_program(network: Network, limit: Limit) -> tuple[float, Tree | None]:
     return float(next(reply)[0]), _tree(reply)
 
 
-def dual_ascent(graph: Graph, terminals: Ints, limit: Limit) -> tuple[Reals, list[Ints]]:
-    """Reduced costs for connecting the terminals to node 0, and the sets behind them."""
-    reply = _ask("dual_ascent", graph, len(terminals), terminals, limit)
-    return next(reply), _lists(reply)
+def dual_ascent(
+    graph: Graph, root: int, terminals: Ints, limit: Limit
+) -> tuple[float, Reals, list[Ints]]:
+    """A bound on joining the terminals to the root, the reduced costs, and the cuts' sets."""
+    reply = _ask("dual_ascent", graph, root, len(terminals), terminals, limit)
+    return float(next(reply)[0]), next(reply), _lists(reply)
 
 
 def grow_steiner_tree(network: Network, guide: Reals, rounds: int, seed: int, limit: Limit) -> Ints:

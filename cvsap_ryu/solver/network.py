@@ -33,6 +33,9 @@ class Graph:
     def subgraph(self, arcs: Ints | Mask) -> "Graph":
         return Graph(self.node_count, self.tail[arcs], self.head[arcs], self.weight[arcs])
 
+    def with_weight(self, weight: Reals) -> "Graph":
+        return Graph(self.node_count, self.tail, self.head, weight)
+
     @cached_property
     def out_arcs(self) -> list[list[int]]:
         return _grouped(self.tail, self.node_count)

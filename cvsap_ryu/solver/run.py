@@ -4,10 +4,11 @@ import ctypes
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
-from cvsap_ryu.problem import Instance, Result, check_result
+from cvsap_ryu.problem import Instance, InvalidTreeError, Result, check_result
 from cvsap_ryu.solver.kernels import Limit
 from cvsap_ryu.solver.translation import Translation
 from cvsap_ryu.solver.tree import Tree, tidy, tree_cost
@@ -16,6 +17,8 @@ from cvsap_ryu.solver.tree import Tree, tidy, tree_cost
 _STEP_NOISE = 1e-4
 # Where costs have no common step, those that agree to this share count as equal.
 _RELATIVE_NOISE = 1e-9
+# No rounding error explains a tree that is cheaper than the bound by this share.
+_DISPROOF = 1e-6
 
 
 class Run:
@@ -46,6 +49,7 @@ class Run:
         self._reason: str | None = None
         self._stop_cause: str | None = None
         self._stop_flag, self._abandon_flag = ctypes.c_int(0), ctypes.c_int(0)
+        self._interrupt: Callable[[], None] | None = None
         self._lock = threading.Lock()
         if not instance.terminals:
             self.offer({})
@@ -90,6 +94,8 @@ class Run:
         result = self.translation.result_of(tree)
         check_result(self.translation.instance, result)
         with self._lock:
+            if cost < min(self.bound, self.cutoff) * (1 - _DISPROOF):
+                raise InvalidTreeError(f"a tree of cost {result.cost} disproves the lower bound")
             if cost < self.cost:
                 self.tree, self.cost, self._best = tree, cost, result
                 self._announce()
@@ -108,12 +114,30 @@ class Run:
         self._reason = reason
         self.prove(math.inf)
 
+    @contextmanager
+    def on_stop(self, interrupt: Callable[[], None]) -> Iterator[None]:
+        """Within the block, the thread that ends the run calls `interrupt`."""
+        self._interrupt = interrupt
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._interrupt = None
+
     def stop(self, cause: str) -> None:
-        self._stop_cause = cause
-        self._stop_flag.value = 1
+        with self._lock:
+            self._stop_cause = cause
+            self._halt()
 
     def abandon(self) -> None:
-        self._stop_flag.value = self._abandon_flag.value = 1
+        with self._lock:
+            self._abandon_flag.value = 1
+            self._halt()
+
+    def _halt(self) -> None:
+        self._stop_flag.value = 1
+        if self._interrupt is not None:
+            self._interrupt()
 
     def final_result(self) -> Result:
         with self._lock:

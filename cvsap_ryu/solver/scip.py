@@ -1,5 +1,6 @@
 """A silent SCIP model that follows a run, with cuts that are added as they are violated."""
 
+import ctypes
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,13 @@ from cvsap_ryu.solver.run import Run
 _Answer = TypeVar("_Answer")
 # SCIP's bounds are exact only to its tolerances.
 _BOUND_NOISE = 1e-9
+# PySCIPOpt does not wrap SCIPinterruptLP, but it links the library that has it.
+_interrupt_lp = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_uint)(
+    ("SCIPinterruptLP", ctypes.PyDLL(pyscipopt.scip.__file__))
+)
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
 class Row(NamedTuple):
@@ -35,12 +43,14 @@ class Program:
         self.run = run
         self.model = model
         self.variables: list[Any] = []
-        self._offset = offset
+        self.offset = offset
+        self._costs: list[float] = []
         self._error: BaseException | None = None
 
     def add_variables(self, costs: Reals, highest: Any, lowest: Any = 0, kind: str = "I") -> Ints:
         """Returns their columns."""
         first = len(self.variables)
+        self._costs += costs.tolist()
         bounds = (np.broadcast_to(bound, len(costs)).tolist() for bound in (lowest, highest))
         for cost, low, high in zip(costs.tolist(), *bounds, strict=True):
             own_kind = "B" if kind == "I" and high <= 1 else kind
@@ -68,6 +78,10 @@ class Program:
     def values(self, solution: Any = None) -> Reals:
         """Of the solution, or else of the current LP or pseudo solution."""
         return reals([self.model.getSolVal(solution, variable) for variable in self.variables])
+
+    def cost(self, values: Reals) -> float:
+        """Of the tree that an integer solution stands for."""
+        return float((np.rint(values) * self._costs).sum()) + self.offset
 
     def guarded(self, callback: Callable[[], _Answer], fallback: _Answer) -> _Answer:
         """An exception cannot pass through SCIP, so it waits until SCIP has stopped."""
@@ -107,23 +121,34 @@ class Program:
         self.model.setParam("constraints/components/propfreq", -1)
 
     def optimize(
-        self, on_solution: Callable[[Reals], None], on_bound: Callable[[float], None]
+        self,
+        on_solution: Callable[[Reals], None],
+        on_bound: Callable[[float], None],
+        cutoff: Callable[[], float] | None = None,
     ) -> None:
-        """Search below the run's cutoff. The last bound is infinite if nothing is there."""
+        """Search within the cutoff, by default the run's. If nothing is there, the last bound
+        is infinite."""
         if self.run.over:
             return
-        follower = _Follower(self, on_solution, on_bound, self._offset)
+        follower = _Follower(self, on_solution, on_bound, cutoff or (lambda: self.run.cutoff))
         self.model.includeEventhdlr(follower, "follower", "exchanges news with the run")
         self.model.setParam("limits/time", min(self.run.seconds_left, 1e20))
         follower.tighten()
-        self.model.optimizeNogil()
+        with self.run.on_stop(self._interrupt):
+            self.model.optimizeNogil()
         if self._error is not None:
             raise self._error
         follower.take_solution()
         if self.model.getStatus() in ("optimal", "infeasible", "inforunbd"):
-            on_bound(follower.best + self._offset)
+            on_bound(follower.best)
         else:
             follower.take_bound()
+
+    def _interrupt(self) -> None:
+        """From another thread. `interruptSolve` would wait for the end of the running LP."""
+        if self.model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
+            capsule = ctypes.py_object(self.model.to_ptr(give_ownership=False))
+            _interrupt_lp(_capsule_pointer(capsule, b"scip"), True)
 
 
 @contextmanager
@@ -145,10 +170,10 @@ class _Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
         program: Program,
         on_solution: Callable[[Reals], None],
         on_bound: Callable[[float], None],
-        offset: float,
+        cutoff: Callable[[], float],
     ) -> None:
         self._program = program
-        self._on_solution, self._on_bound, self._offset = on_solution, on_bound, offset
+        self._on_solution, self._on_bound, self._cutoff = on_solution, on_bound, cutoff
         self._limit = self.best = math.inf
 
     def eventinit(self) -> None:
@@ -175,25 +200,25 @@ class _Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
             self.model.interruptSolve()
 
     def tighten(self) -> None:
-        limit = self._program.run.cutoff - self._offset
+        limit = self._cutoff()
         if limit < min(self._limit, self.best):
             self._limit = limit
-            self._program.model.setObjlimit(limit)
+            self._program.model.setObjlimit(limit - self._program.offset)
 
     def take_solution(self) -> None:
-        model = self._program.model
-        if model.getNSols() == 0:
+        program = self._program
+        if program.model.getNSols() == 0:
             return
-        solution = model.getBestSol()
-        value = model.getSolObjVal(solution)
-        if value < self.best:
-            self.best = value
-            self._on_solution(self._program.values(solution))
+        values = program.values(program.model.getBestSol())
+        if program.cost(values) < self.best:
+            self.best = program.cost(values)
+            self._on_solution(values)
 
     def take_bound(self) -> None:
-        bound = min(self._program.model.getDualbound(), self.best, self._limit)
+        bound = self._program.model.getDualbound()
         if abs(bound) < 1e20:
-            self._on_bound(bound - abs(bound) * _BOUND_NOISE + self._offset)
+            bound += self._program.offset - abs(bound) * _BOUND_NOISE
+            self._on_bound(min(bound, self.best, self._limit))
 
 
 class _LazyCuts(pyscipopt.Conshdlr):  # type: ignore[misc]

@@ -36,6 +36,20 @@ def is_steiner(network: Network) -> bool:
     return not (lacking & (sides > 2)).any()
 
 
+def bound_by_steiner(run: Run) -> None:
+    """Any tree holds a Steiner arborescence, and pays for enough sites to serve its terminals."""
+    network = run.network
+    paths, _, _ = kernels.dual_ascent(network.graph, ROOT_NODE, network.terminal_nodes, run.limit())
+    absorbs = network.usable_capacity[network.sites] - 1
+    cost = network.member_cost[network.sites][absorbs > 0]
+    absorbs = absorbs[absorbs > 0]
+    # A fractional knapsack: the sites that take streams away most cheaply come first.
+    order = np.argsort(cost / absorbs)
+    missing = network.terminal_count - network.usable_capacity[network.root]
+    sites = np.interp(missing, np.cumsum([0, *absorbs[order]]), np.cumsum([0, *cost[order]]))
+    run.prove(paths + float(sites))
+
+
 class Remainder:
     """What the reductions leave: it holds an optimal tree, unless the run has one already."""
 

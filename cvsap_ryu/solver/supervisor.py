@@ -90,8 +90,12 @@ def _supervise(
             elif should_stop is not None and should_stop():
                 run.stop("stopped")
                 stopped_at = now
+            elif run.over:
+                stopped_at = now
         grace = min(_GRACE_SECONDS, (stopped_at - run.started) / 20)
-        leave_at = stopped_at + (_FIRST_TREE_SECONDS if run.tree is None else grace)
+        leave_at = stopped_at + (
+            _FIRST_TREE_SECONDS if run.tree is None and not run.solved else grace
+        )
         if now >= leave_at and news.empty():
             return
         wake_at = run.deadline if stopped_at == math.inf else leave_at

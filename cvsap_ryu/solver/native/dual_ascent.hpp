@@ -19,7 +19,7 @@ inline Dual dual_ascent(const SteinerProblem &problem, Random &random, const Lim
     const Graph &graph = problem.graph;
     Dual dual{0, graph.weight};
     std::vector<char> active(graph.node_count, false), inside(graph.node_count, false);
-    active[kRootNode] = true;
+    active[problem.root] = true;
     MinQueue queue;
     for (int terminal : problem.terminals) {
         active[terminal] = true;
@@ -70,7 +70,7 @@ inline Dual dual_ascent(const SteinerProblem &problem, Random &random, const Lim
 inline Reals bounds_with_arc(const SteinerProblem &problem, const Dual &dual) {
     const Graph &graph = problem.graph;
     const Reals before = distances_from(graph, dual.reduced, problem.terminals, Direction::kForward);
-    const Reals after = distances_from(graph, dual.reduced, {kRootNode}, Direction::kBackward);
+    const Reals after = distances_from(graph, dual.reduced, {problem.root}, Direction::kBackward);
     Reals bounds(graph.arc_count());
     for (int arc = 0; arc < graph.arc_count(); ++arc)
         bounds[arc] = dual.bound + before[graph.tail[arc]] + dual.reduced[arc] + after[graph.head[arc]];

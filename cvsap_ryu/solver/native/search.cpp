@@ -59,9 +59,9 @@ const double *cvsap_search_table(Distances *distances, const LimitView *limit) n
     }
 }
 
-// Anneals without regard to links, which is fast. Only if the outcome is cheaper than `cutoff`
-// but does not fit them does it go on with routes. Replies with the cost that ignores links,
-// and the best feasible tree.
+// Anneals without regard to links, which is fast. It goes on with routes if the outcome is within
+// `cutoff` but does not fit the links at its cost, or if there is no cutoff. Replies with the cost
+// that ignores links, and the best feasible tree.
 const double *cvsap_search_anneal(Distances *distances, int wish_count, const int *members,
                                   const int *parents, int64_t steps, int64_t routed_steps,
                                   double heat, double cutoff, uint64_t seed,
@@ -82,7 +82,8 @@ const double *cvsap_search_anneal(Distances *distances, int wish_count, const in
             const bool fits = router.overload == 0 && unrouted.cost < kInfinity &&
                               tree_cost(distances->network, parent, router) <=
                                   unrouted.cost * (1 + 1e-9);
-            const Schedule schedule{fits ? 0 : routed_steps, heat / 2};
+            const Schedule schedule{fits && cutoff < kInfinity ? 0 : routed_steps,
+                                    steps > 0 ? heat / 2 : heat};
             routed = anneal(*distances, parent, &router, schedule, random, limit);
         }
         reply.add_number(unrouted.cost);

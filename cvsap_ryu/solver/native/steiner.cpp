@@ -83,14 +83,16 @@ const double *cvsap_steiner_reduce(const NetworkView *network, double cutoff, do
     });
 }
 
-// Replies with the reduced costs, and the node sets whose cuts make up the bound.
-const double *cvsap_dual_ascent(const GraphView *graph, int terminal_count, const int *terminals,
-                                const LimitView *limit) {
+// Replies with the bound, the reduced costs, and the node sets whose cuts make up the bound.
+const double *cvsap_dual_ascent(const GraphView *graph, int root, int terminal_count,
+                                const int *terminals, const LimitView *limit) {
     return answer([&](Reply &reply) {
-        const SteinerProblem problem{Graph(*graph), Ints(terminals, terminals + terminal_count)};
+        const SteinerProblem problem{Graph(*graph), {terminals, terminals + terminal_count}, root};
         Random random(0);
         std::vector<Ints> sets;
-        reply.add(dual_ascent(problem, random, Limit(*limit), &sets).reduced);
+        const Dual dual = dual_ascent(problem, random, Limit(*limit), &sets);
+        reply.add_number(dual.bound);
+        reply.add(dual.reduced);
         reply.add_lists(sets);
     });
 }

@@ -8,10 +8,11 @@
 
 namespace cvsap {
 
-// Every terminal needs a path to node 0.
+// Every terminal needs a path to the root.
 struct SteinerProblem {
     Graph graph;
     Ints terminals;
+    int root = kRootNode;
 };
 
 class ShrinkingGraph {

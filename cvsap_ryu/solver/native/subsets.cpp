@@ -15,9 +15,11 @@ public:
           stream_(all_ + 1), via_(all_ + 1), tree_(network) {
         for (int hub = network.terminal_count; hub <= network.root; ++hub) {
             site_at_[network.node[hub]] = hub;
-            (is_limited(hub) ? has_limited_ : has_unlimited_) = true;
-            if (is_limited(hub))
+            if (!is_limited(hub)) has_unlimited_ = true;
+            else if (network.capacity[hub] > 1) {
+                has_limited_ = true;
                 limited_layers_ = std::max(limited_layers_, network.capacity[hub] - 1);
+            }
         }
         gathered_.assign(limited_layers_ + has_unlimited_, Reals(size_t(all_ + 1) * hubs_));
         split_.assign(gathered_.size(), Reals(hubs_));

@@ -1,7 +1,6 @@
 """`--method virtucast`: IP-A-CVSAP by branch and cut, and Decompose."""
 
 import random
-import time
 from functools import partial
 from typing import Any
 
@@ -11,12 +10,13 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.diagnosis import diagnose
-from cvsap_ryu.solver.network import Graph, Ints, Reals, ints, reals
+from cvsap_ryu.solver.network import Ints, Reals, ints, reals
 from cvsap_ryu.solver.paper.decompose import decompose
 from cvsap_ryu.solver.paper.extended import NO_FLOW, ExtendedGraph
 from cvsap_ryu.solver.paper.rounding import flow_deco_round, prune_steiner_nodes
 from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.scip import Program, Row, scip_program
+from cvsap_ryu.solver.time_share import TimeShare
 
 _LEAST_VIOLATION = 0.01
 _NESTED_CUTS = 3
@@ -87,7 +87,7 @@ class SingleCommodityModel:
         member_at = {self.extended.node_of[member]: member for member in members[::-1].tolist()}
         members = np.sort(ints(list(member_at.values())))
         sets = kernels.min_cuts(
-            Graph(graph.node_count, graph.tail, graph.head, flow).subgraph(usable),
+            graph.with_weight(flow).subgraph(usable),
             self.extended.root_sink,
             network.member_node[members],
             demand[members] - _LEAST_VIOLATION,
@@ -120,15 +120,14 @@ class _FlowDecoRound(pyscipopt.Heur):  # type: ignore[misc]
     def __init__(self, program: Program, formulation: SingleCommodityModel) -> None:
         self._program, self._formulation = program, formulation
         self._rng = random.Random(program.run.seed)
-        self._resume_at = 0.0
+        self._share = TimeShare(_ROUNDING_TIME_SHARE)
 
     def heurexec(self, timing: int, node_is_infeasible: bool) -> dict[str, Any]:
-        started = time.monotonic()
         solved = self.model.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
-        if node_is_infeasible or not solved or started < self._resume_at:
+        if node_is_infeasible or not solved or not self._share.is_due():
             return {"result": SCIP_RESULT.DIDNOTRUN}
-        found = self._program.guarded(self._round, False)
-        self._resume_at = started + (time.monotonic() - started) / _ROUNDING_TIME_SHARE
+        with self._share:
+            found = self._program.guarded(self._round, False)
         return {"result": SCIP_RESULT.FOUNDSOL if found else SCIP_RESULT.DIDNOTFIND}
 
     def _round(self) -> bool:

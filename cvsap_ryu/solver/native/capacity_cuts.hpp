@@ -1,0 +1,162 @@
+// Rounded capacity cuts for the model on virtual arcs. See solver/virtual/cuts.py for the rule.
+#pragma once
+
+#include <set>
+
+#include "graph.hpp"
+#include "random.hpp"
+
+namespace cvsap {
+
+// Looks for sets of hubs by local search. The best terminals to go with them are found exactly.
+class CapacityCutSearch {
+public:
+    // The graph is an LP solution on members. `absorbs` is each hub's capacity, less one for a
+    // site; only the sites that are open to some degree count.
+    CapacityCutSearch(const Graph &graph, int terminal_count, const int *absorbs, int divisor)
+        : graph_(graph), terminal_count_(terminal_count), root_(graph.node_count - 1),
+          absorbs_(absorbs), divisor_(divisor), open_(graph.node_count, 0),
+          into_set_(graph.node_count, 0), inside_(graph.node_count, false),
+          ties_(graph.node_count), attraction_(graph.node_count, 0), weighted_open_(divisor, 0) {
+        for (int arc = 0; arc < graph.arc_count(); ++arc) open_[graph.tail[arc]] += graph.weight[arc];
+        for (int hub = terminal_count; hub <= root_; ++hub)
+            if (hub == root_ || open_[hub] > kTiny) hubs_.push_back(hub);
+        for (int arc = 0; arc < graph.arc_count(); ++arc) {
+            const int tail = graph.tail[arc], head = graph.head[arc];
+            if (tail >= terminal_count) {
+                ties_[tail].push_back({graph.weight[arc], head});
+                ties_[head].push_back({graph.weight[arc], tail});
+                continue;
+            }
+            for (int other : graph.out[tail])
+                if (other != arc)
+                    ties_[head].push_back(
+                        {std::min(graph.weight[arc], graph.weight[other]), graph.head[other]});
+        }
+    }
+
+    // Grows a set from each hub in turn, along its strongest ties, and polishes the best stage.
+    std::vector<Ints> run(double least_violation, Random &random, const Limit &limit) {
+        std::set<Ints> found;
+        for (int seed : hubs_) {
+            if (limit.reached()) break;
+            grow(seed, random);
+            const Choice choice = polish();
+            if (choice.violation > least_violation) found.insert(members(choice));
+            while (!set_.empty()) toggle(set_.back());
+        }
+        return {found.begin(), found.end()};
+    }
+
+private:
+    static constexpr double kTiny = 1e-6, kWorthPolishing = -0.4;
+    struct Choice {
+        double violation = -kInfinity;
+        int terminals = 0;
+    };
+
+    void grow(int seed, Random &random) {
+        size_t best_size = 1;
+        double best = -kInfinity;
+        for (int next = seed; next != kNone;) {
+            toggle(next);
+            const double violation = evaluate().violation;
+            if (violation > best + kTiny) best = violation, best_size = set_.size();
+            double strongest = kTiny;
+            next = kNone;
+            for (int hub : hubs_) {
+                if (inside_[hub] || attraction_[hub] < kTiny) continue;
+                const double pull = attraction_[hub] / (hub == root_ ? 1 : open_[hub] + 0.2) *
+                                    (1 + 0.5 * random.unit());
+                if (pull > strongest) strongest = pull, next = hub;
+            }
+        }
+        while (set_.size() > best_size) toggle(set_.back());
+    }
+
+    Choice polish() {
+        Choice best = evaluate();
+        for (bool improved = best.violation > kWorthPolishing; improved;) {
+            improved = false;
+            for (int hub : hubs_) {
+                if (!inside_[hub] && attraction_[hub] < kTiny) continue;
+                toggle(hub);
+                const Choice rival = evaluate();
+                if (rival.violation > best.violation + kTiny) best = rival, improved = true;
+                else toggle(hub);
+            }
+        }
+        return best;
+    }
+
+    void toggle(int hub) {
+        const double sign = (inside_[hub] = !inside_[hub]) ? 1 : -1;
+        if (inside_[hub]) set_.push_back(hub);
+        else set_.erase(std::find(set_.begin(), set_.end(), hub));
+        for (const auto &[strength, other] : ties_[hub]) attraction_[other] += sign * strength;
+        site_outflow_ += sign * (open_[hub] - into_set_[hub]);
+        for (int arc : graph_.in[hub]) {
+            const int child = graph_.tail[arc];
+            if (child < terminal_count_) count_terminal(child, -1);
+            into_set_[child] += sign * graph_.weight[arc];
+            if (child < terminal_count_) count_terminal(child, 1);
+            else if (inside_[child]) site_outflow_ -= sign * graph_.weight[arc];
+        }
+        if (hub == root_) return;
+        for (int rest = 1; rest < divisor_; ++rest)
+            weighted_open_[rest] += sign * open_[hub] *
+                (rest * (absorbs_[hub] / divisor_) + std::min(rest, absorbs_[hub] % divisor_));
+    }
+
+    void count_terminal(int terminal, int sign) {
+        if (into_set_[terminal] > 1 - kTiny) wholly_inside_ += sign;
+        else if (into_set_[terminal] < kTiny) return;
+        else if (sign > 0) partly_inside_.push_back(terminal);
+        else partly_inside_.erase(std::find(partly_inside_.begin(), partly_inside_.end(), terminal));
+    }
+
+    Choice evaluate() {
+        shares_.clear();
+        for (int terminal : partly_inside_) shares_.push_back(-into_set_[terminal]);
+        std::sort(shares_.begin(), shares_.end());
+        const bool rooted = inside_[root_];
+        Choice best;
+        double outflow = site_outflow_ - !rooted;
+        for (int extra = 0;; outflow += 1 + shares_[extra++]) {
+            const int demand = wholly_inside_ + extra - (rooted ? absorbs_[root_] : 1);
+            if (const int rest = demand % divisor_; rest > 0) {
+                const double violation =
+                    rest * (demand / divisor_ + 1) - weighted_open_[rest] - outflow;
+                if (violation > best.violation) best = {violation, wholly_inside_ + extra};
+            }
+            if (extra == int(shares_.size())) return best;
+        }
+    }
+
+    Ints members(Choice choice) const {
+        Ints chosen(terminal_count_);
+        std::iota(chosen.begin(), chosen.end(), 0);
+        std::nth_element(chosen.begin(), chosen.begin() + choice.terminals - 1, chosen.end(),
+                         [&](int one, int other) { return into_set_[one] > into_set_[other]; });
+        chosen.resize(choice.terminals);
+        chosen.insert(chosen.end(), set_.begin(), set_.end());
+        std::sort(chosen.begin(), chosen.end());
+        return chosen;
+    }
+
+    const Graph &graph_;
+    const int terminal_count_, root_;
+    const int *absorbs_;
+    const int divisor_;
+    Reals open_, into_set_;
+    std::vector<char> inside_;
+    std::vector<std::vector<Label>> ties_;
+    Reals attraction_;
+    Reals weighted_open_;  // For each remainder, the set's sites with their rounded coefficients.
+    Ints hubs_, set_, partly_inside_;
+    Reals shares_;
+    int wholly_inside_ = 0;
+    double site_outflow_ = 0;
+};
+
+}  // namespace cvsap

@@ -1,0 +1,66 @@
+"""Seeded random instances that mix every feature of the problem, and a way to single out a step."""
+
+import random
+import time
+
+from cvsap_ryu.problem import MODES, Instance, Link, Site
+from cvsap_ryu.solver.run import Run
+
+COSTS = (
+    lambda rng: rng.randint(0, 3),
+    lambda rng: 1,
+    lambda rng: rng.randint(1, 30),
+    lambda rng: round(rng.uniform(0, 5), 2),
+    lambda rng: rng.uniform(0, 5),
+    lambda rng: 1_000_000 + rng.randint(0, 5),
+    lambda rng: rng.uniform(1, 5) * 1e-9,
+)
+LINK_CAPACITIES = ([None], [1, 2], [1, 2, 3, None], [0, 1, 2, 2, 3, 3], [2, 3])
+SITE_CAPACITIES = ([None], [2, 3], [0, 1, 2, 3, 4, None], [4], [3, 5, None])
+
+
+def random_instance(seed, nodes=10, terminals=5, sites=4):
+    """Sites may lie on terminals and on the root, and links may be parallel or loops."""
+    rng = random.Random(seed)
+    cost = rng.choice(COSTS)
+    link_capacities, site_capacities = rng.choice(LINK_CAPACITIES), rng.choice(SITE_CAPACITIES)
+    site_factors = rng.choice([[0], [0, 1, 4], [3], [10]])
+    mode = rng.choice(MODES)
+    directed = mode != "undirected" and rng.random() < 0.4
+    pairs = [(rng.randrange(node), node) for node in range(1, nodes)]
+    pairs += [(rng.randrange(nodes), rng.randrange(nodes)) for _ in range(nodes)]
+    if directed:
+        pairs += [(head, tail) for tail, head in pairs if rng.random() < 0.85]
+    root, *chosen = rng.sample(range(nodes), 1 + terminals)
+    return Instance(
+        mode,
+        root,
+        tuple(chosen),
+        tuple(
+            Site(node, cost(rng) * rng.choice(site_factors), rng.choice(site_capacities))
+            for node in rng.sample(range(nodes), sites)
+        ),
+        tuple(Link(*pair, cost(rng), rng.choice(link_capacities)) for pair in pairs),
+        directed,
+        rng.choice([None, 1, 2, 3, 4]),
+    )
+
+
+def random_steiner_instance(seed, nodes, terminals):
+    """Costs that differ little leave the reductions and dual ascent something to miss."""
+    instance = random_instance(seed, nodes, terminals)
+    rng = random.Random(seed)
+    links = instance.links + tuple(
+        instance.links[0]._replace(tail=rng.randrange(nodes), head=rng.randrange(nodes))
+        for _ in range(nodes)
+    )
+    hubs = set(range(nodes)) - {instance.root, *instance.terminals}
+    links = tuple(link for link in links if link.tail in hubs or link.head in hubs)
+    sites = tuple(Site(node) for node in range(nodes))
+    return Instance(
+        instance.mode, instance.root, instance.terminals, sites, links, instance.directed
+    )
+
+
+def new_run(instance):
+    return Run(instance, time.monotonic(), None, 0.0, 0, 1, lambda result: None)
