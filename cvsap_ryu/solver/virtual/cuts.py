@@ -100,7 +100,7 @@ class Separator:
         use = np.bincount(absorbs[limited], values[: len(absorbs)][limited])
         shapes = []
         # Rounding is by the capacities that the sites in use mostly have.
-        for divisor in np.flatnonzero(use > use.sum() / 5).tolist():
+        for divisor in np.flatnonzero(use > max(use.sum() / 5, _LEAST_CAPACITY_VIOLATION)).tolist():
             sets = kernels.capacity_cuts(
                 self._valued_graph(values),
                 count,
