@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from cvsap_ryu.errors import InputError
 
@@ -167,7 +167,7 @@ def _capacity(where: str, value: Any) -> int | None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or value % 1 != 0:
         raise InputError(f"{where}: {value!r} is not a whole number of at least 0")
-    return math.floor(value)
+    return math.floor(cast(float, value))
 
 
 def _require_distinct(name: str, nodes: tuple[Node, ...]) -> None:

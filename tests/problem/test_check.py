@@ -6,9 +6,7 @@ from cvsap_ryu import Instance, InvalidTreeError, Link, Result, Site, check_resu
 
 LINKS = (Link("r", "s", 1, 1), Link("s", "a", 1, 1), Link("s", "b", 1), Link("a", "b", 2))
 STAR = Instance("multicast", "r", ("a", "b"), (Site("s", 5, 2), Site("a")), LINKS, root_capacity=2)
-TREE = Result(
-    "optimal", 8, 8, 0, ("s",), (("r", "s"), ("s", "a"), ("s", "b")), ((0,), (1,), (2,))
-)
+TREE = Result("optimal", 8, 8, 0, ("s",), (("r", "s"), ("s", "a"), ("s", "b")), ((0,), (1,), (2,)))
 
 
 def tree(sites, *paths):

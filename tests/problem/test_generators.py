@@ -7,7 +7,8 @@ from cvsap_ryu.problem.generators import grid_instance, isp_instance
 
 
 @pytest.mark.parametrize(
-    ("side", "arcs", "sites", "terminals"), [(12, 528, 29, 36), (16, 960, 51, 64), (20, 1520, 80, 100)]
+    ("side", "arcs", "sites", "terminals"),
+    [(12, 528, 29, 36), (16, 960, 51, 64), (20, 1520, 80, 100)],
 )
 def test_grids_have_the_sizes_of_the_papers_table(side, arcs, sites, terminals):
     grid = grid_instance(side)

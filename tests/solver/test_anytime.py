@@ -45,7 +45,9 @@ def test_a_gap_ends_the_search_and_is_not_called_optimal():
 
 
 @pytest.mark.parametrize("method", ["auto", "heuristic"])
-@pytest.mark.parametrize("instance", [HARD, random_steiner_instance(1, 400, 60)], ids=["grid", "steiner"])
+@pytest.mark.parametrize(
+    "instance", [HARD, random_steiner_instance(1, 400, 60)], ids=["grid", "steiner"]
+)
 def test_no_time_at_all_still_gives_a_first_tree(instance, method):
     assert solve(instance, method=method, time_limit=0, workers=1).has_tree
 

@@ -90,7 +90,9 @@ def test_a_terminal_gets_a_live_line_and_ctrl_c_prints_the_best_tree(saved):
 
 def test_generate_writes_the_seeded_instance_and_overwrites_nothing(tmp_path):
     path = tmp_path / "grid.json"
-    assert cvsap("generate", "grid", 5, "--seed", 3, "--link-capacity", 1, "-o", path).returncode == 0
+    assert (
+        cvsap("generate", "grid", 5, "--seed", 3, "--link-capacity", 1, "-o", path).returncode == 0
+    )
     again = cvsap("generate", "grid", 4, "-o", path)
     assert (again.returncode, "exists" in again.stderr) == (2, True)
     assert Instance.from_file(path) == grid_instance(5, 3, link_capacity=1)

@@ -16,7 +16,7 @@ SETTINGS = [method for method in METHODS if method.startswith("virtucast")]
 def assert_same(result, reference):
     assert reference.status in ("optimal", "infeasible")
     assert result.status == reference.status
-    assert result.cost == pytest.approx(reference.cost, rel=2e-9, abs=0)
+    assert (result.cost or 0) == pytest.approx(reference.cost or 0, rel=2e-9, abs=0)
 
 
 def assert_no_false_claim(instance, result, reference):

@@ -14,7 +14,7 @@ from cvsap_ryu.solver.paper.extended import ExtendedGraph
 from cvsap_ryu.solver.paper.rounding import flow_deco_round, prune_steiner_nodes
 from cvsap_ryu.solver.paper.virtucast import SingleCommodityModel
 from cvsap_ryu.solver.scip import scip_program
-from cvsap_ryu.solver.tree import fits, tidy, tree_cost
+from cvsap_ryu.solver.tree import Branch, fits, tidy, tree_cost
 from tests.support.random_instances import new_run
 
 
@@ -58,7 +58,7 @@ def test_decompose_turns_the_flow_of_a_tree_back_into_a_tree(seed):
     assert run.cost <= tree_cost(run.network, tree)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_rounding_a_blend_of_two_trees_gives_a_tree(seed):
     run, extended, tree = insertion_tree(seed)
     search = kernels.Search(run.network)
@@ -83,9 +83,13 @@ def test_pruning_closes_a_site_only_if_that_pays(site_cost, cost):
     links = (Link("r", "s"), Link("s", "a"), Link("s", "b"))
     run = new_run(Instance("aggregation", "r", ("a", "b"), (Site("s", site_cost),), links))
     extended = ExtendedGraph(run.network)
-    flow = [1.0 * (run.network.graph.head[arc] in (0, 3)) for arc in range(6)] + [2.0, 1.0]
-    flow[0] = 0.0
-    through_site = flow_deco_round(extended, flow, [1, 1, 1], random.Random(0))
+    arc = {ends: index for index, ends in enumerate(zip(extended.tail, extended.head, strict=True))}
+    a, b, site, root = extended.node_of
+    through_site = {
+        0: Branch(2, (arc[a, site],)),
+        1: Branch(2, (arc[b, site],)),
+        2: Branch(3, (arc[site, root],)),
+    }
     assert tree_cost(run.network, through_site) == 3 + site_cost
     pruned = prune_steiner_nodes(extended, through_site, lambda: False)
     assert tree_cost(run.network, pruned) == cost

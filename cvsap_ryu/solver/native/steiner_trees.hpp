@@ -36,6 +36,25 @@ inline SteinerTree grow_tree(const Graph &graph, const Ints &terminals, const Re
     return tree;
 }
 
+// Weights that allow only a tree's arcs, after each node has taken its cheapest arc to a node of
+// the tree that is not below it.
+inline Reals shortcut_tree(const Graph &graph, const Ints &arcs) {
+    Ints taken(graph.node_count, kNone);
+    for (int arc : arcs) taken[graph.tail[arc]] = arc;
+    Reals weight(graph.arc_count(), kInfinity);
+    for (int first : arcs) {
+        const int node = graph.tail[first];
+        for (int arc : graph.out[node]) {
+            if (graph.weight[arc] >= graph.weight[taken[node]]) continue;
+            int top = graph.head[arc];
+            while (top != node && taken[top] != kNone) top = graph.head[taken[top]];
+            if (top == kRootNode) taken[node] = arc;
+        }
+        weight[taken[node]] = 0;
+    }
+    return weight;
+}
+
 // Grows the tree again through most of its branching points and a few of its neighbours, and
 // keeps each outcome that is no worse.
 inline SteinerTree regrow_tree(const SteinerProblem &problem, SteinerTree tree, int rounds,
@@ -60,11 +79,14 @@ inline SteinerTree regrow_tree(const SteinerProblem &problem, SteinerTree tree, 
         }
         for (int arc = 0; arc < graph.arc_count(); ++arc)
             weight[arc] = graph.weight[arc] * (1 + 0.01 * random.unit());
+        // A branching point that was let go would often be picked again, unless it is barred.
+        const int barred = graph.tail[random.pick(tree.arcs)];
+        if (!is_target[barred])
+            for (int arc : graph.out[barred]) weight[arc] = kInfinity;
         SteinerTree rival = grow_tree(graph, targets, weight);
         if (rival.cost == kInfinity) continue;
-        std::fill(weight.begin(), weight.end(), kInfinity);
-        for (int arc : rival.arcs) weight[arc] = 0;
-        rival = grow_tree(graph, problem.terminals, weight);  // Drops branches with no terminal.
+        // Growing within the tree drops the branches that have no terminal.
+        rival = grow_tree(graph, problem.terminals, shortcut_tree(graph, rival.arcs));
         if (rival.cost <= tree.cost) tree = std::move(rival);
     }
     return tree;

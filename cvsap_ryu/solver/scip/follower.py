@@ -77,5 +77,3 @@ class Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
         bound = model.getDualbound()
         if abs(bound) < 1e20 and model.isLT(bound, model.getPrimalbound()):
             self._on_bound(bound + self._program.offset - abs(bound) * _BOUND_NOISE)
-
-

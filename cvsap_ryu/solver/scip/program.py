@@ -1,14 +1,12 @@
 """A silent SCIP model that follows a run, with cuts that are added as they are violated."""
 
 import ctypes
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
 
 from cvsap_ryu.solver.network import Ints, Reals, reals
 from cvsap_ryu.solver.run import Run
@@ -151,5 +149,3 @@ def scip_program(run: Run, offset: float = 0.0) -> Iterator[Program]:
     finally:
         # A model with Python plugins that lives until the interpreter exits can crash it.
         model.free()
-
-
