@@ -31,6 +31,10 @@ def simulated_grid(rows, columns):
         with Client(relay.url) as client:
             controller.wait_for_links(client, 2 * rows * columns - rows - columns)
             addresses = [host_address(number + 1) for number in range(rows * columns)]
+            root, *others = addresses
+            body = {"mode": "multicast", "root": root, "terminals": others, "group": "239.0.0.1"}
+            # Finding the silent hosts is a one-off, which would burden the smaller load more.
+            client.delete(client.wait(client.create(body)["id"], timeout=120)["id"])
             yield SimpleNamespace(
                 client=client, controller=controller, simulator=simulator, addresses=addresses
             )
@@ -45,10 +49,7 @@ def milliseconds_each(grid, numbers):
 
 
 def run_growth(quick):
-    (small, large), count = (
-        ((2, 5), (10, 10)) if quick else ((5, 10), (20, 25)),
-        500 if quick else 10_000,
-    )
+    small, large, count = ((2, 5), (10, 10), 500) if quick else ((5, 10), (20, 25), 10_000)
     tenth = count // 10
     for (rows, columns), load in ((small, tenth), (large, tenth), (large, count)):
         with simulated_grid(rows, columns) as grid:

@@ -18,8 +18,8 @@ from cvsap_ryu.workers import Solvers
 class Fabric(Protocol):
     """What the controller asks of the switches besides rules. No method waits."""
 
-    def find_host(self, ip: str, is_wanted: Callable[[str], bool]) -> None:
-        """Look for a host until it is in the topology or no longer wanted."""
+    def find_host(self, ip: str, is_wanted: Callable[[str], bool]) -> bool:
+        """Look for a host until it is found or not wanted. True once every port was asked."""
 
     def query_members(self) -> None:
         """Keep asking hosts for their groups, starting now."""

@@ -132,7 +132,9 @@ class Controller:
             raise ConflictError(f"root: {request.spec.root} is not found on any port")
         terms = Terms(self.context, request.spec, request.id)
         terminals, trees = goal(request) & hosts.keys(), request.rollout.deployments()
-        return self._modeller.model(terms, terminals, Obstacles(), trees).instance
+        return self._modeller.model(
+            terms, terminals, Obstacles(), trees, every_capacity=True
+        ).instance
 
     def use_network_file(self, network: NetworkFile) -> None:
         self.context.network = network

@@ -8,20 +8,18 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
+from cvsap_ryu.control.backbone import Backbone
 from cvsap_ryu.control.context import Context
 from cvsap_ryu.control.deployment import Deployment
 from cvsap_ryu.control.ledger import Resource
 from cvsap_ryu.control.request import Obstacles
-from cvsap_ryu.control.terms import Terms, access_terms, bits, link_terms
-from cvsap_ryu.network.network_file import NetworkFile
-from cvsap_ryu.network.topology import Hop, Host, switch_name
+from cvsap_ryu.control.terms import Terms, access_terms
+from cvsap_ryu.network.topology import Host, switch_name
 from cvsap_ryu.problem import Instance, Link, Node, Site
 from cvsap_ryu.rules.entries import MAX_BUCKETS
 
 AGENT_SUFFIX = "/agent"
 """Names the agent on a host that is a terminal too: its own data crosses the access link."""
-
-_Arc = tuple[Hop, str, str, float, int | None]
 
 
 @dataclass
@@ -63,9 +61,12 @@ class _Draft:
         self.note_share(resource, free // unit)
         return free // unit
 
-    def note_share(self, resource: Resource, share: int) -> None:
+    def is_tight(self, share: int) -> bool:
         # No tree worth having has more than two paths for each terminal.
-        if share < 2 * len(self.terminals):
+        return share < 2 * len(self.terminals)
+
+    def note_share(self, resource: Resource, share: int) -> None:
+        if self.is_tight(share):
             self.cramped_by.add(resource)
 
     def add_access(self, host: Host, node: str, upward: bool) -> None:
@@ -88,8 +89,7 @@ class _Draft:
 class Modeller:
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._arcs: list[_Arc] = []
-        self._arcs_made_for: tuple[int, NetworkFile] | None = None
+        self._backbone = Backbone(context)
 
     def model(
         self,
@@ -97,12 +97,13 @@ class Modeller:
         terminals: Collection[str],
         obstacles: Obstacles,
         own_trees: Iterable[Deployment] = (),
+        every_capacity: bool = False,
     ) -> Model:
-        """The root and all `terminals` must be in the topology."""
+        """The hosts must be in the topology. Capacities too large to matter may be left out."""
         topology = self._context.topology
         draft = _Draft(terms, tuple(sorted(terminals)), obstacles)
         self._measure_tables(draft, own_trees)
-        self._add_links(draft)
+        self._add_links(draft, every_capacity)
         root = topology.hosts[terms.spec.root]
         add_roles = self._add_multicast if terms.is_multicast else self._add_aggregation
         root_node, root_capacity = add_roles(draft, root)
@@ -142,10 +143,16 @@ class Modeller:
         draft.flow_room.update(dict.fromkeys(draft.obstacles.switches, 0))
         draft.notes += draft.obstacles.switches.values()
 
-    def _add_links(self, draft: _Draft) -> None:
+    def _add_links(self, draft: _Draft, every_capacity: bool) -> None:
         ledger, rate = self._context.ledger, draft.terms.spec.bits_per_second
         used, own, flow_room = ledger.used, ledger.held(draft.terms.owner), draft.flow_room
-        for hop, tail, head, cost, limit in self._current_arcs():
+        backbone = self._current_backbone()
+        draft.resources += backbone.hops
+        least_share = (backbone.least_limit - max(used.values(), default=0)) // rate
+        if not (every_capacity or flow_room or draft.is_tight(least_share)):
+            draft.links += backbone.links
+            return
+        for hop, link, limit in zip(backbone.hops, backbone.links, backbone.limits, strict=True):
             capacity = None
             if limit is not None:
                 capacity = max(0, limit - used.get(hop, 0) + own.get(hop, 0)) // rate
@@ -153,20 +160,12 @@ class Modeller:
             if flow_room:
                 # Each path that enters a switch takes one flow entry there.
                 capacity = _least(capacity, flow_room.get(hop.target.switch))
-            draft.links.append(Link(tail, head, cost, capacity))
-            draft.resources.append(hop)
+            draft.links.append(Link(link.tail, link.head, link.cost, capacity))
 
-    def _current_arcs(self) -> list[_Arc]:
-        context, made_for = self._context, self._arcs_made_for
-        version = context.topology.version
-        if not made_for or made_for[0] != version or made_for[1] is not context.network:
-            self._arcs_made_for = (version, context.network)
-            self._arcs = []
-            for hop in sorted(context.topology.hops.values()):
-                cost, mbps = link_terms(context, hop)
-                tail, head = switch_name(hop.source.switch), switch_name(hop.target.switch)
-                self._arcs.append((hop, tail, head, cost, bits(mbps)))
-        return self._arcs
+    def _current_backbone(self) -> Backbone:
+        if not self._backbone.is_current(self._context):
+            self._backbone = Backbone(self._context)
+        return self._backbone
 
     def _add_multicast(self, draft: _Draft, root: Host) -> tuple[str, int | None]:
         topology, listed = self._context.topology, draft.terms.listed_sites
@@ -174,6 +173,13 @@ class Modeller:
             draft.add_access(topology.hosts[ip], ip, upward=False)
         most_children = MAX_BUCKETS if len(draft.terminals) > MAX_BUCKETS else None
         candidates = topology.switches if listed is None else [s.switch for s in listed.values()]
+        network, home = self._context.network, switch_name(root.port.switch)
+        is_limited = (
+            most_children or network.caps_entries or network.defaults.site_capacity is not None
+        )
+        if listed is None and not is_limited:
+            draft.sites = [site for site in self._current_backbone().sites if site.node != home]
+            candidates = []
         for switch in sorted(set(candidates) - {root.port.switch}):
             if not (cause := self._why_no_copying(draft, switch)):
                 draft.add_site(switch_name(switch), switch_name(switch), most_children)
@@ -188,7 +194,7 @@ class Modeller:
             most_children = 0
         if draft.flow_room.get(root.port.switch) == 0:
             most_children = 0
-        return switch_name(root.port.switch), most_children
+        return home, most_children
 
     def _why_no_copying(self, draft: _Draft, switch: int) -> str | None:
         context = self._context

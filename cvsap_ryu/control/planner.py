@@ -21,6 +21,7 @@ from cvsap_ryu.rules.compiler import TreeTooLargeError
 from cvsap_ryu.workers import Priority
 
 ROOT_WAIT = 5.0
+HOST_POLL = 1.01
 SETTLING_SECONDS = 2.0
 """For this long a new request does not fail for what may be about to change."""
 SETTLING_RETRY = 0.25
@@ -37,13 +38,11 @@ class Planner:
         self._context = context
         self._modeller = modeller
         self._is_settling = is_settling
+        self._polled: set[Request] = set()
 
     def start(self, request: Request) -> None:
         request.born = self._context.clock.now()
         self.review(request)
-        if request in self.incomplete:
-            for wait in (TERMINAL_WAIT, ROOT_WAIT):
-                self._context.clock.later(wait + 0.01, partial(self.review, request))
 
     def review(self, request: Request) -> None:
         if request.is_over:
@@ -58,6 +57,7 @@ class Planner:
         if self._awaits_hosts(request):
             request.cancel_jobs()
             request.solving = True
+            self._poll(request)
         elif request.spec.root not in context.topology.hosts:
             self._without_root(request)
         elif request.obstacles.impasse or self._is_served(request):
@@ -114,8 +114,9 @@ class Planner:
     def _survey(self, request: Request) -> None:
         topology, terminals = self._context.topology, request.terminals
         missing = [ip for ip in (request.spec.root, *terminals) if ip not in topology.hosts]
-        for ip in missing:
-            self._context.fabric.find_host(ip, self._is_wanted)
+        request.missing = frozenset(missing)
+        asked = [self._context.fabric.find_host(ip, request.misses) for ip in missing]
+        request.is_searching = not all(asked)
         causes = cut_off(topology, request.spec.root, terminals)
         request.cut_off = {} if request.recovering else causes
         for ip in request.obstacles.shed.keys() - set(terminals):
@@ -125,14 +126,22 @@ class Planner:
         else:
             self.incomplete.pop(request, None)
 
-    def _is_wanted(self, ip: str) -> bool:
-        return any(ip == each.spec.root or ip in each.terminals for each in self.incomplete)
-
     def _awaits_hosts(self, request: Request) -> bool:
         if request.record.admitted or request.rollout.newest or request not in self.incomplete:
             return False
-        has_root = request.spec.root in self._context.topology.hosts
-        return self._context.clock.now() < request.born + (TERMINAL_WAIT if has_root else ROOT_WAIT)
+        patience = ROOT_WAIT if request.spec.root in request.missing else TERMINAL_WAIT
+        return request.is_searching or self._context.clock.now() < request.born + patience
+
+    def _poll(self, request: Request) -> None:
+        """Nothing announces that a wait has run out."""
+
+        def look_again() -> None:
+            self._polled.remove(request)
+            self.review(request)
+
+        if request not in self._polled:
+            self._polled.add(request)
+            self._context.clock.later(HOST_POLL, look_again)
 
     def _without_root(self, request: Request) -> None:
         if request.record.admitted:

@@ -34,6 +34,8 @@ class Reactions:
         self._requests = requests
         self._outages: dict[Port, _Outage] = {}
         self._absences: list[tuple[float, float]] = []
+        self._arrivals: set[str | None] = set()
+        """The hosts that have just been found. None stands for a link, which may help anyone."""
         self._heal_soon = Coalesced(context.clock, 0.002, self._heal)
         self._reconsider_soon = Coalesced(context.clock, 0.2, self._reconsider)
         context.topology.subscribe(self._on_event)
@@ -70,6 +72,7 @@ class Reactions:
         if isinstance(event, LinkUp | SwitchUp):
             self.last_growth = self._context.clock.now()
         if isinstance(event, LinkUp | HostChanged):
+            self._arrivals.add(event.ip if isinstance(event, HostChanged) else None)
             self._heal_soon()
 
     def _link_down(self, hop: Hop) -> None:
@@ -103,8 +106,10 @@ class Reactions:
                 self._planner.optimiser.reconsider(request)
 
     def _heal(self) -> None:
+        arrivals, self._arrivals = self._arrivals, set()
         for request in list(self._planner.incomplete):
-            self._planner.review(request)
+            if None in arrivals or not request.missing.isdisjoint(arrivals):
+                self._planner.review(request)
 
     def _host_moved(self, ip: str) -> None:
         for request in list(self._requests.values()):

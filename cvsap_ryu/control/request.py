@@ -92,6 +92,10 @@ class Request:
         self.solving = False
         self.cut_off: dict[str, str] = {}
         """Terminals that no route leads to, each with the cause."""
+        self.missing: frozenset[str] = frozenset()
+        """Its hosts that are not in the topology."""
+        self.is_searching = False
+        """Some of those have not been asked for on every port yet."""
         self.joined_at: dict[str, float] = {}
         self.obstacles = Obstacles()
         self.agent_refusals: Counter[str] = Counter()
@@ -146,6 +150,9 @@ class Request:
         if arriving and not arriving.required:
             causes = dict.fromkeys(arriving.terminals - served, "its path is on its way") | causes
         return {ip: causes[ip] for ip in self.terminals if ip in causes}
+
+    def misses(self, ip: str) -> bool:
+        return ip in self.missing and not self.is_over
 
     def _is_awaited(self, ip: str) -> bool:
         return self._context.clock.now() < self.joined_at.get(ip, -math.inf) + TERMINAL_WAIT

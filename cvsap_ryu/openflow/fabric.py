@@ -60,8 +60,8 @@ class OpenFlowFabric:
         if rules.automatic:
             self._querier.turn_on()
 
-    def find_host(self, ip: str, is_wanted: Callable[[str], bool]) -> None:
-        self._finder.find(ip, is_wanted)
+    def find_host(self, ip: str, is_wanted: Callable[[str], bool]) -> bool:
+        return self._finder.find(ip, is_wanted)
 
     def query_members(self) -> None:
         self._querier.turn_on()

@@ -160,3 +160,8 @@ def test_a_full_queue_refuses_at_once(world, monkeypatch):
     world.request(2, [1])
     with pytest.raises(BusyError, match="queued"):
         world.request(1, [2], group="239.1.1.2")
+
+
+def test_a_root_is_not_given_up_before_it_has_been_asked_for(world):
+    world.search_delay, world.search_ends = 20, world.clock.now() + 25
+    assert world.settled(world.request(1, [2])).state == "active"

@@ -69,6 +69,7 @@ class World:
         self.state_dir = state_dir
         self.offline = set()
         self.first_tree = None
+        self.search_delay, self.search_ends = 0.002, 0
         self._sessions = {}
         every(self.clock, protocol.HEARTBEAT_INTERVAL, self._all_heartbeats)
         self.boot()
@@ -182,7 +183,8 @@ class World:
             if address not in self.topology.hosts and is_wanted(address):
                 self.life.later(0.5, answer)
 
-        self.life.later(0.002, answer)
+        self.life.later(self.search_delay, answer)
+        return self.clock.now() > self.search_ends
 
     def query_members(self):
         """Tests report membership themselves."""
