@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from cvsap_ryu.errors import InputError
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has its accents among plain letters, and none that pair up as UTF-8 would.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -60,4 +63,7 @@ def _decode_unmarked(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        # Another script's code page, or damaged UTF-8, would come out as nonsense.
+        if _NOT_WESTERN.search(data):
+            raise
         return data.decode("cp1252")
