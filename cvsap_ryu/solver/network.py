@@ -56,6 +56,7 @@ class Network:
     member_node: Ints
     member_capacity: Ints
     member_cost: Reals
+    directions_share_pools: bool = False
 
     @classmethod
     def steiner(cls, graph: Graph, terminals: Ints) -> "Network":
@@ -89,8 +90,9 @@ class Network:
     @cached_property
     def usable_capacity(self) -> Ints:
         """A hub cannot have more children than the links into its node can carry."""
-        inflow = self.streams_into_nodes(self.arc_capacity)
-        return ints(np.minimum(self.member_capacity, inflow[self.member_node]))
+        inflow = self.streams_into_nodes(self.arc_capacity)[self.member_node]
+        inflow[self.sites] -= self.directions_share_pools  # The site's own path takes one place.
+        return ints(np.clip(inflow, 0, self.member_capacity))
 
     def streams_into_nodes(self, on_arcs: Ints) -> Reals:
         """What arrives at each node, a terminal on it included."""

@@ -58,6 +58,7 @@ class Translation:
             ints([number[terminal] for terminal in instance.terminals] + hub_nodes),
             ints([0] * count + [children(capacity) for capacity in hub_capacities]),
             member_cost / self.cost_unit,
+            directions_share_pools=instance.mode == "undirected",
         )
 
     def result_of(self, tree: Tree) -> Result:

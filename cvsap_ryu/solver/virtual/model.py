@@ -62,8 +62,14 @@ class ArcModel:
         implied = dict.fromkeys(("check", "enforce", "propagate"), False)
         for row in cut_rows(part.graph, cuts):
             program.require(*row, None, dynamic=True, removable=True, **implied)
-        for site in np.flatnonzero(~part.required).tolist():
+        sites = np.flatnonzero(~part.required).tolist()
+        for site in sites:
             program.model.chgVarBranchPriority(program.variables[site], 1)
+        if part.node_cost.any():
+            # An LP likes to pay for part of one more site, so the count is branched on first.
+            count = program.add_variables(np.zeros(1), len(sites))
+            program.require_difference(sites, count, 0, 0)
+            program.model.chgVarBranchPriority(program.variables[count[0]], 2)
 
     def add_lazy_cuts(self, more: Callable[[Reals], list[Row]] = lambda _: []) -> None:
         """`more` separates the cuts of columns that were added after this model's."""
