@@ -1,6 +1,8 @@
 """The public instance sets, with their published optima."""
 
 import csv
+import logging
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -42,3 +44,24 @@ def facility_cases(data: Path) -> Iterator[Case]:
             for facility in facilities:
                 graph.add_edge(facility, customer, weight=float(next(words)))
         yield Case(name, Instance.from_graph(graph, "root", customers, facilities), optimum)
+
+
+def solve_with_steinerpy(instance: Instance, time_limit: float) -> tuple[float | None, float]:
+    """The proven optimum, if there is one in time, and the seconds from the graph to it."""
+    import steinerpy
+
+    logging.disable(logging.WARNING)
+    graph = nx.DiGraph() if instance.directed else nx.Graph()
+    # Of parallel links the cheapest comes last, and stays.
+    dearest_first = sorted(instance.links, key=lambda link: -link.cost)
+    graph.add_weighted_edges_from(link[:3] for link in dearest_first)
+    started = time.perf_counter()
+    if instance.directed:
+        problem = steinerpy.DirectedSteinerProblem(graph, instance.root, list(instance.terminals))
+    else:
+        problem = steinerpy.SteinerProblem(graph, [[instance.root, *instance.terminals]])
+    try:
+        solution = problem.get_solution(time_limit=time_limit)
+    except RuntimeError:
+        return None, time.perf_counter() - started
+    return solution.objective if solution.gap < 1e-9 else None, time.perf_counter() - started

@@ -92,9 +92,9 @@ def isp_instance(node_count: int, seed: int = 0, *, mode: str = "aggregation") -
 
 
 def _clusters(points: list[_Point]) -> list[list[int]]:
-    """The paper's 20 by 6 cells. A network smaller than its own gets fewer, of like size."""
-    shrink = min(1.0, math.sqrt(len(points) / 1600))
-    columns, rows = (max(1, round(cells * shrink)) for cells in _CLUSTER_GRID)
+    """The paper's 20 by 6 cells. A network outside its sizes gets fewer or more, of like size."""
+    scale = math.sqrt(len(points) / min(max(len(points), 1600), 3200))
+    columns, rows = (max(1, round(cells * scale)) for cells in _CLUSTER_GRID)
     cells = defaultdict(list)
     for node, (x, y) in enumerate(points):
         column = min(int(x / _MAP_SIZE[0] * columns), columns - 1)

@@ -59,7 +59,8 @@ inline Annealed anneal(const Distances &distances, const Ints &parents, Router *
         // The search does best along the edge of what the links can carry.
         if (router) {
             router->penalty *= router->overload ? kPenaltyDrift : 1 / kPenaltyDrift;
-            router->penalty = std::clamp(router->penalty, scale / 16, layout.excess_penalty + scale);
+            router->penalty =
+                std::clamp(router->penalty, scale / 16, layout.excess_penalty + scale);
         }
     }
     best.last = layout.parent;

@@ -14,11 +14,19 @@ public:
     // The graph is an LP solution on members. `absorbs` is each hub's capacity, less one for a
     // site; only the sites that are open to some degree count.
     CapacityCutSearch(const Graph &graph, int terminal_count, const int *absorbs, int divisor)
-        : graph_(graph), terminal_count_(terminal_count), root_(graph.node_count - 1),
-          absorbs_(absorbs), divisor_(divisor), open_(graph.node_count, 0),
-          into_set_(graph.node_count, 0), inside_(graph.node_count, false),
-          ties_(graph.node_count), attraction_(graph.node_count, 0), weighted_open_(divisor, 0) {
-        for (int arc = 0; arc < graph.arc_count(); ++arc) open_[graph.tail[arc]] += graph.weight[arc];
+        : graph_(graph),
+          terminal_count_(terminal_count),
+          root_(graph.node_count - 1),
+          absorbs_(absorbs),
+          divisor_(divisor),
+          open_(graph.node_count, 0),
+          into_set_(graph.node_count, 0),
+          inside_(graph.node_count, false),
+          ties_(graph.node_count),
+          attraction_(graph.node_count, 0),
+          weighted_open_(divisor, 0) {
+        for (int arc = 0; arc < graph.arc_count(); ++arc)
+            open_[graph.tail[arc]] += graph.weight[arc];
         for (int hub = terminal_count; hub <= root_; ++hub)
             if (hub == root_ || open_[hub] > kTiny) hubs_.push_back(hub);
         for (int arc = 0; arc < graph.arc_count(); ++arc) {
@@ -104,7 +112,8 @@ private:
         }
         if (hub == root_) return;
         for (int rest = 1; rest < divisor_; ++rest)
-            weighted_open_[rest] += sign * open_[hub] *
+            weighted_open_[rest] +=
+                sign * open_[hub] *
                 (rest * (absorbs_[hub] / divisor_) + std::min(rest, absorbs_[hub] % divisor_));
     }
 
@@ -112,7 +121,8 @@ private:
         if (into_set_[terminal] > 1 - kTiny) wholly_inside_ += sign;
         else if (into_set_[terminal] < kTiny) return;
         else if (sign > 0) partly_inside_.push_back(terminal);
-        else partly_inside_.erase(std::find(partly_inside_.begin(), partly_inside_.end(), terminal));
+        else
+            partly_inside_.erase(std::find(partly_inside_.begin(), partly_inside_.end(), terminal));
     }
 
     Choice evaluate() {

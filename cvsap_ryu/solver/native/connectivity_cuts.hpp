@@ -18,7 +18,9 @@ struct SourceSet {
 class IdleNodes {
 public:
     IdleNodes(const Graph &graph, const Graph &support, int root)
-        : graph_(graph), idle_(graph.node_count), inside_(graph.node_count, false),
+        : graph_(graph),
+          idle_(graph.node_count),
+          inside_(graph.node_count, false),
           pull_(graph.node_count, 0) {
         for (int node = 0; node < graph.node_count; ++node)
             idle_[node] = node != root && support.in[node].size() + support.out[node].size() == 0;
@@ -37,7 +39,8 @@ public:
                     candidates_.push_back(next);
                 }
             std::sort(candidates_.begin(), candidates_.end());
-            candidates_.erase(std::unique(candidates_.begin(), candidates_.end()), candidates_.end());
+            candidates_.erase(std::unique(candidates_.begin(), candidates_.end()),
+                              candidates_.end());
             for (int node : candidates_)
                 if (pull_[node] > push(node)) inside_[node] = true, set.push_back(node);
         }
@@ -108,8 +111,9 @@ inline std::vector<SourceSet> connectivity_cuts(const Graph &graph, int sink, Sp
 
     std::vector<SourceSet> cuts;
     for (auto &[core, rivals] : by_core) {
-        std::stable_sort(rivals.begin(), rivals.end(),
-                         [](const auto &one, const auto &other) { return one.score > other.score; });
+        std::stable_sort(rivals.begin(), rivals.end(), [](const auto &one, const auto &other) {
+            return one.score > other.score;
+        });
         rivals.resize(std::min(rivals.size(), kVariants));
         for (SourceSet &cut : rivals) {
             idle.absorb_into(cut.nodes);

@@ -9,8 +9,11 @@ namespace cvsap {
 class Insertion {
 public:
     explicit Insertion(Distances &distances)
-        : distances_(distances), network_(distances.network),
-          parent_(network_.member_count(), kNone), room_(network_.capacity), hubs_{network_.root} {}
+        : distances_(distances),
+          network_(distances.network),
+          parent_(network_.member_count(), kNone),
+          room_(network_.capacity),
+          hubs_{network_.root} {}
 
     // Empty if a terminal cannot reach the root, or if time runs out.
     Ints run(const Limit &limit) {

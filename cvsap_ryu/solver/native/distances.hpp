@@ -10,8 +10,11 @@ namespace cvsap {
 class Distances {
 public:
     explicit Distances(const NetworkView &view)
-        : network(view), near_hubs(network.member_count()), near_members(network.member_count()),
-          to_(network.member_count()), from_(network.member_count()) {}
+        : network(view),
+          near_hubs(network.member_count()),
+          near_members(network.member_count()),
+          to_(network.member_count()),
+          from_(network.member_count()) {}
 
     // From every node to the hub.
     const Reals &to(int hub) { return row(to_, hub, Direction::kBackward); }

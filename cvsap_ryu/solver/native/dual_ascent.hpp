@@ -69,11 +69,13 @@ inline Dual dual_ascent(const SteinerProblem &problem, Random &random, const Lim
 // For each arc, a lower bound on the trees that use it and have only terminals as leaves.
 inline Reals bounds_with_arc(const SteinerProblem &problem, const Dual &dual) {
     const Graph &graph = problem.graph;
-    const Reals before = distances_from(graph, dual.reduced, problem.terminals, Direction::kForward);
+    const Reals before =
+        distances_from(graph, dual.reduced, problem.terminals, Direction::kForward);
     const Reals after = distances_from(graph, dual.reduced, {problem.root}, Direction::kBackward);
     Reals bounds(graph.arc_count());
     for (int arc = 0; arc < graph.arc_count(); ++arc)
-        bounds[arc] = dual.bound + before[graph.tail[arc]] + dual.reduced[arc] + after[graph.head[arc]];
+        bounds[arc] =
+            dual.bound + before[graph.tail[arc]] + dual.reduced[arc] + after[graph.head[arc]];
     return bounds;
 }
 

@@ -42,8 +42,12 @@ private:
 
 struct Graph {
     Graph(int nodes, Ints tails, Ints heads, Reals weights)
-        : node_count(nodes), tail(std::move(tails)), head(std::move(heads)),
-          weight(std::move(weights)), out(nodes, tail), in(nodes, head) {}
+        : node_count(nodes),
+          tail(std::move(tails)),
+          head(std::move(heads)),
+          weight(std::move(weights)),
+          out(nodes, tail),
+          in(nodes, head) {}
     explicit Graph(const GraphView &view)
         : Graph(view.node_count, Ints(view.tail, view.tail + view.arc_count),
                 Ints(view.head, view.head + view.arc_count),
@@ -69,7 +73,9 @@ enum class Direction { kForward, kBackward };
 class ShortestPaths {
 public:
     ShortestPaths(const Graph &graph, const Reals &weight, Direction direction)
-        : distance(graph.node_count, kInfinity), via(graph.node_count, kNone), weight_(weight),
+        : distance(graph.node_count, kInfinity),
+          via(graph.node_count, kNone),
+          weight_(weight),
           arcs_(direction == Direction::kForward ? graph.out : graph.in),
           far_end_(direction == Direction::kForward ? graph.head : graph.tail) {}
 
@@ -93,7 +99,8 @@ public:
     }
 
     void settle_all() {
-        while (settle() != kNone) {}
+        while (settle() != kNone) {
+        }
     }
 
     Reals distance;

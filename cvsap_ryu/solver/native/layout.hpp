@@ -15,8 +15,12 @@ class Layout {
 public:
     // Without a router, every path is a shortest one and link capacities are ignored.
     Layout(const Distances &distances, const Ints &parents, Router *router)
-        : parent(parents), children(parents.size()), room(distances.network.capacity),
-          price(parents.size(), 0), distances_(distances), network_(distances.network),
+        : parent(parents),
+          children(parents.size()),
+          room(distances.network.capacity),
+          price(parents.size(), 0),
+          distances_(distances),
+          network_(distances.network),
           router_(router) {
         for (int member = 0; member < network_.root; ++member) {
             if (parent[member] == kNone) continue;
@@ -37,14 +41,16 @@ public:
 
     // Makes the move if it keeps the tree a tree and costs at most `allowance`, penalties included.
     bool attempt(Move &move, double allowance) {
-        for (const auto &[member, hub] : move) allowance -= least_price(member, hub) - price[member];
+        for (const auto &[member, hub] : move)
+            allowance -= least_price(member, hub) - price[member];
         const double link_relief = router_ ? router_->overload * router_->penalty : 0;
         if (allowance + excess * excess_penalty + link_relief < 0) return false;
 
         const int excess_before = excess;
         exchange(move);
         allowance -= (excess - excess_before) * excess_penalty;
-        if (allowance + link_relief < 0 || has_cycle(move) || (router_ && !reroute(move, allowance))) {
+        if (allowance + link_relief < 0 || has_cycle(move) ||
+            (router_ && !reroute(move, allowance))) {
             exchange(move);
             return false;
         }

@@ -9,9 +9,13 @@ class MaxFlow {
 public:
     // Arc a of the graph is arc 2a here, and 2a + 1 is its reverse.
     MaxFlow(const Graph &graph, int sink)
-        : capacity(graph.weight), sink_(sink), from_(both_ways(graph)),
-          out_(graph.node_count, from_), residual_(from_.size(), 0),
-          level_(graph.node_count, kNone), cursor_(graph.node_count) {
+        : capacity(graph.weight),
+          sink_(sink),
+          from_(both_ways(graph)),
+          out_(graph.node_count, from_),
+          residual_(from_.size(), 0),
+          level_(graph.node_count, kNone),
+          cursor_(graph.node_count) {
         for (size_t arc = 0; arc < capacity.size(); ++arc) residual_[2 * arc] = capacity[arc];
     }
 
@@ -92,7 +96,8 @@ private:
                 sent += augment(wanted - sent);
             } else if (cursor_[node] < out_[node].size() && level_[node] < level_[sink_]) {
                 const int arc = out_[node][cursor_[node]];
-                if (residual_[arc] > kTiny && level_[to(arc)] == level_[node] + 1) path_.push_back(arc);
+                if (residual_[arc] > kTiny && level_[to(arc)] == level_[node] + 1)
+                    path_.push_back(arc);
                 else ++cursor_[node];
             } else if (path_.empty()) {
                 break;

@@ -8,8 +8,11 @@ namespace cvsap {
 class Moves {
 public:
     Moves(const Distances &distances, const Layout &layout, Random &random)
-        : distances_(distances), network_(distances.network), layout_(layout),
-          parent_(layout.parent), random_(random) {}
+        : distances_(distances),
+          network_(distances.network),
+          layout_(layout),
+          parent_(layout.parent),
+          random_(random) {}
 
     // Empty if the draw led nowhere.
     Move &draw() {
@@ -90,7 +93,8 @@ private:
         for (int other : distances_.near_members[site]) {
             if (room <= 0) break;
             if (parent_[other] == kNone || is_moved(other)) continue;
-            const bool gains = distances_(other, site) + network_.cost[other] < layout_.price[other];
+            const bool gains =
+                distances_(other, site) + network_.cost[other] < layout_.price[other];
             if (!gains && layout_.room[parent_[other]] >= 0) continue;
             if (network_.is_site(other) && layout_.is_below(member, other)) continue;
             move_.push_back({other, site});

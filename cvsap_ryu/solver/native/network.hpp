@@ -9,7 +9,9 @@ constexpr int kRootNode = 0;
 
 struct Network {
     explicit Network(const NetworkView &view)
-        : graph(view.graph), terminal_count(view.terminal_count), root(view.member_count - 1),
+        : graph(view.graph),
+          terminal_count(view.terminal_count),
+          root(view.member_count - 1),
           pool(view.pool, view.pool + view.graph.arc_count),
           pool_capacity(view.pool_capacity, view.pool_capacity + view.pool_count),
           node(view.member_node, view.member_node + view.member_count),

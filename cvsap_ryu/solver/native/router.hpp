@@ -9,9 +9,13 @@ namespace cvsap {
 class Router {
 public:
     Router(Distances &distances, Random &random)
-        : route(distances.network.member_count()), distances_(distances),
-          network_(distances.network), graph_(network_.graph), random_(random),
-          room_(network_.pool_capacity), reached_(graph_.node_count, kInfinity),
+        : route(distances.network.member_count()),
+          distances_(distances),
+          network_(distances.network),
+          graph_(network_.graph),
+          random_(random),
+          room_(network_.pool_capacity),
+          reached_(graph_.node_count, kInfinity),
           via_(graph_.node_count) {}
 
     void lay(int member) {

@@ -79,9 +79,9 @@ const double *cvsap_search_anneal(Distances *distances, int wish_count, const in
             const Ints &parent = unrouted.cost < kInfinity ? unrouted.tree.parent : unrouted.last;
             Router router(*distances, random);
             router.route_all(parent, limit);
-            const bool fits = router.overload == 0 && unrouted.cost < kInfinity &&
-                              tree_cost(distances->network, parent, router) <=
-                                  unrouted.cost * (1 + 1e-9);
+            const bool fits =
+                router.overload == 0 && unrouted.cost < kInfinity &&
+                tree_cost(distances->network, parent, router) <= unrouted.cost * (1 + 1e-9);
             const Schedule schedule{fits && cutoff < kInfinity ? 0 : routed_steps,
                                     steps > 0 ? heat / 2 : heat};
             routed = anneal(*distances, parent, &router, schedule, random, limit);

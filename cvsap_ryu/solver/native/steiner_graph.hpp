@@ -18,8 +18,11 @@ struct SteinerProblem {
 class ShrinkingGraph {
 public:
     explicit ShrinkingGraph(const SteinerProblem &problem)
-        : in_(problem.graph.node_count), out_(in_.size()), terminal_(in_.size(), false),
-          queued_(in_.size(), false), cheapest_(in_.size(), kNone) {
+        : in_(problem.graph.node_count),
+          out_(in_.size()),
+          terminal_(in_.size(), false),
+          queued_(in_.size(), false),
+          cheapest_(in_.size(), kNone) {
         const Graph &graph = problem.graph;
         for (int terminal : problem.terminals) terminal_[terminal] = true;
         for (int arc = 0; arc < graph.arc_count(); ++arc)
@@ -162,7 +165,8 @@ private:
     bool has_two_neighbours(int node) const {
         const Ints &in = in_[node];
         return in.size() == 2 && std::all_of(out_[node].begin(), out_[node].end(), [&](int arc) {
-                   return arcs_[arc].head == arcs_[in[0]].tail || arcs_[arc].head == arcs_[in[1]].tail;
+                   return arcs_[arc].head == arcs_[in[0]].tail ||
+                          arcs_[arc].head == arcs_[in[1]].tail;
                });
     }
 

@@ -10,9 +10,14 @@ namespace {
 class SubsetProgram {
 public:
     explicit SubsetProgram(const Network &network)
-        : network_(network), graph_(network.graph), hubs_(network.hub_count()),
-          all_((1 << network.terminal_count) - 1), site_at_(graph_.node_count, kNone),
-          stream_(all_ + 1), via_(all_ + 1), tree_(network) {
+        : network_(network),
+          graph_(network.graph),
+          hubs_(network.hub_count()),
+          all_((1 << network.terminal_count) - 1),
+          site_at_(graph_.node_count, kNone),
+          stream_(all_ + 1),
+          via_(all_ + 1),
+          tree_(network) {
         for (int hub = network.terminal_count; hub <= network.root; ++hub) {
             site_at_[network.node[hub]] = hub;
             if (!is_limited(hub)) has_unlimited_ = true;
