@@ -78,8 +78,8 @@ class Run:
     def seconds_left(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
 
-    def limit(self, seconds: float = math.inf) -> Limit:
-        return Limit(ctypes.pointer(self._stop_flag), min(seconds, self.seconds_left))
+    def limit(self) -> Limit:
+        return Limit(ctypes.pointer(self._stop_flag), self.seconds_left)
 
     def first_tree_limit(self) -> Limit:
         """Outlasts the time limit, for as long as the caller waits for a first tree."""

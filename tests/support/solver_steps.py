@@ -1,8 +1,10 @@
 """The exact steps of `auto` alone, with no heuristic to hide a wrong bound behind a right tree."""
 
+import numpy as np
+
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.diagnosis import diagnose
-from cvsap_ryu.solver.network import ints
+from cvsap_ryu.solver.network import ROOT_NODE, ints
 from cvsap_ryu.solver.steiner import Remainder
 from cvsap_ryu.solver.virtual.problem import ArcProblem
 from cvsap_ryu.solver.virtual.routing import branch_with_routes
@@ -34,8 +36,9 @@ def by_virtual_arcs(instance, relaxed_first):
 def by_steiner_cuts(instance):
     """With no reductions."""
     run = new_run(instance)
-    graph, terminals = run.network.graph, run.network.terminal_nodes
-    originals = [ints([arc]) for arc in range(graph.arc_count)]
+    arcs = ints(np.flatnonzero(run.network.graph.tail != ROOT_NODE))
+    graph, terminals = run.network.graph.subgraph(arcs), run.network.terminal_nodes
+    originals = list(arcs[:, None])
     whole = Remainder(run, kernels.Reduction(ints([]), 0, ints([]), terminals, graph, originals))
 
     class Offering(Deaf):

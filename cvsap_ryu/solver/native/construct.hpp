@@ -81,17 +81,17 @@ private:
 };
 
 // Grants wishes (member, parent) in their order, where they fit, and puts every other member on
-// the nearest hub with room. The sites that have a wish are the open ones.
+// the nearest hub with room. Open are the sites that have a wish and can reach the root.
 inline Ints grant_wishes(const Distances &distances, Span members, Span parents) {
     const Network &network = distances.network;
     Ints parent(network.member_count(), kNone), room = network.capacity;
     std::vector<char> open(network.member_count(), false);
     std::fill_n(open.begin(), network.terminal_count, true);
     open[network.root] = true;
-    for (int member : members) open[member] = true;
+    for (int member : members) open[member] = distances(member, network.root) < kInfinity;
 
     const auto fits = [&](int member, int hub) {
-        if (!open[hub] || room[hub] <= 0) return false;
+        if (!open[member] || !open[hub] || room[hub] <= 0) return false;
         while (hub != kNone && hub != member) hub = parent[hub];
         return hub == kNone;
     };

@@ -50,7 +50,7 @@ class ArcProblem:
 
     @classmethod
     def on_nodes(cls, graph: Graph, terminals: Ints) -> "ArcProblem":
-        """The Steiner arborescence problem."""
+        """The Steiner arborescence problem. No arc may leave the root."""
         fewest = np.ones(graph.node_count, np.int32)
         fewest[terminals] = fewest[ROOT_NODE] = 0
         most = np.full(graph.node_count, UNLIMITED, np.int32)
