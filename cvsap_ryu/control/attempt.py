@@ -27,6 +27,7 @@ class Attempt:
         self.extra: frozenset[str] = frozenset()
         """Shed terminals to include all the same."""
         self.avoids_switches = True
+        self._is_partial = False
         self._context = context
         self._modeller = modeller
 
@@ -59,6 +60,7 @@ class Attempt:
         context, request = self._context, self.request
         terminals = (goal(request) | self.extra) & context.topology.hosts.keys()
         obstacles = request.obstacles
+        self._is_partial = self.avoids_switches and bool(obstacles.switches)
         self.model = self._modeller.model(
             Terms(context, request.spec, request.id),
             terminals,
@@ -66,11 +68,12 @@ class Attempt:
             request.rollout.deployments(),
         )
         request.modelled_at, request.cramped_by = context.clock.now(), self.model.cramped_by
+        request.model_is_outdated = False
         return self.model.instance
 
     def deployment(self, result: Result) -> Deployment | None:
         """The result on real ports, unless the network or the reservations have moved on."""
-        if self.avoids_switches and self.request.obstacles.switches and result.paths:
+        if self._is_partial and result.paths:
             # What was proved for part of the network says nothing about the whole.
             result = replace(result, status="feasible", lower_bound=None)
         deployment = place(self.model, result, self.request.cookie)

@@ -92,7 +92,8 @@ class Controller:
 
     def sender_appeared(self, sender: str, group: str) -> None:
         """A host sends to a group in the range whose trees are automatic."""
-        if (sender, group) not in self._by_stream and self._listeners.has_room:
+        rival = self._by_stream.get((sender, group))
+        if (not rival or rival.is_over) and self._listeners.has_room:
             spec = MulticastSpec(mode="multicast", root=sender, group=group, igmp=True)
             with suppress(RefusedError):  # the sender's next packet asks again
                 self._admit(spec, automatic=True)

@@ -43,7 +43,7 @@ class Optimiser:
         """The network offers more than when the request was last solved."""
         if request.is_over:
             return
-        request.wants_better = True
+        request.wants_better = request.model_is_outdated = True
         request.obstacles.switches.clear()
         request.obstacles.impasse = None
         self.try_to_take_back(request)
@@ -74,7 +74,8 @@ class Optimiser:
             self._context.clock.later(delay, retry)
 
     def watch(self, request: Request) -> None:
-        if request.cramped_by:
+        """What cramps a solve is known only once it starts, so one under way is watched too."""
+        if request.cramped_by or request.urgent_job or request.optional_job:
             self._cramped[request] = None
         else:
             self.forget(request)
@@ -92,12 +93,14 @@ class Optimiser:
             attempt.extra = request.trials.pop() & request.obstacles.shed.keys()
             if attempt.extra:
                 request.optional_job = attempt.submit(Priority.PLAN, self._trial_done)
+                self.watch(request)
                 return
         if request.wants_better and not request.trials and goal(request):
             moves = _Moves(self._context.clock.now())
             request.optional_job = attempt.submit(
                 Priority.IMPROVEMENT, self._improvement_done, partial(self._better_tree, moves)
             )
+            self.watch(request)
         request.wants_better &= bool(request.trials)
 
     def give_up(self, request: Request, deployment: Deployment, cause: str) -> None:
@@ -116,7 +119,7 @@ class Optimiser:
                 request.obstacles.shed.pop(ip, None)
             request.log("takes %d terminals back in", len(attempt.extra))
             self._move(request, deployment)
-            request.wants_better = result.status != "optimal"
+            request.wants_better = result.status != "optimal" or request.model_is_outdated
         self._finish(request)
 
     def _better_tree(self, moves: "_Moves", attempt: Attempt, result: Result) -> None:

@@ -181,6 +181,7 @@ class Planner:
             request.urgent_job = attempt.submit(priority, self._quick_done)
         else:
             request.urgent_job = attempt.submit(priority, self._take, on_tree=self._take)
+        self.optimiser.watch(request)
 
     def _quick_done(self, attempt: Attempt, result: Result) -> None:
         if result.status == "unknown":
@@ -214,7 +215,7 @@ class Planner:
             solution.status,
         )
         request.rollout.stage(deployment)
-        request.wants_better = solution.status != "optimal"
+        request.wants_better = solution.status != "optimal" or request.model_is_outdated
         self.optimiser.watch(request)
 
     def _may_change(self, attempt: Attempt) -> bool:

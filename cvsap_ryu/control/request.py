@@ -107,6 +107,8 @@ class Request:
         self.retry_due = False
         self.retries = 0
         self.modelled_at = self.born
+        self.model_is_outdated = False
+        """The network has offered more since then, so what that solve proves is not final."""
         self.cramped_by: frozenset[Resource] = frozenset()
         self._context = context
         self._supervisor = supervisor
@@ -158,6 +160,7 @@ class Request:
         return self._context.clock.now() < self.joined_at.get(ip, -math.inf) + TERMINAL_WAIT
 
     def cancel_jobs(self) -> None:
+        self.wants_better |= self.optional_job is not None  # its question is still open
         for job in (self.urgent_job, self.optional_job):
             if job:
                 self._context.solvers.cancel(job)

@@ -254,3 +254,42 @@ def test_a_joining_host_gets_time_to_answer_before_it_is_named_unreachable(world
     world.controller.join(request, ip(99))
     assert request.state == "solving"
     assert world.settled(request).state == "degraded"
+
+
+def wait_for_the_solver(world, quick=True):
+    assert world.clock.wait_until(lambda: quick in world.solvers.running, 1)
+
+
+def test_new_costs_during_the_first_solve_are_not_missed(make_world):
+    world = make_world(RING)
+    request = world.request(1, [2])
+    wait_for_the_solver(world)
+    world.reload({"links": [{"from": 1, "to": 2, "cost": 9}]})
+    assert cost(world.settled(request)) == 4
+
+
+def test_capacity_freed_during_the_first_solve_is_taken_up(make_world):
+    world = make_world(RING, network={"defaults": {"link_capacity_mbps": 1}})
+    rival = world.settled(world.request(1, [2], group="239.9.9.9"))
+    request = world.request(1, [2])
+    wait_for_the_solver(world)
+    world.controller.delete(rival)
+    world.settle(1)
+    assert cost(request) == 1
+
+
+def test_an_improvement_outlives_a_join_that_is_taken_back(world):
+    world.start_poorly()
+    world.topology.learn_host(world.net.hosts[ip(7)])
+    request = world.request(1, [6, 9])
+    wait_for_the_solver(world, quick=False)
+    world.controller.join(request, ip(7))
+    world.controller.leave(request, ip(7))
+    assert cost(world.settled(request)) == 4
+
+
+def test_a_failed_request_does_not_block_an_automatic_one(world):
+    assert world.settled(world.request(1, [2], root_capacity=0)).state == "failed"
+    world.controller.sender_appeared(ip(1), GROUP)
+    world.settle()
+    assert [each.state for each in world.controller.requests.values()] == ["failed", "active"]

@@ -12,6 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 
 from cvsap_ryu.control.errors import ConflictError, InvalidError, UnknownError
 from cvsap_ryu.rules.entries import Flow
+from cvsap_ryu.solver import solve
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import BASE_RULES, World
 
@@ -168,6 +169,10 @@ class Machine(RuleBasedStateMachine):
             else:
                 heard = [journey.receivers[request.spec.root] for journey in journeys]
                 assert heard == [int(each in served) for each in request.terminals]
+            if request.state == "active":
+                solution = request.rollout.live.blueprint.solution
+                best = solve(self.world.controller.instance(request), workers=1)
+                assert (solution.status, solution.cost) == ("optimal", best.cost)
             load.update({hop: n * request.spec.rate_mbps for hop, n in tree.copies().items()})
             wanted += request.rollout.live.rules.entries()
         assert max(load.values(), default=0) <= self.mbps
