@@ -12,7 +12,7 @@ from cvsap_ryu.openflow import codec
 from cvsap_ryu.rules.changes import Change
 from cvsap_ryu.rules.reconciler import Refusals
 
-OnAnswer = Callable[[list[Any]], None]
+OnAnswer = Callable[[list[Any] | None], None]
 
 
 class Connection:
@@ -55,8 +55,19 @@ class Connection:
         self._barriers[self.send(parser.OFPBarrierRequest(self.datapath))] = done
 
     def ask(self, request: Any, done: OnAnswer) -> None:
-        """The parts of a multipart reply, joined. An error or a lost switch gives none."""
+        """The parts of a multipart reply, joined: none after an error, and None if ignored."""
         self._questions[self.send(request)] = ([], done)
+
+    def give_up_on_ignored_questions(self) -> None:
+        """A switch answers a barrier after all before it, so what is open by then stays open."""
+        asked = list(self._questions)
+
+        def give_up() -> None:
+            for xid in asked:
+                if xid in self._questions and not self._questions[xid][0]:
+                    self._questions.pop(xid)[1](None)
+
+        self.barrier(give_up)
 
     def apply(self, stages: list[list[Change]], done: Callable[[Refusals], None]) -> None:
         refusals: Refusals = []

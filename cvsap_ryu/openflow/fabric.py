@@ -21,6 +21,7 @@ from cvsap_ryu.rules.entries import ARP, IGMP, IPV4, IPV6, LLDP, Match
 from cvsap_ryu.rules.reconciler import Reconciler
 
 ARP_MEMORY_SECONDS = 3.0
+MOST_SOUGHT = 256
 _IPV6_SOURCE = slice(8, 24)
 
 
@@ -57,6 +58,8 @@ class OpenFlowFabric:
         self._unicast = Unicast(clock, topology, switches, self._relay) if rules.unicast else None
         self._asked: set[tuple[str, str]] = set()
         every(clock, ARP_MEMORY_SECONDS, self._asked.clear)
+        self._sought: set[str] = set()
+        every(clock, ARP_MEMORY_SECONDS, self._sought.clear)
         if rules.automatic:
             self._querier.turn_on()
 
@@ -133,7 +136,7 @@ class OpenFlowFabric:
         self._learn(port, frame, packet.source)
         if kind is base.UNROUTED_IPV4:
             if self._unicast and not is_stream:
-                self._unicast.carry(frame, port)
+                self._carry(self._unicast, frame, port, packet.destination)
         elif not from_host:
             return
         elif kind is base.IGMP_PACKETS:
@@ -143,6 +146,17 @@ class OpenFlowFabric:
             self.listener.agent_spoke(packet.source, for_us)
         else:
             self.listener.sender_appeared(packet.source, packet.destination)
+
+    def _carry(self, unicast: Unicast, frame: Frame, port: Port, receiver: str) -> None:
+        unicast.carry(frame, port)
+        is_unknown = not is_group_mac(frame.destination) and not unicast.knows(frame.destination)
+        if is_unknown and is_host_address(receiver) and len(self._sought) < MOST_SOUGHT:
+            # After a restart its answers may still have their route, and never show where it is.
+            self._sought.add(receiver)
+            self._finder.find(receiver, self._is_sought)
+
+    def _is_sought(self, ip: str) -> bool:
+        return ip in self._sought
 
     def _ipv6(self, port: Port, frame: Frame) -> None:
         is_solicitation = frame.destination >> 24 == 0x3333FF

@@ -64,8 +64,9 @@ class Switches:
         connection = self.connections[datapath.id] = Connection(datapath)
         switch = Switch(connection.switch, has_groups=False, has_failover=False)
 
-        def note_features(replies: list[Any]) -> None:
-            for features in replies:
+        def note_features(replies: list[Any] | None) -> None:
+            switch.has_groups = replies is None  # OpenFlow 1.3 requires them, so silence means yes
+            for features in replies or ():
                 switch.has_groups = _supports(features, ofp.OFPGT_ALL)
                 switch.has_failover = _supports(features, ofp.OFPGT_FF)
 
@@ -105,12 +106,13 @@ class Switches:
     def read_counters(
         self, switch: int, cookie: int, done: Callable[[dict[Match, int]], None]
     ) -> None:
-        def answered(flows: list[Any]) -> None:
-            counts = ((codec.decode_match(f.priority, f.match), f.packet_count) for f in flows)
-            done({match: count for match, count in counts if match})
+        def answered(flows: list[Any] | None) -> None:
+            matches = ((codec.decode_match(f.priority, f.match), f) for f in flows or ())
+            done({match: flow.packet_count for match, flow in matches if match})
 
         if connection := self.connections.get(switch):
             connection.ask(_flows_request(connection, cookie, 2**64 - 1), answered)
+            connection.give_up_on_ignored_questions()
         else:
             self._clock.later(0, partial(done, {}))
 
@@ -141,9 +143,9 @@ class Switches:
 
         awaited = 3
 
-        def then_attach(note: Callable[[list[Any]], None], parts: list[Any]) -> None:
+        def then_attach(note: Callable[[list[Any]], None], parts: list[Any] | None) -> None:
             nonlocal awaited
-            note(parts)
+            note(parts or [])
             awaited -= 1
             connection.readings -= not awaited
             if not awaited and not connection.readings and connection.is_open:
@@ -155,6 +157,7 @@ class Switches:
             (_flows_request(connection, COOKIE_BASE, COOKIE_MASK), note_flows),
         ):
             connection.ask(request, partial(then_attach, note))
+        connection.give_up_on_ignored_questions()
 
     def _drop_silent(self) -> None:
         for connection in list(self.connections.values()):

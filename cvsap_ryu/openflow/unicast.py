@@ -40,6 +40,9 @@ class Unicast:
         topology.subscribe(self._on_event)
         every(clock, REINSTALL_SECONDS, self._just_routed.clear)
 
+    def knows(self, mac: int) -> bool:
+        return mac in self._port_of
+
     def learn(self, mac: int, port: Port) -> None:
         before = self._port_of.get(mac)
         if before == port or len(self._macs_at[port]) >= MAX_HOSTS_PER_PORT:

@@ -191,3 +191,16 @@ def test_a_flooding_port_is_muted_for_that_kind_of_packet_only():
     (mute,) = rig.fabric.switches.connections[1].messages
     assert (dict(mute.match.items()), mute.instructions) == ({"in_port": 1, "eth_type": 0x0806}, [])
     assert (rig.fabric.limits.dropped, rig.heard) == (100, [(HOST, b"x")])
+
+
+def test_a_receiver_that_was_forgotten_in_a_restart_is_asked_for():
+    """Its own packets may still have their route, so they would never show where it is."""
+    rig = make_rig([(A, B)])
+    rig.clock.run(0.1)
+    rig.fabric.packet_in(B, b"\x02\0\0\0\0\x02" + ipv4(6, b"", "10.0.0.2")[6:])
+    rig.clock.run(0.1)
+    assert (Port(2, 2), frames.arp_probe("10.0.0.2")) in rig.sent
+    rig.clock.run(10)
+    rig.sent.clear()
+    rig.clock.run(10)
+    assert frames.arp_probe("10.0.0.2") not in dict(rig.sent).values()
