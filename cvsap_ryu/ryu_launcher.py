@@ -6,6 +6,7 @@ A Ryu that the user has installed comes first; the copy in our wheel is the fall
 import importlib.util
 import logging
 import os
+import signal
 import sys
 import warnings
 from pathlib import Path
@@ -77,6 +78,22 @@ def _behind_tls(handle: Any, ssl_ctx: Any, certfile: str, keyfile: str, **peer: 
     return handle_tls
 
 
+def _mend_ctrl_c() -> None:
+    """Ryu's green threads swallow KeyboardInterrupt, and the controller would run on."""
+    import eventlet.hubs
+
+    main_thread = eventlet.getcurrent()
+
+    def interrupt(*_: object) -> None:
+        hub = eventlet.hubs.get_hub()
+        if eventlet.getcurrent() in (main_thread, hub.greenlet):
+            raise KeyboardInterrupt
+        hub.schedule_call_global(0, main_thread.throw, KeyboardInterrupt)
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+
+
 def main() -> None:
     make_ryu_importable()
     warnings.filterwarnings("ignore", category=SyntaxWarning, module=".*/ryu/")
@@ -88,6 +105,7 @@ def main() -> None:
     from ryu.cmd import manager
 
     _mend_servers()
+    _mend_ctrl_c()
     try:
         manager.main(prog="ryu-manager")
     except cfg.Error as error:

@@ -1,6 +1,8 @@
 """`ryu-manager` and the controller's start, on loopback."""
 
+import http.client
 import os
+import signal
 import socket
 import ssl
 import subprocess
@@ -39,7 +41,7 @@ def running(folder, arguments, port):
     with (folder / "log").open("w") as log, subprocess.Popen(arguments, stderr=log) as process:
         try:
             wait_until(listens, "the controller to listen")
-            yield
+            yield process
         finally:
             process.terminate()
 
@@ -89,6 +91,51 @@ def test_the_token_is_never_logged(tmp_path):
         ]
     assert [answer.status_code for answer in answers] == [200, 401]
     assert "s3cret" not in (tmp_path / "log").read_text()
+
+
+def test_a_body_needs_no_content_type(tmp_path):
+    port = free_port()
+    body = '{"mode": "multicast", "root": "10.0.0.1", "igmp": true, "group": "239.1.1.1"}'
+
+    def post(headers):
+        with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+            connection.request("POST", "/cvsap/v1/requests", body, headers)
+            return connection.getresponse().status
+
+    with running(tmp_path, command(tmp_path, api_port=port), port):
+        assert [post({"content-type": "text/plain"}), post({})] == [415, 202]
+
+
+BUSY_APP = """
+import pathlib
+from ryu.base.app_manager import RyuApp
+from ryu.lib import hub
+
+class Busy(RyuApp):
+    def start(self):
+        hub.spawn_after(0.5, self.work)
+        return super().start()
+
+    def work(self):
+        pathlib.Path(__file__).with_suffix(".began").touch()
+        while not pathlib.Path(__file__).with_suffix(".may-end").exists():
+            pass
+"""
+
+
+@pytest.mark.parametrize("is_busy", [False, True])
+def test_ctrl_c_ends_the_controller_whatever_it_is_doing(tmp_path, is_busy):
+    port, app = free_port(), tmp_path / "busy.py"
+    app.write_text(BUSY_APP)
+    if not is_busy:
+        app.with_suffix(".may-end").touch()
+    arguments = ["env", "--default-signal=INT", *command(tmp_path, api_port=port), app]
+    with running(tmp_path, arguments, port) as process:
+        wait_until(app.with_suffix(".began").exists, "the app to work")
+        process.send_signal(signal.SIGINT)
+        app.with_suffix(".may-end").touch()
+        assert process.wait(15) == 0
+    assert "Traceback" not in (tmp_path / "log").read_text()
 
 
 def test_more_than_one_switch_can_connect_over_tls(tmp_path):

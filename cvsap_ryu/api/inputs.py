@@ -74,7 +74,7 @@ def read_idempotency_key(request: Request) -> str | None:
 
 
 def _read_json(request: Request) -> Any:
-    if request.content_type.lower() not in _BODY_TYPES:
+    if _media_type(request) not in _BODY_TYPES:
         raise ProblemError(415, "Content-Type: send application/json")
     length = request.content_length
     if length is None and "chunked" in request.headers.get("Transfer-Encoding", "").lower():
@@ -92,6 +92,13 @@ def _read_json(request: Request) -> Any:
         raise ProblemError(400, str(error)) from None
     except (OSError, ValueError) as error:
         raise ProblemError(400, f"body: not JSON: {error}") from None
+
+
+def _media_type(request: Request) -> str:
+    """Where the client names none, eventlet says text/plain."""
+    sent = request.environ.get("headers_raw")
+    is_named = sent is None or any(name.lower() == "content-type" for name, _ in sent)
+    return str(request.content_type).lower() if is_named else ""
 
 
 def _too_large() -> ProblemError:
