@@ -67,8 +67,8 @@ class Attempt:
             obstacles if self.avoids_switches else Obstacles(agents=obstacles.agents),
             request.rollout.deployments(),
         )
-        request.modelled_at, request.cramped_by = context.clock.now(), self.model.cramped_by
-        request.model_is_outdated = False
+        request.modelled_at, request.model_is_outdated = context.clock.now(), False
+        request.cramped_by = frozenset(self.model.cramped_by)
         return self.model.instance
 
     def deployment(self, result: Result) -> Deployment | None:

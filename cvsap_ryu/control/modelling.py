@@ -33,10 +33,14 @@ class Model:
     resources: list[Resource | None]
     """For each link of the instance."""
     topology_version: int
-    cramped_by: frozenset[Resource]
-    """Where other requests leave less than this one could use."""
+    cramped_by: dict[Resource, int]
+    """Where other requests leave less than this one could use, and how much they hold."""
     notes: list[str]
     """What was left out of the instance, and why."""
+
+    def has_gained_room(self) -> bool:
+        ledger, owner = self.terms.context.ledger, self.terms.owner
+        return any(ledger.used_by_others(key, owner) < was for key, was in self.cramped_by.items())
 
 
 @dataclass
@@ -100,7 +104,7 @@ class Modeller:
         every_capacity: bool = False,
     ) -> Model:
         """The hosts must be in the topology. Capacities too large to matter may be left out."""
-        topology = self._context.topology
+        topology, ledger = self._context.topology, self._context.ledger
         draft = _Draft(terms, tuple(sorted(terminals)), obstacles)
         self._measure_tables(draft, own_trees)
         self._add_links(draft, every_capacity)
@@ -123,7 +127,7 @@ class Modeller:
             draft.hosts,
             draft.resources,
             topology.version,
-            frozenset(draft.cramped_by),
+            {key: ledger.used_by_others(key, terms.owner) for key in draft.cramped_by},
             draft.notes,
         )
 

@@ -21,6 +21,7 @@ from cvsap_ryu.rules.compiler import TreeTooLargeError
 from cvsap_ryu.workers import Priority
 
 ROOT_WAIT = 5.0
+FIRST_SWITCH_WAIT = 12.0  # Open vSwitch waits up to 8 s between attempts to connect
 HOST_POLL = 1.01
 SETTLING_SECONDS = 2.0
 """For this long a new request does not fail for what may be about to change."""
@@ -130,6 +131,8 @@ class Planner:
         if request.record.admitted or request.rollout.newest or request not in self.incomplete:
             return False
         patience = ROOT_WAIT if request.spec.root in request.missing else TERMINAL_WAIT
+        if not self._context.topology.switches:
+            patience = FIRST_SWITCH_WAIT
         return request.is_searching or self._context.clock.now() < request.born + patience
 
     def _poll(self, request: Request) -> None:
@@ -223,6 +226,8 @@ class Planner:
         request, model, clock = attempt.request, attempt.model, self._context.clock
         is_outdated = frozenset(model.instance.terminals) != goal(request)
         is_outdated |= model.topology_version != self._context.topology.version
+        if not request.record.admitted:  # it would fail for good
+            is_outdated |= request.model_is_outdated or model.has_gained_room()
         is_new = not request.record.admitted and clock.now() < request.born + SETTLING_SECONDS
         if is_outdated or (is_new and self._is_settling(model)):
             clock.later(0 if is_outdated else SETTLING_RETRY, partial(self.review, request))

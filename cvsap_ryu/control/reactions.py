@@ -69,6 +69,9 @@ class Reactions:
             self._link_up(event.hop)
         elif isinstance(event, HostChanged) and event.before:
             self._host_moved(event.ip)
+        elif isinstance(event, SwitchUp) and len(self._context.topology.switches) == 1:
+            for request in self._planner.incomplete:
+                request.born = self._context.clock.now()  # only now can its hosts be asked for
         if isinstance(event, LinkUp | SwitchUp):
             self.last_growth = self._context.clock.now()
         if isinstance(event, LinkUp | HostChanged):

@@ -293,3 +293,32 @@ def test_a_failed_request_does_not_block_an_automatic_one(world):
     world.controller.sender_appeared(ip(1), GROUP)
     world.settle()
     assert [each.state for each in world.controller.requests.values()] == ["failed", "active"]
+
+
+def test_an_agent_that_appears_during_the_solve_saves_the_request(world):
+    sites = [{"switch": 5, "host": ip(5)}]
+    request = world.request(1, [6, 9], function="sum", sites=sites, root_capacity=1)
+    wait_for_the_solver(world)
+    world.start_agent(ip(5))
+    assert world.settled(request).state == "active"
+
+
+def test_capacity_freed_during_the_solve_saves_the_request(make_world):
+    world = make_world([(1, 2)], network={"defaults": {"link_capacity_mbps": 1}})
+    rival = world.settled(world.request(1, [2], group="239.9.9.9"))
+    request = world.request(1, [2])
+    wait_for_the_solver(world)
+    world.controller.delete(rival)
+    assert world.settled(request).state == "active"
+
+
+@pytest.mark.parametrize(("delay", "state"), [(9, "active"), (20, "failed")])
+def test_a_request_waits_a_while_for_the_first_switch(world, delay, state):
+    for switch in world.net.switches:
+        world.disconnect(switch)
+    request = world.request(9, [2])
+    world.clock.run(delay)
+    for switch in world.net.switches:
+        world.connect(switch)
+        world.clock.run(0.4)
+    assert world.settled(request).state == state
