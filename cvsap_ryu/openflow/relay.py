@@ -6,6 +6,8 @@ from cvsap_ryu.openflow.budget import Budget
 from cvsap_ryu.openflow.switches import Switches
 
 ECHO_SECONDS = 1.0
+REPEAT_SECONDS = 0.2
+"""A loop through a switch that is not ours brings a frame back to the port that it came from."""
 FLOOD_MESSAGES_PER_SECOND, FLOOD_BURST = 3000, 15_000
 
 
@@ -17,7 +19,9 @@ class Relay:
         self._budget = Budget(FLOOD_MESSAGES_PER_SECOND, FLOOD_BURST)
         self._recent: dict[int, Port] = {}
         self._older: dict[int, Port] = {}
+        self._just_flooded: set[int] = set()
         every(clock, ECHO_SECONDS, self._age)
+        every(clock, REPEAT_SECONDS, self._just_flooded.clear)
 
     def is_echo(self, frame: bytes, arrival: Port) -> bool:
         """A link that is not discovered yet looks like an edge port, and brings our frames back."""
@@ -30,7 +34,10 @@ class Relay:
             self._switches.send_frame(frame, port)
 
     def flood(self, frame: bytes, origin: Port) -> None:
+        if hash(frame) in self._just_flooded:
+            return
         if self._budget.spend(len(self._topology.switches), self._clock.now()):
+            self._just_flooded.add(hash(frame))
             self._recent[hash(frame)] = origin
             for switch in self._topology.switches:
                 ports = [

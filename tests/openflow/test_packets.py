@@ -204,3 +204,16 @@ def test_a_receiver_that_was_forgotten_in_a_restart_is_asked_for():
     rig.sent.clear()
     rig.clock.run(10)
     assert frames.arp_probe("10.0.0.2") not in dict(rig.sent).values()
+
+
+def test_a_loop_through_a_switch_that_is_not_ours_starts_no_storm():
+    """A standalone switch passes no probes, so both of our ports towards it look like edges."""
+    rig = make_rig()
+    rig.clock.run(1.1)
+    rig.cables = {B: A}
+    question = arp("10.0.0.77")
+    rig.fabric.packet_in(A, question)
+    rig.clock.run(0.5)
+    assert rig.sent.count((Port(2, 2), question)) == 1
+    rig.fabric.packet_in(A, question)
+    assert rig.sent.count((Port(2, 2), question)) == 2
