@@ -72,6 +72,8 @@ class Reactions:
         elif isinstance(event, SwitchUp) and len(self._context.topology.switches) == 1:
             for request in self._planner.incomplete:
                 request.born = self._context.clock.now()  # only now can its hosts be asked for
+        if isinstance(event, HostChanged) and self._context.agents.is_up(event.ip):
+            self._agent_changed(event.ip)
         if isinstance(event, LinkUp | SwitchUp):
             self.last_growth = self._context.clock.now()
         if isinstance(event, LinkUp | HostChanged):
@@ -123,7 +125,7 @@ class Reactions:
 
     def _agent_changed(self, ip: str) -> None:
         self._review_site(ip)
-        if self._context.agents.is_up(ip):
+        if self._context.agents.is_up(ip) and ip in self._context.topology.hosts:
             for request in list(self._requests.values()):
                 terms = Terms(self._context, request.spec, request.id)
                 if not terms.is_multicast and terms.offers_site(ip):

@@ -17,6 +17,7 @@ Refusals = list[tuple[Change, str]]
 
 GATHERING_SECONDS = 0.06
 """Under load, changes wait this long for company: waking a switch costs more than a rule does."""
+BASE_FLOW_RETRY_SECONDS = 5.0
 
 
 class Channel(Protocol):
@@ -52,6 +53,8 @@ class Reconciler:
         self._clock = clock
         self._tables: dict[int, _Table] = defaultdict(_Table)
         self._dirty: set[int] = set()
+        self._refused_base_flows: set[Entry] = set()
+        self._retry_later = Coalesced(clock, BASE_FLOW_RETRY_SECONDS, self._retry_base_flows)
         self._flush_soon = Coalesced(clock, 0, self._flush)
         self._flush_later = Coalesced(clock, GATHERING_SECONDS, self._flush)
 
@@ -145,10 +148,24 @@ class Reconciler:
                 self._touch(switch)
             for change, cause in refusals:
                 if change.verb != "remove":
-                    self.on_refusal(change.entry, cause)
+                    self._refused(change.entry, cause)
             self._release(switch, waiters)
 
         table.channel.apply(stages, done)
+
+    def _refused(self, entry: Entry, cause: str) -> None:
+        # A tree's owner finds another way, but there is none around a base flow.
+        if entry.cookie == BASE_COOKIE:
+            self._refused_base_flows.add(entry)
+            self._retry_later()
+        self.on_refusal(entry, cause)
+
+    def _retry_base_flows(self) -> None:
+        while self._refused_base_flows:
+            entry = self._refused_base_flows.pop()
+            if self._tables[entry.switch].channel:
+                self._tables[entry.switch].held_instead[entry.key] = None
+                self._touch(entry.switch)
 
     @staticmethod
     def _release(switch: int, waiters: list[_Waiter]) -> None:

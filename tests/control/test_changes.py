@@ -322,3 +322,31 @@ def test_a_request_waits_a_while_for_the_first_switch(world, delay, state):
         world.connect(switch)
         world.clock.run(0.4)
     assert world.settled(request).state == state
+
+
+def test_an_agent_is_used_again_after_its_host_was_unplugged_for_a_moment(world):
+    world.start_agent(ip(6))
+    request = world.request(1, [3, 9], function="sum", sites=[{"switch": 6, "host": ip(6)}])
+    world.settle(2)
+    assert cost(request) == 5
+    port = world.net.hosts[ip(6)].port
+    world.topology.set_port(port, False)
+    world.settle()
+    assert cost(request) == 6
+    world.topology.set_port(port, True, 1000.0)
+    world.settle(3)
+    assert cost(request) == 5
+
+
+def test_base_flows_that_met_a_full_table_are_sent_again(world, caplog):
+    switch = world.net.switches[5]
+    base = dict(switch.entries)
+    world.disconnect(5)
+    switch.entries.clear()
+    switch.max_flows = 0
+    world.connect(5)
+    world.clock.run(60)
+    switch.max_flows = None
+    world.clock.run(10)
+    assert switch.entries == base
+    assert caplog.text.count("table full") == len(base)
