@@ -1,6 +1,5 @@
 """Bodies and query strings → validated values, or a problem that names the field."""
 
-import json
 import re
 from typing import Any, Literal, TypeVar
 
@@ -12,6 +11,7 @@ from cvsap_ryu.api.problems import ProblemError
 from cvsap_ryu.control.request import State
 from cvsap_ryu.control.spec import Spec
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.jsontext import parse_json
 from cvsap_ryu.network.fields import Checked, GroupAddress, HostAddress, describe, host_address
 from cvsap_ryu.textfile import decode
 
@@ -87,11 +87,14 @@ def _read_json(request: Request) -> Any:
             raise _too_large()
         text = decode(body, "body")
         _check_nesting(text)
-        return json.loads(text, object_pairs_hook=_without_repeats)
     except InputError as error:
         raise ProblemError(400, str(error)) from None
     except (OSError, ValueError) as error:
-        raise ProblemError(400, f"body: not JSON: {error}") from None
+        raise ProblemError(400, f"body: it could not be read: {error}") from None
+    try:
+        return parse_json(text)
+    except InputError as error:
+        raise ProblemError(400, f"body: {error}") from None
 
 
 def _media_type(request: Request) -> str:
@@ -111,15 +114,6 @@ def _check_nesting(text: str) -> None:
         depth += 1 if bracket in "[{" else -1
         if depth > MAX_NESTING:
             raise InputError(f"body: nested deeper than {MAX_NESTING} levels")
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in fields:
-            raise InputError(f"{name[:60]}: this field is given twice")
-        fields[name] = value
-    return fields
 
 
 def _describe_in_body(fault: ErrorDetails) -> str:

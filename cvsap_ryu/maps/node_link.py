@@ -4,16 +4,12 @@ import json
 from typing import Any
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.jsontext import parse_json
 from cvsap_ryu.maps.records import Record, Records
 
 
 def read_node_link(text: str) -> Records:
-    try:
-        document = json.loads(text, object_pairs_hook=_refuse_repeats)
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"not valid JSON: {error}") from None
+    document = parse_json(text)
     top = _record("the map", document).fields if isinstance(document, dict) else {}
     links = [name for name in ("links", "edges") if name in top]
     if "nodes" not in top or len(links) != 1:
@@ -29,15 +25,6 @@ def read_node_link(text: str) -> Records:
                 records.faults.append(f"{name}[{index}]: expected an object")
     _identify_nodes(records)
     return records
-
-
-def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in fields:
-            raise ValueError(f"the field {name!r} is given twice in one object")
-        fields[name] = value
-    return fields
 
 
 def _record(where: str, item: dict[str, Any]) -> Record:

@@ -89,12 +89,12 @@ def test_a_bad_body_names_its_field(api, route, body, field):
 @pytest.mark.parametrize(
     ("content", "status", "cause"),
     [
-        (b"", 400, "not JSON"),
-        (b'{"mode": ', 400, "not JSON"),
+        (b"", 400, "not valid JSON"),
+        (b'{"mode": ', 400, "not valid JSON"),
         (b"\x81\x8d", 400, "not valid text"),
         (b"[" * 100_000, 400, "nested"),
-        (b"1" * 5000, 400, "not JSON"),
-        (b'{"root": 1, "root": 2}', 400, "root: this field is given twice"),
+        (b"1" * 5000, 400, "5000 digits"),
+        (b'{"root": 1, "root": 2}', 400, "'root' is given twice"),
         (b" " * (MAX_BODY_BYTES + 1), 413, "larger"),
     ],
     ids=lambda value: str(value)[:20],

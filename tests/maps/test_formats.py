@@ -130,7 +130,7 @@ def test_other_tools_dialects(load):
         ('<!DOCTYPE g [<!ENTITY e "x">]><graphml/>', ["entity declarations"]),
         ("NODES (\n a ( 1 )\n)\nLINKS (\n l ( a b ) 1\n)", ["line 2: expected", "line 5: expect"]),
         ("NODES (\n a\n", ["line 1: the section NODES is never closed"]),
-        ('{"nodes": [],\n "links": [}', ["line 2: not valid JSON"]),
+        ('{"nodes": [],\n "links": [}', ["line 2, column 12: not valid JSON"]),
         ('{"nodes": [3], "edges": [{"target": 1}]}', ["nodes[0]", "no source", "edges[0]: target"]),
     ],
 )
