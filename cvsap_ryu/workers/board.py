@@ -7,7 +7,8 @@ The rules:
 - Jobs that are not quick go to the cluster while it has seats, and else to the local lane. A job
   that the cluster lost goes to the local lane in any case.
 - No improvement starts outside the quick lane while quick jobs wait.
-- As many running improvements make way as there are more urgent jobs without a seat.
+- Outside the quick lane, running jobs make way for more urgent ones that have no seat. The least
+  urgent go first.
 """
 
 import threading
@@ -74,7 +75,7 @@ class Board:
             self._ring(quick=False)
 
     def waiting(self) -> int:
-        return self._urgent(tuple(Lane))
+        return self._queued_before(Priority.IMPROVEMENT, tuple(Lane))
 
     def quick_backlog(self) -> bool:
         return any(self._queues[Lane.QUICK].values())
@@ -107,10 +108,12 @@ class Board:
                 return False
             if ticket.cancelled or ticket.preempted:
                 return True
-            if ticket.job.priority is not Priority.IMPROVEMENT:
-                return False
-            if urgent := self._urgent(self._sources(lane)):
-                staying = sum(not (t.cancelled or t.preempted) for t in self._running[lane])
+            own = ticket.job.priority
+            if urgent := self._queued_before(own, self._sources(lane)):
+                staying = sum(
+                    other.job.priority <= own and not (other.cancelled or other.preempted)
+                    for other in self._running[lane]
+                )
                 ticket.preempted = urgent > self._seats[lane] - staying
             return ticket.preempted
 
@@ -136,8 +139,8 @@ class Board:
             return (Lane.LOCAL, Lane.CLUSTER)
         return (lane,)
 
-    def _urgent(self, lanes: tuple[Lane, ...]) -> int:
-        return sum(len(self._queues[lane][priority]) for lane in lanes for priority in _URGENT)
+    def _queued_before(self, priority: Priority, lanes: tuple[Lane, ...]) -> int:
+        return sum(len(self._queues[lane][p]) for lane in lanes for p in Priority if p < priority)
 
     def _improvements_are_free_again(self) -> bool:
         return not self.quick_backlog() and any(

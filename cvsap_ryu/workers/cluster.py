@@ -19,7 +19,7 @@ GATEWAY_SILENCE_SECONDS = 10.0
 def dask_is_installed() -> bool:
     """Logs what to do if it is not."""
     if importlib.util.find_spec("distributed") is None:
-        log.error("solving here: a Dask cluster needs `pip install 'cvsap-ryu[dask]'`")
+        log.error("solving here: a Dask cluster needs the extra; run `pip install '.[dask]'`")
         return False
     return True
 

@@ -170,5 +170,5 @@ def test_without_the_extra_the_log_says_what_to_install(make_pool, dask, monkeyp
     monkeypatch.setitem(sys.modules, "distributed", None)
     with caplog.at_level(logging.ERROR):
         pool = make_pool(dask_scheduler=dask.address)
-    assert "pip install 'cvsap-ryu[dask]'" in caplog.text
+    assert "pip install '.[dask]'" in caplog.text
     assert ran_here(Probe().submit(pool).result())

@@ -29,7 +29,7 @@ def test_a_job_gets_each_better_tree_and_then_its_result(pool):
 
 @pytest.mark.parametrize("quick", [True, False])
 def test_jobs_start_by_priority_and_then_by_age(pool, gate, quick):
-    Probe("send 0", f"until {gate}", quick=quick).submit(pool).running()
+    Probe("send 0", f"until {gate}", priority=Priority.REPAIR, quick=quick).submit(pool).running()
     order = []
     probes = [
         Probe(priority=priority, quick=quick, order=order).submit(pool)
@@ -93,6 +93,19 @@ def test_only_as_many_improvements_make_way_as_are_needed(make_pool, gate):
     gate.touch()
     assert [probe.result().cost for probe in improvements] == [3, 3, 3]
     assert sorted(probe.prepared for probe in improvements) == [1, 1, 2]
+
+
+def test_the_least_urgent_job_makes_way_whatever_it_is(make_pool, gate):
+    pool = make_pool(workers=2)
+    steps = ("send 0", f"until {gate}")
+    first_tree, plan = (
+        Probe(*steps, priority=priority).submit(pool)
+        for priority in (Priority.FIRST_TREE, Priority.PLAN)
+    )
+    first_tree.running(), plan.running()
+    assert Probe(priority=Priority.REPAIR).submit(pool).result().cost == 3
+    gate.touch()
+    assert [(p.result().cost, p.prepared) for p in (first_tree, plan)] == [(3, 1), (3, 2)]
 
 
 def test_cancelled_and_dropped_jobs_are_never_heard_of(pool, gate):
