@@ -1,33 +1,66 @@
 """`cvsap solve`."""
 
 import json
-from pathlib import Path
-from typing import Annotated
+import logging
+from collections.abc import Generator
+from contextlib import closing
+from typing import Annotated, Any
 
 import typer
 
-from cvsap_ryu import solver
 from cvsap_ryu.cli import solve_options as options
-from cvsap_ryu.cli.solve_output import live_line, report
-from cvsap_ryu.problem import Instance
+from cvsap_ryu.cli.roles import Roles, with_role_flags
+from cvsap_ryu.cli.solve_output import printable, report
+from cvsap_ryu.cli.solving import exit_unless_tree, solve_live
+from cvsap_ryu.problem import Instance, Result
 
-NO_TREE = 1
 
-
+@with_role_flags
 def solve(
-    file: Annotated[Path, typer.Argument(help="An instance file (JSON), or a .stp or .gr file.")],
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="Instance files (JSON, .stp, .gr); or map files and topohub names, with --root.",
+        ),
+    ],
+    roles: Roles,
     method: options.Method = "auto",
     time_limit: options.TimeLimit = None,
     gap: options.Gap = 0.0,
     seed: options.Seed = 0,
     as_json: options.Json = False,
+    dask_scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve the files on this Dask cluster.")
+    ] = None,
 ) -> None:
-    """Find the cheapest tree for an instance. Exits with 1 if there is no tree to show."""
-    instance = Instance.from_file(file)
-    with live_line() as show:
-        result = solver.solve(
-            instance, method=method, time_limit=time_limit, gap=gap, seed=seed, on_progress=show
-        )
-    print(json.dumps(result.to_dict()) if as_json else report(result), flush=True)
-    if not result.has_tree:
-        raise typer.Exit(NO_TREE)
+    """Find the cheapest tree for each file. Exits with 1 if one has no tree to show."""
+    from cvsap_ryu.cli.sources import load_instance
+
+    instances = [load_instance(source, roles) for source in sources]
+    settings = {"method": method, "time_limit": time_limit, "gap": gap, "seed": seed}
+    results = []
+    with closing(_results(instances, dask_scheduler, settings)) as solved:
+        for source, result in zip(sources, solved, strict=True):
+            _print(result, source if len(sources) > 1 else None, as_json)
+            results.append(result)
+    exit_unless_tree(*results)
+
+
+def _results(
+    instances: list[Instance], scheduler: str | None, settings: dict[str, Any]
+) -> Generator[Result, None, None]:
+    if len(instances) == 1 and not scheduler:
+        yield solve_live(instances[0], **settings)
+        return
+    from cvsap_ryu.workers import solve_batch
+
+    logging.basicConfig(format="cvsap: %(message)s")
+    yield from solve_batch(instances, scheduler=scheduler, **settings)
+
+
+def _print(result: Result, source: str | None, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(({"file": source} if source else {}) | result.to_dict()), flush=True)
+    else:
+        print(f"{printable(source)}: " if source else "", report(result), sep="", flush=True)

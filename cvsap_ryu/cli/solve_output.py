@@ -29,7 +29,7 @@ def report(result: Result) -> str:
         lines.append(f"active sites: {', '.join(map(str, result.active_sites)) or 'none'}")
         lines.append("paths:" if result.paths else "paths: none")
         lines += [f"  {' -> '.join(map(str, path))}" for path in result.paths]
-    return "\n".join(map(_printable, lines))
+    return "\n".join(map(printable, lines))
 
 
 @contextmanager
@@ -49,7 +49,7 @@ def live_line() -> Iterator[Callable[[Result], None] | None]:
         show("")
 
 
-def _printable(line: str) -> str:
+def printable(line: str) -> str:
     """A node's name must not steer the terminal, or fail in its encoding."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
     encoding = sys.stdout.encoding or "utf-8"

@@ -1,4 +1,4 @@
-"""`check`, `compare` and `plot`, and the role flags that they share with `solve`."""
+"""`check`, `compare` and `plot`, and `solve` on maps and batches."""
 
 import io
 import json
@@ -135,6 +135,26 @@ def test_a_broken_map_without_flags_shows_its_own_fault(files):
     (files / "bad.csv").write_text("source,target,cost\na,b,x\n")
     with pytest.raises(InputError, match="line 2: cost"):
         load_instance("bad.csv", Roles())
+
+
+def test_solve_takes_a_map_with_roles(cvsap):
+    flags = ("--root", "Root", "--terminal", "a:1,b", "--site-cost", "1", "--json")
+    status, out, err = cvsap("solve", "net.csv", *flags)
+    assert (status, json.loads(out)["cost"], json.loads(out)["active_sites"]) == (0, 8, ["Hub"])
+    assert "Costs are the links' 'cost'" in err
+
+
+def test_solve_reads_a_whole_batch_first_and_answers_in_order(cvsap, files):
+    (files / "shut.json").write_text(json.dumps({**FORK.to_dict(), "root_capacity": 0}))
+    status, out, _ = cvsap("solve", "shut.json", "fork.json", "--json")
+    lines = [json.loads(line) for line in out.splitlines()]
+    assert status == 1
+    assert [(line["file"], line["cost"]) for line in lines] == [
+        ("shut.json", None),
+        ("fork.json", 8),
+    ]
+    assert "fork.json: optimal" in cvsap("solve", "shut.json", "fork.json")[1]
+    assert cvsap("solve", "fork.json", "gone.json")[:2] == (2, "")
 
 
 def test_compare(cvsap):
