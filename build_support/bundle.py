@@ -14,7 +14,9 @@ import zipfile
 from pathlib import Path
 
 RYU = "ryu==4.34 --hash=sha256:a31041eb53aee0c36ca428645ad2607163ca5e1390f5a3d6ef2025b7829ce93e"
-PYVIS = "pyvis==0.3.2 --hash=sha256:5720c4ca8161dc5d9ab352015723abb7a8bb8fb443edeb07f7a322db34a97555"
+PYVIS = (
+    "pyvis==0.3.2 --hash=sha256:5720c4ca8161dc5d9ab352015723abb7a8bb8fb443edeb07f7a322db34a97555"
+)
 GRAPH_LIBRARY = "pyvis/lib/vis-9.1.2/vis-network.min.js"
 # The last setuptools that can read Ryu's metadata, which pip insists on doing.
 RYU_BUILD_CONSTRAINT = "setuptools==67.8.0"

@@ -50,8 +50,8 @@ class Controller:
         self._by_stream: dict[tuple[str, str | int], Request] = {}
         self._by_key: dict[str, Request] = {}
         self._by_cookie: dict[int, Request] = {}
-        self._refused_base_flows: set[Entry] = set()
-        """They are sent again and again, and logged once."""
+        self._logged_refusals: set[Entry] = set()
+        """A refused base flow is sent again and again, and logged once."""
         self._functions = function_names()
         self._modeller = Modeller(context)
         self._planner = Planner(context, self._modeller, self._is_settling)
@@ -224,6 +224,6 @@ class Controller:
         request = self._by_cookie.get(entry.cookie)
         if request and (deployment := request.rollout.owner_of(entry)):
             self._planner.refused_by_switch(request, deployment, entry.switch, cause)
-        elif entry.cookie == BASE_COOKIE and entry not in self._refused_base_flows:
-            self._refused_base_flows.add(entry)
+        elif entry.cookie == BASE_COOKIE and entry not in self._logged_refusals:
+            self._logged_refusals.add(entry)
             LOG.error("%s", cause)

@@ -172,23 +172,10 @@ class Modeller:
         return self._backbone
 
     def _add_multicast(self, draft: _Draft, root: Host) -> tuple[str, int | None]:
-        topology, listed = self._context.topology, draft.terms.listed_sites
         for ip in draft.terminals:
-            draft.add_access(topology.hosts[ip], ip, upward=False)
+            draft.add_access(self._context.topology.hosts[ip], ip, upward=False)
         most_children = MAX_BUCKETS if len(draft.terminals) > MAX_BUCKETS else None
-        candidates = topology.switches if listed is None else [s.switch for s in listed.values()]
-        network, home = self._context.network, switch_name(root.port.switch)
-        is_limited = (
-            most_children or network.caps_entries or network.defaults.site_capacity is not None
-        )
-        if listed is None and not is_limited:
-            draft.sites = [site for site in self._current_backbone().sites if site.node != home]
-            candidates = []
-        for switch in sorted(set(candidates) - {root.port.switch}):
-            if not (cause := self._why_no_copying(draft, switch)):
-                draft.add_site(switch_name(switch), switch_name(switch), most_children)
-            elif listed is not None:
-                draft.notes.append(cause)
+        self._add_copying_sites(draft, root.port.switch, most_children)
         if cause := self._why_no_copying(draft, root.port.switch):
             draft.notes.append(cause)
             most_children = 1
@@ -198,7 +185,24 @@ class Modeller:
             most_children = 0
         if draft.flow_room.get(root.port.switch) == 0:
             most_children = 0
-        return home, most_children
+        return switch_name(root.port.switch), most_children
+
+    def _add_copying_sites(self, draft: _Draft, home: int, most_children: int | None) -> None:
+        network, listed = self._context.network, draft.terms.listed_sites
+        is_limited = (
+            most_children or network.caps_entries or network.defaults.site_capacity is not None
+        )
+        if listed is None and not is_limited:
+            root = switch_name(home)
+            draft.sites = [site for site in self._current_backbone().sites if site.node != root]
+            return
+        switches = self._context.topology.switches
+        candidates = set(switches) if listed is None else {s.switch for s in listed.values()}
+        for switch in sorted(candidates - {home}):
+            if not (cause := self._why_no_copying(draft, switch)):
+                draft.add_site(switch_name(switch), switch_name(switch), most_children)
+            elif listed is not None:
+                draft.notes.append(cause)
 
     def _why_no_copying(self, draft: _Draft, switch: int) -> str | None:
         context = self._context
