@@ -2,6 +2,8 @@
 
 import logging
 import re
+import socket
+from contextlib import suppress
 from typing import Any
 
 from ryu.app.wsgi import ControllerBase, route
@@ -14,10 +16,17 @@ _ROUTINE = re.compile(r'\(\d+\) accepted |.* "[A-Z]+ /(cvsap|metrics)\S* HTTP/\S
 class CvsapRoutes(ControllerBase):
     @route("cvsap", "/cvsap{rest:(/.*)?}")
     def cvsap(self, request: Any, rest: str) -> Any:
-        return self.data
+        return self._service(request)
 
     @route("cvsap_metrics", "/metrics")
     def metrics(self, request: Any) -> Any:
+        return self._service(request)
+
+    def _service(self, request: Any) -> Any:
+        # A long answer takes two writes, and Nagle's algorithm would hold the second for 40 ms.
+        with suppress(OSError):
+            connection = request.environ["eventlet.input"].get_socket()
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return self.data
 
 
