@@ -1,6 +1,6 @@
 """What each REST operation does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from importlib.metadata import version
 from itertools import islice
@@ -58,7 +58,7 @@ class Handlers:
 
     def index(self, call: Call) -> Response:
         query = inputs.read_query(call, inputs.ListQuery)
-        found = (each for each in self._controller.requests.values() if _matches(each, query))
+        found = _matching(self._controller.requests.values(), query)
         page = list(islice(found, min(query.limit or 2**62, 2**62)))
         rest = b',"next":"%d"' % page[-1].record.serial if next(found, None) else b""
         return _json(b'{"requests":[%s]%s}' % (b",".join(map(self._views.json, page)), rest))
@@ -108,12 +108,16 @@ def _json(body: bytes, status: int = 200) -> Response:
     return Response(body, status, content_type="application/json")
 
 
-def _matches(request: Request, query: inputs.ListQuery) -> bool:
+def _matching(requests: Iterable[Request], query: inputs.ListQuery) -> Iterator[Request]:
+    after, mode, root, group = query.after, query.mode, query.root, query.group
+    state, terminal = query.state, query.terminal
     return (
-        request.record.serial > query.after
-        and query.mode in (None, request.spec.mode)
-        and query.root in (None, request.spec.root)
-        and (query.group is None or query.group == request.spec.stream[1])
-        and (query.state is None or query.state == request.state)
-        and (query.terminal is None or query.terminal in request.terminals)
+        request
+        for request in requests
+        if request.record.serial > after
+        and (mode is None or mode == request.spec.mode)
+        and (root is None or root == request.spec.root)
+        and (group is None or group == request.spec.stream[1])
+        and (state is None or state == request.state)
+        and (terminal is None or terminal in request.terminals)
     )

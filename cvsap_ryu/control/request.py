@@ -133,9 +133,10 @@ class Request:
     def state(self) -> State:
         if self.record.failure is not None:
             return "failed"
-        if self.solving or any(map(self._is_awaited, self.cut_off)):
+        if self.solving or (self.cut_off and any(map(self._is_awaited, self.cut_off))):
             return "solving"
-        if any(each and each.required for each in (self.rollout.staged, self.rollout.entering)):
+        staged, entering = self.rollout.staged, self.rollout.entering
+        if (staged and staged.required) or (entering and entering.required):
             return "installing"
         return "degraded" if self.unserved() or self.obstacles.impasse else "active"
 
@@ -146,12 +147,12 @@ class Request:
 
     def unserved(self) -> dict[str, str]:
         """The terminals that get nothing though no new tree is awaited, each with the cause."""
-        served = self.rollout.live.terminals if self.rollout.live else frozenset()
         causes = self.obstacles.shed | self.cut_off
-        arriving = self.rollout.newest
+        arriving = self.rollout.staged or self.rollout.entering
         if arriving and not arriving.required:
+            served = self.rollout.live.terminals if self.rollout.live else frozenset()
             causes = dict.fromkeys(arriving.terminals - served, "its path is on its way") | causes
-        return {ip: causes[ip] for ip in self.terminals if ip in causes}
+        return {ip: causes[ip] for ip in self.terminals if ip in causes} if causes else {}
 
     def misses(self, ip: str) -> bool:
         return ip in self.missing and not self.is_over

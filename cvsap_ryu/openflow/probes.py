@@ -3,6 +3,7 @@
 import hmac
 import secrets
 import struct
+from functools import lru_cache
 
 from ryu.lib.packet import lldp
 
@@ -19,6 +20,7 @@ _CLAIM = struct.Struct("!QId")
 _OUI, _SUBTYPE = _HEADER[6:9], 1
 _SIGNATURE_BYTES = 16
 _TTL_SECONDS = 10
+_END = bytes(lldp.End().serialize())
 
 
 class Probes:
@@ -29,18 +31,7 @@ class Probes:
 
     def make(self, port: Port, now: float) -> bytes:
         claim = _CLAIM.pack(*port, now)
-        # Not "dpid:", so that Ryu's own discovery, if it runs, leaves our probes alone.
-        chassis = f"cvsap:{switch_name(port.switch)}".encode()
-        tlvs = [
-            lldp.ChassisID(subtype=lldp.ChassisID.SUB_LOCALLY_ASSIGNED, chassis_id=chassis),
-            lldp.PortID(subtype=lldp.PortID.SUB_LOCALLY_ASSIGNED, port_id=b"%d" % port.number),
-            lldp.TTL(ttl=_TTL_SECONDS),
-            lldp.OrganizationallySpecific(
-                oui=_OUI, subtype=_SUBTYPE, info=claim + self._sign(claim)
-            ),
-            lldp.End(),
-        ]
-        return _HEADER + bytes(lldp.lldp(tlvs).serialize(b"", None))
+        return _opening(port) + claim + self._sign(claim) + _END
 
     def read(self, payload: bytes) -> tuple[Port, float] | None:
         """Where and when the probe was sent, if it is one of ours."""
@@ -55,3 +46,18 @@ class Probes:
 
     def _sign(self, claim: bytes) -> bytes:
         return hmac.digest(self._key, claim, "sha256")[:_SIGNATURE_BYTES]
+
+
+@lru_cache(maxsize=1 << 16)
+def _opening(port: Port) -> bytes:
+    """A port's probe up to the claim, which is all that changes from one to the next."""
+    # Not "dpid:", so that Ryu's own discovery, if it runs, leaves our probes alone.
+    chassis = f"cvsap:{switch_name(port.switch)}".encode()
+    blank = bytes(_CLAIM.size + _SIGNATURE_BYTES)
+    tlvs = [
+        lldp.ChassisID(subtype=lldp.ChassisID.SUB_LOCALLY_ASSIGNED, chassis_id=chassis),
+        lldp.PortID(subtype=lldp.PortID.SUB_LOCALLY_ASSIGNED, port_id=b"%d" % port.number),
+        lldp.TTL(ttl=_TTL_SECONDS),
+        lldp.OrganizationallySpecific(oui=_OUI, subtype=_SUBTYPE, info=blank),
+    ]
+    return _HEADER + bytes(lldp.lldp(tlvs).serialize(b"", None))[: -len(blank)]

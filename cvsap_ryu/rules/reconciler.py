@@ -120,6 +120,8 @@ class Reconciler:
             self._touch(switch)
 
     def _touch(self, switch: int) -> None:
+        if switch in self._dirty:
+            return
         self._dirty.add(switch)
         if self.more_is_coming():
             self._flush_later()
