@@ -134,9 +134,9 @@ def scenarios(app, quick):
 def latency_during_a_solve(seconds):
     """Many hosts, dear sites and thin links make a solve that lasts even on 25 switches."""
     grid, chance = load_layout(NETWORK), random.Random(1)
-    hosts = [1] + [chance.randint(2, 25) for _ in range(70)]
+    hosts = [1] + [chance.randint(2, 25) for _ in range(120)]
     layout = Layout.of([(link.a, link.b) for link in grid.links], hosts)
-    defaults = {"site_cost": 7, "site_capacity": 5, "link_capacity_mbps": 2}
+    defaults = {"site_cost": 30, "site_capacity": 12, "link_capacity_mbps": 2}
     root, *terminals = layout.addresses
     body = {"mode": "multicast", "root": root, "terminals": terminals, "group": "239.1.1.1"}
     with Lab(layout, network_file=layout.network_file(defaults=defaults)) as lab:

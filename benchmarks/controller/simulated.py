@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
 import httpx
+import numpy as np
 import psutil
 
 from benchmarks.controller.tools import megabytes, random_body, report, wait_until_all_active
@@ -36,28 +37,40 @@ def simulated_grid(rows, columns):
             # Finding the silent hosts is a one-off, which would burden the smaller load more.
             client.delete(client.wait(client.create(body)["id"], timeout=120)["id"])
             yield SimpleNamespace(
-                client=client, controller=controller, simulator=simulator, addresses=addresses
+                client=client,
+                controller=controller,
+                simulator=simulator,
+                addresses=addresses,
+                shape=(rows, columns),
             )
 
 
-def milliseconds_each(grid, numbers):
-    chance, start = random.Random(numbers.start), time.monotonic()
-    for number in numbers:
-        grid.client.create(random_body(chance, grid.addresses, number))
-    wait_until_all_active(grid.client, timeout=1800)
-    return (time.monotonic() - start) / len(numbers) * 1000
+def milliseconds_each(grid, count, reach):
+    """Each request's hosts lie in a block of `reach` rows and columns, anywhere on the grid."""
+    chance, start = random.Random(0), time.monotonic()
+    for number in range(count):
+        top, left = (chance.randint(0, a - b) for a, b in zip(grid.shape, reach, strict=True))
+        block = np.reshape(grid.addresses, grid.shape)[top:, left:][: reach[0], : reach[1]]
+        grid.client.create(random_body(chance, block.ravel().tolist(), number))
+    wait_until_all_active(grid.client, timeout=1800, interval=count / 5000)
+    return (time.monotonic() - start) / count * 1000
 
 
 def run_growth(quick):
     small, large, count = ((2, 5), (10, 10), 500) if quick else ((5, 10), (20, 25), 10_000)
     tenth = count // 10
-    for (rows, columns), load in ((small, tenth), (large, tenth), (large, count)):
-        with simulated_grid(rows, columns) as grid:
-            each = milliseconds_each(grid, range(load))
+    for shape, reach, load in (
+        (small, small, tenth),
+        (large, small, tenth),
+        (large, large, tenth),
+        (large, large, count),
+    ):
+        with simulated_grid(*shape) as grid:
+            each = milliseconds_each(grid, load, reach)
             own, workers = megabytes(grid.controller.pid)
             flows = int(grid.simulator.output().split()[-2])
             report(
-                f"{rows * columns} switches, {load} requests, {flows} flows",
+                f"{len(grid.addresses)} switches, {load} requests, {flows / load:.0f} flows each",
                 f"{each:.1f} ms a request",
                 f"{own:.0f} MB, and {workers:.0f} MB in workers",
             )

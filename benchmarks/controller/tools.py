@@ -30,7 +30,7 @@ def random_body(random, addresses, number, terminals=8, **fields):
     return {"mode": "multicast", "root": root, "terminals": others, "group": group, **fields}
 
 
-def wait_until_all_active(client, timeout=600):
+def wait_until_all_active(client, timeout=600, interval=0.1):
     with httpx.Client(base_url=f"{client.url}/cvsap/v1", trust_env=False, timeout=60) as http:
 
         def any_in(*states):
@@ -39,7 +39,7 @@ def wait_until_all_active(client, timeout=600):
 
         # Twice, since a request may pass from one state to the other between two calls.
         unfinished = ("solving", "installing", "degraded", "solving", "installing")
-        wait_until(lambda: not any_in(*unfinished), "every request to be active", timeout, 0.1)
+        wait_until(lambda: not any_in(*unfinished), "every request to be active", timeout, interval)
         if any_in("failed"):
             raise RuntimeError(next(client.requests(state="failed"))["reason"])
 
