@@ -4,6 +4,7 @@ import random
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from statistics import median
 
 from benchmarks.controller.bare import bare_lab
 from benchmarks.controller.tools import (
@@ -55,12 +56,12 @@ def whole_streams(lab, bodies):
     return exact
 
 
-def cut_busiest(lab, wanted):
-    """Cuts the link that carries closest to the wanted number of trees."""
+def cut_under(lab, wanted, rank):
+    """Of the links that carry at least the wanted number of trees, cuts the one at this rank."""
     before = stored_trees(lab)
     links = {id: {tuple(sorted(hop)) for hop in tree.copies()} for id, tree in before.items()}
     load = Counter(link for used in links.values() for link in used)
-    link = min((each for each in load if load[each] >= wanted), key=load.get)
+    link = sorted((each for each in load if load[each] >= wanted), key=load.get)[rank]
     hit = {id for id, used in links.items() if link in used}
     known = lab.client.health()["links"]
     start = time.monotonic()
@@ -135,8 +136,13 @@ def run(quick):
             sum(each[kind] for each in entries) / count for kind in ("flows", "groups")
         )
         report("entries for each tree", f"{flows:.1f} flows, {groups:.1f} groups")
-        hit, repair, others = cut_busiest(lab, count // 10)
-        report(f"a cut under {hit} trees is repaired", f"{repair:.2f} s, {others} others moved")
+        cuts = [cut_under(lab, count // 10, rank) for rank in range(5)]
+        hit, repairs, others = zip(*cuts, strict=True)
+        report(
+            f"5 cuts under {min(hit)} to {max(hit)} trees are repaired",
+            f"{median(repairs):.2f} s, max {max(repairs):.2f}",
+            f"{sum(others)} other trees moved",
+        )
         total, connected, rewritten, flows = restart(lab)
         report("kill -9 to all active", f"{total:.1f} s", f"last switch back at {connected:.1f} s")
         report("flows rewritten by the restart", f"{rewritten} of {flows}")

@@ -5,6 +5,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from itertools import pairwise
 from types import SimpleNamespace
 
 import httpx
@@ -77,7 +78,7 @@ def run_growth(quick):
 
 
 def run_churn(quick):
-    warm_up, cycles = (100, 200) if quick else (1000, 5000)
+    marks = (0, 100, 300) if quick else (0, 1000, 5000, 10_000, 15_000)
     with simulated_grid(10, 10) as grid, ThreadPoolExecutor(8) as threads:
         client = grid.client
 
@@ -85,18 +86,17 @@ def run_churn(quick):
             body = random_body(random.Random(number), grid.addresses, number)
             client.delete(client.wait(client.create(body)["id"])["id"])
 
-        for title, numbers in (
-            ("warm-up", range(warm_up)),
-            ("more", range(warm_up, warm_up + cycles)),
-        ):
-            list(threads.map(cycle, numbers))
+        for first, end in pairwise(marks):
+            start = time.monotonic()
+            list(threads.map(cycle, range(first, end)))
+            rate = (end - first) / (time.monotonic() - start)
             time.sleep(1)  # the simulator's next count
             own, workers = megabytes(grid.controller.pid)
             flows, groups = grid.simulator.output().split()[-2:]
             metrics = httpx.get(f"{client.url}/metrics", trust_env=False).text
             trees = float(metrics.partition("\ncvsap_trees ")[2].split()[0])
             report(
-                f"after {len(numbers)} cycles ({title})",
+                f"after {end} cycles, at {rate:.0f} a second",
                 f"{own:.1f} MB, workers {workers:.1f} MB",
                 f"{flows} flows, {groups} groups, {trees:.0f} trees with labels, "
                 f"{psutil.Process(grid.controller.pid).num_threads()} threads",
