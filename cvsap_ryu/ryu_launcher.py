@@ -12,7 +12,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from cvsap_ryu.errors import BAD_INPUT
+from cvsap_ryu.errors import BAD_INPUT, InputError
 
 BUNDLED = Path(__file__).parent / "_bundled"
 _LEGACY_OPENFLOW_PORT = 6633
@@ -104,11 +104,14 @@ def main() -> None:
     from oslo_config import cfg
     from ryu.cmd import manager
 
+    from cvsap_ryu.settings import TolerantConfigParser
+
+    cfg.ConfigParser = TolerantConfigParser
     _mend_servers()
     _mend_ctrl_c()
     try:
         manager.main(prog="ryu-manager")
-    except cfg.Error as error:
+    except (cfg.Error, InputError) as error:
         print(error, file=sys.stderr)
         sys.exit(BAD_INPUT)
 

@@ -6,9 +6,10 @@ from ipaddress import IPv4Network
 from pathlib import Path
 from typing import Any
 
-from oslo_config import cfg
+from oslo_config import cfg, iniparser
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.textfile import read_text
 
 SECTION = "cvsap"
 DEFAULT_OPENFLOW_PORT = 6653
@@ -36,6 +37,18 @@ class Settings:
     igmp_groups: tuple[IPv4Network, ...]
     workers: int
     dask_scheduler: str | None
+
+
+class TolerantConfigParser(cfg.ConfigParser):
+    """Reads Ryu's file in any encoding that we read, and our own settings in any letter case."""
+
+    def parse(self) -> None:
+        os.stat(self.filename)  # Ryu tries a default file, and counts on this error without it
+        iniparser.BaseParser.parse(self, read_text(self.filename).split("\n"))
+
+    def assignment(self, key: str, value: list[str]) -> None:
+        is_ours = (self.section or "").lower() == SECTION
+        super().assignment(key.lower() if is_ours else key, value)
 
 
 def read_settings(conf: Any) -> Settings:

@@ -71,6 +71,28 @@ def test_a_bad_start_says_why_without_a_traceback(tmp_path, settings, message):
     assert "Traceback" not in ended.stderr
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_config_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
+    port = free_port()
+    arguments = command(tmp_path, api_port=port)
+    text = f"[CVSAP]\r\nState_Dir = {tmp_path}/Zürich\r\n"
+    (tmp_path / "ryu.conf").write_bytes(text.encode(encoding))
+    with running(tmp_path, arguments, port):
+        assert (tmp_path / "Zürich" / "requests.sqlite3").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("absent", "Failed to find"), (".", "Is a directory"), ("binary", "not a text file")],
+)
+def test_a_config_file_that_cannot_be_read_is_named(tmp_path, name, message):
+    (tmp_path / "binary").write_bytes(b"ELF\0\0\0")
+    arguments = [*command(tmp_path), "--config-file", str(tmp_path / name)]
+    ended = subprocess.run(arguments, capture_output=True, text=True, timeout=60)
+    assert (ended.returncode, message in ended.stderr) == (2, True), ended.stderr
+    assert "Traceback" not in ended.stderr
+
+
 @pytest.mark.parametrize("which", ["api_port", "openflow_port"])
 def test_a_port_in_use_is_named(tmp_path, which):
     with socket.create_server(("127.0.0.1", 0)) as taken:

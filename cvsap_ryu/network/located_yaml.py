@@ -19,7 +19,8 @@ class LocatedYaml:
         self._text_keys = text_keys
         self._lines: dict[Location, int] = {}
         try:
-            self._loader = yaml.SafeLoader(text)
+            # Text copied from a web page has no-break spaces, which YAML takes for letters.
+            self._loader = yaml.SafeLoader(text.replace("\N{NO-BREAK SPACE}", " "))
             root = self._loader.get_single_node()
             self.data = None if root is None else self._value(root, ())
         except yaml.MarkedYAMLError as error:

@@ -33,6 +33,7 @@ def path(tmp_path):
         TEXT.encode(),
         TEXT.encode("utf-8-sig"),
         TEXT.encode("cp1252"),
+        TEXT.replace(": ", ":\N{NO-BREAK SPACE}").encode(),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.replace("links", "Links").replace("cost", "COST").encode(),
     ],
