@@ -68,7 +68,7 @@ class Attempt:
             request.rollout.deployments(),
         )
         request.modelled_at, request.model_is_outdated = context.clock.now(), False
-        request.cramped_by = frozenset(self.model.cramped_by)
+        request.cramped_by = frozenset(self.model.cramped_by) | self.model.short_tables
         return self.model.instance
 
     def deployment(self, result: Result) -> Deployment | None:

@@ -5,8 +5,8 @@ from typing import Literal
 
 from cvsap_ryu.network.topology import Hop
 
-Resource = Hop | tuple[Literal["uplink", "downlink", "site"], str]
-"""Links are counted in bits a second, and sites in children."""
+Resource = Hop | tuple[Literal["uplink", "downlink", "site", "table"], str]
+"""Links are counted in bits a second, and sites in children. The reconciler counts tables."""
 Demand = Mapping[Resource, int]
 
 

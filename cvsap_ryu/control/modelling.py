@@ -35,6 +35,8 @@ class Model:
     topology_version: int
     cramped_by: dict[Resource, int]
     """Where other requests leave less than this one could use, and how much they hold."""
+    short_tables: set[Resource]
+    """The switches whose caps on entries leave less than this request could use."""
     notes: list[str]
     """What was left out of the instance, and why."""
 
@@ -55,6 +57,7 @@ class _Draft:
     sites: list[Site] = field(default_factory=list)
     hosts: dict[Node, Host] = field(default_factory=dict)
     cramped_by: set[Resource] = field(default_factory=set)
+    short_tables: set[Resource] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     flow_room: dict[int, int] = field(default_factory=dict)
 
@@ -128,6 +131,7 @@ class Modeller:
             draft.resources,
             topology.version,
             {key: ledger.used_by_others(key, terms.owner) for key in draft.cramped_by},
+            draft.short_tables,
             draft.notes,
         )
 
@@ -142,6 +146,8 @@ class Modeller:
                 if cap is not None:
                     taken = context.reconciler.tree_entries(switch)[0] - draft.own_flows[switch]
                     draft.flow_room[switch] = max(0, cap - taken)
+                    if draft.is_tight(cap - taken):
+                        draft.short_tables.add(("table", switch_name(switch)))
                     if taken >= cap:
                         draft.notes.append(f"switch {switch_name(switch)} is at max_flows ({cap})")
         draft.flow_room.update(dict.fromkeys(draft.obstacles.switches, 0))
@@ -216,6 +222,7 @@ class Modeller:
             or context.reconciler.tree_entries(switch)[1] - draft.own_groups[switch] < cap
         ):
             return None
+        draft.short_tables.add(("table", switch_name(switch)))
         return f"switch {switch_name(switch)} is at max_groups ({cap})"
 
     def _add_aggregation(self, draft: _Draft, root: Host) -> tuple[str, int | None]:

@@ -20,6 +20,7 @@ from cvsap_ryu.control.deployment import Blueprint, Deployment
 from cvsap_ryu.control.ledger import Resource
 from cvsap_ryu.control.rollout import Rollout
 from cvsap_ryu.control.spec import MulticastSpec, Spec
+from cvsap_ryu.network.topology import switch_name
 from cvsap_ryu.rules.entries import COOKIE_BASE
 from cvsap_ryu.workers import Job
 
@@ -190,6 +191,11 @@ class Request:
             self.record.admitted = True
             self.save()
         self._supervisor.review(self)
+
+    def entries_freed(self, deployment: Deployment) -> None:
+        if self._context.network.caps_entries:
+            names = map(switch_name, deployment.switches())
+            self._context.ledger.on_release(self.id, {("table", name) for name in names})
 
     def agent_refused(self, deployment: Deployment, ip: str, cause: str) -> None:
         self._supervisor.agent_refused(self, deployment, ip, cause)

@@ -31,6 +31,8 @@ class Owner(Protocol):
 
     def rollout_advanced(self) -> None: ...
 
+    def entries_freed(self, deployment: Deployment) -> None: ...
+
     def agent_refused(self, deployment: Deployment, ip: str, cause: str) -> None: ...
 
 
@@ -186,6 +188,7 @@ class Rollout:
 
         self._removals_in_flight += 1
         self._context.reconciler.drop(deployment.rules.body)
+        self._owner.entries_freed(deployment)
         self._context.reconciler.after({e.switch for e in deployment.rules.body}, removed)
 
 

@@ -129,6 +129,20 @@ def test_entry_caps_steer_trees_and_are_never_passed(make_world):
     assert f"switch {switch_name(2)} is at max_flows (1)" in blocked.record.failure
 
 
+@pytest.mark.parametrize(
+    ("links", "terminals", "cap", "costs"),
+    [(grid_links(2, 3), [3], "max_flows", (4, 2)), (STAR, [3, 4], "max_groups", (4, 3))],
+)
+def test_freed_entries_are_taken_up(make_world, links, terminals, cap, costs):
+    world = make_world(links, network={"switches": [{"switch": 2, cap: 1}]})
+    first = world.settled(world.request(1, terminals))
+    second = world.settled(world.request(1, terminals, group="239.1.1.2"))
+    before = second.in_force.blueprint.solution.cost
+    world.controller.delete(first)
+    world.settle(1)
+    assert (before, second.in_force.blueprint.solution.cost) == costs
+
+
 def test_a_group_cap_takes_a_site_away(make_world):
     world = make_world(STAR, network={"switches": [{"switch": 2, "max_groups": 0}]})
     assert world.settled(world.request(1, [3, 4])).in_force.blueprint.solution.cost == 4
