@@ -54,6 +54,7 @@ class Planner:
             request.solving = not rollout.newest or rollout.newest.terminals != goal(request)
             return
         if rollout.staged and not is_sound(context, request, rollout.staged):
+            request.wants_better = True  # the tree before it may be sound, but dearer
             rollout.abandon(rollout.staged)
         if self._awaits_hosts(request):
             request.cancel_jobs()

@@ -288,6 +288,16 @@ def test_an_improvement_outlives_a_join_that_is_taken_back(world):
     assert cost(world.settled(request)) == 4
 
 
+def test_a_better_tree_that_breaks_on_its_way_in_is_sought_again(world):
+    world.start_poorly()
+    request = world.request(1, [3, 6, 9])
+    rollout = request.rollout
+    world.clock.wait_until(lambda: rollout.live and rollout.staged and not request.optional_job, 5)
+    only_in_the_better = rollout.staged.tree.copies().keys() - rollout.live.tree.copies().keys()
+    world.set_link(min(only_in_the_better), up=False)
+    assert world.settled(request).in_force.blueprint.solution.status == "optimal"
+
+
 def test_a_failed_request_does_not_block_an_automatic_one(world):
     assert world.settled(world.request(1, [2], root_capacity=0)).state == "failed"
     world.controller.sender_appeared(ip(1), GROUP)
