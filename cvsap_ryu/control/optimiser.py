@@ -101,7 +101,7 @@ class Optimiser:
                 Priority.IMPROVEMENT, self._improvement_done, partial(self._better_tree, moves)
             )
             self.watch(request)
-        request.wants_better &= bool(request.trials)
+        request.wants_better &= bool(request.trials) and not request.obstacles.impasse
 
     def give_up(self, request: Request, deployment: Deployment, cause: str) -> None:
         """An optional tree was refused. The terminals that it would have added stay out."""

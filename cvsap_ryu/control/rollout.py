@@ -69,6 +69,7 @@ class Rollout:
             deployment.required |= self.staged.required
             self.abandon(self.staged)
         self.staged, self._staged_is_ready = deployment, False
+        self._context.reconciler.reserve(deployment.rules.gates)
         self._owner.trees_changed(must_be_stored=False)
         confirmed = _countdown(
             1 + len(deployment.blueprint.tasks), partial(self._ready, deployment)
@@ -93,7 +94,7 @@ class Rollout:
     def abandon(self, deployment: Deployment) -> None:
         """Take one tree back. If it was taking over, the live tree gets its gates again."""
         if deployment is self.staged:
-            self.staged = None
+            self._unstage(deployment)
             self._owner.trees_changed(must_be_stored=False)
             for ip, task in deployment.blueprint.tasks.items():
                 self._context.agents.release(ip, task, lambda: None)
@@ -117,6 +118,10 @@ class Rollout:
         for deployment in leaving:
             self._retire(deployment, [g for each in leaving for g in each.rules.gates], drain)
 
+    def _unstage(self, deployment: Deployment) -> None:
+        self.staged = None
+        self._context.reconciler.unreserve(deployment.rules.gates)
+
     def _install(self, deployment: Deployment, on_running: Action | None) -> None:
         self._context.tree_numbers.taken.add(deployment.tree.number)
         self._context.reconciler.put(deployment.rules.body)
@@ -133,7 +138,7 @@ class Rollout:
         if self.entering or not (self.staged and self._staged_is_ready):
             return
         deployment = self.entering = self.staged
-        self.staged = None
+        self._unstage(deployment)
         self._owner.trees_changed(must_be_stored=True)
         old_gates = self.live.rules.gates if self.live else ()
         self._context.reconciler.put(deployment.rules.gates)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from cvsap_ryu.rules.entries import Entry, Flow, Group
+from cvsap_ryu.rules.entries import Entry, Flow, Group, Rank
 
 
 class Change(NamedTuple):
@@ -11,8 +11,9 @@ class Change(NamedTuple):
     entry: Entry
 
 
-# Whatever an entry refers to is written before it and removed after it.
-_WRITE_ORDER = ("meter", "failover", "all", "other", "flow")
+# Whatever an entry refers to is written before it and removed after it. Without its own flow, an
+# agent's output would pass its host's gate and come back to it.
+_WRITE_ORDER = ("meter", "failover", "all", "other", "agent output", "flow")
 
 
 def staged_changes(pairs: Iterable[tuple[Entry | None, Entry | None]]) -> list[list[Change]]:
@@ -30,7 +31,10 @@ def staged_changes(pairs: Iterable[tuple[Entry | None, Entry | None]]) -> list[l
 def _stage(entry: Entry) -> int:
     if isinstance(entry, Group):
         return _WRITE_ORDER.index(entry.kind)
-    return _WRITE_ORDER.index("flow" if isinstance(entry, Flow) else "meter")
+    if isinstance(entry, Flow):
+        is_agent_output = entry.match.priority == Rank.AGENT_OUTPUT
+        return _WRITE_ORDER.index("agent output" if is_agent_output else "flow")
+    return _WRITE_ORDER.index("meter")
 
 
 def _on_the_wire(entry: Entry) -> Entry:

@@ -68,6 +68,15 @@ class Reconciler:
             if self._tables[entry.switch].desired.get(entry.key) is entry:
                 self._set(entry.switch, entry.key, None)
 
+    def reserve(self, flows: Iterable[Flow]) -> None:
+        """Count flows that are about to be put."""
+        for flow in flows:
+            self._tables[flow.switch].flows += 1
+
+    def unreserve(self, flows: Iterable[Flow]) -> None:
+        for flow in flows:
+            self._tables[flow.switch].flows -= 1
+
     def wants(self, switch: int, key: Key) -> bool:
         return key in self._tables[switch].desired
 

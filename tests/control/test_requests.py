@@ -143,6 +143,13 @@ def test_freed_entries_are_taken_up(make_world, links, terminals, cap, costs):
     assert (before, second.in_force.blueprint.solution.cost) == costs
 
 
+def test_trees_that_are_installed_together_count_each_others_gates(make_world):
+    world = make_world(LINE, network={"switches": [{"switch": 1, "max_flows": 2}]})
+    made = [world.request(1, [3], group=f"239.1.1.{n}") for n in range(6)]
+    world.settle()
+    assert [each.state for each in made].count("active") == 2
+
+
 def test_a_group_cap_takes_a_site_away(make_world):
     world = make_world(STAR, network={"switches": [{"switch": 2, "max_groups": 0}]})
     assert world.settled(world.request(1, [3, 4])).in_force.blueprint.solution.cost == 4

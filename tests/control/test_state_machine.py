@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
 from cvsap_ryu.control.errors import ConflictError, InvalidError, UnknownError
-from cvsap_ryu.rules.entries import Flow
+from cvsap_ryu.rules.entries import Flow, Group
 from cvsap_ryu.solver import solve
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import BASE_RULES, World
@@ -20,25 +20,28 @@ LINKS = [*grid_links(2, 3), (1, 2)]
 HOSTS = [1, 2, 3, 4, 5, 6, 3, 4]
 AGENTS = [ip(2), ip(5), ip(8)]
 LINK_MBPS, SITE_CAPACITY = 4, 4
+ENTRY_CAPS = {"max_flows": 12, "max_groups": 4}
 
 hosts = st.integers(1, len(HOSTS))
 switches = st.integers(1, 6)
 picks = st.integers(0, 100)
 
 
-def network(mbps):
+def network(mbps, caps):
     sites = [{"switch": switch} for switch in (1, 2, 4, 5)]
     sites += [{"switch": HOSTS[int(host[-1]) - 1], "host": host} for host in AGENTS]
     defaults = {"link_capacity_mbps": mbps, "site_cost": 0.5, "site_capacity": SITE_CAPACITY}
-    return {"defaults": defaults, "sites": sites}
+    return {"defaults": defaults | caps, "sites": sites}
 
 
 class Machine(RuleBasedStateMachine):
-    @initialize(seed=picks, poor=st.booleans())
-    def start(self, seed, poor):
+    @initialize(seed=picks, poor=st.booleans(), capped=st.booleans())
+    def start(self, seed, poor, capped):
         self.folder = tempfile.TemporaryDirectory()
         self.mbps, self.is_shrinking = LINK_MBPS, False
-        self.world = World(Path(self.folder.name), LINKS, HOSTS, network(self.mbps), seed)
+        self.caps = ENTRY_CAPS if capped else {}
+        folder = Path(self.folder.name)
+        self.world = World(folder, LINKS, HOSTS, network(self.mbps, self.caps), seed)
         if poor:
             self.world.start_poorly()
         for agent in AGENTS:
@@ -112,7 +115,7 @@ class Machine(RuleBasedStateMachine):
     def reload(self, mbps):
         self.is_shrinking |= mbps < self.mbps
         self.mbps = mbps
-        self.world.reload(network(mbps))
+        self.world.reload(network(mbps, self.caps))
 
     @rule()
     def restart(self):
@@ -152,6 +155,9 @@ class Machine(RuleBasedStateMachine):
         self.check_reservations()
         wanted = []
         for request in (each for each in self.requests if each.state != "failed"):
+            if self.caps and request.obstacles.impasse:
+                assert request.state == "degraded" and not request.rollout.deployments()
+                continue
             served = set(request.terminals) - request.unserved().keys()
             assert (request.state == "active") == (served == set(request.terminals))
             home = net.hosts[request.spec.root].port.switch
@@ -169,8 +175,9 @@ class Machine(RuleBasedStateMachine):
             else:
                 heard = [journey.receivers[request.spec.root] for journey in journeys]
                 assert heard == [int(each in served) for each in request.terminals]
-            if request.state == "active":
-                solution = request.rollout.live.blueprint.solution
+            solution = request.rollout.live.blueprint.solution
+            # Under caps, a better tree may find no room beside the one in force.
+            if request.state == "active" and (not self.caps or solution.status == "optimal"):
                 best = solve(self.world.controller.instance(request), workers=1)
                 assert (solution.status, solution.cost) == ("optimal", best.cost)
             load.update({hop: n * request.spec.rate_mbps for hop, n in tree.copies().items()})
@@ -178,6 +185,9 @@ class Machine(RuleBasedStateMachine):
         assert max(load.values(), default=0) <= self.mbps
         held = {(entry.switch, entry.key) for entry in net.tree_entries()}
         assert held == {(entry.switch, entry.key) for entry in wanted}, "a rule leaked or is lost"
+        for kind, cap in zip((Flow, Group), self.caps.values(), strict=False):
+            counts = Counter(entry.switch for entry in wanted if isinstance(entry, kind))
+            assert max(counts.values(), default=0) <= cap
 
     def teardown(self):
         if not hasattr(self, "world"):
@@ -197,6 +207,7 @@ class Machine(RuleBasedStateMachine):
             assert not any(world.net.tasks.values())
             assert not world.context.ledger.used
             assert not world.context.tree_numbers.taken
+            assert all(world.reconciler.tree_entries(s) == (0, 0) for s in world.net.switches)
             assert all(len(s.of_kind(Flow)) == 8 for s in world.net.switches.values())
         finally:
             world.kill()

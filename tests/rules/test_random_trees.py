@@ -78,11 +78,12 @@ def with_detours(random, net, tree):
     return replace(tree, detours=tuple(Detour(*item) for item in routes.items() if item[1]))
 
 
-def install(net, tree, remove=False):
+def install(net, tree, remove=False, after_each=lambda: None):
     pairs = [(entry, None) if remove else (None, entry) for entry in compile_tree(tree).entries()]
     for stage in staged_changes(pairs):
         for change in stage:
             assert net.switches[change.entry.switch].apply(change) is None
+            after_each()
 
 
 def assert_delivers(net, tree):
@@ -163,3 +164,18 @@ def test_hosts_behind_one_port_get_one_copy():
     tree = Tree(7, COOKIE, net.hosts[ip(1)], paths, GROUP)
     install(net, tree)
     assert_delivers(net, tree)
+
+
+@settings(max_examples=50)
+@given(randoms)
+def test_no_packet_meets_an_agent_twice_while_a_whole_tree_is_written_or_removed(random):
+    net = random_network(random)
+    tree = random_aggregation(random, net)
+
+    def send_all():
+        for terminal in tree.terminals():
+            agents = net.send(terminal, ip(1), PORT).agents
+            assert len(agents) == len(set(agents))
+
+    install(net, tree, after_each=send_all)
+    install(net, tree, remove=True, after_each=send_all)

@@ -28,7 +28,7 @@ BASE_RULES = BaseRules(True, protocol.CONTROL_PORT, [])
 def poor_first_tree(instance):
     """A valid tree without sites where there is one, which leaves room to improve."""
     result = solve(replace(instance, sites=()), workers=1)
-    if not result.has_tree:
+    if not result.paths:
         return solve(instance, workers=1)
     return replace(result, status="feasible", lower_bound=None)
 
