@@ -1,6 +1,7 @@
 """Turns each change of the network into a review of just the requests that it touches."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -48,19 +49,18 @@ class Reactions:
 
     def evict_overbooked(self) -> None:
         """Where capacity has shrunk, the newest requests give way."""
-        kept: dict[Resource, int] = {}
+        kept: Counter[Resource] = Counter()
         for request in self._requests.values():
             newest, terms = request.rollout.newest, Terms(self._context, request.spec, request.id)
-            if newest is None:
-                continue
-            totals = {key: kept.get(key, 0) + amount for key, amount in newest.demand.items()}
-            newest.condemned = any(
-                (limit := terms.limit(key)) is not None and total > limit
-                for key, total in totals.items()
-                if key[0] != "site" or request.spec.sites is None
-            )
-            if not newest.condemned:
-                kept |= totals
+            # An older tree is the newest again if the one after it is abandoned.
+            for tree in request.rollout.deployments():
+                tree.condemned |= any(
+                    (limit := terms.limit(key)) is not None and kept[key] + amount > limit
+                    for key, amount in tree.demand.items()
+                    if key[0] != "site" or request.spec.sites is None
+                )
+            if newest and not newest.condemned:
+                kept.update(newest.demand)
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, LinkDown):

@@ -298,6 +298,19 @@ def test_a_better_tree_that_breaks_on_its_way_in_is_sought_again(world):
     assert world.settled(request).in_force.blueprint.solution.status == "optimal"
 
 
+def test_a_shrunk_link_evicts_a_tree_whose_successor_never_arrives(world):
+    world.start_poorly()
+    request = world.request(1, [3, 6, 9])
+    rollout = request.rollout
+    world.clock.wait_until(lambda: rollout.live and rollout.staged, 5)
+    assert max(rollout.live.tree.copies().values()) > 1
+    world.reload({"defaults": {"link_capacity_mbps": 1}})
+    assert (rollout.live.condemned, rollout.staged.condemned) == (True, False)
+    world.set_link(min(rollout.staged.tree.copies().keys() - rollout.live.tree.copies()), up=False)
+    assert request.state == "solving"
+    assert max(world.settled(request).in_force.tree.copies().values()) == 1
+
+
 def test_a_failed_request_does_not_block_an_automatic_one(world):
     assert world.settled(world.request(1, [2], root_capacity=0)).state == "failed"
     world.controller.sender_appeared(ip(1), GROUP)
