@@ -137,7 +137,7 @@ class Request:
         if self.solving or (self.cut_off and any(map(self._is_awaited, self.cut_off))):
             return "solving"
         staged, entering = self.rollout.staged, self.rollout.entering
-        if (staged and staged.required) or (entering and entering.required):
+        if self.recovering or (staged and staged.required) or (entering and entering.required):
             return "installing"
         return "degraded" if self.unserved() or self.obstacles.impasse else "active"
 

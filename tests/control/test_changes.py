@@ -311,6 +311,16 @@ def test_a_shrunk_link_evicts_a_tree_whose_successor_never_arrives(world):
     assert max(world.settled(request).in_force.tree.copies().values()) == 1
 
 
+def test_a_stored_tree_that_broke_while_nobody_looked_is_never_called_active(make_world):
+    world = make_world(RING)
+    id = world.settled(world.request(1, [2])).id
+    world.kill()
+    world.net.cut.add(world.net.link(1, 2))
+    world.boot()
+    world.clock.wait_until(lambda: world.controller.get(id).state == "active", 10)
+    assert world.net.send(ip(1), GROUP).receivers == {ip(2): 1}
+
+
 def test_a_failed_request_does_not_block_an_automatic_one(world):
     assert world.settled(world.request(1, [2], root_capacity=0)).state == "failed"
     world.controller.sender_appeared(ip(1), GROUP)
