@@ -46,6 +46,10 @@ def simulated_grid(rows, columns):
             )
 
 
+def idle_share_of_a_core(pid, seconds=4):
+    return psutil.Process(pid).cpu_percent(seconds) / 100
+
+
 def milliseconds_each(grid, count, reach):
     """Each request's hosts lie in a block of `reach` rows and columns, anywhere on the grid."""
     chance, start = random.Random(0), time.monotonic()
@@ -67,13 +71,14 @@ def run_growth(quick):
         (large, large, count),
     ):
         with simulated_grid(*shape) as grid:
+            idle = idle_share_of_a_core(grid.controller.pid)
             each = milliseconds_each(grid, load, reach)
             own, workers = megabytes(grid.controller.pid)
             flows = int(grid.simulator.output().split()[-2])
             report(
                 f"{len(grid.addresses)} switches, {load} requests, {flows / load:.0f} flows each",
                 f"{each:.1f} ms a request",
-                f"{own:.0f} MB, and {workers:.0f} MB in workers",
+                f"{own:.0f} MB, and {workers:.0f} MB in workers; {idle:.0%} of a core when idle",
             )
 
 
