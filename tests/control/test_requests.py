@@ -150,6 +150,16 @@ def test_trees_that_are_installed_together_count_each_others_gates(make_world):
     assert [each.state for each in made].count("active") == 2
 
 
+def test_a_request_with_no_room_for_any_tree_comes_to_rest(make_world):
+    world = make_world(LINE)
+    request = world.settled(world.request(1, [3]))
+    world.reload({"switches": [{"switch": 2, "max_flows": 0}]})
+    world.move(ip(1), 2)
+    world.clock.run(10)
+    assert request.obstacles.impasse
+    assert (request.state, request.improving) == ("degraded", False)
+
+
 def test_a_group_cap_takes_a_site_away(make_world):
     world = make_world(STAR, network={"switches": [{"switch": 2, "max_groups": 0}]})
     assert world.settled(world.request(1, [3, 4])).in_force.blueprint.solution.cost == 4
