@@ -52,10 +52,11 @@ def idle_share_of_a_core(pid, seconds=4):
 
 def milliseconds_each(grid, count, reach):
     """Each request's hosts lie in a block of `reach` rows and columns, anywhere on the grid."""
+    addresses = np.reshape(grid.addresses, grid.shape)
     chance, start = random.Random(0), time.monotonic()
     for number in range(count):
         top, left = (chance.randint(0, a - b) for a, b in zip(grid.shape, reach, strict=True))
-        block = np.reshape(grid.addresses, grid.shape)[top:, left:][: reach[0], : reach[1]]
+        block = addresses[top:, left:][: reach[0], : reach[1]]
         grid.client.create(random_body(chance, block.ravel().tolist(), number))
     wait_until_all_active(grid.client, timeout=1800, interval=count / 5000)
     return (time.monotonic() - start) / count * 1000
@@ -74,7 +75,7 @@ def run_growth(quick):
             idle = idle_share_of_a_core(grid.controller.pid)
             each = milliseconds_each(grid, load, reach)
             own, workers = megabytes(grid.controller.pid)
-            flows = int(grid.simulator.output().split()[-2])
+            flows = sum(request["entries"]["flows"] for request in grid.client.requests())
             report(
                 f"{len(grid.addresses)} switches, {load} requests, {flows / load:.0f} flows each",
                 f"{each:.1f} ms a request",
