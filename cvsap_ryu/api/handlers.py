@@ -109,6 +109,7 @@ def _json(body: bytes, status: int = 200) -> Response:
 
 
 def _matching(requests: Iterable[Request], query: inputs.ListQuery) -> Iterator[Request]:
+    # Read once, as a poll for one state may pass over thousands of requests.
     after, mode, root, group = query.after, query.mode, query.root, query.group
     state, terminal = query.state, query.terminal
     return (
