@@ -8,12 +8,12 @@ import typer
 
 from cvsap_ryu.errors import BAD_INPUT, InputError
 
-# Each is a function or a Typer group of that name, in the module of that name.
+# Each is a function or a Typer group of that name, in the folder's module of that name.
 COMMANDS = {
-    "See it run": ("demo", "lab"),
-    "Solve offline": ("solve", "compare", "plot", "generate", "check"),
-    "Drive a controller": ("request", "topology"),
-    "Aggregate on hosts": ("agent", "send", "collect"),
+    ("emulation", "See it run"): ("demo", "lab"),
+    ("offline", "Solve offline"): ("solve", "compare", "plot", "generate", "check"),
+    ("controller", "Drive a controller"): ("request", "topology"),
+    ("hosts", "Aggregate on hosts"): ("agent", "send", "collect"),
 }
 
 
@@ -40,9 +40,9 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for panel, names in COMMANDS.items():
+    for (folder, panel), names in COMMANDS.items():
         for name in names:
-            command = getattr(importlib.import_module(f"cvsap_ryu.cli.{name}"), name)
+            command = getattr(importlib.import_module(f"cvsap_ryu.cli.{folder}.{name}"), name)
             if isinstance(command, typer.Typer):
                 app.add_typer(command, name=name, rich_help_panel=panel)
             else:

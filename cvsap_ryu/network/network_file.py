@@ -18,6 +18,7 @@ from cvsap_ryu.network.fields import (
     refuse_repeats,
 )
 from cvsap_ryu.network.located_yaml import LocatedYaml
+from cvsap_ryu.network.names import SwitchNames
 from cvsap_ryu.network.topology import Hop, switch_name
 from cvsap_ryu.textfile import read_text
 
@@ -27,6 +28,7 @@ MAX_FAULTS_SHOWN = 20
 class Defaults(Checked):
     link_cost: Amount = 1.0
     link_capacity_mbps: Amount | None = None
+    link_delay_ms: Amount = 0.0
     site_cost: Amount = 0.0
     site_capacity: Count | None = None
     max_flows: Count | None = None
@@ -39,6 +41,7 @@ class SwitchSpec(Checked):
     position: tuple[float, float] | None = None
     max_flows: Count | None = None
     max_groups: Count | None = None
+    drained: bool = False
 
 
 class LinkSpec(Checked):
@@ -48,6 +51,8 @@ class LinkSpec(Checked):
     to_port: Count | None = None
     cost: Amount | None = None
     capacity_mbps: Amount | None = None
+    delay_ms: Amount | None = None
+    drained: bool | None = None
     directed: bool = False
 
     def directions(self) -> list[tuple[int, int | None, int, int | None]]:
@@ -112,6 +117,18 @@ class NetworkFile(Checked):
     def switch(self, switch: int) -> SwitchSpec | None:
         return self._switches.get(switch)
 
+    def name_of(self, switch: int) -> str | None:
+        spec = self.switch(switch)
+        return (spec and spec.name) or None
+
+    def label(self, switch: int) -> str:
+        """What people read: the switch's name, or else its id."""
+        return self.name_of(switch) or switch_name(switch)
+
+    @cached_property
+    def names(self) -> SwitchNames:
+        return SwitchNames({spec.switch: spec.name for spec in self.switches if spec.name})
+
     def entry_caps(self, switch: int) -> tuple[int | None, int | None]:
         """The most flow entries and group entries that trees may take on a switch."""
         spec = self.switch(switch) or self.defaults
@@ -121,14 +138,32 @@ class NetworkFile(Checked):
         )
 
     def link_terms(self, hop: Hop, speed: float | None) -> tuple[float, float | None]:
-        """A link's cost and Mbit/s. An entry that names ports wins over one that does not."""
-        (source, out), (target, to) = hop
+        """A link's cost and Mbit/s."""
         cost, capacity = self.defaults.link_cost, self.defaults.link_capacity_mbps
-        for ports in ((None, None), (None, to), (out, None), (out, to)):
-            if spec := self._links.get((source, ports[0], target, ports[1])):
-                cost = cost if spec.cost is None else spec.cost
-                capacity = capacity if spec.capacity_mbps is None else spec.capacity_mbps
+        for spec in self._entries_for(hop):
+            cost = cost if spec.cost is None else spec.cost
+            capacity = capacity if spec.capacity_mbps is None else spec.capacity_mbps
         return cost, speed if capacity is None else capacity
+
+    def link_delay(self, hop: Hop) -> float:
+        """In milliseconds."""
+        given = [spec.delay_ms for spec in self._entries_for(hop) if spec.delay_ms is not None]
+        return given[-1] if given else self.defaults.link_delay_ms
+
+    def is_drained(self, hop: Hop) -> bool:
+        """Whether the link itself is marked. Its switches have `is_switch_drained`."""
+        given = [spec.drained for spec in self._entries_for(hop) if spec.drained is not None]
+        return bool(given) and given[-1]
+
+    def is_switch_drained(self, switch: int) -> bool:
+        spec = self.switch(switch)
+        return spec is not None and spec.drained
+
+    def _entries_for(self, hop: Hop) -> list[LinkSpec]:
+        """The last one wins: an entry that names ports comes after one that does not."""
+        (source, out), (target, to) = hop
+        ports = ((None, None), (None, to), (out, None), (out, to))
+        return [spec for a, b in ports if (spec := self._links.get((source, a, target, b)))]
 
     def access_terms(self, ip: str, speed: float | None) -> tuple[float, float | None]:
         spec = self._hosts.get(ip)

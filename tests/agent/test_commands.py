@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.agent_rig import CVSAP, LOOPBACK, PATIENCE, port_of
 from cvsap_ryu.agent.vectors import Collector
-from cvsap_ryu.cli.agent import agent
-from cvsap_ryu.cli.collect import collect
-from cvsap_ryu.cli.send import send
+from cvsap_ryu.cli.hosts.agent import agent
+from cvsap_ryu.cli.hosts.collect import collect
+from cvsap_ryu.cli.hosts.send import send
 from cvsap_ryu.errors import InputError
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from cvsap_ryu.cli.main import main
-from cvsap_ryu.cli.roles import Roles
-from cvsap_ryu.cli.sources import load_instance
+from cvsap_ryu.cli.offline.roles import Roles
+from cvsap_ryu.cli.offline.sources import load_instance
 from cvsap_ryu.drawing.layout import place_nodes
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem import Instance, Link, Site

@@ -90,3 +90,33 @@ def test_a_bad_or_missing_file_leaves_the_old_one_in_force(path):
     path.write_text("defaults: {link_cost: 3}")
     clock.run(1)
     assert ([each.defaults.link_cost for each in loaded], watched.error) == ([3], None)
+
+
+def test_delays_and_drains_follow_the_most_exact_entry(path):
+    path.write_text("""
+defaults: {link_delay_ms: 2}
+switches: [{switch: 3, drained: true}]
+links:
+  - {from: 1, to: 2, delay_ms: 5, drained: true}
+  - {from: 1, to: 2, from_port: 7, delay_ms: 0, drained: false}
+  - {from: 1, to: 2, from_port: 8, cost: 3}
+""")
+    network = load_network_file(path)
+    hops = [Hop(Port(2, 1), Port(1, port)) for port in (7, 8)] + [Hop(Port(2, 2), Port(3, 1))]
+    assert [network.link_delay(hop) for hop in hops] == [0, 5, 2]
+    assert [network.is_drained(hop) for hop in hops] == [False, True, False]
+    assert [network.is_switch_drained(switch) for switch in (2, 3)] == [False, True]
+
+
+def test_a_switch_is_found_by_name_id_or_number(path):
+    path.write_text(
+        "switches: [{switch: 1, name: Oslo}, {switch: 2, name: s1},"
+        " {switch: 3, name: Bergen}, {switch: 4, name: Bergen}]"
+    )
+    network = load_network_file(path)
+    typed = (" OSLO", "s1", "s9", "9", "0000000000000010")
+    assert [network.names.find(text) for text in typed] == [1, 2, 9, 9, 16]
+    assert (network.label(1), network.label(9)) == ("Oslo", "0000000000000009")
+    for text, message in (("Olso", "did you mean 'Oslo'"), ("Bergen", "several switches")):
+        with pytest.raises(InputError, match=message):
+            network.names.find(text)

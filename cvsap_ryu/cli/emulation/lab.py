@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cvsap_ryu.cli.connection import fail
+from cvsap_ryu.cli.controller.connection import fail
 from cvsap_ryu.errors import InputError
 
 if TYPE_CHECKING:

@@ -8,10 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from cvsap_ryu.cli import solve_options as options
-from cvsap_ryu.cli.roles import Roles, with_role_flags
-from cvsap_ryu.cli.solve_output import printable, report
-from cvsap_ryu.cli.solving import exit_unless_tree, solve_live
+from cvsap_ryu.cli.offline import solver_flags as options
+from cvsap_ryu.cli.offline.results import exit_unless_tree, printable, report, solve_live
+from cvsap_ryu.cli.offline.roles import Roles, with_role_flags
 from cvsap_ryu.problem import Instance, Result
 
 
@@ -35,7 +34,7 @@ def solve(
     ] = None,
 ) -> None:
     """Find the cheapest tree for each file. Exits with 1 if one has no tree to show."""
-    from cvsap_ryu.cli.sources import load_instance
+    from cvsap_ryu.cli.offline.sources import load_instance
 
     instances = [load_instance(source, roles) for source in sources]
     settings = {"method": method, "time_limit": time_limit, "gap": gap, "seed": seed}

@@ -10,8 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cvsap_ryu.cli.connection import AsJson, Url, connect, fail, first_argument_from, print_json
-from cvsap_ryu.cli.request_body import request_body
+from cvsap_ryu.cli.controller.connection import (
+    AsJson,
+    Url,
+    connect,
+    fail,
+    first_argument_from,
+    print_json,
+)
+from cvsap_ryu.cli.controller.request_body import request_body
 from cvsap_ryu.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,8 +71,8 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Solve a request without installing it. The exit status is 1 if there is no tree."""
+    from cvsap_ryu.cli.controller.request_view import print_plan
     from cvsap_ryu.cli.display import node_names
-    from cvsap_ryu.cli.request_view import print_plan
 
     with connect(url) as client:
         planned = client.plan(body, compare)
@@ -87,7 +94,7 @@ def list_requests(
     as_json: AsJson = False,
 ) -> None:
     """List the requests."""
-    from cvsap_ryu.cli.request_view import print_list
+    from cvsap_ryu.cli.controller.request_view import print_list
 
     with connect(url) as client:
         found = list(
@@ -114,8 +121,8 @@ def watch(
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object a line.")] = False,
 ) -> None:
     """Print a line whenever a request changes. The exit status is 1 if it fails or goes."""
+    from cvsap_ryu.cli.controller.request_view import summary
     from cvsap_ryu.cli.display import make_console
-    from cvsap_ryu.cli.request_view import summary
     from cvsap_ryu.client import RefusedError
 
     console, shown = make_console(), None
@@ -207,8 +214,8 @@ def _report(client: "Client", changed: "Request", wait: bool, as_json: bool) -> 
 
 
 def _print(client: "Client", shown: "Request", as_json: bool) -> None:
+    from cvsap_ryu.cli.controller.request_view import print_request
     from cvsap_ryu.cli.display import node_names
-    from cvsap_ryu.cli.request_view import print_request
 
     if as_json:
         print_json(shown)

@@ -5,15 +5,15 @@ from typing import Annotated
 
 import typer
 
-from cvsap_ryu.cli.connection import fail
-from cvsap_ryu.cli.lab import TOPOLOGY_HELP
+from cvsap_ryu.cli.controller.connection import fail
+from cvsap_ryu.cli.emulation.lab import TOPOLOGY_HELP
 
 BACKBONE = "topozoo/Internetmci"
 
 
 def demo(topology: Annotated[str, typer.Argument(help=TOPOLOGY_HELP)] = BACKBONE) -> None:
     """Multicast and aggregate on an emulated backbone, and check every packet. Needs root."""
-    from cvsap_ryu.cli.demo_report import Report
+    from cvsap_ryu.cli.emulation.demo_report import Report
     from cvsap_ryu.client import ClientError
     from cvsap_ryu.lab import Lab, LabError, load_layout, missing_prerequisites
     from cvsap_ryu.lab.demo import Demo

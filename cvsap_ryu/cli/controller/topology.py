@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from cvsap_ryu.cli.connection import AsJson, Url, connect, print_json
+from cvsap_ryu.cli.controller.connection import AsJson, Url, connect, print_json
 
 
 def topology(url: Url = None, as_json: AsJson = False) -> None:

@@ -17,7 +17,7 @@ def check(
     ],
 ) -> None:
     """Validate files, and say how a map's oddities are treated."""
-    from cvsap_ryu.cli.sources import kind_of, print_any_name
+    from cvsap_ryu.cli.offline.sources import kind_of, print_any_name
 
     print_any_name()
     describers = {"instance": _instance, "map": _map, "network file": _network_file}

@@ -3,8 +3,8 @@
 import json
 from typing import TYPE_CHECKING
 
-from cvsap_ryu.cli import solve_options as options
-from cvsap_ryu.cli.roles import Roles, Source, with_role_flags
+from cvsap_ryu.cli.offline import solver_flags as options
+from cvsap_ryu.cli.offline.roles import Roles, Source, with_role_flags
 
 if TYPE_CHECKING:
     from cvsap_ryu.solver.baselines import Comparison
@@ -23,8 +23,8 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Set the optimal tree beside unicast, a shortest-path tree and a Steiner approximation."""
-    from cvsap_ryu.cli.solving import exit_unless_tree, solve_live
-    from cvsap_ryu.cli.sources import load_instance
+    from cvsap_ryu.cli.offline.results import exit_unless_tree, solve_live
+    from cvsap_ryu.cli.offline.sources import load_instance
     from cvsap_ryu.solver import baselines
 
     instance = load_instance(source, roles)

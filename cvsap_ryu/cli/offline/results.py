@@ -1,11 +1,16 @@
-"""Showing a solve to people: a live line while it runs, and the result."""
+"""Solving in front of people: a live line while it runs, the result, and the exit status."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from cvsap_ryu.problem import Result
+import typer
 
+from cvsap_ryu.problem import Instance, Result
+from cvsap_ryu.solver import solve
+
+NO_TREE = 1
 _ERASE_LINE = "\r\x1b[K"
 
 
@@ -54,3 +59,13 @@ def printable(line: str) -> str:
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
     encoding = sys.stdout.encoding or "utf-8"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def solve_live(instance: Instance, **options: Any) -> Result:
+    with live_line() as show:
+        return solve(instance, on_progress=show, **options)
+
+
+def exit_unless_tree(*results: Result) -> None:
+    if not all(result.has_tree for result in results):
+        raise typer.Exit(NO_TREE)

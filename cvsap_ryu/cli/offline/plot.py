@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from cvsap_ryu.cli import solve_options as options
-from cvsap_ryu.cli.roles import Roles, Source, with_role_flags
+from cvsap_ryu.cli.offline import solver_flags as options
+from cvsap_ryu.cli.offline.roles import Roles, Source, with_role_flags
 from cvsap_ryu.errors import InputError
 
 
@@ -26,9 +26,8 @@ def plot(
     seed: options.Seed = 0,
 ) -> None:
     """Solve an instance and draw it with its tree. Without a tree, draw it and exit with 1."""
-    from cvsap_ryu.cli.solve_output import summary
-    from cvsap_ryu.cli.solving import exit_unless_tree, solve_live
-    from cvsap_ryu.cli.sources import load_instance
+    from cvsap_ryu.cli.offline.results import exit_unless_tree, solve_live, summary
+    from cvsap_ryu.cli.offline.sources import load_instance
     from cvsap_ryu.drawing import FORMATS, draw
 
     instance = load_instance(source, roles)

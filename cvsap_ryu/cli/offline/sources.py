@@ -10,7 +10,7 @@ import statistics
 import sys
 from typing import Literal
 
-from cvsap_ryu.cli.roles import Roles
+from cvsap_ryu.cli.offline.roles import Roles
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.maps import MapLink, NetworkMap, load_map
 from cvsap_ryu.maps.records import tidy
