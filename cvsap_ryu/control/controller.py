@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
 
 from cvsap_ryu.agent import function_names
@@ -46,6 +47,7 @@ class Controller:
         self.requests: dict[str, Request] = {}
         """Oldest first."""
         self._store = store
+        self._subscribers: list[Callable[[str], None]] = []
         self._serial = max(store.last_serial() + 1, FIRST_REQUEST_SERIAL)
         self._by_stream: dict[tuple[str, str | int], Request] = {}
         self._by_key: dict[str, Request] = {}
@@ -64,6 +66,14 @@ class Controller:
         restored = [self._register(record) for record in store.take_records()]
         Recovery(context, self._planner, restored)
         self._reactions.evict_overbooked()
+
+    def subscribe(self, listener: Callable[[str], None]) -> None:
+        """`listener` gets a request's id whenever anything shown of it may be changing."""
+        self._subscribers.append(listener)
+
+    def announce(self, request: Request) -> None:
+        for listener in self._subscribers:
+            listener(request.id)
 
     def get(self, id: str) -> Request:
         if id not in self.requests:

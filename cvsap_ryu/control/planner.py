@@ -48,6 +48,7 @@ class Planner:
     def review(self, request: Request) -> None:
         if request.is_over:
             return
+        request.announce()
         context, rollout = self._context, request.rollout
         self._survey(request)
         if request.recovering:

@@ -74,6 +74,8 @@ class Supervisor(Protocol):
 
     def save(self, request: "Request") -> None: ...
 
+    def announce(self, request: "Request") -> None: ...
+
     def agent_refused(
         self, request: "Request", deployment: Deployment, ip: str, cause: str
     ) -> None: ...
@@ -171,13 +173,18 @@ class Request:
     def log(self, message: str, *values: object) -> None:
         LOG.info(f"request %s: {message}", self.id, *values)
 
+    def announce(self) -> None:
+        self._supervisor.announce(self)
+
     def trees_changed(self, must_be_stored: bool) -> None:
+        self.announce()
         trees = [] if self.deleted else self.rollout.deployments()
         self._context.ledger.book(self.id, (each.demand for each in trees))
         if must_be_stored:
             self.save()
 
     def save(self) -> None:
+        self.announce()
         rollout = self.rollout
         current = rollout.entering or rollout.live
         others = [each for each in rollout.deployments() if each not in (current, rollout.staged)]

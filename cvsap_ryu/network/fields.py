@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    ValidationInfo,
     WithJsonSchema,
 )
 from pydantic_core import ErrorDetails
@@ -22,11 +23,14 @@ LOCAL_GROUPS = IPv4Network("224.0.0.0/24")
 _SWITCH_DIGITS = "[0-9a-fA-F]{16}"
 
 
-def _switch_id(value: object) -> int:
+def _switch_id(value: object, info: ValidationInfo) -> int:
+    """Names are taken where the validation's context has `switch_named` to look them up."""
     if isinstance(value, str) and re.fullmatch(_SWITCH_DIGITS, value):
         return int(value, 16)
     if type(value) is int and 0 <= value < 2**64:
         return value
+    if isinstance(value, str) and (switch_named := (info.context or {}).get("switch_named")):
+        return int(switch_named(value))
     raise ValueError("a switch is a whole number below 2^64, or a string of 16 hex digits")
 
 
@@ -72,6 +76,7 @@ def _not_a_flag(value: object) -> object:
 
 
 _SWITCH_TEXT = {"type": "string", "pattern": f"^{_SWITCH_DIGITS}$"}
+_SWITCH_NAME = {"type": "string", "description": "Its name in the network file, or its id."}
 _SWITCH_NUMBER = {"type": "integer", "minimum": 0, "maximum": 2**64 - 1}
 _IPV4 = WithJsonSchema({"type": "string", "format": "ipv4"})
 _NUMBER = BeforeValidator(_not_a_flag)
@@ -80,7 +85,7 @@ SwitchId = Annotated[
     int,
     BeforeValidator(_switch_id),
     PlainSerializer(switch_name, return_type=str),
-    WithJsonSchema({"anyOf": [_SWITCH_NUMBER, _SWITCH_TEXT]}, mode="validation"),
+    WithJsonSchema({"anyOf": [_SWITCH_NUMBER, _SWITCH_NAME]}, mode="validation"),
     WithJsonSchema(_SWITCH_TEXT, mode="serialization"),
 ]
 HostAddress = Annotated[str, AfterValidator(host_address), _IPV4]

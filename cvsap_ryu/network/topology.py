@@ -51,6 +51,11 @@ class SwitchUp:
 
 
 @dataclass(frozen=True)
+class SwitchDown:
+    switch: int
+
+
+@dataclass(frozen=True)
 class PortUp:
     port: Port
 
@@ -76,7 +81,7 @@ class HostChanged:
     before: Host | None
 
 
-Event = SwitchUp | PortUp | PortDown | LinkUp | LinkDown | HostChanged
+Event = SwitchUp | SwitchDown | PortUp | PortDown | LinkUp | LinkDown | HostChanged
 
 MAX_HOSTS_PER_PORT = 1024
 
@@ -136,7 +141,7 @@ class Topology:
         if switch in self.switches:
             events = [event for port in self.ports(switch) for event in self._clear(port)]
             del self.switches[switch]
-            self._changed(*events)
+            self._changed(*events, SwitchDown(switch))
 
     def set_port(self, port: Port, up: bool, speed: float | None = None) -> None:
         if port.switch not in self.switches:
