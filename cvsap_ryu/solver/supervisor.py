@@ -43,34 +43,44 @@ def solve(
     Every tree has passed `check_result`, and each of its active sites has at least two children.
     `optimal`, `infeasible` and `lower_bound` are proofs for the whole instance.
 
-    The search ends when the proven gap is at most `gap`, after `time_limit` seconds, when
-    `should_stop()` is true, or on Ctrl-C; each returns the best tree so far. `on_progress` gets
-    every better tree or bound. Both are called in the caller's thread. `workers=1` keeps the
-    search on one core. No other process is ever started.
+    The search ends when the proven gap is at most `gap`, after `time_limit` seconds, or when
+    `should_stop()` is true; each returns the best tree so far. `on_progress` gets every better
+    tree or bound. Both are called in the caller's thread. `workers=1` keeps the search on one
+    core. No other process is ever started.
+
+    Ctrl-C raises `KeyboardInterrupt`, whose attribute `result` is the best result so far.
     """
     started = time.monotonic()
     _check_options(instance, time_limit, gap, seed, workers)
-    work = load_method(method)
-    from cvsap_ryu.solver.run import Run  # NumPy loads only when there is something to solve.
-
     news: queue.SimpleQueue[Result | BaseException | None] = queue.SimpleQueue()
-    cores = len(os.sched_getaffinity(0)) if workers is None else workers
-    run = Run(instance, started, time_limit, gap, int(seed), cores, news.put)
+    cores = len(os.sched_getaffinity(0)) if workers is None else int(workers)
+    limit = None if time_limit is None else float(time_limit)
+    run = None
 
-    def work_and_report() -> None:
+    def work_and_report(run: "Run") -> None:
         try:
             work(run)
         except BaseException as error:
             news.put(error)
         news.put(None)
 
-    if not run.solved:
-        try:
-            threading.Thread(target=work_and_report, name="cvsap-solve").start()
+    try:
+        work = load_method(method)
+        from cvsap_ryu.solver.run import Run  # NumPy loads only when there is something to solve.
+
+        run = Run(instance, started, limit, float(gap), int(seed), cores, news.put)
+        if not run.solved:
+            threading.Thread(target=work_and_report, args=[run], name="cvsap-solve").start()
             _supervise(run, news, on_progress, should_stop)
-        except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
+        best = Result("unknown", reason="the search was interrupted before it began")
+        if run is not None:
             run.stop("interrupted")
-        finally:
+            best = run.final_result()
+        interrupt.result = replace(best, seconds=time.monotonic() - started)  # type: ignore[attr-defined]
+        raise
+    finally:
+        if run is not None:
             run.abandon()
     return replace(run.final_result(), seconds=time.monotonic() - started)
 
@@ -126,5 +136,5 @@ def _check_options(
             raise InputError(f"{name}: {value!r} is not a number of at least 0")
     if not isinstance(seed, Integral):
         raise InputError(f"seed: {seed!r} is not a whole number")
-    if workers is not None and (not isinstance(workers, int) or workers < 1):
+    if workers is not None and (not isinstance(workers, Integral) or int(workers) < 1):
         raise InputError(f"workers: {workers!r} is not a whole number of at least 1")

@@ -73,16 +73,18 @@ def test_should_stop_ends_the_search_and_its_threads(method):
     join_solver_threads()
 
 
-def test_ctrl_c_returns_the_best_tree():
+def test_ctrl_c_is_raised_with_the_best_tree():
     def interrupt(progress):
         if progress.lower_bound:
             signal.raise_signal(signal.SIGINT)
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        assert solve(HARD, on_progress=interrupt).status == "feasible"
+        with pytest.raises(KeyboardInterrupt) as raised:
+            solve(HARD, on_progress=interrupt)
     finally:
         signal.signal(signal.SIGINT, previous)
+    assert raised.value.result.status == "feasible"
     join_solver_threads()
 
 

@@ -63,7 +63,17 @@ def printable(line: str) -> str:
 
 def solve_live(instance: Instance, **options: Any) -> Result:
     with live_line() as show:
-        return solve(instance, on_progress=show, **options)
+        try:
+            return solve(instance, on_progress=show, **options)
+        except KeyboardInterrupt as interrupt:
+            if (best := best_so_far(interrupt)) is None:
+                raise
+            return best
+
+
+def best_so_far(interrupt: KeyboardInterrupt) -> Result | None:
+    """What `solve` had found, if Ctrl-C came while it ran."""
+    return getattr(interrupt, "result", None)
 
 
 def exit_unless_tree(*results: Result) -> None:

@@ -9,7 +9,13 @@ from typing import Annotated, Any
 import typer
 
 from cvsap_ryu.cli.offline import solver_flags as options
-from cvsap_ryu.cli.offline.results import exit_unless_tree, printable, report, solve_live
+from cvsap_ryu.cli.offline.results import (
+    best_so_far,
+    exit_unless_tree,
+    printable,
+    report,
+    solve_live,
+)
 from cvsap_ryu.cli.offline.roles import Roles, with_role_flags
 from cvsap_ryu.problem import Instance, Result
 
@@ -55,7 +61,12 @@ def _results(
     from cvsap_ryu.workers import solve_batch
 
     logging.basicConfig(format="cvsap: %(message)s")
-    yield from solve_batch(instances, scheduler=scheduler, **settings)
+    try:
+        yield from solve_batch(instances, scheduler=scheduler, **settings)
+    except KeyboardInterrupt as interrupt:
+        if best := best_so_far(interrupt):
+            yield best
+        raise
 
 
 def _print(result: Result, source: str | None, as_json: bool) -> None:
