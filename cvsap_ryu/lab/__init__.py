@@ -2,6 +2,7 @@
 
 from cvsap_ryu.lab.counters import Hop, LinkCounter, link_use
 from cvsap_ryu.lab.emulation import LayoutTopo
+from cvsap_ryu.lab.equipment import Bridge, Card, Machine
 from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.lab import Lab
 from cvsap_ryu.lab.layout import Layout, Link, Switch, host_address, switch_id
@@ -12,6 +13,8 @@ from cvsap_ryu.lab.tally import Tally
 from cvsap_ryu.lab.waiting import wait_until
 
 __all__ = [
+    "Bridge",
+    "Card",
     "Hop",
     "Lab",
     "LabError",
@@ -19,6 +22,7 @@ __all__ = [
     "LayoutTopo",
     "Link",
     "LinkCounter",
+    "Machine",
     "Reception",
     "Stream",
     "Switch",

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from cvsap_ryu.lab.equipment import Card, Machine
 from cvsap_ryu.lab.layout import HOST_NETWORK, Layout, host_address, switch_id
 from cvsap_ryu.lab.sandbox import Sandbox
 
@@ -16,22 +17,52 @@ with warnings.catch_warnings():
     from mininet.topo import Topo
 
 OPENFLOW_PORT = 6653
+FIRST_BRIDGE_ID = 0xB << 44
 
 
 class MulticastHost(Host):  # type: ignore[misc]
     """A host that can send to groups, and whose checksums survive the userspace datapath."""
 
-    def config(self, **params: Any) -> Any:
+    def config(self, machine: Machine | None = None, **params: Any) -> Any:
         result = super().config(**params)
         interface = self.defaultIntf()
         self.cmd(f"ethtool -K {interface} tx off; ip route add 224.0.0.0/4 dev {interface}")
+        if machine:
+            self._equip(machine)
         return result
+
+    def _equip(self, machine: Machine) -> None:
+        for card, interface in zip(machine.cards[1:], self.intfList()[1:], strict=True):
+            interface.setIP(card.address)
+            self.cmd(f"ethtool -K {interface} tx off")
+        self.cmd(
+            f"sysctl -w net.ipv4.ip_forward={machine.router:d}",
+            f"net.ipv4.conf.all.proxy_arp={machine.proxy_arp:d}",
+        )
+        if machine.gateway:
+            self.cmd(f"ip route add default via {machine.gateway}")
+
+
+class PlainBridge(OVSSwitch):  # type: ignore[misc]
+    """Open vSwitch without a controller, since not every kernel's own bridge knows VLANs."""
+
+    def start(self, controllers: object) -> None:
+        self.failMode = "standalone"
+        super().start([])
+        passes_lldp = str(self.params.get("passes_lldp", False)).lower()
+        self.vsctl("-- set Bridge", self, f"other_config:forward-bpdu={passes_lldp}")
+        for interface in self.intfList():
+            if vlan := interface.params.get("vlan"):
+                self.vsctl("-- set Port", interface, f"tag={vlan}")
+
+    def connected(self) -> bool:
+        return True
 
 
 class LayoutTopo(Topo):  # type: ignore[misc]
     """A layout as a Mininet topology, with the ports that its network file names."""
 
-    def build(self, layout: Layout, host: Any = MulticastHost) -> None:
+    def build(self, layout: Layout, host: Any = MulticastHost, bridge: Any = PlainBridge) -> None:
         host_ports, link_ports = layout.ports
         for number in range(1, len(layout.switches) + 1):
             self.addSwitch(f"s{number}", dpid=switch_id(number), protocols="OpenFlow13")
@@ -41,6 +72,29 @@ class LayoutTopo(Topo):  # type: ignore[misc]
             self.addLink(f"h{number}", f"s{switch}", port1=0, port2=port)
         for link, (port_a, port_b) in zip(layout.links, link_ports, strict=True):
             self.addLink(f"s{link.a}", f"s{link.b}", port1=port_a, port2=port_b)
+        self._bridge_class, self._bridge_count = bridge, 0
+        for each in layout.bridges:
+            self._add_bridge(each.switches, each.passes_lldp)
+        for number, machine in enumerate(layout.machines, 1):
+            self.addHost(f"m{number}", cls=host, ip=machine.cards[0].address, machine=machine)
+            for card in machine.cards:
+                self._add_card(f"m{number}", card)
+
+    def _add_bridge(self, switches: Sequence[int], passes_lldp: bool = False) -> str:
+        self._bridge_count += 1
+        name, dpid = f"b{self._bridge_count}", switch_id(FIRST_BRIDGE_ID + self._bridge_count)
+        self.addSwitch(name, cls=self._bridge_class, dpid=dpid, passes_lldp=passes_lldp)
+        for switch in switches:
+            self.addLink(name, f"s{switch}")
+        return name
+
+    def _add_card(self, machine: str, card: Card) -> None:
+        if card.switch is None:
+            peer = f"b{card.bridge}"
+        else:
+            # A bridge of its own does the tagging, for not every kernel has VLAN interfaces.
+            peer = self._add_bridge([card.switch]) if card.vlan else f"s{card.switch}"
+        self.addLink(machine, peer, params2={"vlan": card.vlan})
 
 
 class _Inside:
@@ -78,6 +132,10 @@ class _Switch(_Inside, OVSSwitch):  # type: ignore[misc]
         return self.cmd("ovs-ofctl -O OpenFlow13", command, self, *arguments)
 
 
+class _Bridge(_Switch, PlainBridge):
+    pass
+
+
 class _Controller(_Inside, RemoteController):  # type: ignore[misc]
     def checkListening(self) -> None:  # noqa: N802
         """The lab waits for the controller itself."""
@@ -87,9 +145,11 @@ class Emulation(Mininet):  # type: ignore[misc]
     """Ends with its sandbox; `release` then frees what the caller holds of it."""
 
     def __init__(self, sandbox: Sandbox, layout: Layout, datapath: str) -> None:
+        options = {"sandbox": sandbox, "datapath": datapath, "batch": True}
+        host = functools.partial(_Host, sandbox=sandbox)
         super().__init__(
-            LayoutTopo(layout, functools.partial(_Host, sandbox=sandbox)),
-            switch=functools.partial(_Switch, sandbox=sandbox, datapath=datapath, batch=True),
+            LayoutTopo(layout, host, functools.partial(_Bridge, **options)),
+            switch=functools.partial(_Switch, **options),
             controller=functools.partial(_Controller, sandbox=sandbox, port=OPENFLOW_PORT),
             autoSetMacs=True,
             build=False,

@@ -11,7 +11,10 @@ CLOSED_PORT = 1
 
 
 class Fabric:
-    """A switch is given by its number or its id. `index` picks one of parallel links."""
+    """A switch is given by its number or its id, and a bridge as `b1`.
+
+    `index` picks one of parallel links.
+    """
 
     def __init__(self, sandbox: Sandbox, net: Any) -> None:
         self._sandbox = sandbox
@@ -83,6 +86,8 @@ class Fabric:
         new.vsctl("add-port", new, interface, new.intfOpts(interface))
 
     def _switch(self, switch: int | str) -> Any:
+        if switch in self._net:
+            return self._net[switch]
         name = f"s{switch if isinstance(switch, int) else int(switch, 16)}"
         if name not in self._net:
             raise InputError(f"the lab has no switch {switch}")

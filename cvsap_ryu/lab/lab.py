@@ -13,7 +13,7 @@ from cvsap_ryu.client import Client
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.controller import API_PORT, OUR_APP, Controller
 from cvsap_ryu.lab.counters import LinkCounter
-from cvsap_ryu.lab.emulation import Emulation
+from cvsap_ryu.lab.emulation import Emulation, PlainBridge
 from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.fabric import Fabric
 from cvsap_ryu.lab.layout import Layout
@@ -33,8 +33,9 @@ class Lab:
 
     `apps` are Ryu's arguments: apps, and flags if need be. `settings` go into `[cvsap]`.
     `network_file` is the file's text, by default the layout's own. With `announce`, each host
-    sends one ARP so that the controller knows it. `port` is where the API and the page appear
-    on the caller's loopback; 0 takes any free port. Hosts are given by address.
+    sends one ARP so that the controller knows it; the layout's machines stay silent. `port` is
+    where the API and the page appear on the caller's loopback; 0 takes any free port. Hosts and
+    machines are given by address.
     """
 
     def __init__(
@@ -70,12 +71,12 @@ class Lab:
             after_the_sandbox.callback(self.net.release)
             self.net.build()
             self.fabric = Fabric(self.sandbox, self.net)
-            self._hosts = {host.IP(): host for host in self.net.hosts}
+            self._hosts = {card.ip: host for host in self.net.hosts for card in host.intfList()}
             self.controller.wait_until_listening()
             self.net.start()
             self.wait_until_ready()
             if announce and self.controller.is_ours:
-                self.announce(self._hosts)
+                self.announce(self.layout.addresses)
             self._cleanup = self._cleanup.pop_all()
 
     def __enter__(self) -> "Lab":
@@ -91,7 +92,7 @@ class Lab:
         """Until every switch is connected and, with our app, every link is known."""
         self.controller.wait_for_switches(len(self.layout.switches))
         if self.controller.is_ours:
-            self.controller.wait_for_links(self.client, len(self.layout.links))
+            self.controller.wait_for_links(self.client, self.layout.link_count)
 
     def run(self, host: str, *command: str, check: bool = True) -> str:
         """What the command prints on that host. With `check`, its failure raises LabError."""
@@ -158,8 +159,10 @@ class Lab:
             for host in unplaced:
                 _send_gratuitous_arp(self, host)
             for seen in self.client.topology()["hosts"]:
-                if seen["ip"] in unplaced and seen["switch"] == self._uplink(seen["ip"]).node.dpid:
-                    unplaced.remove(seen["ip"])
+                if seen["ip"] in unplaced:
+                    peer = self._uplink(seen["ip"]).node
+                    if seen["switch"] == peer.dpid or isinstance(peer, PlainBridge):
+                        unplaced.remove(seen["ip"])
             return not unplaced
 
         wait_until(placed, "the controller to find the hosts", interval=0.1)
@@ -195,12 +198,16 @@ class Lab:
 
     def _uplink(self, host: str) -> Any:
         """The switch's end of the host's cable."""
-        own = self.host(host).defaultIntf()
+        own = _card(self, host)
         return own.link.intf2 if own.link.intf1 is own else own.link.intf1
 
 
+def _card(lab: Lab, address: str) -> Any:
+    return next(card for card in lab.host(address).intfList() if card.ip == address)
+
+
 def _send_gratuitous_arp(lab: Lab, host: str) -> None:
-    interface = lab.host(host).defaultIntf()
+    interface = _card(lab, host)
     mac, address = bytes.fromhex(interface.mac.replace(":", "")), socket.inet_aton(host)
     request = struct.pack("!HHBBH6s4s6x4s", 1, 0x0800, 6, 4, 1, mac, address, address)
     with lab.socket(host, socket.AF_PACKET) as wire:

@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.lab.equipment import Bridge, Machine
 
 HOST_NETWORK = ipaddress.IPv4Network("10.0.0.0/8")
 
@@ -46,6 +47,7 @@ class Layout:
     """Switches and hosts are numbered from 1. `hosts` gives the switch of each host.
 
     A switch's first ports go to its hosts, and the next to its links, both in order.
+    Bridges and then machines' cards take the ports after those. Bridges count from 1 too.
     """
 
     name: str
@@ -53,24 +55,42 @@ class Layout:
     links: tuple[Link, ...]
     hosts: tuple[int, ...]
     notes: tuple[str, ...] = ()
+    bridges: tuple[Bridge, ...] = ()
+    machines: tuple[Machine, ...] = ()
 
     def __post_init__(self) -> None:
-        for number in (*self.hosts, *(end for link in self.links for end in (link.a, link.b))):
+        for number in _switches_of(self.links, self.hosts, self.bridges, self.machines):
             if not 1 <= number <= len(self.switches):
                 raise InputError(f"{self.name} has no switch {number}")
         for link in self.links:
             if link.a == link.b:
                 raise InputError(f"{self.name} links switch {link.a} to itself")
+        for card in (card for machine in self.machines for card in machine.cards):
+            if card.bridge is not None and not 1 <= card.bridge <= len(self.bridges):
+                raise InputError(f"{self.name} has no bridge {card.bridge}")
 
     @classmethod
     def of(
-        cls, links: Iterable[Link | tuple[int, int]], hosts: Sequence[int] | None = None
+        cls,
+        links: Iterable[Link | tuple[int, int]],
+        hosts: Sequence[int] | None = None,
+        *,
+        bridges: Sequence[Bridge] = (),
+        machines: Sequence[Machine] = (),
     ) -> "Layout":
-        """The switches that the links and hosts mention. By default, each has one host."""
+        """The switches that the arguments mention. By default, each has one host."""
         wired = tuple(link if isinstance(link, Link) else Link(*link) for link in links)
-        count = max([*(hosts or ()), *(max(link.a, link.b) for link in wired)], default=1)
+        count = max(_switches_of(wired, hosts or (), bridges, machines), default=1)
         placed = range(1, count + 1) if hosts is None else hosts
-        return cls("the layout", (Switch(),) * count, wired, tuple(placed))
+        switches = (Switch(),) * count
+        return cls(
+            "the layout", switches, wired, tuple(placed), (), tuple(bridges), tuple(machines)
+        )
+
+    @property
+    def link_count(self) -> int:
+        """The links that the controller will find, those through bridges included."""
+        return len(self.links) + sum(bridge.link_count for bridge in self.bridges)
 
     @property
     def addresses(self) -> list[str]:
@@ -105,6 +125,21 @@ class Layout:
         return yaml.safe_dump(
             document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
         )
+
+
+def _switches_of(
+    links: Iterable[Link],
+    hosts: Iterable[int],
+    bridges: Iterable[Bridge],
+    machines: Iterable[Machine],
+) -> list[int]:
+    cards = (card for machine in machines for card in machine.cards)
+    return [
+        *hosts,
+        *(end for link in links for end in (link.a, link.b)),
+        *(switch for bridge in bridges for switch in bridge.switches),
+        *(card.switch for card in cards if card.switch is not None),
+    ]
 
 
 def _given(fields: dict[str, Any]) -> dict[str, Any]:

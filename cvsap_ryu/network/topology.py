@@ -34,6 +34,8 @@ class Host(NamedTuple):
     ip: str
     mac: int
     port: Port
+    vlan: int | None = None
+    """The 802.1Q tag that its frames have on that port."""
 
 
 @dataclass
@@ -84,6 +86,7 @@ class HostChanged:
 Event = SwitchUp | SwitchDown | PortUp | PortDown | LinkUp | LinkDown | HostChanged
 
 MAX_HOSTS_PER_PORT = 1024
+VLANS = range(1, 4095)
 
 
 class Topology:
