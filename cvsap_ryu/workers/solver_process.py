@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
+import psutil
+
 from cvsap_ryu.problem import Result
 from cvsap_ryu.workers.channel import Bell
 from cvsap_ryu.workers.child import Child
@@ -13,6 +15,8 @@ WORKER_MODULE = "cvsap_ryu.workers.worker"
 # How long a solver may take to heed its time limit or a `Stop`.
 GRACE_SECONDS = 1.0
 START_SECONDS = 120.0
+# A start may be slow on a busy machine. One that does not even ask for the processor has hung.
+STALL_SECONDS = 4.0
 _POLL_SECONDS = 0.1
 
 
@@ -29,11 +33,19 @@ class SolverProcess(Child):
 
     def wait_until_warm(self) -> None:
         """Raises `ChildProcessError` if the worker does not start."""
-        deadline = time.monotonic() + START_SECONDS
+        began = last_busy = time.monotonic()
+        worked = 0.0
         while not self.warm:
-            if not self.channel.connected or time.monotonic() > deadline:
+            now = time.monotonic()
+            if not self.channel.connected:
                 raise ChildProcessError(f"its process {self.close()}")
-            self.warm = bool(self.channel.receive(deadline - time.monotonic()))
+            before, (worked, wants_more) = worked, _effort(self.pid)
+            if wants_more or worked > before:
+                last_busy = now
+            if now > min(began + START_SECONDS, last_busy + STALL_SECONDS):
+                self.close()
+                raise ChildProcessError("its process hung, and was killed")
+            self.warm = bool(self.channel.receive(STALL_SECONDS / 8))
 
     def run(
         self,
@@ -66,3 +78,13 @@ class SolverProcess(Child):
                 stopping = True
                 self.channel.send(Stop())
                 deadline = min(deadline, time.monotonic() + GRACE_SECONDS)
+
+
+def _effort(pid: int) -> tuple[float, bool]:
+    """The processor time that a process has used, and whether it waits for more or for the disk."""
+    try:
+        process = psutil.Process(pid)
+        is_busy = process.status() in (psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP)
+        return sum(process.cpu_times()[:2]), is_busy
+    except psutil.Error:
+        return 0.0, True  # it cannot be seen, so it gets all of its time

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.workers import Job, Priority, drivers, ticket
+from cvsap_ryu.workers import Job, Priority, drivers, solver_process, ticket
 from tests.workers.scripts import Probe, has_ended, scripted, seen, wait_for
 
 
@@ -202,6 +202,24 @@ def test_jobs_are_told_when_no_worker_can_start(make_pool, monkeypatch):
     assert not pool.ready
     with pytest.raises(InputError, match="workers"):
         make_pool(workers=0)
+
+
+def test_a_worker_that_hangs_while_it_starts_is_replaced(make_pool, monkeypatch, tmp_path):
+    monkeypatch.setattr(solver_process, "STALL_SECONDS", 0.2)
+    monkeypatch.setattr(drivers, "RESTART_PAUSE_SECONDS", 0)
+    # The first start freezes. The others are slower than the limit, but at work.
+    (tmp_path / "hesitant.py").write_text(
+        "import os, signal, time\n"
+        "from scripted_worker import main\n"
+        "marker = f'{__file__}.{os.nice(0)}'\n"
+        "if not os.path.exists(marker):\n"
+        "    open(marker, 'w').close()\n"
+        "    os.kill(os.getpid(), signal.SIGSTOP)\n"
+        "end = time.monotonic() + 0.5\n"
+        "while time.monotonic() < end: pass\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    assert Probe(quick=True).submit(make_pool("hesitant")).result().cost == 3
 
 
 def test_closing_ends_the_workers_and_their_jobs(pool):
