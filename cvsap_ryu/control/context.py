@@ -10,7 +10,7 @@ from cvsap_ryu.control.agents import Agents
 from cvsap_ryu.control.ledger import Ledger
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Topology
-from cvsap_ryu.rules.entries import TREE_NUMBERS, Match
+from cvsap_ryu.rules.entries import TREE_NUMBERS, Flow, Match
 from cvsap_ryu.rules.reconciler import Reconciler
 from cvsap_ryu.workers import Solvers
 
@@ -27,9 +27,9 @@ class Fabric(Protocol):
     def send_to_agent(self, ip: str, datagram: bytes) -> None: ...
 
     def read_counters(
-        self, switch: int, cookie: int, done: Callable[[dict[Match, int]], None]
+        self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
     ) -> None:
-        """Packets for each flow with that cookie; none if the switch does not answer."""
+        """Packets for each of those flows; none if the switch does not answer."""
 
 
 class TreeNumbers:

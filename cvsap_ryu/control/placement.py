@@ -48,7 +48,7 @@ def place(model: Model, result: Result, cookie: int) -> Deployment:
         meter_kbps=math.ceil(spec.bits_per_second / 1000) if spec.meter else None,
     )
     if spec.protect:
-        tree = replace(tree, detours=find_detours(model.terms, tree.copies()))
+        tree = replace(tree, detours=find_detours(model.terms, tree))
     by_host = {model.hosts[node].ip: task for node, task in tasks.items()}
     return Deployment(Blueprint(tree, _in_network_terms(result), by_host), spec.bits_per_second)
 

@@ -5,16 +5,19 @@ from collections import Counter
 from cvsap_ryu.control.terms import Terms, link_terms
 from cvsap_ryu.network.routing import cheapest_route
 from cvsap_ryu.network.topology import Hop
-from cvsap_ryu.rules.tree import Detour
+from cvsap_ryu.rules.tree import Detour, Tree
 
 
-def find_detours(terms: Terms, copies: Counter[Hop]) -> tuple[Detour, ...]:
+def find_detours(terms: Terms, tree: Tree) -> tuple[Detour, ...]:
     """For each link, the cheapest way around it that has bandwidth for all of its copies."""
-    topology = terms.context.topology
+    topology, copies = terms.context.topology, tree.copies()
+    branches = Counter(path.tail for path in tree.paths)
     found: dict[Hop, tuple[Hop, ...]] = {}
     for hop in copies:
         switch = topology.switches.get(hop.source.switch)
-        if switch and switch.has_failover and (route := _around(terms, hop, copies, found)):
+        # Where a switch copies, its copying group has to lead to the failover group.
+        is_able = switch and switch.has_failover and (switch.has_chains or branches[switch.id] < 2)
+        if is_able and (route := _around(terms, hop, copies, found)):
             found[hop] = route
     return tuple(Detour(*item) for item in found.items())
 

@@ -45,6 +45,19 @@ class Switch:
     has_failover: bool = True
     speeds: dict[int, float | None] = field(default_factory=dict)
     """The ports that are up, each with its Mbit/s where the switch reports them."""
+    has_chains: bool = True
+    """Whether one group may lead to another."""
+    has_meters: bool = True
+
+    @property
+    def lacks(self) -> list[str]:
+        abilities = {
+            "groups": self.has_groups,
+            "failover": self.has_failover,
+            "chaining": self.has_chains,
+            "meters": self.has_meters,
+        }
+        return [name for name, is_there in abilities.items() if not is_there]
 
 
 @dataclass(frozen=True)

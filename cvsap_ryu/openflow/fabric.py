@@ -17,7 +17,7 @@ from cvsap_ryu.openflow.relay import Relay
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.openflow.unicast import Unicast
 from cvsap_ryu.rules import base
-from cvsap_ryu.rules.entries import ARP, IGMP, IPV4, IPV6, LLDP, Match
+from cvsap_ryu.rules.entries import ARP, IGMP, IPV4, IPV6, LLDP, Flow, Match
 from cvsap_ryu.rules.reconciler import Reconciler
 
 ARP_MEMORY_SECONDS = 3.0
@@ -75,9 +75,9 @@ class OpenFlowFabric:
             self.switches.send_frame(frame, host.port)
 
     def read_counters(
-        self, switch: int, cookie: int, done: Callable[[dict[Match, int]], None]
+        self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
     ) -> None:
-        self.switches.read_counters(switch, cookie, done)
+        self.switches.read_counters(switch, flows, done)
 
     def packet_in(self, port: Port, data: bytes) -> None:
         frame = frames.parse_frame(data)

@@ -104,17 +104,28 @@ class Switches:
             self._clock.later(REREAD_DELAY, partial(self._reread, connection))
 
     def read_counters(
-        self, switch: int, cookie: int, done: Callable[[dict[Match, int]], None]
+        self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
     ) -> None:
-        def answered(flows: list[Any] | None) -> None:
-            matches = ((codec.decode_match(f.priority, f.match), f) for f in flows or ())
-            done({match: flow.packet_count for match, flow in matches if match})
-
-        if connection := self.connections.get(switch):
-            connection.ask(_flows_request(connection, cookie, 2**64 - 1), answered)
-            connection.give_up_on_ignored_questions()
-        else:
+        connection, counts, awaited = self.connections.get(switch), {}, len(flows)
+        if not connection or not flows:
             self._clock.later(0, partial(done, {}))
+            return
+
+        def answered(wanted: Match, found: list[Any] | None) -> None:
+            nonlocal awaited
+            for stats in found or ():
+                if codec.decode_match(stats.priority, stats.match) == wanted:
+                    counts[wanted] = stats.packet_count
+            awaited -= 1
+            if not awaited:
+                done(counts)
+
+        # By match, since a switch that ignores cookies would answer with its whole table.
+        for flow in flows:
+            match = codec.encode_match(flow.match)
+            request = parser.OFPFlowStatsRequest(connection.datapath, table_id=0, match=match)
+            connection.ask(request, partial(answered, flow.match))
+        connection.give_up_on_ignored_questions()
 
     def _reread(self, connection: Connection) -> None:
         self._to_reread.discard(connection)

@@ -23,9 +23,14 @@ def staged_changes(pairs: Iterable[tuple[Entry | None, Entry | None]]) -> list[l
         if desired is None:
             if held is not None:
                 stages[-1 - _stage(held)].append(Change("remove", held))
-        elif held is None or _on_the_wire(desired) != _on_the_wire(held):
+        elif held is None or not is_same(desired, held):
             stages[_stage(desired)].append(Change("add" if held is None else "modify", desired))
     return [stage for stage in stages if stage]
+
+
+def is_same(one: Entry, other: Entry) -> bool:
+    """Whether a switch cannot tell the two apart."""
+    return _on_the_wire(one) == _on_the_wire(other)
 
 
 def _stage(entry: Entry) -> int:

@@ -221,7 +221,8 @@ class _Compiler:
         if self.tree.meter_kbps is None:
             return None
         kbps = min(self.tree.meter_kbps * streams, 2**32 - 1)
-        burst = max(kbps // 10, MIN_BURST_KBITS)
+        # Some switches refill a meter only once a second, so its bucket must hold a second's worth.
+        burst = max(kbps, MIN_BURST_KBITS)
         meter = Meter(switch, METER_IDS[self.tree.number], kbps, burst, self.tree.cookie)
         self.body.append(meter)
         return meter.id

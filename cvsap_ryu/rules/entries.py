@@ -16,8 +16,8 @@ GROUPS_PER_TREE = 1 << 12
 METER_IDS = range(0x8000, 0x10000)
 LABEL_PREFIX = 0x0E
 """A label is a destination MAC: this locally administered byte, the tree, then the path."""
-MAX_BUCKETS = 1300
-"""One OpenFlow message holds 1,364 buckets of two actions."""
+MAX_BUCKETS = 600
+"""Linux's datapath gives one packet 32 KiB of actions, and a copy takes up to 52 bytes."""
 
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD

@@ -5,7 +5,7 @@ so installing, changing, reconnecting and restarting are the same step.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -39,6 +39,8 @@ class _Table:
     channel: Channel | None = None
     expected: bool = False
     """Without a channel: the switch is about to be read, so waiting for it makes sense."""
+    paused: bool = False
+    """The switch is being audited, and must stay as it is meanwhile."""
     waiters: list[_Waiter] = field(default_factory=list)
     in_flight: list[_Waiter] | None = None
     """Who waits for the batch that the switch has not confirmed yet."""
@@ -110,10 +112,29 @@ class Reconciler:
         table.held_instead.update((entry.key, entry) for entry in held)
         self._touch(switch)
 
+    def pause(self, switch: int) -> None:
+        self._tables[switch].paused = True
+
+    def believed(self, switch: int) -> Mapping[Key, Entry]:
+        """What the switch holds if all that was sent to it is still there. Read it at once."""
+        table = self._tables[switch]
+        if not table.held_instead:
+            return table.desired
+        merged = {**table.desired, **table.held_instead}
+        return {key: entry for key, entry in merged.items() if entry is not None}
+
+    def resume(self, switch: int, surprises: Mapping[Key, Entry | None]) -> None:
+        """End a pause. `surprises` is what the switch turned out to hold against belief."""
+        table = self._tables[switch]
+        table.paused = False
+        table.held_instead.update(surprises)
+        if table.held_instead or table.waiters:
+            self._touch(switch)
+
     def detach(self, switch: int) -> None:
         table = self._tables[switch]
         waiters = (table.in_flight or []) + table.waiters
-        table.channel, table.expected = None, False
+        table.channel, table.expected, table.paused = None, False, False
         table.held_instead, table.waiters, table.in_flight = {}, [], None
         self._release(switch, waiters)
 
@@ -144,7 +165,7 @@ class Reconciler:
     def _send(self, switch: int) -> None:
         table = self._tables[switch]
         # One batch at a time: a busy switch gets fewer, larger ones.
-        if table.channel is None or table.in_flight is not None:
+        if table.channel is None or table.paused or table.in_flight is not None:
             return
         pairs, table.held_instead = table.held_instead, {}
         stages = staged_changes((held, table.desired.get(key)) for key, held in pairs.items())

@@ -9,6 +9,7 @@ from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.network.topology import Topology
 from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.rules.entries import Flow, Match
 from cvsap_ryu.rules.reconciler import Reconciler
 from tests.support.sim_clock import SimClock
 
@@ -44,6 +45,6 @@ def test_a_switch_that_describes_nothing_comes_up_and_stays(complains, monkeypat
     switches = Switches(clock, topology, Reconciler(clock), lambda switch: [])
     switches.connected(PlainSwitch(clock, switches, complains))
     clock.run(1)
-    switches.read_counters(DPID, 7, counts.append)
+    switches.read_counters(DPID, [Flow(DPID, Match(1), (), 7)], counts.append)
     clock.run(30)
     assert (topology.switches[DPID].has_groups, counts) == (not complains, [{}])
