@@ -5,17 +5,36 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cvsap_ryu.errors import InputError
-    from cvsap_ryu.problem import Instance, InvalidTreeError, Link, Result, Site, check_result
+    from cvsap_ryu.problem import (
+        Instance,
+        InvalidTreeError,
+        JointInstance,
+        JointResult,
+        Link,
+        Pair,
+        Result,
+        Shared,
+        Site,
+        TreeRequest,
+        check_result,
+        read_instance,
+    )
     from cvsap_ryu.solver import solve
 
 __all__ = [
     "InputError",
     "Instance",
     "InvalidTreeError",
+    "JointInstance",
+    "JointResult",
     "Link",
+    "Pair",
     "Result",
+    "Shared",
     "Site",
+    "TreeRequest",
     "check_result",
+    "read_instance",
     "solve",
 ]
 

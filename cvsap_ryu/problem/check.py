@@ -1,106 +1,151 @@
-"""The feasibility check. It follows the paper's definitions and shares no code with a solver."""
+"""The feasibility check, for one tree or for several together."""
 
 import math
-from collections import Counter, defaultdict
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Iterable
+from typing import TypeAlias
 
-from cvsap_ryu.problem.instance import Instance, Node, Site
-from cvsap_ryu.problem.result import Result
+from cvsap_ryu.problem.instance import Instance
+from cvsap_ryu.problem.joint import JointInstance, TreeRequest
+from cvsap_ryu.problem.parts import Node
+from cvsap_ryu.problem.result import JointResult, Result
+from cvsap_ryu.problem.sharing import shared_by
+from cvsap_ryu.problem.tree_check import (
+    InvalidTreeError,
+    Paths,
+    check_figures,
+    check_tree,
+    paths_on_links,
+)
+
+# Sums of decimal fractions are inexact: three streams of 0.1 must fit a link of 0.3.
+LOAD_NOISE = 1e-12
+_Use: TypeAlias = dict[tuple[int, bool] | tuple[Node], float]
+"""What is taken from each direction of a link, and from each site."""
 
 
-class InvalidTreeError(Exception):
-    """A result breaks a rule of its instance. The message names the rule and the place."""
-
-
-def check_result(instance: Instance, result: Result) -> None:
-    """Raise `InvalidTreeError` unless the result's tree is feasible and costs what it says."""
+def check_result(instance: Instance | JointInstance, result: Result | JointResult) -> None:
+    """Raise `InvalidTreeError` unless the result's trees are feasible and cost what it says."""
+    if isinstance(instance, JointInstance) != isinstance(result, JointResult):
+        kinds = type(result).__name__, type(instance).__name__
+        raise InvalidTreeError("a {} does not answer this {}".format(*kinds))
     if not result.has_tree:
-        if result.paths or result.active_sites or result.cost is not None:
+        held = (
+            result.trees if isinstance(result, JointResult) else result.paths or result.active_sites
+        )
+        if held or result.cost is not None:
             raise InvalidTreeError(f"a result that is {result.status} holds a tree")
-        return
-    active = _active_sites(instance, result)
-    link_cost = _check_routes(instance, result)
-    _check_arborescence(instance, result, active)
-    _check_figures(result, link_cost + math.fsum(site.cost for site in active.values()))
+    elif isinstance(instance, Instance) and isinstance(result, Result):
+        _check_single(instance, result)
+    elif isinstance(instance, JointInstance) and isinstance(result, JointResult):
+        _check_joint(instance, result)
 
 
-def _active_sites(instance: Instance, result: Result) -> dict[Node, Site]:
-    """CVSAP-1."""
-    offered = {site.node: site for site in instance.sites if site.node != instance.root}
-    active: dict[Node, Site] = {}
-    for node in result.active_sites:
-        if node not in offered:
-            raise InvalidTreeError(f"{node!r} is active but is not a site")
-        if node in active:
-            raise InvalidTreeError(f"site {node!r} is active twice")
-        active[node] = offered[node]
-    return active
-
-
-def _check_routes(instance: Instance, result: Result) -> float:
-    """VA-2 and CVSAP-5. Returns what the paths cost."""
-    if len(result.path_links) != len(result.paths):
-        raise InvalidTreeError("not every path has its list of links")
-    load: Counter[tuple[int, bool]] = Counter()
-    for path, indices in zip(result.paths, result.path_links, strict=True):
-        if len(indices) != len(path) - 1:
-            raise InvalidTreeError(f"path {path!r} does not have one link for each hop")
-        if len(set(path)) < len(path):
-            raise InvalidTreeError(f"path {path!r} visits a node twice")
-        for hop, index in zip(pairwise(path), indices, strict=True):
-            ends = instance.links[index][:2] if 0 <= index < len(instance.links) else ()
-            if hop != ends and (instance.directed or hop != ends[::-1]):
-                raise InvalidTreeError(f"link {index} does not lead from {hop[0]!r} to {hop[1]!r}")
-            load[index, hop == ends or instance.mode == "undirected"] += 1
-    for (index, _), paths in load.items():
+def _check_single(instance: Instance, tree: Result) -> None:
+    for (index, _), paths in check_tree(instance, instance, instance.sites, tree).items():
         link = instance.links[index]
         if link.capacity is not None and paths > link.capacity:
             raise InvalidTreeError(
                 f"link {link.tail!r} - {link.head!r} carries {paths} paths, "
                 f"over its capacity of {link.capacity}"
             )
-    return math.fsum(instance.links[index].cost * paths for (index, _), paths in load.items())
 
 
-def _check_arborescence(instance: Instance, result: Result, active: dict[Node, Site]) -> None:
-    """VA-1 and CVSAP-2 to CVSAP-4."""
-    children: defaultdict[Node, list[Node]] = defaultdict(list)
-    for path in result.paths:
-        parent, child = (path[0], path[-1])[:: -1 if instance.mode == "aggregation" else 1]
-        children[parent].append(child)
+def _check_joint(instance: JointInstance, result: JointResult) -> None:
+    requests, trees = instance.requests, result.trees
+    if len(trees) != len(requests):
+        raise InvalidTreeError(f"there are {len(trees)} trees for {len(requests)} requests")
+    uses = []
+    for number, (request, tree) in enumerate(zip(requests, trees, strict=True)):
+        try:
+            uses.append(_use(request, tree, _check_request(instance, request, tree)))
+        except InvalidTreeError as error:
+            raise InvalidTreeError(f"requests[{number}]: {error}") from None
+    _check_room(instance, _total(uses))
+    check_figures(result, math.fsum(tree.cost or 0 for tree in trees))
+    _check_pairs(instance, result)
+    moved = [i for i, r in enumerate(requests) if r.start and not is_same_tree(r.start, trees[i])]
+    if sorted(result.moves) != moved:
+        raise InvalidTreeError(f"the requests that move are {moved}, not {list(result.moves)}")
+    if moved and result.in_turn:
+        _check_turns(instance, result.moves, uses)
 
-    capacities = {node: site.capacity for node, site in active.items()}
-    capacities[instance.root] = instance.root_capacity
-    for parent, served in children.items():
-        if parent not in capacities:
-            raise InvalidTreeError(f"{parent!r} has children but is not the root or an active site")
-        capacity = capacities[parent]
-        if capacity is not None and len(served) > capacity:
+
+def _check_request(instance: JointInstance, request: TreeRequest, tree: Result) -> Paths:
+    if not tree.has_tree:
+        raise InvalidTreeError("it has no tree")
+    paths = check_tree(instance, request, instance.sites_of(request), tree)
+    if avoided := request.avoid.intersection(index for index, _ in paths):
+        raise InvalidTreeError(f"it uses link {min(avoided)}, which it must avoid")
+    if request.pinned and request.start and not is_same_tree(request.start, tree):
+        raise InvalidTreeError("it is pinned, but its tree is not its start")
+    return paths
+
+
+def is_same_tree(one: Result, other: Result) -> bool:
+    def paths(tree: Result) -> Counter[object]:
+        return Counter(zip(map(tuple, tree.paths), map(tuple, tree.path_links), strict=True))
+
+    return (one.paths, one.path_links) == (other.paths, other.path_links) or paths(one) == paths(
+        other
+    )
+
+
+def _use(request: TreeRequest, tree: Result, paths: Paths) -> _Use:
+    use: _Use = {direction: count * request.rate for direction, count in paths.items()}
+    for path in tree.paths:
+        parent = path[-1 if request.mode == "aggregation" else 0]
+        if parent != request.root:
+            use[parent,] = use.get((parent,), 0) + 1
+    return use
+
+
+def _total(uses: Iterable[_Use]) -> _Use:
+    total: _Use = {}
+    for use in uses:
+        for key, taken in use.items():
+            total[key] = total.get(key, 0) + taken
+    return total
+
+
+def _check_room(instance: JointInstance, total: _Use, when: str = "") -> None:
+    site_capacity = {site.node: site.capacity for site in instance.sites}
+    for key, taken in total.items():
+        capacity = site_capacity.get(key[0]) if len(key) == 1 else instance.links[key[0]].capacity
+        if capacity is not None and taken > capacity * (1 + LOAD_NOISE):
+            if len(key) == 1:
+                load = f"site {key[0]!r} has {taken} children in all"
+            else:
+                link = instance.links[key[0]]
+                load = f"link {link.tail!r} - {link.head!r} carries {taken} in all"
+            raise InvalidTreeError(f"{when}{load}, over its capacity of {capacity}")
+
+
+def _check_pairs(instance: JointInstance, result: JointResult) -> None:
+    shared = shared_by(instance, result.trees)
+    for entry in shared:
+        if not entry.forced and not instance.pairs[entry.pair].best_effort:
+            what = f"link {entry.links[0]}" if entry.links else f"node {entry.nodes[0]!r}"
             raise InvalidTreeError(
-                f"{parent!r} has {len(served)} children, over its capacity of {capacity}"
+                "the routes to {!r} and {!r} share {}".format(*entry.terminals, what)
             )
-
-    # A node that is both a terminal and an active site has a path for each role.
-    needed = Counter([*instance.terminals, *active])
-    found = Counter(child for served in children.values() for child in served)
-    for node in needed + found:
-        if found[node] != needed[node]:
-            raise InvalidTreeError(f"{node!r} has {found[node]} paths and needs {needed[node]}")
-
-    reached, frontier = {instance.root}, [instance.root]
-    while frontier:
-        fresh = set(children[frontier.pop()]) - reached
-        reached |= fresh
-        frontier += fresh
-    for node in needed:
-        if node not in reached:
-            raise InvalidTreeError(f"{node!r} is not connected to the root")
+    if shared != tuple(result.shared):
+        raise InvalidTreeError("the pairs do not share what the result says")
 
 
-def _check_figures(result: Result, cost: float) -> None:
-    if result.cost is None or not math.isclose(result.cost, cost, rel_tol=1e-12):
-        raise InvalidTreeError(f"the tree costs {cost}, not {result.cost}")
-    if result.lower_bound is not None and result.lower_bound > result.cost:
-        raise InvalidTreeError(f"the lower bound {result.lower_bound} is above the cost {cost}")
-    if result.status == "optimal" and result.lower_bound != result.cost:
-        raise InvalidTreeError(f"optimal at {cost}, but the lower bound is {result.lower_bound}")
+def _check_turns(instance: JointInstance, moves: Iterable[int], uses: list[_Use]) -> None:
+    """A move must find room for what it adds. What was overbooked at the start may stay so."""
+    held = {number: uses[number] for number, r in enumerate(instance.requests) if r.start}
+    for number in moves:
+        request = instance.requests[number]
+        assert request.start is not None
+        held[number] = _use(
+            request, request.start, paths_on_links(instance, request, request.start)
+        )
+    total = _total(held.values())
+    for number in moves:
+        old, new = held[number], uses[number]
+        for key in old.keys() | new.keys():
+            total[key] = total.get(key, 0) - old.get(key, 0) + new.get(key, 0)
+        grown = {key: total[key] for key in new if new[key] > old.get(key, 0)}
+        _check_room(instance, grown, f"while requests[{number}] moves, ")

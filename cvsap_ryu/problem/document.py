@@ -1,63 +1,114 @@
-"""The instance file's JSON document, to and from an `Instance`."""
+"""The instance file's JSON document, to and from the fields of an instance."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem.instance import Instance, Link, Node, Site
+from cvsap_ryu.problem.parts import Link, Node, Site
 
 VERSION = 1
-_REQUIRED = ("mode", "root", "terminals", "links")
-_OPTIONAL = ("version", "directed", "root_capacity", "sites", "positions")
+_REQUEST = ("mode", "root", "terminals")
+_REQUEST_OPTIONS = ("root_capacity", "max_delay")
+_NETWORK_OPTIONS = ("version", "directed", "sites", "positions")
 _REMARKS = ("name", "comment", "description")
 
 
-def to_document(instance: Instance) -> dict[str, Any]:
-    document: dict[str, Any] = {
+def request_document(
+    mode: str,
+    root: Node,
+    terminals: Iterable[Node],
+    root_capacity: int | None,
+    max_delay: float | None,
+) -> dict[str, Any]:
+    roles = {"mode": mode, "root": root, "root_capacity": root_capacity}
+    bound = {} if max_delay is None else {"max_delay": max_delay}
+    return {**roles, "terminals": list(terminals), **bound}
+
+
+def network_document(
+    wanted: Mapping[str, Any],
+    directed: bool,
+    sites: Iterable[Site],
+    links: Iterable[Link],
+    positions: Mapping[Node, tuple[float, float]],
+) -> dict[str, Any]:
+    """A whole document: the network, and the fields that say what is `wanted` on it."""
+    document = {
         "version": VERSION,
-        "mode": instance.mode,
-        "directed": instance.directed,
-        "root": instance.root,
-        "root_capacity": instance.root_capacity,
-        "terminals": list(instance.terminals),
-        "sites": [site._asdict() for site in instance.sites],
+        "directed": directed,
+        **wanted,
+        "sites": [site._asdict() for site in sites],
         "links": [
-            {"from": tail, "to": head, "cost": cost, "capacity": capacity}
-            for tail, head, cost, capacity in instance.links
+            {"from": link.tail, "to": link.head, "cost": link.cost, "capacity": link.capacity}
+            | ({"delay": link.delay} if link.delay else {})
+            for link in links
         ],
     }
-    if instance.positions:
-        document["positions"] = {str(node): list(xy) for node, xy in instance.positions.items()}
+    if positions:
+        document["positions"] = {str(node): list(xy) for node, xy in positions.items()}
     return document
 
 
-def from_document(document: Any) -> Instance:
+def has_requests(document: Any) -> bool:
+    return isinstance(document, Mapping) and "requests" in (
+        str(k).strip().lower() for k in document
+    )
+
+
+def instance_fields(document: Any) -> dict[str, Any]:
+    _check_version(document)
+    if has_requests(document):
+        raise InputError("requests: this takes one request, and the instance has a list of them")
+    optional = _REQUEST_OPTIONS + _NETWORK_OPTIONS
+    fields = _fields("the instance", document, (*_REQUEST, "links"), optional)
+    request = _request("", fields)
+    return request | _network(fields, [request])
+
+
+def joint_fields(document: Any) -> dict[str, Any]:
+    """`requests` holds the fields of each request."""
+    _check_version(document)
+    optional = ("disjoint", *_NETWORK_OPTIONS)
+    fields = _fields("an instance with requests", document, ("requests", "links"), optional)
+    requests = []
+    for where, entry in _entries("requests", fields):
+        given = _fields(where, entry, _REQUEST, (*_REQUEST_OPTIONS, "rate"))
+        requests.append(_request(f"{where}.", given) | {"rate": given.get("rate", 1)})
+    disjoint = _word(fields.get("disjoint"))
+    return {"requests": requests, "disjoint": disjoint} | _network(fields, requests)
+
+
+def _check_version(document: Any) -> None:
     if isinstance(document, Mapping) and document.get("version", VERSION) != VERSION:
         raise InputError(f"version: this release reads {VERSION}, not {document['version']!r}")
-    fields = _fields("the instance", document, _REQUIRED, _OPTIONAL)
+
+
+def _request(where: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "mode": _word(fields["mode"]),
+        "root": _node(f"{where}root", fields["root"]),
+        "terminals": tuple(_node(*entry) for entry in _entries("terminals", fields, where)),
+        **{name: fields.get(name) for name in _REQUEST_OPTIONS},
+    }
+
+
+def _network(fields: Mapping[str, Any], requests: list[dict[str, Any]]) -> dict[str, Any]:
     directed = fields.get("directed", False)
     if not isinstance(directed, bool):
         raise InputError(f"directed: {directed!r} is neither true nor false")
-    mode = fields["mode"]
-    root = _node("root", fields["root"])
-    terminals = tuple(_node(*entry) for entry in _entries("terminals", fields))
     sites = tuple(_site(*entry) for entry in _entries("sites", fields))
     links = tuple(_link(*entry) for entry in _entries("links", fields))
-    positions: dict[Node, tuple[float, float]] = {}
-    instance = Instance(
-        mode.strip().lower() if isinstance(mode, str) else mode,
-        root,
-        terminals,
-        sites,
-        links,
-        directed,
-        fields.get("root_capacity"),
-        positions,
-    )
+    network = {"directed": directed, "sites": sites, "links": links}
     if "positions" in fields:
-        positions.update(_positions(fields["positions"], instance.nodes))
-    return instance
+        nodes = [node for request in requests for node in (request["root"], *request["terminals"])]
+        nodes += [site.node for site in sites] + [end for link in links for end in link[:2]]
+        network["positions"] = _positions(fields["positions"], nodes)
+    return network
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _fields(
@@ -82,11 +133,11 @@ def _fields(
     return fields
 
 
-def _entries(name: str, fields: Mapping[str, Any]) -> list[tuple[str, Any]]:
+def _entries(name: str, fields: Mapping[str, Any], where: str = "") -> list[tuple[str, Any]]:
     entries = fields.get(name, [])
     if not isinstance(entries, list | tuple):
-        raise InputError(f"{name}: expected a list")
-    return [(f"{name}[{index}]", entry) for index, entry in enumerate(entries)]
+        raise InputError(f"{where}{name}: expected a list")
+    return [(f"{where}{name}[{index}]", entry) for index, entry in enumerate(entries)]
 
 
 def _node(where: str, value: Any) -> Node:
@@ -105,12 +156,14 @@ def _site(where: str, value: Any) -> Site:
 
 
 def _link(where: str, value: Any) -> Link:
-    fields = _fields(where, value, ("from", "to"), ("cost", "capacity"))
+    fields = _fields(where, value, ("from", "to"), ("cost", "capacity", "delay"))
     tail, head = _node(f"{where}.from", fields["from"]), _node(f"{where}.to", fields["to"])
-    return Link(tail, head, fields.get("cost", 1.0), fields.get("capacity"))
+    return Link(
+        tail, head, fields.get("cost", 1.0), fields.get("capacity"), fields.get("delay", 0.0)
+    )
 
 
-def _positions(value: Any, nodes: tuple[Node, ...]) -> dict[Node, tuple[float, float]]:
+def _positions(value: Any, nodes: Iterable[Node]) -> dict[Node, tuple[float, float]]:
     if not isinstance(value, Mapping):
         raise InputError("positions: expected an object of node: [x, y]")
     # JSON keys are strings, whatever the node is.

@@ -7,7 +7,8 @@ from itertools import combinations
 from statistics import fmean
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem.instance import Instance, Link, Site
+from cvsap_ryu.problem.instance import Instance
+from cvsap_ryu.problem.parts import Link, Site
 
 __all__ = ["grid_instance", "isp_instance"]
 

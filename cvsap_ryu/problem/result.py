@@ -1,28 +1,17 @@
 """What a solve found, and what it proved."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from cvsap_ryu.problem.instance import Node
+from cvsap_ryu.problem.parts import Node
 
 
 @dataclass(frozen=True)
-class Result:
-    """`status` is `optimal` (proven), `feasible`, `infeasible` (proven) or `unknown`.
-
-    Paths run the way the data does; in mode `undirected`, away from the root. A terminal that
-    is served by the site on its own node has a path of that one node. `path_links` gives, for
-    each hop of each path, its index in `instance.links`. `reason` says why there is no tree.
-    """
-
+class _Outcome:
     status: str
     cost: float | None = None
     lower_bound: float | None = None
     seconds: float = 0.0
-    active_sites: tuple[Node, ...] = ()
-    paths: tuple[tuple[Node, ...], ...] = ()
-    path_links: tuple[tuple[int, ...], ...] = ()
-    reason: str | None = None
 
     @property
     def has_tree(self) -> bool:
@@ -37,18 +26,96 @@ class Result:
             return 0.0
         return (self.cost - self.lower_bound) / self.lower_bound if self.lower_bound else None
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `cvsap solve --json` prints. What is not known is None."""
-        document = {
+    def _figures(self) -> dict[str, Any]:
+        return {
             "status": self.status,
             "cost": _plain(self.cost),
             "lower_bound": _plain(self.lower_bound),
             "gap": _plain(self.gap),
             "seconds": round(self.seconds, 6),
-            "active_sites": list(self.active_sites) if self.has_tree else None,
-            "paths": [list(path) for path in self.paths] if self.has_tree else None,
         }
+
+
+@dataclass(frozen=True)
+class Result(_Outcome):
+    """`status` is `optimal` (proven), `feasible`, `infeasible` (proven) or `unknown`.
+
+    Paths run the way the data does; in mode `undirected`, away from the root. A terminal that
+    is served by the site on its own node has a path of that one node. `path_links` gives, for
+    each hop of each path, its index in `instance.links`. `reason` says why there is no tree.
+
+    `delay` is that of the terminal whose whole route takes longest. `late` holds the terminals
+    that no route serves within the instance's `max_delay`, each with the least delay it can have.
+    """
+
+    active_sites: tuple[Node, ...] = ()
+    paths: tuple[tuple[Node, ...], ...] = ()
+    path_links: tuple[tuple[int, ...], ...] = ()
+    reason: str | None = None
+    delay: float | None = None
+    late: tuple[tuple[Node, float], ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `cvsap solve --json` prints. What is not known is None."""
+        document = self._figures() | _shape(self)
+        if self.late:
+            document["late"] = [{"terminal": t, "least_delay": _plain(d)} for t, d in self.late]
         return document if self.reason is None else {**document, "reason": self.reason}
+
+
+class Shared(NamedTuple):
+    """What the routes to two paired terminals have in common.
+
+    `pair` and `links` are indices into the instance. It is `forced` if the loss of any one of
+    these would cut both terminals off, whatever their routes.
+    """
+
+    pair: int
+    terminals: tuple[Node, Node]
+    links: tuple[int, ...]
+    nodes: tuple[Node, ...]
+    forced: bool
+
+
+@dataclass(frozen=True)
+class JointResult(_Outcome):
+    """One tree for each request, or none at all. The status and the bound are for the whole.
+
+    `moves` lists the requests whose tree is not their start. If `in_turn`, they can move one
+    after another in that order: each fits on its old and its new route at once. The requests
+    with no start come last. Without trees, `short_links` (indices) and `short_sites` are those
+    that lack capacity.
+    """
+
+    trees: tuple[Result, ...] = ()
+    reason: str | None = None
+    moves: tuple[int, ...] = ()
+    in_turn: bool = True
+    shared: tuple[Shared, ...] = ()
+    short_links: tuple[int, ...] = ()
+    short_sites: tuple[Node, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `cvsap solve --json` prints. What is not known is None."""
+        trees = [{"cost": _plain(tree.cost), **_shape(tree)} for tree in self.trees]
+        details = {
+            "reason": self.reason,
+            "moves": list(self.moves),
+            "shared": [entry._asdict() for entry in self.shared],
+            "short_links": list(self.short_links),
+            "short_sites": list(self.short_sites),
+        }
+        document = self._figures() | {"trees": trees if self.has_tree else None}
+        document |= {name: value for name, value in details.items() if value}
+        return document | ({"in_turn": self.in_turn} if self.moves else {})
+
+
+def _shape(tree: Result) -> dict[str, Any]:
+    return {
+        "delay": _plain(tree.delay),
+        "active_sites": list(tree.active_sites) if tree.has_tree else None,
+        "paths": [list(path) for path in tree.paths] if tree.has_tree else None,
+    }
 
 
 def _plain(number: float | None) -> float | None:

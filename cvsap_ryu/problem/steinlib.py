@@ -7,9 +7,10 @@ terminal. Arcs point away from the root.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem.instance import MAX_COST, Instance, Link, Site
+from cvsap_ryu.problem.parts import MAX_COST, Link, Site
 
 _OPENING = re.compile(r"\s*(33d32945|section\s)", re.IGNORECASE)
 # These say nothing about the problem. Any other section would change it, so it is refused.
@@ -20,7 +21,8 @@ def is_steinlib(text: str) -> bool:
     return _OPENING.match(text) is not None
 
 
-def parse_steinlib(text: str) -> Instance:
+def parse_steinlib(text: str) -> dict[str, Any]:
+    """The fields of an `Instance`."""
     content = _Content()
     for number, section, words in _statements(text):
         try:
@@ -29,7 +31,7 @@ def parse_steinlib(text: str) -> Instance:
             raise InputError(f"line {number}: {error}") from None
         except (ValueError, IndexError):
             raise InputError(f"line {number}: cannot read {' '.join(words)!r}") from None
-    return content.instance()
+    return content.fields()
 
 
 def _statements(text: str) -> Iterator[tuple[int, str, list[str]]]:
@@ -99,7 +101,7 @@ class _Content:
         if terminals not in (listed, len({*self.terminals, self.root} - {None})):
             raise InputError(f"{terminals} terminals are declared, but {listed} are listed")
 
-    def instance(self) -> Instance:
+    def fields(self) -> dict[str, Any]:
         self._check_counts()
         if self.root is None and not self.terminals:
             raise InputError("there are no terminals")
@@ -108,12 +110,12 @@ class _Content:
         if self.arcs:
             links += [Link(head, tail, cost) for tail, head, cost, _ in self.edges]
         nodes = dict.fromkeys(end for link in links for end in link[:2])
-        return Instance(
-            "multicast",
-            root,
-            tuple(node for node in dict.fromkeys(self.terminals) if node != root),
-            tuple(Site(node) for node in nodes if node != root),
-            tuple(links),
-            directed=bool(self.arcs),
-            positions=dict(self.positions.items()),
-        )
+        return {
+            "mode": "multicast",
+            "root": root,
+            "terminals": tuple(node for node in dict.fromkeys(self.terminals) if node != root),
+            "sites": tuple(Site(node) for node in nodes if node != root),
+            "links": tuple(links),
+            "directed": bool(self.arcs),
+            "positions": self.positions,
+        }

@@ -1,10 +1,13 @@
 """From an instance to a network, and from a tree on that network back to a result."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem import Instance, Result
+from cvsap_ryu.problem.routes import tree_delay
 from cvsap_ryu.solver.network import ROOT_NODE, UNLIMITED, Graph, Network, Reals, ints, reals
 from cvsap_ryu.solver.tree import Tree
 
@@ -17,6 +20,8 @@ class Translation:
     """
 
     def __init__(self, instance: Instance) -> None:
+        if instance.max_delay is not None:
+            raise InputError("max_delay: this method cannot model a bound on the delay")
         self.instance = instance
         self.nodes = instance.nodes
         number = {node: index for index, node in enumerate(self.nodes)}
@@ -81,13 +86,14 @@ class Translation:
         sites = [member for member in members if member in network.sites]
         costs = [links[index].cost for indices in path_links for index in indices]
         costs += (network.member_cost[sites] * self.cost_unit).tolist()
-        return Result(
+        result = Result(
             "feasible",
             float(f"{math.fsum(costs):.15g}"),  # 0.1 + 0.2 reads as 0.3.
             active_sites=tuple(self.nodes[node] for node in network.member_node[sites]),
             paths=tuple(paths),
             path_links=tuple(path_links),
         )
+        return replace(result, delay=tree_delay(links, self.instance.mode, self.nodes[0], result))
 
 
 def _unit_and_step(costs: Reals) -> tuple[float, float]:

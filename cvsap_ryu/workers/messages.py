@@ -6,12 +6,13 @@ A worker answers an `Order` with any number of `Tree`s and then one `Ending`.
 import dataclasses
 import pickle
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any, TypeAlias
 
-from cvsap_ryu.problem import Instance, Link, Result, Site
+from cvsap_ryu.problem import Instance, JointInstance, Link, Result, Site
 
 # The machines of a cluster may hold another release than the controller.
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -76,16 +77,15 @@ class Seats:
 Ending: TypeAlias = Finished | Failed | Crashed | Lost
 
 
-def pack(instance: Instance) -> bytes:
+def pack(instance: Instance | JointInstance) -> bytes:
     # Plain tuples pickle several times faster than named ones, on the controller's time.
     fields = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
-    fields.update(
-        links=list(map(tuple, instance.links)), sites=list(map(tuple, instance.sites)), positions={}
-    )
+    links = [(*link, link.delay) for link in instance.links]
+    fields.update(links=links, sites=list(map(tuple, instance.sites)), positions={})
     return pickle.dumps(fields, pickle.HIGHEST_PROTOCOL)
 
 
-def unpack(packed: bytes) -> Instance:
+def unpack(packed: bytes) -> Any:
     fields = pickle.loads(packed)
-    fields.update(links=map(Link._make, fields["links"]), sites=map(Site._make, fields["sites"]))
-    return Instance(**fields)
+    fields.update(links=starmap(Link, fields["links"]), sites=map(Site._make, fields["sites"]))
+    return (JointInstance if "requests" in fields else Instance)(**fields)

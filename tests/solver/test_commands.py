@@ -47,6 +47,7 @@ def test_json_is_all_that_is_printed(saved, method):
         "cost": 8,
         "lower_bound": 8,
         "gap": 0,
+        "delay": 0,
         "active_sites": ["s"],
         "paths": [["r", "s"], ["s", "a"], ["s", "b"]],
     }

@@ -1,0 +1,140 @@
+"""The links and sites that instances are made of, and the rules for their numbers."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias, cast
+
+from cvsap_ryu.errors import InputError
+
+Node: TypeAlias = Hashable
+MODES = ("multicast", "aggregation", "undirected")
+# Sums of such costs stay exact in double precision, and far below what SCIP takes as infinite.
+MAX_COST = 1e12
+
+
+class _LinkTuple(NamedTuple):
+    tail: Node
+    head: Node
+    cost: float = 1.0
+    capacity: int | None = None
+
+
+class Link(_LinkTuple):
+    """Each path that crosses the link pays `cost`; at most `capacity` paths may cross it.
+
+    Crossing takes `delay`. That is read by name only, so a link unpacks into four values.
+    """
+
+    delay: float = 0.0
+
+    def __new__(
+        cls,
+        tail: Node,
+        head: Node,
+        cost: float = 1.0,
+        capacity: int | None = None,
+        delay: float = 0.0,
+    ) -> "Link":
+        link = tuple.__new__(cls, (tail, head, cost, capacity))
+        if delay != 0 or delay is False:
+            link.__dict__["delay"] = delay
+        return link
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a link cannot be changed")
+
+    def __eq__(self, other: object) -> bool:
+        return tuple.__eq__(self, other) is True and self.delay == getattr(other, "delay", 0)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = _LinkTuple.__hash__
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + (f", delay={self.delay!r})" if self.delay else ")")
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | ({"delay": self.delay} if self.delay else {})
+
+    def _replace(self, **changes: Any) -> "Link":
+        return Link(**self._asdict() | changes)
+
+
+class Site(NamedTuple):
+    """A node that can copy or merge for at most `capacity` children, once `cost` is paid."""
+
+    node: Node
+    cost: float = 0.0
+    capacity: int | None = None
+
+
+def amount(where: str, value: Any, most: float = MAX_COST) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= most:  # type: ignore[operator]
+        raise InputError(f"{where}: {value!r} is not a number from 0 to {most:g}")
+    return float(value)
+
+
+def whole_capacity(where: str, value: Any) -> int | None:
+    if value is None or value == float("inf"):
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or value % 1 != 0:
+        raise InputError(f"{where}: {value!r} is not a whole number of at least 0")
+    return math.floor(cast(float, value))
+
+
+def delay_bound(where: str, value: Any) -> float | None:
+    return None if value is None or value == float("inf") else amount(where, value)
+
+
+def validated(
+    name: str,
+    kind: type[Any],
+    items: Iterable[Any],
+    read_capacity: Callable[[str, Any], float | None] = whole_capacity,
+) -> tuple[Any, ...]:
+    """The links or sites, with plain numbers. Those that have them already cost one test."""
+    result = list(items)
+    for index, item in enumerate(result):
+        if type(item) is kind:
+            cost, capacity, delay = item[-2], item[-1], item.delay if kind is Link else 0
+            if (
+                (type(cost) in (float, int) and 0 <= cost <= MAX_COST)
+                and (capacity is None or (type(capacity) is int and capacity >= 0))
+                and (type(delay) in (float, int) and 0 <= delay <= MAX_COST)
+            ):
+                continue
+        else:
+            try:
+                item = kind(*item)
+            except TypeError:
+                raise InputError(f"{name}[{index}]: {item!r} is not a {kind.__name__}") from None
+        numbers = {
+            "cost": amount(f"{name}[{index}].cost", item.cost),
+            "capacity": read_capacity(f"{name}[{index}].capacity", item.capacity),
+        }
+        if kind is Link:
+            numbers["delay"] = amount(f"{name}[{index}].delay", item.delay)
+        result[index] = item._replace(**numbers)
+    return tuple(result)
+
+
+def valid_sites(sites: Iterable[Any]) -> tuple[Site, ...]:
+    result = validated("sites", Site, sites)
+    require_distinct("sites", tuple(site.node for site in result))
+    return result
+
+
+def check_roles(mode: str, root: Node, terminals: tuple[Node, ...]) -> None:
+    if mode not in MODES:
+        raise InputError(f"mode: {mode!r} is none of {', '.join(MODES)}")
+    if root in terminals:
+        raise InputError(f"terminals: the root {root!r} cannot be a terminal")
+    require_distinct("terminals", terminals)
+
+
+def require_distinct(name: str, nodes: tuple[Node, ...]) -> None:
+    if len(set(nodes)) < len(nodes):
+        raise InputError(f"{name}: {Counter(nodes).most_common(1)[0][0]!r} is listed twice")
