@@ -9,12 +9,14 @@ from pydantic_core import to_json
 from webob import Request as Call
 from webob import Response
 
-from cvsap_ryu.api import inputs, schemas
+from cvsap_ryu.api import events, inputs, schemas
+from cvsap_ryu.api.network_view import network_view
 from cvsap_ryu.api.openapi import describe_api
 from cvsap_ryu.api.operations import PREFIX
-from cvsap_ryu.api.views import RequestViews, network_view, plan_view
+from cvsap_ryu.api.views import RequestViews, plan_view
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.request import Request
+from cvsap_ryu.network.outages import Outages
 
 WAIT_FOR_COUNTERS = 0.02
 WAIT_FOR_REMOVAL = 1.0
@@ -34,8 +36,16 @@ class Handlers:
         self._views = RequestViews(controller.counters)
         self._solver_ready = solver_ready
         self._network_file_error = network_file_error
+        self._outages = Outages(self._context.topology)
+        snapshots = {"topology": self._topology, "health": self._health}
+        documents = events.Documents(self._document, self._count_packets, snapshots)
+        self._events = events.Events(self._context.clock, documents)
+        controller.subscribe(self._events.request_changed)
 
     def health(self, call: Call) -> Response:
+        return _json(self._health())
+
+    def _health(self) -> bytes:
         health: schemas.Health = {
             "status": "ok",
             "version": _VERSION,
@@ -45,14 +55,33 @@ class Handlers:
             "solver_ready": self._solver_ready(),
             "network_file_error": self._network_file_error(),
         }
-        return _json(to_json(health))
+        return to_json(health)
 
     def topology(self, call: Call) -> Response:
-        return _json(to_json(network_view(self._context)))
+        return _json(self._topology())
+
+    def _topology(self) -> bytes:
+        return to_json(network_view(self._context, self._outages))
+
+    def forget(self, call: Call) -> Response:
+        self._outages.forget()
+        return Response(status=204)
+
+    def events(self, call: Call) -> Response:
+        query = inputs.read_query(call, inputs.EventQuery)
+        if query.request is not None:
+            self._controller.get(query.request)
+        stream = self._events.listen(query, call.environ.get(events.HAS_LEFT, lambda: False))
+        # Eventlet and nginx would both hold events back until a buffer is full.
+        call.environ["eventlet.minimum_write_chunk_size"] = 0
+        response = Response(app_iter=stream, content_type=events.MEDIA_TYPE)
+        response.headers["X-Accel-Buffering"] = "no"
+        return response
 
     def create(self, call: Call) -> Response:
-        request = self._controller.create(inputs.read_spec(call), inputs.read_idempotency_key(call))
-        response = _json(self._views.json(request), 202)
+        spec = inputs.read_spec(call, self._context.network)
+        request = self._controller.create(spec, inputs.read_idempotency_key(call))
+        response = _json(self._view(request), 202)
         response.headers["Location"] = f"{PREFIX}/requests/{request.id}"
         return response
 
@@ -61,14 +90,11 @@ class Handlers:
         found = _matching(self._controller.requests.values(), query)
         page = list(islice(found, min(query.limit or 2**62, 2**62)))
         rest = b',"next":"%d"' % page[-1].record.serial if next(found, None) else b""
-        return _json(b'{"requests":[%s]%s}' % (b",".join(map(self._views.json, page)), rest))
+        return _json(b'{"requests":[%s]%s}' % (b",".join(map(self._view, page)), rest))
 
     def read(self, call: Call, id: str) -> Response:
-        request = self._controller.get(id)
-        if request.rollout.live:
-            reading = self._controller.counters.refresh(request.rollout.live)
-            self._context.clock.wait_until(lambda: not reading.awaited, WAIT_FOR_COUNTERS)
-        return _json(self._views.json(self._controller.get(id)))
+        self._count_packets(id)
+        return _json(self._view(self._controller.get(id)))
 
     def delete(self, call: Call, id: str) -> Response:
         request = self._controller.get(id)
@@ -82,21 +108,35 @@ class Handlers:
     def join(self, call: Call, id: str, ip: str) -> Response:
         request = self._controller.get(id)
         self._controller.join(request, inputs.read_ip(ip))
-        return _json(self._views.json(request))
+        return _json(self._view(request))
 
     def leave(self, call: Call, id: str, ip: str) -> Response:
         request = self._controller.get(id)
         self._controller.leave(request, inputs.read_ip(ip))
-        return _json(self._views.json(request))
+        return _json(self._view(request))
 
     def plan(self, call: Call) -> Response:
-        query, spec = inputs.read_query(call, inputs.PlanQuery), inputs.read_spec(call)
+        query = inputs.read_query(call, inputs.PlanQuery)
+        spec = inputs.read_spec(call, self._context.network)
         self._controller.check_function(spec)
         plan = self._controller.plans.make(spec, query.compare)
-        return _json(to_json(plan_view(plan, spec.protect)))
+        return _json(to_json(plan_view(plan, spec.protect, self._context.network)))
 
     def openapi(self, call: Call) -> Response:
         return _json(_description())
+
+    def _view(self, request: Request) -> bytes:
+        return self._views.json(request, self._context.network)
+
+    def _document(self, id: str) -> bytes | None:
+        request = self._controller.requests.get(id)
+        return self._view(request) if request else None
+
+    def _count_packets(self, id: str) -> None:
+        request = self._controller.requests.get(id)
+        if request and request.rollout.live:
+            reading = self._controller.counters.refresh(request.rollout.live)
+            self._context.clock.wait_until(lambda: not reading.awaited, WAIT_FOR_COUNTERS)
 
 
 @cache

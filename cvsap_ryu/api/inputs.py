@@ -3,7 +3,7 @@
 import re
 from typing import Any, Literal, TypeVar
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 from webob import Request
 
@@ -13,6 +13,7 @@ from cvsap_ryu.control.spec import Spec
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
 from cvsap_ryu.network.fields import Checked, GroupAddress, HostAddress, describe, host_address
+from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.textfile import decode
 
 MAX_BODY_BYTES = 1 << 20
@@ -22,6 +23,8 @@ MAX_FAULTS_SHOWN = 5
 # A plain `curl -d` says that it sends a form.
 _BODY_TYPES = ("", "application/json", "application/x-www-form-urlencoded")
 _STRINGS_AND_FILLING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^"\[\]{}]+', re.DOTALL)
+
+EVENT_KINDS = ("request", "changes", "topology", "health")
 
 SPEC: TypeAdapter[Spec] = TypeAdapter(Spec)
 Query = TypeVar("Query", bound=Checked)
@@ -41,9 +44,28 @@ class PlanQuery(Checked):
     compare: bool = Field(False, description="Set the tree beside simpler ones.")
 
 
-def read_spec(request: Request) -> Spec:
+class EventQuery(Checked):
+    kinds: str = Field("request", description=f"Some of {','.join(EVENT_KINDS)}, with commas.")
+    request: str | None = Field(None, description="Follow this request alone, with its packets.")
+
+    @field_validator("kinds")
+    @classmethod
+    def _known(cls, kinds: str) -> str:
+        for kind in kinds.split(","):
+            if kind not in EVENT_KINDS:
+                raise ValueError(f"{kind[:40]!r} is none of {', '.join(EVENT_KINDS)}")
+        return kinds
+
+
+def read_spec(request: Request, network: NetworkFile) -> Spec:
+    def switch_named(text: str) -> int:
+        switch = network.names.find(text)
+        if text.strip().isdigit() and network.name_of(switch) != text:  # "10" may be ten or sixteen
+            raise ValueError("a switch is a name, a whole number, or a string of 16 hex digits")
+        return switch
+
     try:
-        return SPEC.validate_python(_read_json(request))
+        return SPEC.validate_python(_read_json(request), context={"switch_named": switch_named})
     except ValidationError as error:
         faults = error.errors()[:MAX_FAULTS_SHOWN]
         raise ProblemError(422, "; ".join(map(_describe_in_body, faults))) from None

@@ -4,12 +4,18 @@ import logging
 import re
 import socket
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from eventlet.patcher import original
 from ryu.app.wsgi import ControllerBase, route
 
+from cvsap_ryu.api.events import HAS_LEFT
 from cvsap_ryu.api.service import Service
 
+UNREAD_MILLISECONDS = 60_000
+
+_SELECT = original("select")  # the green one has no poll
 _ROUTINE = re.compile(r'\(\d+\) accepted |.* "[A-Z]+ /(cvsap|metrics)\S* HTTP/\S+" ')
 
 
@@ -27,10 +33,21 @@ class CvsapRoutes(ControllerBase):
         with suppress(OSError):
             connection = request.environ["eventlet.input"].get_socket()
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            # A listener that has vanished, or never reads, must not keep its place for long.
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNREAD_MILLISECONDS)
+            request.environ[HAS_LEFT] = partial(_has_hung_up, connection)
         return self.data
+
+
+def _has_hung_up(connection: socket.socket) -> bool:
+    if connection.fileno() < 0:
+        return True
+    watch = _SELECT.poll()
+    watch.register(connection, _SELECT.POLLRDHUP)
+    return bool(watch.poll(0))
 
 
 def mount(wsgi: Any, service: Service) -> None:
     wsgi.register(CvsapRoutes, service)
-    # The page asks every second, and each change is logged with its request's id anyway.
+    # Scripts poll, and each change is logged with its request's id anyway.
     logging.getLogger("ryu.lib.hub").addFilter(lambda line: not _ROUTINE.match(line.getMessage()))

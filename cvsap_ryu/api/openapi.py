@@ -36,7 +36,9 @@ def _describe(operation: Operation, components: dict[str, Any]) -> dict[str, Any
         components.update(schema.pop("$defs", {}))
         return {"content": {media_type: {"schema": schema}}}
 
-    answer = content(TypeAdapter(operation.answer)) if operation.answer else {}
+    answer = (
+        content(TypeAdapter(operation.answer), operation.media_type) if operation.answer else {}
+    )
     problem = content(TypeAdapter(schemas.Problem), problems.MEDIA_TYPE)
     described: dict[str, Any] = {
         "operationId": operation.name,

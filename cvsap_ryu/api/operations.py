@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cvsap_ryu.api import schemas
-from cvsap_ryu.api.inputs import ListQuery, PlanQuery
+from cvsap_ryu.api import events, schemas
+from cvsap_ryu.api.inputs import EventQuery, ListQuery, PlanQuery
 from cvsap_ryu.network.fields import Checked
 
 PREFIX = "/cvsap/v1"
@@ -20,6 +20,7 @@ class Operation:
     answer: Any = None
     status: int = 200
     query: type[Checked] | None = None
+    media_type: str = "application/json"
 
     @property
     def takes_spec(self) -> bool:
@@ -32,6 +33,16 @@ _REQUEST, _OBJECT = schemas.RequestFields, dict[str, Any]
 OPERATIONS = (
     Operation("health", "GET", "/health", "Whether the controller runs", schemas.Health),
     Operation("topology", "GET", "/topology", "Switches, links and hosts", schemas.Network),
+    Operation("forget", "DELETE", "/topology/down", "Forget what is down", status=204),
+    Operation(
+        "events",
+        "GET",
+        "/events",
+        "Changes, as server-sent events",
+        str,
+        query=EventQuery,
+        media_type=events.MEDIA_TYPE,
+    ),
     Operation("create", "POST", "/requests", "Ask for a tree", _REQUEST, status=202),
     Operation("index", "GET", "/requests", "List requests", schemas.RequestList, query=ListQuery),
     Operation("read", "GET", _ONE, "A request with its state and tree", _REQUEST),

@@ -58,10 +58,34 @@ class NetworkHost(TypedDict):
     agent: bool
 
 
+class DownSwitch(TypedDict):
+    id: str
+    name: str | None
+    position: tuple[float, float] | None
+    since: str
+
+
+class DownLink(LinkEnds):
+    since: str
+
+
+class DownHost(NetworkHost):
+    since: str
+
+
+class Down(TypedDict):
+    """What was seen since the controller started, and is gone. A link is listed once."""
+
+    switches: list[DownSwitch]
+    links: list[DownLink]
+    hosts: list[DownHost]
+
+
 class Network(TypedDict):
     switches: list[NetworkSwitch]
     links: list[NetworkLink]
     hosts: list[NetworkHost]
+    down: Down
 
 
 class Solution(TypedDict):
@@ -79,6 +103,7 @@ class TreeFields(TypedDict):
     links: list[TreeLink]
     entries: Entries
     unprotected_links: list[LinkEnds]
+    switch_names: dict[str, str]
 
 
 class Packets(TypedDict):

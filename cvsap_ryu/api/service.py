@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -62,11 +62,14 @@ class Service:
             by_path.setdefault(PREFIX + each.path, {})[each.method] = getattr(handlers, each.name)
         self._routes = [(_pattern(path), methods) for path, methods in by_path.items()]
 
-    def __call__(self, environ: dict[str, Any], start_response: Callable[..., Any]) -> list[bytes]:
+    def __call__(
+        self, environ: dict[str, Any], start_response: Callable[..., Any]
+    ) -> Iterable[bytes]:
         # Not through WebOb, which would make `Location` absolute, and wrong behind a proxy.
         response = self._respond(Request(environ))
         start_response(response.status, response.headerlist)
-        return [] if environ["REQUEST_METHOD"] == "HEAD" else [response.body]
+        body: Iterable[bytes] = response.app_iter
+        return [] if environ["REQUEST_METHOD"] == "HEAD" else body
 
     def _respond(self, call: Request) -> Response:
         try:

@@ -1,4 +1,4 @@
-"""The controller's values as the API shows them."""
+"""Requests and plans as the API shows them."""
 
 from collections import defaultdict
 from typing import cast
@@ -7,14 +7,14 @@ from weakref import WeakKeyDictionary
 from pydantic_core import to_json
 
 from cvsap_ryu.api import schemas
+from cvsap_ryu.api.network_view import link_ends
 from cvsap_ryu.control.bottleneck import abridged
-from cvsap_ryu.control.context import Context
 from cvsap_ryu.control.counters import Counters
 from cvsap_ryu.control.deployment import Deployment
 from cvsap_ryu.control.plans import Plan
 from cvsap_ryu.control.request import Request
-from cvsap_ryu.control.terms import link_terms
-from cvsap_ryu.network.topology import Hop, switch_name
+from cvsap_ryu.network.network_file import NetworkFile
+from cvsap_ryu.network.topology import switch_name
 from cvsap_ryu.problem import Result
 
 MOST_TERMINALS_NAMED = 20
@@ -26,8 +26,12 @@ class RequestViews:
     def __init__(self, counters: Counters) -> None:
         self._counters = counters
         self._trees: WeakKeyDictionary[Deployment, tuple[Result, bytes]] = WeakKeyDictionary()
+        self._network = NetworkFile()
 
-    def json(self, request: Request) -> bytes:
+    def json(self, request: Request, network: NetworkFile) -> bytes:
+        if network is not self._network:  # names may have changed
+            self._network = network
+            self._trees.clear()
         deployment = request.in_force
         parts = (
             to_json(self._status(request, deployment)),
@@ -52,21 +56,21 @@ class RequestViews:
 
     def _tree_json(self, deployment: Deployment | None, protect: bool) -> bytes:
         if deployment is None:
-            return to_json(_tree_fields(None, protect))
+            return to_json(_tree_fields(None, protect, self._network))
         solution, cached = deployment.blueprint.solution, self._trees.get(deployment)
         if cached is None or cached[0] is not solution:
             cached = self._trees[deployment] = (
                 solution,
-                to_json(_tree_fields(deployment, protect)),
+                to_json(_tree_fields(deployment, protect, self._network)),
             )
         return cached[1]
 
 
-def plan_view(plan: Plan, protect: bool) -> schemas.PlanFields:
+def plan_view(plan: Plan, protect: bool, network: NetworkFile) -> schemas.PlanFields:
     solution = _solution(plan.result or Result("unknown"))
     return {
         **solution,
-        **_tree_fields(plan.deployment, protect),
+        **_tree_fields(plan.deployment, protect, network),
         "solution": solution,
         "reason": plan.reason or _reason(plan.cut_off),
         "unreachable": list(plan.cut_off),
@@ -74,63 +78,35 @@ def plan_view(plan: Plan, protect: bool) -> schemas.PlanFields:
     }
 
 
-def network_view(context: Context) -> schemas.Network:
-    topology = context.topology
-    return {
-        "switches": [_switch(context, switch) for switch in sorted(topology.switches)],
-        "links": [network_link(context, hop) for hop in sorted(topology.hops.values())],
-        "hosts": [
-            {
-                "ip": host.ip,
-                "mac": host.mac.to_bytes(6, "big").hex(":"),
-                "switch": switch_name(host.port.switch),
-                "port": host.port.number,
-                "agent": context.agents.is_up(host.ip),
-            }
-            for host in sorted(topology.hosts.values(), key=lambda each: (each.port, each.ip))
-        ],
-    }
-
-
-def network_link(context: Context, hop: Hop) -> schemas.NetworkLink:
-    cost, capacity = link_terms(context, hop)
-    reserved = context.ledger.used.get(hop, 0) / 1e6
-    return {**_ends(hop), "cost": cost, "capacity_mbps": capacity, "reserved_mbps": reserved}
-
-
-def _switch(context: Context, switch: int) -> schemas.NetworkSwitch:
-    spec = context.network.switch(switch)
-    flows, groups = context.reconciler.tree_entries(switch)
-    return {
-        "id": switch_name(switch),
-        "name": spec.name if spec else None,
-        "position": spec.position if spec else None,
-        "groups": context.topology.switches[switch].has_groups,
-        "entries": {"flows": flows, "groups": groups},
-    }
-
-
-def _tree_fields(deployment: Deployment | None, protect: bool) -> schemas.TreeFields:
+def _tree_fields(
+    deployment: Deployment | None, protect: bool, network: NetworkFile
+) -> schemas.TreeFields:
     if deployment is None:
         nothing: schemas.Entries = {"flows": 0, "groups": 0}
-        return {"solution": None, "links": [], "entries": nothing, "unprotected_links": []}
+        return {
+            "solution": None,
+            "links": [],
+            "entries": nothing,
+            "unprotected_links": [],
+            "switch_names": {},
+        }
     flows, groups = deployment.entry_counts()
     tree = deployment.tree
     return {
         "solution": _solution(deployment.blueprint.solution),
-        "links": [{**_ends(hop), "copies": copies} for hop, copies in tree.copies().items()],
+        "links": [{**link_ends(hop), "copies": copies} for hop, copies in tree.copies().items()],
         "entries": {"flows": flows.total(), "groups": groups.total()},
-        "unprotected_links": [_ends(hop) for hop in tree.unprotected()] if protect else [],
+        "unprotected_links": [link_ends(hop) for hop in tree.unprotected()] if protect else [],
+        "switch_names": {
+            switch_name(each): name
+            for each in sorted(deployment.switches())
+            if (name := network.name_of(each))
+        },
     }
 
 
 def _solution(result: Result) -> schemas.Solution:
     return cast("schemas.Solution", result.to_dict())
-
-
-def _ends(hop: Hop) -> schemas.LinkEnds:
-    (source, out), (target, to) = hop
-    return {"from": switch_name(source), "from_port": out, "to": switch_name(target), "to_port": to}
 
 
 def _reason(causes: dict[str, str]) -> str | None:

@@ -10,8 +10,10 @@ from schemathesis.specs.openapi.checks import positive_data_acceptance
 from cvsap_ryu.api.operations import OPERATIONS, PREFIX
 from tests.support.fake_network import ip
 
+FINITE = [each for each in OPERATIONS if each.name != "events"]
 
-@pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.name)
+
+@pytest.mark.parametrize("operation", FINITE, ids=lambda operation: operation.name)
 def test_answers_keep_to_the_description(operation, make_app, api, world):
     body = {"mode": "multicast", "root": ip(1), "terminals": [ip(9)], "group": "239.1.1.1"}
     known_id = api.post("/requests", json={**body, "protect": True}).json()["id"]

@@ -19,6 +19,8 @@ class Scripted(BaseHTTPRequestHandler):
         status, document = answers.pop(0) if len(answers) > 1 else answers[0]
         data = document if isinstance(document, bytes) else json.dumps(document).encode()
         self.send_response(status)
+        if call.startswith("GET /events") and status == 200:
+            self.send_header("Content-Type", "text/event-stream")
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()
         self.wfile.write(data)

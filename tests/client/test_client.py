@@ -1,3 +1,4 @@
+import json
 import socket
 
 import pytest
@@ -91,6 +92,52 @@ def test_wait_stops_at_a_failure_and_at_its_timeout(server, client, request_in):
     server.answers["GET /requests/r1"] = [(200, request_in("solving"))]
     with pytest.raises(WaitError, match="is solving"):
         client.wait("r1", timeout=0)
+
+
+def stream_of(*events):
+    texts = (
+        f"event: {kind}\ndata: {json.dumps(data, ensure_ascii=False)}\n\n" for kind, data in events
+    )
+    return [(200, ":\n\n".join(texts).encode())]
+
+
+def test_wait_listens_instead_of_polling(server, client, request_in):
+    steps = [request_in("solving"), request_in("installing"), request_in("active")]
+    server.answers["GET /requests/r1"] = [(200, steps[0])]
+    server.answers["GET /events?request=r1"] = stream_of(*(("request", each) for each in steps))
+    assert client.wait("r1") == steps[-1]
+    assert [call.line for call in server.calls] == ["GET /requests/r1", "GET /events?request=r1"]
+
+
+@pytest.mark.parametrize(
+    "answer", [(429, {"detail": "full"}), (200, b":\n\n"), (200, b"data: {\n\n")]
+)
+def test_wait_polls_where_events_are_refused_or_break_off(server, client, request_in, answer):
+    steps = [request_in("solving"), request_in("installing"), request_in("active")]
+    server.answers["GET /requests/r1"] = [(200, step) for step in steps]
+    server.answers["GET /events?request=r1"] = [answer]
+    assert client.wait("r1") == steps[-1]
+    assert len(server.calls) == 4
+
+
+def test_watch_gives_each_change_and_ends_with_the_deletion(server, client, request_in):
+    first, second = request_in("active"), request_in("degraded", reason="a\u2028b")
+    server.answers["GET /requests/r1"] = [(200, first), (404, {"detail": "gone"})]
+    server.answers["GET /events?request=r1"] = stream_of(
+        ("request", first), ("request", second), ("deleted", {"id": "r1"})
+    )
+    changes = client.watch("r1")
+    assert [next(changes), next(changes)] == [first, second]
+    with pytest.raises(RefusedError, match="gone"):
+        next(changes)
+
+
+def test_events_never_end_in_silence(server, client):
+    server.answers["GET /events?kinds=health%2Cchanges"] = stream_of(("changes", {}))
+    events = client.events(["health", "changes"])
+    assert next(events) == ("changes", {})
+    with pytest.raises(UnreachableError, match="ended"):
+        next(events)
 
 
 @pytest.mark.parametrize("url", ["ftp://127.0.0.1", "http://", "127.0.0.1:x", "127.0.0.1:99999"])

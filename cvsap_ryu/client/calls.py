@@ -1,124 +1,22 @@
-"""A typed client for the controller's REST API. Answers are the API's own JSON documents."""
+"""The calls to one controller."""
 
 import ipaddress
 import time
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypedDict, cast
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing
+from typing import Any, cast
 from urllib.parse import quote
 
 import httpx
 
+from cvsap_ryu.client.documents import Event, Health, Plan, Request, Topology, is_active
+from cvsap_ryu.client.errors import RefusedError, UnreachableError, WaitError
+from cvsap_ryu.client.event_stream import read_events
 from cvsap_ryu.errors import InputError
-
-__all__ = [
-    "Client",
-    "ClientError",
-    "Health",
-    "Plan",
-    "RefusedError",
-    "Request",
-    "Solution",
-    "Topology",
-    "UnreachableError",
-    "WaitError",
-    "is_active",
-    "is_settled",
-]
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 POLL_INTERVAL = 0.05
 PAGE_SIZE = 500
-
-
-class Solution(TypedDict):
-    status: str
-    cost: float | None
-    lower_bound: float | None
-    gap: float | None
-    seconds: float
-    active_sites: list[str] | None
-    paths: list[list[str]] | None
-
-
-class Request(TypedDict):
-    """The fields that every request has. docs/api.md lists the others."""
-
-    id: str
-    mode: str
-    root: str
-    terminals: list[str]
-    state: str
-    reason: str | None
-    improving: bool
-    solution: Solution | None
-    unreachable: list[str]
-    unprotected_links: list[dict[str, Any]]
-    links: list[dict[str, Any]]
-    entries: dict[str, int]
-    repairs: int
-    packets: dict[str, Any]
-
-
-class Plan(TypedDict):
-    solution: Solution
-    reason: str | None
-    unreachable: list[str]
-    links: list[dict[str, Any]]
-    entries: dict[str, int]
-    comparison: list[dict[str, Any]] | None
-
-
-class Topology(TypedDict):
-    switches: list[dict[str, Any]]
-    links: list[dict[str, Any]]
-    hosts: list[dict[str, Any]]
-
-
-class Health(TypedDict):
-    status: str
-    version: str
-    switches: int
-    links: int
-    requests: int
-    solver_ready: bool
-    network_file_error: str | None
-
-
-class ClientError(Exception):
-    """A call that did not succeed. The message is fit to show to the user."""
-
-
-class UnreachableError(ClientError):
-    """No controller answered."""
-
-
-class RefusedError(ClientError):
-    """The controller answered with a problem document."""
-
-    def __init__(self, status: int, detail: str) -> None:
-        super().__init__(f"{detail} (HTTP {status})")
-        self.status = status
-        self.detail = detail
-
-
-class WaitError(ClientError):
-    """A request failed, or time ran out, before it met the condition."""
-
-    def __init__(self, message: str, request: Request) -> None:
-        super().__init__(message)
-        self.request = request
-
-
-def is_active(request: Request) -> bool:
-    """Every terminal is served by the final tree."""
-    return request["state"] == "active" and not request["improving"]
-
-
-def is_settled(request: Request) -> bool:
-    """The controller has nothing left to do, for better or worse."""
-    return request["state"] == "failed" or (
-        request["state"] in ("active", "degraded") and not request["improving"]
-    )
 
 
 class Client:
@@ -153,6 +51,10 @@ class Client:
 
     def topology(self) -> Topology:
         return cast(Topology, self._call("GET", "topology"))
+
+    def forget_down(self) -> None:
+        """Take the switches, links and hosts that are down off the map."""
+        self._call("DELETE", "topology", "down")
 
     def create(self, body: Mapping[str, Any], idempotency_key: str | None = None) -> Request:
         """Submit a request. It comes back before it is solved: see `wait`."""
@@ -199,20 +101,68 @@ class Client:
     ) -> Request:
         """The request, once `until` holds. Raises WaitError if it fails or time runs out first."""
         deadline = time.monotonic() + timeout
-        while not until(request := self.request(request_id)):
-            state = request["state"] + (f": {request['reason']}" if request["reason"] else "")
-            if request["state"] == "failed":
-                raise WaitError(f"request {request_id} {state}", request)
-            if time.monotonic() >= deadline:
-                raise WaitError(f"after {timeout:g} s, request {request_id} is {state}", request)
-            time.sleep(POLL_INTERVAL)
+        with closing(self._follow(request_id)) as versions:
+            while not until(request := next(versions)):
+                state = request["state"] + (f": {request['reason']}" if request["reason"] else "")
+                if request["state"] == "failed":
+                    raise WaitError(f"request {request_id} {state}", request)
+                if time.monotonic() >= deadline:
+                    raise WaitError(
+                        f"after {timeout:g} s, request {request_id} is {state}", request
+                    )
         return request
+
+    def watch(self, request_id: str) -> Iterator[Request]:
+        """The request now, and after each change. Its deletion raises RefusedError with 404."""
+        last = None
+        with closing(self._follow(request_id)) as versions:
+            for request in versions:
+                if request != last:
+                    yield (last := request)
+
+    def events(self, kinds: Iterable[str] = ("request",)) -> Iterator[Event]:
+        """Changes from the first `next` on. Raises UnreachableError if the stream breaks off."""
+        with closing(
+            self._listen(kinds=kinds if isinstance(kinds, str) else ",".join(kinds))
+        ) as stream:
+            yield from filter(None, stream)
+
+    def _follow(self, request_id: str) -> Generator[Request, None, None]:
+        """The request at each change and each sign of life. Without events, it is polled."""
+        may_listen = True
+        while True:
+            yield (request := self.request(request_id))
+            if may_listen:
+                try:
+                    with closing(self._listen(request=request_id)) as stream:
+                        for event in stream:
+                            if event and event.kind == "deleted":
+                                break
+                            yield (request := cast(Request, event.data) if event else request)
+                except (RefusedError, UnreachableError):
+                    may_listen = False
+            time.sleep(POLL_INTERVAL)
+
+    def _listen(self, **params: str) -> Generator[Event | None, None, None]:
+        try:
+            with self._http.stream("GET", "events", params=params) as response:
+                if not response.headers.get("Content-Type", "").startswith("text/event-stream"):
+                    response.read()
+                    self._document(response)
+                    raise UnreachableError(f"what answers at {self.url} sends no events")
+                yield from read_events(response.iter_bytes())
+        except (httpx.RequestError, ValueError) as error:
+            raise UnreachableError(f"no events come from {self.url}: {error}") from error
+        raise UnreachableError(f"the events from {self.url} have ended; some may be missed")
 
     def _call(self, method: str, *segments: str, **options: Any) -> Any:
         try:
             response = self._http.request(method, "/".join(map(_quoted, segments)), **options)
         except httpx.RequestError as error:
             raise UnreachableError(f"no controller answers at {self.url}: {error}") from error
+        return self._document(response)
+
+    def _document(self, response: httpx.Response) -> Any:
         try:
             document = response.json() if response.content else None
         except ValueError:
@@ -221,7 +171,9 @@ class Client:
             problem = document if isinstance(document, dict) else {}
             detail = problem.get("detail") or f"{self.url} answered {response.reason_phrase}"
             raise RefusedError(response.status_code, str(detail))
-        if not isinstance(document, dict) and (response.content or method == "GET"):
+        if not isinstance(document, dict) and (
+            response.content or response.request.method == "GET"
+        ):
             raise UnreachableError(f"what answers at {self.url} is not a CVSAP controller")
         return document
 

@@ -1,0 +1,31 @@
+"""A typed client for the controller's REST API. Answers are the API's own JSON documents."""
+
+from cvsap_ryu.client.calls import DEFAULT_URL, Client
+from cvsap_ryu.client.documents import (
+    Event,
+    Health,
+    Plan,
+    Request,
+    Solution,
+    Topology,
+    is_active,
+    is_settled,
+)
+from cvsap_ryu.client.errors import ClientError, RefusedError, UnreachableError, WaitError
+
+__all__ = [
+    "DEFAULT_URL",
+    "Client",
+    "ClientError",
+    "Event",
+    "Health",
+    "Plan",
+    "RefusedError",
+    "Request",
+    "Solution",
+    "Topology",
+    "UnreachableError",
+    "WaitError",
+    "is_active",
+    "is_settled",
+]

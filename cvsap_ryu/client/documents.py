@@ -1,0 +1,77 @@
+"""The shapes of the controller's answers, and questions about them."""
+
+from typing import Any, NamedTuple, TypedDict
+
+
+class Solution(TypedDict):
+    status: str
+    cost: float | None
+    lower_bound: float | None
+    gap: float | None
+    seconds: float
+    active_sites: list[str] | None
+    paths: list[list[str]] | None
+
+
+class Request(TypedDict):
+    """The fields that every request has. docs/api.md lists the others."""
+
+    id: str
+    mode: str
+    root: str
+    terminals: list[str]
+    state: str
+    reason: str | None
+    improving: bool
+    solution: Solution | None
+    unreachable: list[str]
+    unprotected_links: list[dict[str, Any]]
+    links: list[dict[str, Any]]
+    entries: dict[str, int]
+    repairs: int
+    packets: dict[str, Any]
+
+
+class Plan(TypedDict):
+    solution: Solution
+    reason: str | None
+    unreachable: list[str]
+    links: list[dict[str, Any]]
+    entries: dict[str, int]
+    comparison: list[dict[str, Any]] | None
+
+
+class Topology(TypedDict):
+    switches: list[dict[str, Any]]
+    links: list[dict[str, Any]]
+    hosts: list[dict[str, Any]]
+    down: dict[str, list[dict[str, Any]]]
+
+
+class Health(TypedDict):
+    status: str
+    version: str
+    switches: int
+    links: int
+    requests: int
+    solver_ready: bool
+    network_file_error: str | None
+
+
+class Event(NamedTuple):
+    """`kind` is request, deleted, changes, topology or health. docs/api.md has their `data`."""
+
+    kind: str
+    data: dict[str, Any]
+
+
+def is_active(request: Request) -> bool:
+    """Every terminal is served by the final tree."""
+    return request["state"] == "active" and not request["improving"]
+
+
+def is_settled(request: Request) -> bool:
+    """The controller has nothing left to do, for better or worse."""
+    return request["state"] == "failed" or (
+        request["state"] in ("active", "degraded") and not request["improving"]
+    )

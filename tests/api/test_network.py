@@ -1,0 +1,73 @@
+from datetime import datetime
+
+from cvsap_ryu.network import outages
+from cvsap_ryu.network.topology import Hop, Host
+from tests.support.fake_network import ip
+
+S2, S3, S5 = (f"{number:016x}" for number in (2, 3, 5))
+NOTHING = {"switches": [], "links": [], "hosts": []}
+BODY = {"mode": "multicast", "root": ip(1), "terminals": [ip(3), ip(9)], "group": "239.1.1.1"}
+
+
+def name(world, **names):
+    world.reload({"switches": [{"switch": int(k[1:]), "name": v} for k, v in names.items()]})
+
+
+def down(api):
+    return api.get("/topology").json()["down"]
+
+
+def test_what_is_down_is_listed_apart_until_it_returns(api, world):
+    name(world, s5="Bern")
+    assert down(api) == NOTHING
+    world.topology.learn_host(world.net.hosts[ip(5)])
+    world.disconnect(5)
+    topology = api.get("/topology").json()
+    assert (len(topology["switches"]), len(topology["links"])) == (8, 16)
+    (switch,), links, (host,) = topology["down"].values()
+    assert (switch["id"], switch["name"], host["ip"]) == (S5, "Bern", ip(5))
+    assert datetime.strptime(switch["since"], "%Y-%m-%dT%H:%M:%S%z").year >= 2025
+    assert [S5 in (link["from"], link["to"]) for link in links] == [True] * 4
+    world.connect(5)
+    world.clock.run(1)
+    assert down(api) == NOTHING
+
+
+def test_a_lost_link_is_forgotten_when_its_port_gets_another_use_or_on_demand(api, world):
+    first, second, third, fourth = list(world.net.links)[:4]
+    for hop in (first, second, third, fourth):
+        world.topology.remove_link(hop.source)
+    assert len(down(api)["links"]) == 4
+    world.topology.add_link(Hop(first.target, second.target))
+    assert len(down(api)["links"]) == 2
+    for up in (False, True):
+        world.topology.set_port(third.target, up)
+    world.topology.learn_host(Host(ip(77), 77, third.target))
+    assert len(down(api)["links"]) == 1
+    assert api.delete("/topology/down").status_code == 204
+    assert down(api) == NOTHING
+
+
+def test_the_memory_of_losses_is_bounded(api, world, monkeypatch):
+    monkeypatch.setattr(outages, "MOST_REMEMBERED", 2)
+    for switch in (1, 2, 3):
+        world.disconnect(switch)
+    assert [switch["id"] for switch in down(api)["switches"]] == [S2, S3]
+    assert len(down(api)["links"]) == 2
+
+
+def test_a_switch_is_given_and_shown_by_its_name_and_fields_keep_ids(api, world):
+    name(world, s3="Zürich", s7="Bern", s8="Bern")
+    body = {**BODY, "sites": [{"switch": "zürich", "cost": 0.5}]}
+    assert api.post("/plans", json=body).json()["switch_names"] == {S3: "Zürich"}
+    path = f"/requests/{api.post('/requests', json=body).json()['id']}"
+    world.settle()
+    made = api.get(path).json()
+    assert made["sites"][0]["switch"] == made["solution"]["active_sites"][0] == S3
+    assert made["switch_names"] == {S3: "Zürich"}
+    for typed, complaint in (("Zurich", "did you mean 'Zürich'"), ("Bern", "several switches")):
+        refusal = api.post("/plans", json={**BODY, "sites": [{"switch": typed}]}).json()
+        assert refusal["detail"].startswith("sites[0].switch: ")
+        assert complaint in refusal["detail"]
+    name(world, s3="Genf")
+    assert api.get(path).json()["switch_names"] == {S3: "Genf"}
