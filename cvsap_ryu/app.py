@@ -20,6 +20,7 @@ from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.store import Store
 from cvsap_ryu.errors import BAD_INPUT, InputError
 from cvsap_ryu.network.membership import Membership
+from cvsap_ryu.network.names import NamesInLog
 from cvsap_ryu.network.reloading import WatchedNetworkFile
 from cvsap_ryu.network.topology import Port, Topology
 from cvsap_ryu.openflow.connection import Connection
@@ -61,8 +62,11 @@ class CvsapApp(RyuApp):
         gc.set_threshold(YOUNG_OBJECTS)
 
     def _wire(self, settings: Settings, wsgi: Any) -> None:
+        for line in settings.in_force():
+            LOG.info("%s", line)
         clock, topology, membership = GreenClock(), Topology(), Membership()
-        network_file = WatchedNetworkFile(clock, settings.network_file)
+        network_file = WatchedNetworkFile(clock, settings.network_file, topology)
+        LOG.addFilter(NamesInLog(lambda: network_file.current.names))
         self._store = Store(settings.state_dir)
         reconciler = Reconciler(clock)
         rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
@@ -73,7 +77,7 @@ class CvsapApp(RyuApp):
         agents = Agents(clock, fabric.send_to_agent)
         context = Context(clock, topology, network_file.current, reconciler, pool, fabric, agents)
         fabric.listener = controller = Controller(context, self._store, membership)
-        network_file.on_change = controller.use_network_file
+        network_file.follow(controller.use_network_file)
         service = Service(
             controller,
             settings.token,

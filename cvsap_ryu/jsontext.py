@@ -5,10 +5,16 @@ from collections import Counter
 from typing import Any
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.textfile import refuse_past
+
+MAX_CONTAINERS = 1_000_000
+MAX_VALUES = 4_000_000
 
 
 def parse_json(text: str) -> Any:
     """A repeated field is an error, where `json.loads` would drop its first value."""
+    refuse_past(MAX_CONTAINERS, "JSON objects and lists", text.count("{") + text.count("["))
+    refuse_past(MAX_VALUES, "JSON values", text.count(","))
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

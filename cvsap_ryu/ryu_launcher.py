@@ -104,7 +104,7 @@ def main() -> None:
     from oslo_config import cfg
     from ryu.cmd import manager
 
-    from cvsap_ryu.settings import TolerantConfigParser
+    from cvsap_ryu.settings_file import TolerantConfigParser
 
     cfg.ConfigParser = TolerantConfigParser
     _mend_servers()

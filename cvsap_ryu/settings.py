@@ -1,17 +1,17 @@
 """The `[cvsap]` section of Ryu's configuration file."""
 
 import os
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, fields
 from ipaddress import IPv4Network
 from pathlib import Path
 from typing import Any
 
-from oslo_config import cfg, iniparser
+from oslo_config import cfg
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.textfile import read_text
+from cvsap_ryu.settings_file import SECTION, environment_name, written_settings
 
-SECTION = "cvsap"
 DEFAULT_OPENFLOW_PORT = 6653
 MULTICAST = IPv4Network("224.0.0.0/4")
 
@@ -38,29 +38,39 @@ class Settings:
     workers: int
     dask_scheduler: str | None
 
+    def in_force(self) -> list[str]:
+        """For the start-up log. The network file reports on itself once it is read."""
+        lines = ["token: set, and the API asks every client for it"]
+        if self.token is None:
+            lines = ["token: none, so the API serves only clients on this machine"]
+            if "CVSAP_TOKEN" in os.environ:
+                lines[0] += f" (CVSAP_TOKEN is for clients; ours is {environment_name('token')})"
+        if self.network_file is None:
+            lines.append("network file: none, so each link costs 1 and has its ports' speed")
+        others = [each.name for each in fields(self) if each.repr and each.name != "network_file"]
+        shown = (f"{name} = {_shown(getattr(self, name))}" for name in others)
+        return [*lines, f"settings: {'; '.join(shown)}"]
 
-class TolerantConfigParser(cfg.ConfigParser):
-    """Reads Ryu's file in any encoding that we read, and our own settings in any letter case."""
 
-    def parse(self) -> None:
-        os.stat(self.filename)  # Ryu tries a default file, and counts on this error without it
-        iniparser.BaseParser.parse(self, read_text(self.filename).split("\n"))
-
-    def assignment(self, key: str, value: list[str]) -> None:
-        is_ours = (self.section or "").lower() == SECTION
-        super().assignment(key.lower() if is_ours else key, value)
+def _shown(value: object) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_shown, value)) or "none"
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return re.sub(r"//[^/]*@", "//", str(value))  # an address may hold a password
 
 
 def read_settings(conf: Any) -> Settings:
     options = _options()
     conf.register_opts(options, group=SECTION)
-    _refuse_unknown(conf.config_file, {option.name for option in options})
+    written = written_settings(conf, [option.name for option in options])
     section = conf[SECTION]
     try:
         return Settings(
             Path(section.network_file).expanduser() if section.network_file else None,
             Path(section.state_dir).expanduser() if section.state_dir else _default_state_dir(conf),
-            _raw_token(conf.config_file) or os.environ.get("OS_CVSAP__TOKEN"),
+            # oslo.config would expand a `$` in the token, and print part of it in its complaint.
+            written.get("token"),
             section.unicast,
             tuple(map(_group_range, section.igmp_groups)),
             section.workers,
@@ -68,30 +78,6 @@ def read_settings(conf: Any) -> Settings:
         )
     except cfg.Error as error:
         raise InputError(f"[{SECTION}] {error}") from None
-
-
-def _sections(files: list[str]) -> dict[str, list[str]]:
-    merged: dict[str, list[str]] = {}
-    for name in files:
-        sections: dict[str, dict[str, list[str]]] = {}
-        cfg.ConfigParser(os.path.expanduser(name), sections).parse()
-        for title, values in sections.items():
-            if title.lower() == SECTION:
-                merged |= values
-    return merged
-
-
-def _refuse_unknown(files: list[str], known: set[str]) -> None:
-    """A misspelt `token` or `state_dir` would otherwise pass without a word."""
-    for name in sorted(_sections(files).keys() - known):
-        raise InputError(
-            f"[{SECTION}] {name}: unknown setting; known are {', '.join(sorted(known))}"
-        )
-
-
-def _raw_token(files: list[str]) -> str | None:
-    """oslo.config would expand a `$` in the token, and print part of it in its complaint."""
-    return _sections(files).get("token", [None])[-1] or None
 
 
 def _default_state_dir(conf: Any) -> Path:

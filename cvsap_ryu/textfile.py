@@ -3,9 +3,11 @@
 import codecs
 import os
 import re
-from pathlib import Path
+from typing import BinaryIO
 
 from cvsap_ryu.errors import InputError
+
+MAX_MEGABYTES = 64
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -15,24 +17,59 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY_FORMATS = (
+    (rb"\x1f\x8b", "a gzip archive", "unpack it first"),
+    (rb"\xfd7zXZ", "an xz archive", "unpack it first"),
+    (rb"BZh\d1AY", "a bzip2 archive", "unpack it first"),
+    (rb"\x28\xb5\x2f\xfd", "a Zstandard archive", "unpack it first"),
+    (rb".{257}ustar[\0 ][0 ]", "a tar archive", "unpack it first"),
+    (rb"PK\x03\x04", "a ZIP archive or an Excel workbook", "unpack it, or save it as CSV"),
+    (rb"\xd0\xcf\x11\xe0", "an Excel or other Office file", "save it as CSV"),
+    (rb"PAR1\x15", "a Parquet table", "save it as CSV"),
+    (rb"\x93NUMPY", "a NumPy array", "write its links as CSV"),
+    (rb"\x80[\x02-\x05]", "a Python pickle", "write the graph as GraphML"),
+    (rb"SQLite format 3", "an SQLite database", "export its links as CSV"),
+    (rb"%PDF-", "a PDF document", "give the data behind it"),
+    (rb"\x89PNG|\xff\xd8\xff", "a PNG or JPEG picture", "give the data behind it"),
+)
 # Western text has its accents among plain letters, and none that pair up as UTF-8 would.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str], megabytes: int = MAX_MEGABYTES) -> bytes:
     try:
-        return Path(path).read_bytes()
+        with open(path, "rb") as file:
+            return read_stream(file, str(path), megabytes)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_stream(stream: BinaryIO, source: str, megabytes: int = MAX_MEGABYTES) -> bytes:
+    """Counts as it reads, since a pipe or a device does not tell its size."""
+    data = bytearray()
+    while piece := stream.read(2**20):
+        data += piece
+        if len(data) > megabytes * 10**6:
+            raise InputError(f"{source}: too large: the limit for such a file is {megabytes} MB")
+    return bytes(data)
+
+
+def read_text(path: str | os.PathLike[str], megabytes: int = MAX_MEGABYTES) -> str:
     """The file's text, with `\\n` line ends and no byte-order mark."""
-    return decode(read_bytes(path), str(path))
+    return decode(read_bytes(path, megabytes), str(path))
+
+
+def refuse_past(limit: int, what: str, count: int) -> None:
+    """For a count that is quick to take, before a parser makes an object of each."""
+    if count > limit:
+        raise InputError(f"too large: the limit is {limit:,} {what}")
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     """Decode by the byte-order mark, else by `encoding`, else as UTF-8 or Windows-1252."""
+    for signature, name, advice in _BINARY_FORMATS:
+        if re.match(signature, data, re.DOTALL):
+            raise InputError(f"{source}: this is {name}, not text; {advice}")
     encoding = _evident_encoding(data) or encoding
     try:
         text = data.decode(encoding) if encoding else _decode_unmarked(data)

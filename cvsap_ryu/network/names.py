@@ -1,13 +1,16 @@
-"""Finding a switch by what a person calls it."""
+"""What people call switches: finding one by its name, and showing the name for its id."""
 
 import difflib
+import logging
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.network.topology import switch_name
+
+_ID = re.compile(r"(?<![\w(/])[0-9a-f]{16}\b")
 
 
 class SwitchNames:
@@ -37,6 +40,25 @@ class SwitchNames:
         close = difflib.get_close_matches(key[:60], self._by_key, n=1)
         hint = f"; did you mean {self._names[self._by_key[close[0]][0]]!r}?" if close else ""
         raise InputError(f"no switch is named {typed[:60]!r}{hint}")
+
+    def shown_in(self, text: str) -> str:
+        """The text with a name for each id that has one. An id in brackets follows its name."""
+        return _ID.sub(lambda found: self._shown(found[0]), text) if self._names else text
+
+    def _shown(self, digits: str) -> str:
+        name = self._names.get(int(digits, 16), digits)
+        return "".join(c if c.isprintable() else "?" for c in name)
+
+
+class NamesInLog(logging.Filter):
+    """Code that logs a switch need not know the network file."""
+
+    def __init__(self, names: Callable[[], SwitchNames]) -> None:
+        self._names = names
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        record.msg, record.args = self._names().shown_in(record.getMessage()), None
+        return True
 
 
 def _key(name: str) -> str:

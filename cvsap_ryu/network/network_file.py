@@ -1,8 +1,9 @@
 """The operator's costs, capacities and sites."""
 
 import os
+from collections.abc import Callable
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, ValidationError, field_validator
 
@@ -13,6 +14,7 @@ from cvsap_ryu.network.fields import (
     Count,
     HostAddress,
     Sites,
+    SiteSpec,
     SwitchId,
     describe,
     refuse_repeats,
@@ -22,7 +24,9 @@ from cvsap_ryu.network.names import SwitchNames
 from cvsap_ryu.network.topology import Hop, switch_name
 from cvsap_ryu.textfile import read_text
 
+MAX_MEGABYTES = 8
 MAX_FAULTS_SHOWN = 20
+_ENTRIES_BETWEEN_PAUSES = 200
 
 
 class Defaults(Checked):
@@ -110,6 +114,15 @@ class NetworkFile(Checked):
         return {direction: link for link in self.links for direction in link.directions()}
 
     @cached_property
+    def addresses(self) -> frozenset[str]:
+        """Of every host that the file names."""
+        return frozenset([*self._hosts, *(site.host for site in self.sites or () if site.host)])
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: len(found) for name in _LISTS if (found := getattr(self, name)) is not None}
+
+    @cached_property
     def caps_entries(self) -> bool:
         specs: list[Defaults | SwitchSpec] = [self.defaults, *self.switches]
         return any(spec.max_flows is not None or spec.max_groups is not None for spec in specs)
@@ -174,16 +187,50 @@ class NetworkFile(Checked):
 
 def load_network_file(path: str | os.PathLike[str]) -> NetworkFile:
     """Read a network file. An `InputError` gives the line and field of each fault."""
-    document = LocatedYaml(read_text(path), str(path), text_keys=frozenset({"name"}))
-    data = {} if document.data is None else document.data
+    return parse_network_file(read_text(path, MAX_MEGABYTES), str(path)) or NetworkFile()
+
+
+def parse_network_file(
+    text: str, source: str, pause: Callable[[], object] = lambda: None
+) -> NetworkFile | None:
+    """None if the text says nothing. `pause` is called every few milliseconds."""
+    document = LocatedYaml(text, source, frozenset({"name"}), pause)
+    data, faults = document.data, list[str]()
+
+    def validated(model: type[Checked], value: object, *place: str | int) -> Any:
+        try:
+            return model.model_validate(value)
+        except ValidationError as error:
+            for fault in error.errors()[:MAX_FAULTS_SHOWN]:
+                where = (*place, *fault["loc"])
+                faults.append(f"{source}: line {document.line(where)}: {describe(fault, where)}")
+        return None
+
     if isinstance(data, dict):
         # A heading with nothing under it says nothing.
         data = {k: v for k, v in data.items() if v is not None or k not in NetworkFile.model_fields}
-    try:
-        return NetworkFile.model_validate(data)
-    except ValidationError as error:
-        faults = [
-            f"{path}: line {document.line(fault['loc'])}: {describe(fault, fault['loc'])}"
-            for fault in error.errors()[:MAX_FAULTS_SHOWN]
-        ]
-        raise InputError("\n".join(faults)) from None
+        if not data and document.data:
+            return None
+        # Entry by entry, so that a long list can be paused, and given up after a few faults.
+        for heading, model in _LISTS.items():
+            if isinstance(entries := data.get(heading), list):
+                data[heading] = []
+                for index, entry in enumerate(entries):
+                    if len(faults) >= MAX_FAULTS_SHOWN:
+                        break
+                    if spec := validated(model, entry, heading, index):
+                        data[heading].append(spec)
+                    if index % _ENTRIES_BETWEEN_PAUSES == 0:
+                        pause()
+    network: NetworkFile | None = None if data is None else validated(NetworkFile, data)
+    if faults:
+        raise InputError("\n".join(faults[:MAX_FAULTS_SHOWN]))
+    return network
+
+
+_LISTS: dict[str, type[Checked]] = {
+    "switches": SwitchSpec,
+    "links": LinkSpec,
+    "hosts": HostSpec,
+    "sites": SiteSpec,
+}

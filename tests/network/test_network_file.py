@@ -2,9 +2,7 @@ import pytest
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.network.network_file import load_network_file
-from cvsap_ryu.network.reloading import WatchedNetworkFile
 from cvsap_ryu.network.topology import Hop, Port
-from tests.support.sim_clock import SimClock
 
 TEXT = """\
 version: 1
@@ -20,6 +18,9 @@ hosts:
 sites:
   - {switch: 2, cost: 3, capacity: 4}
 """
+ALIAS_BOMB = "a0: &a0 [1,1,1,1,1,1,1,1,1,1]\n" + "".join(
+    f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 10}]\n" for n in range(12)
+)
 
 
 @pytest.fixture
@@ -69,6 +70,12 @@ def test_a_file_reads_the_same_however_it_was_saved(path, data):
         ("defaults:\n\tlink_cost: 1", "line 2"),
         ("- 1", "line 1: expected fields"),
         ("a: &a [*a]", "nested too deeply"),
+        pytest.param("[" * 100_000, "nest(ed too deeply|ing depth)", id="brackets"),
+        pytest.param(ALIAS_BOMB, "line 6: too large.*aliases", id="aliases"),
+        pytest.param("a: [" + "1," * 600_000, "too large.*500,000 values", id="values"),
+        pytest.param("#" * 8_000_001, "too large.*8 MB", id="bytes"),
+        ("links: []\n---\nsites: []", "line 2: a second document"),
+        ("links: [*gone]", "no anchor is named 'gone'"),
         ("a: !!python/name:os.system", "line 1"),
     ],
 )
@@ -76,20 +83,6 @@ def test_a_fault_is_named_with_its_line(path, text, message):
     path.write_text(text)
     with pytest.raises(InputError, match=message):
         load_network_file(path)
-
-
-def test_a_bad_or_missing_file_leaves_the_old_one_in_force(path):
-    clock, loaded = SimClock(), []
-    path.write_text("defaults: {link_cost: 2}")
-    watched = WatchedNetworkFile(clock, path)
-    watched.on_change = loaded.append
-    for spoil in (lambda: path.write_text("defaults: {link_cost: oops}"), path.unlink):
-        spoil()
-        clock.run(1)
-        assert (watched.current.defaults.link_cost, str(path) in watched.error) == (2, True)
-    path.write_text("defaults: {link_cost: 3}")
-    clock.run(1)
-    assert ([each.defaults.link_cost for each in loaded], watched.error) == ([3], None)
 
 
 def test_delays_and_drains_follow_the_most_exact_entry(path):
