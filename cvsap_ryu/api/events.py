@@ -20,9 +20,12 @@ HAS_LEFT = "cvsap.has_left"
 """The key in a WSGI environment of a function that says whether the caller has hung up."""
 MAX_LISTENERS = 64
 MAX_BACKLOG = 50_000
-BEAT_SECONDS = 0.5
-"""How often a listener gets a sign of life, and whatever changes unannounced."""
-SNAPSHOT_SECONDS = 1.0
+BEAT_SECONDS = 0.6
+"""How often a listener gets a sign of life, and whatever changes unannounced.
+
+It is longer than counters stay fresh, so that each beat reads them.
+"""
+SNAPSHOT_SECONDS = 0.5
 BATCH, PAUSE_SECONDS = 200, 0.01
 
 _SIGN_OF_LIFE = b":\n\n"

@@ -33,7 +33,7 @@ class Handlers:
     ) -> None:
         self._controller = controller
         self._context = controller.context
-        self._views = RequestViews(controller.counters)
+        self._views = RequestViews(controller.counters, self._context.topology)
         self._solver_ready = solver_ready
         self._network_file_error = network_file_error
         self._outages = Outages(self._context.topology)

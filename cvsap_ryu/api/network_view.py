@@ -48,6 +48,7 @@ def _switch(context: Context, switch: int) -> schemas.NetworkSwitch:
         "name": spec.name if spec else None,
         "position": spec.position if spec else None,
         "groups": context.topology.switches[switch].has_groups,
+        "lacks": context.topology.switches[switch].lacks,
         "entries": {"flows": flows, "groups": groups},
     }
 

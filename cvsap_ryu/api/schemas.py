@@ -47,6 +47,7 @@ class NetworkSwitch(TypedDict):
     name: str | None
     position: tuple[float, float] | None
     groups: bool
+    lacks: list[str]
     entries: Entries
 
 
@@ -121,6 +122,8 @@ class StatusFields(TypedDict):
     automatic: bool
     repairs: int
     packets: Packets
+    flowing: bool | None
+    unmetered_switches: list[str]
 
 
 class RequestFields(StatusFields, TreeFields):

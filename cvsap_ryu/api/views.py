@@ -14,8 +14,9 @@ from cvsap_ryu.control.deployment import Deployment
 from cvsap_ryu.control.plans import Plan
 from cvsap_ryu.control.request import Request
 from cvsap_ryu.network.network_file import NetworkFile
-from cvsap_ryu.network.topology import switch_name
+from cvsap_ryu.network.topology import Topology, switch_name
 from cvsap_ryu.problem import Result
+from cvsap_ryu.rules.entries import Meter
 
 MOST_TERMINALS_NAMED = 20
 
@@ -23,7 +24,8 @@ MOST_TERMINALS_NAMED = 20
 class RequestViews:
     """A tree's JSON is made once, since a list may hold thousands and is asked for often."""
 
-    def __init__(self, counters: Counters) -> None:
+    def __init__(self, counters: Counters, topology: Topology) -> None:
+        self._topology = topology
         self._counters = counters
         self._trees: WeakKeyDictionary[Deployment, tuple[Result, bytes]] = WeakKeyDictionary()
         self._network = NetworkFile()
@@ -52,7 +54,15 @@ class RequestViews:
             "automatic": request.record.automatic,
             "repairs": request.record.repairs,
             "packets": {"entered": reading.entered, "delivered": dict(reading.delivered)},
+            "flowing": self._counters.flowing(deployment),
+            "unmetered_switches": self._unmetered(deployment) if request.spec.meter else [],
         }
+
+    def _unmetered(self, deployment: Deployment | None) -> list[str]:
+        entries = deployment.rules.entries() if deployment else ()
+        wanted = sorted({entry.switch for entry in entries if isinstance(entry, Meter)})
+        switches = filter(None, map(self._topology.switches.get, wanted))
+        return [switch_name(switch.id) for switch in switches if not switch.has_meters]
 
     def _tree_json(self, deployment: Deployment | None, protect: bool) -> bytes:
         if deployment is None:

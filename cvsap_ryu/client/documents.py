@@ -30,6 +30,9 @@ class Request(TypedDict):
     entries: dict[str, int]
     repairs: int
     packets: dict[str, Any]
+    flowing: bool | None
+    unmetered_switches: list[str]
+    switch_names: dict[str, str]
 
 
 class Plan(TypedDict):

@@ -71,3 +71,15 @@ def test_a_switch_is_given_and_shown_by_its_name_and_fields_keep_ids(api, world)
         assert complaint in refusal["detail"]
     name(world, s3="Genf")
     assert api.get(path).json()["switch_names"] == {S3: "Genf"}
+
+
+def test_a_request_says_whether_it_flows_and_where_it_has_no_meter(api, world):
+    path = f"/requests/{api.post('/requests', json={**BODY, 'meter': True}).json()['id']}"
+    world.settle()
+    assert [api.get(path).json()[key] for key in ("flowing", "unmetered_switches")] == [False, []]
+    world.net.send(ip(1), BODY["group"])
+    world.clock.run(1)
+    world.topology.switches[1].has_meters = False
+    read = api.get(path).json()
+    assert (read["flowing"], read["unmetered_switches"]) == (True, [f"{1:016x}"])
+    assert "meters" in api.get("/topology").json()["switches"][0]["lacks"]

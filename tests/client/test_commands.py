@@ -161,3 +161,23 @@ def test_the_tables(server, cvsap, request_in):
     assert "Bern :smile::3 1,500.5 - 0" in shown
     assert "10.0.0.3 00:00:00:00:00:03 s3:1 yes" in shown
     assert json.loads(cvsap("topology --json")[1]) == server.answers["GET /topology"][0][1]
+
+
+def test_what_is_down_is_shown_by_name_and_can_be_forgotten(server, cvsap):
+    ((_, topology),) = server.answers["GET /topology"]
+    gone, since = "f" * 16, "2025-01-02T03:04:05Z"
+    link = {"from": S3, "from_port": 4, "to": gone, "to_port": 1, "since": since}
+    switch = {"id": gone, "name": "Genf", "since": since}
+    topology["down"] = {"switches": [switch], "links": [link], "hosts": []}
+    server.answers["DELETE /topology/down"] = [(204, b"")]
+    shown = " ".join(cvsap("topology")[1].split())
+    assert shown.startswith("3 switches, 1 one-way links")
+    assert shown.endswith(f"switch Genf {since} link s3:4 - Genf:1 {since}")
+    assert cvsap("topology --forget-down")[0] == 0
+    assert server.calls[1].line == "DELETE /topology/down"
+
+
+def test_show_reads_twice_to_tell_whether_traffic_flows(server, cvsap, request_in):
+    readings = [request_in("active", flowing=each) for each in (None, True)]
+    server.answers["GET /requests/r1"] = [(200, each) for each in readings]
+    assert "traffic flowing" in " ".join(cvsap("request show r1")[1].split())

@@ -24,7 +24,7 @@ from cvsap_ryu.errors import InputError
 if TYPE_CHECKING:
     from cvsap_ryu.client import Client, Request
 
-WATCH_INTERVAL = 0.1
+SECOND_READING_SECONDS = 0.6
 
 request = typer.Typer(help="Create, inspect, change and delete trees.", no_args_is_help=True)
 
@@ -110,7 +110,11 @@ def list_requests(
 def show(which: Which, url: Url = None, as_json: AsJson = False) -> None:
     """Show a request, its tree and its packet counts."""
     with connect(url) as client:
-        _print(client, client.request(_find(client, which)), as_json)
+        found = client.request(_find(client, which))
+        if found.get("flowing", False) is None:  # it takes two readings to tell
+            time.sleep(SECOND_READING_SECONDS)
+            found = client.request(found["id"])
+        _print(client, found, as_json)
 
 
 @request.command()
@@ -127,25 +131,23 @@ def watch(
 
     console, shown = make_console(), None
     with connect(url) as client:
-        current = client.request(_find(client, which))
-        while True:
-            if (line := summary(current)) != shown:
-                shown = line
-                if as_json:
-                    print(json.dumps(current), flush=True)
-                else:
-                    console.print(time.strftime("%X "), line)
-            if current["state"] == until and not (until == "active" and current["improving"]):
-                return
-            if current["state"] == "failed":
-                raise typer.Exit(1)
-            time.sleep(WATCH_INTERVAL)
-            try:
-                current = client.request(current["id"])
-            except RefusedError as error:
-                if error.status != 404:
-                    raise
-                fail(f"request {current['id']} was deleted")
+        request_id = _find(client, which)
+        try:
+            for current in client.watch(request_id):
+                if (line := summary(current)) != shown:
+                    shown = line
+                    if as_json:
+                        print(json.dumps(current), flush=True)
+                    else:
+                        console.print(time.strftime("%X "), line)
+                if current["state"] == until and not (until == "active" and current["improving"]):
+                    return
+                if current["state"] == "failed":
+                    raise typer.Exit(1)
+        except RefusedError as error:
+            if error.status != 404 or shown is None:
+                raise
+            fail(f"request {request_id} was deleted")
 
 
 @request.command("leave", help="Remove terminals.")

@@ -42,6 +42,8 @@ def print_request(request: Request, names: Mapping[str, str]) -> None:
         "unprotected": ", ".join(unprotected),
         "repairs": request["repairs"],
         "packets": packets["entered"] and ", ".join([f"{packets['entered']} in", *delivered]),
+        "traffic": {True: "flowing", False: "none lately", None: ""}[request.get("flowing")],
+        "unmetered": ", ".join(names.get(id, id) for id in request.get("unmetered_switches", ())),
     }
     _print_outcome(facts, request, request["mode"], names)
 

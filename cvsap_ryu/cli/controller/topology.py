@@ -1,24 +1,37 @@
 """`cvsap topology`."""
 
 from collections import Counter
+from typing import Annotated, Any
+
+import typer
 
 from cvsap_ryu.cli.controller.connection import AsJson, Url, connect, print_json
 
+Forget = Annotated[
+    bool, typer.Option("--forget-down", help="First forget what is down, as it is gone for good.")
+]
 
-def topology(url: Url = None, as_json: AsJson = False) -> None:
-    """Show the switches, links and hosts that the controller knows."""
+
+def topology(url: Url = None, as_json: AsJson = False, forget_down: Forget = False) -> None:
+    """Show the switches, links and hosts that the controller knows, and those that are down."""
     from cvsap_ryu.cli.display import make_console, node_names, table
 
     with connect(url) as client:
+        if forget_down:
+            client.forget_down()
         known = client.topology()
     if as_json:
         print_json(known)
         return
-    names = node_names(known)
+    down = known.get("down", {"switches": [], "links": [], "hosts": []})
+    names = node_names({**known, "switches": known["switches"] + down["switches"]})
     degrees = Counter(link["from"] for link in known["links"])
 
     def port(switch: str, number: int) -> str:
         return f"{names.get(switch, switch)}:{number}"
+
+    def ends(link: dict[str, Any]) -> list[str]:
+        return [port(link[end], link[f"{end}_port"]) for end in ("from", "to")]
 
     switches = [
         (names[switch["id"]], switch["id"], degrees[switch["id"]], _yes(switch["groups"]))
@@ -26,8 +39,7 @@ def topology(url: Url = None, as_json: AsJson = False) -> None:
     ]
     links = [
         (
-            port(link["from"], link["from_port"]),
-            port(link["to"], link["to_port"]),
+            *ends(link),
             link["cost"],
             link["capacity_mbps"],
             link["reserved_mbps"],
@@ -38,12 +50,21 @@ def topology(url: Url = None, as_json: AsJson = False) -> None:
         (host["ip"], host["mac"], port(host["switch"], host["port"]), _yes(host["agent"]))
         for host in known["hosts"]
     ]
+    lost = [
+        *((f"switch {names[each['id']]}", each["since"]) for each in down["switches"]),
+        *((f"link {' - '.join(ends(each))}", each["since"]) for each in down["links"]),
+        *(
+            (f"host {each['ip']} at {port(each['switch'], each['port'])}", each["since"])
+            for each in down["hosts"]
+        ),
+    ]
     console = make_console()
     console.print(f"{len(switches)} switches, {len(links)} one-way links, {len(hosts)} hosts")
     for columns, rows in (
         (("switch", "id", ">links", "groups"), switches),
         (("from", "to", ">cost", ">Mbit/s", ">reserved"), links),
         (("host", "MAC", "at", "agent"), hosts),
+        (("down", "since"), lost),
     ):
         if rows:
             console.print("", table(columns, rows))
