@@ -145,7 +145,7 @@ class Emulation(Mininet):  # type: ignore[misc]
     """Ends with its sandbox; `release` then frees what the caller holds of it."""
 
     def __init__(self, sandbox: Sandbox, layout: Layout, datapath: str) -> None:
-        options = {"sandbox": sandbox, "datapath": datapath, "batch": True}
+        options: dict[str, Any] = {"sandbox": sandbox, "datapath": datapath, "batch": True}
         host = functools.partial(_Host, sandbox=sandbox)
         super().__init__(
             LayoutTopo(layout, host, functools.partial(_Bridge, **options)),

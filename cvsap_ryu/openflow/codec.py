@@ -86,6 +86,12 @@ def remove_flows_to(datapath: Any, cookie: int, out_port: int) -> Any:
     )
 
 
+def remove_flows_from(datapath: Any, cookie: int, in_port: int) -> Any:
+    message = remove_flows_to(datapath, cookie, ofp.OFPP_ANY)
+    message.match = parser.OFPMatch(in_port=in_port)
+    return message
+
+
 def encode_match(match: Match) -> Any:
     # The fields of Match stand in OpenFlow's order, which spares Ryu its slow sorting.
     fields = [
@@ -155,6 +161,10 @@ def _encode_action(kind: str, value: Any) -> Any:
         return parser.OFPActionOutput(value, ofp.OFPCML_NO_BUFFER)
     if kind == "group":
         return parser.OFPActionGroup(value)
+    if kind == "push_vlan":
+        return parser.OFPActionPushVlan(value)
+    if kind == "pop_vlan":
+        return parser.OFPActionPopVlan()
     return parser.OFPActionSetField(**{kind: _to_ryu(kind, value)})
 
 
@@ -167,6 +177,10 @@ def _decode_action(action: Any) -> Action:
         return Action("output", action.port)
     if isinstance(action, parser.OFPActionGroup):
         return Action("group", action.group_id)
+    if isinstance(action, parser.OFPActionPushVlan):
+        return Action("push_vlan", action.ethertype)
+    if isinstance(action, parser.OFPActionPopVlan):
+        return Action("pop_vlan", 0)
     if isinstance(action, parser.OFPActionSetField):
         return Action(action.key, _from_ryu(action.key, action.value))
     return _FOREIGN

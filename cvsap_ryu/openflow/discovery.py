@@ -1,38 +1,30 @@
-"""Finds links by probing, and notices those that fail without a word.
+"""Finds links by probing, also through plain bridges, and keeps probing them.
 
-A link exists once fresh probes have crossed it both ways, so a replayed probe makes none.
-A probe counts as lost only when both switches have answered a barrier sent after it. A slow
-switch or a busy controller therefore delays the verdict, and never causes it.
+A link exists once a fresh probe and its answer have crossed it, so a replayed probe makes none.
+The answer goes first to an address that bridges stop, and then to one that they flood: the one
+that arrives tells a cable from a bridge.
 """
 
 import logging
-from dataclasses import dataclass
 from functools import partial
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Event, Hop, LinkDown, Port, PortUp, SwitchUp, Topology
-from cvsap_ryu.openflow.probes import Probes
+from cvsap_ryu.openflow.frames import Frame, retag
+from cvsap_ryu.openflow.liveness import Liveness
+from cvsap_ryu.openflow.probes import EVERY_PORT, Probe, Probes
 from cvsap_ryu.openflow.switches import Switches
 
 LOG = logging.getLogger("cvsap")
 
-TICK = 0.5
-TICKS_BETWEEN_PROBES = 4
-TICKS_BETWEEN_PROBES_TO_HOSTS = 60
-EAGER_TICKS = 2
-"""A port that has just come up is probed at every tick: its far end may not be ready yet."""
-LOSSES_UNTIL_DOWN = 3
+TICK = 0.25
+TICKS_PER_ROUND = 11
+SWITCHES_PROBED_TOGETHER = 32
+"""Close numbers are often neighbours, whose probes then reach the controller in one read."""
+EAGER_TICKS = 4
+"""A port that has just come up is probed again: its far end may not be ready yet."""
 FRESH_SECONDS = 1.0
-
-
-@dataclass
-class _Watch:
-    up_at_tick: int
-    unanswered: bool = False
-    checking: bool = False
-    losses: int = 0
-    heard: tuple[Port, float] | None = None
-    """Where the last fresh probe from this port arrived, and when."""
+SECOND_ANSWER_DELAY = 0.05
 
 
 class Discovery:
@@ -40,89 +32,111 @@ class Discovery:
         self._clock = clock
         self._topology = topology
         self._switches = switches
-        self._probes = Probes()
-        self._watches: dict[Port, _Watch] = {}
+        self._probes = Probes(clock)
+        self._liveness = Liveness(clock, topology, switches, self._probe_again)
+        self._eager: dict[Port, int] = {}
+        self._only_in_vlan: dict[Hop, int] = {}
+        """Ports that hear each other only with this tag. They share a bridge, but no link."""
+        self._just_probed: set[tuple[Port, int | None]] = set()
         self._ticks = 0
         topology.subscribe(self._on_event)
         every(clock, TICK, self._tick)
 
-    def receive(self, arrival: Port, payload: bytes) -> bool:
-        """False if the frame is not a probe of ours."""
-        claim = self._probes.read(payload)
-        if claim is None or claim[0] not in self._watches:
+    def receive(self, arrival: Port, frame: Frame) -> bool:
+        """False unless the frame crossed a link, or has just shown one."""
+        probe = self._probes.read(frame.payload)
+        if probe is None:
             return False
-        (source, sent_at), now = claim, self._clock.now()
-        hop, watch = Hop(source, arrival), self._watches[source]
-        if self._topology.has_hop(hop):
-            watch.unanswered, watch.losses = False, 0
-            return True
-        back = self._watches.get(arrival)
-        if back is None or source.switch == arrival.switch or now - sent_at > FRESH_SECONDS:
+        source, age = probe.source, self._clock.now() - probe.sent_at
+        peers = self._topology.peers(arrival)
+        if source.number == EVERY_PORT and len(peers) == 1:
+            source = next((peer for peer in peers if peer.switch == source.switch), source)
+        hop = Hop(source, arrival)
+        if source in peers:
+            self._liveness.heard(hop, age)
+            if frame.vlan or not self._only_in_vlan or hop not in self._only_in_vlan:
+                return True
+        if age > FRESH_SECONDS or source == arrival:
             return False
-        watch.heard = (arrival, now)
-        if back.heard and back.heard[0] == source and now - back.heard[1] <= FRESH_SECONDS:
-            for end in (watch, back):
-                end.unanswered, end.losses, end.heard = False, 0, None
-            LOG.debug("link %s - %s is up", *hop)
-            self._topology.add_link(hop)
+        if source.number == EVERY_PORT:
+            self.suspect(arrival, frame.vlan)
+        elif probe.answers == arrival:
+            self._join(hop, probe.passes_bridges, frame.vlan)
             return True
-        self._probe(arrival)
+        elif probe.answers is None:
+            self._answer(hop, frame.vlan)
         return False
+
+    def suspect(self, port: Port, vlan: int | None) -> None:
+        """Something hints that the port hears another of ours."""
+        if (port, vlan) not in self._just_probed:
+            self._just_probed.add((port, vlan))
+            self._probe(port, vlan)
+
+    def _answer(self, hop: Hop, vlan: int | None) -> None:
+        def answer(passes_bridges: bool) -> None:
+            if not self._topology.has_hop(hop):
+                probe = Probe(hop.target, self._clock.now(), hop.source, passes_bridges)
+                self._switches.send_frame(retag(self._probes.make(probe), vlan), hop.target)
+
+        if vlan is None:
+            answer(passes_bridges=False)
+        self._clock.later(SECOND_ANSWER_DELAY, partial(answer, passes_bridges=True))
+
+    def _join(self, hop: Hop, is_bridged: bool, vlan: int | None) -> None:
+        LOG.debug("%s and %s hear each other", *hop)
+        for direction in (hop, hop.reversed()):
+            if vlan:
+                self._only_in_vlan[direction] = vlan
+            else:
+                self._only_in_vlan.pop(direction, None)
+        self._topology.add_link(hop, is_bridged, carries_trees=vlan is None)
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, SwitchUp):
             for port in self._topology.ports(event.switch):
-                self._watch(port)
+                self._greet(port)
         elif isinstance(event, PortUp):
-            self._watch(event.port)
-        elif isinstance(event, LinkDown):
+            self._greet(event.port)
+        elif isinstance(event, LinkDown) and not self._topology.has_hop(event.hop):
             LOG.info("link %s - %s is down", *event.hop)
-            for port in self._watches.keys() & set(event.hop):
-                self._watches[port] = _Watch(self._ticks)
 
-    def _watch(self, port: Port) -> None:
-        self._watches[port] = _Watch(self._ticks)
+    def _greet(self, port: Port) -> None:
+        self._eager[port] = EAGER_TICKS
         self._probe(port)
 
     def _tick(self) -> None:
         self._ticks += 1
-        for port, watch in list(self._watches.items()):
-            hop = self._topology.hops.get(port)
-            if not self._topology.is_up(port):
-                del self._watches[port]
-            elif hop and watch.unanswered:
-                self._check(hop, watch)
-            elif self._is_due(port, watch):
-                watch.unanswered = hop is not None
+        self._just_probed.clear()
+        self._liveness.check()
+        self._eager = {port: left - 1 for port, left in self._eager.items() if left}
+        for port, left in self._eager.items():
+            if left % 2 == 0 and not self._topology.peers(port):
                 self._probe(port)
+        for switch in self._topology.switches:
+            if (self._ticks + switch // SWITCHES_PROBED_TOGETHER) % TICKS_PER_ROUND == 0:
+                self._probe_switch(switch)
 
-    def _is_due(self, port: Port, watch: _Watch) -> bool:
-        if port not in self._topology.hops and self._ticks - watch.up_at_tick <= EAGER_TICKS:
-            return True
-        has_hosts = self._topology.has_hosts(port)
-        interval = TICKS_BETWEEN_PROBES_TO_HOSTS if has_hosts else TICKS_BETWEEN_PROBES
-        # Spread over the ticks by switch, so that each switch wakes once for all of its ports.
-        return (self._ticks + port.switch) % interval == 0
-
-    def _check(self, hop: Hop, watch: _Watch) -> None:
-        def concluded() -> None:
-            watch.checking = False
-            if watch.unanswered and self._topology.has_hop(hop):
-                watch.losses += 1
-                if watch.losses >= LOSSES_UNTIL_DOWN:
-                    self._topology.remove_link(hop.source)
-
-        def barrier(ends: list[Port]) -> None:
-            connection = self._switches.connections.get(ends[0].switch) if ends else None
-            if connection:
-                connection.barrier(partial(barrier, ends[1:]))
+    def _probe_switch(self, switch: int) -> None:
+        topology, together = self._topology, []
+        for port in topology.ports(switch):
+            hops = [Hop(port, peer) for peer in topology.peers(port)]
+            self._liveness.expect(hops)
+            if topology.is_bridged(port):
+                vlans = {self._only_in_vlan.get(hop) for hop in hops}
+                for vlan in vlans | {None}:
+                    self._probe(port, vlan)
             else:
-                concluded()
+                together.append(port.number)
+                if seen := topology.vlans_at(port):
+                    self._probe(port, sorted(seen)[self._ticks // TICKS_PER_ROUND % len(seen)])
+        frame = self._probes.make(Probe(Port(switch, EVERY_PORT), self._clock.now()))
+        self._switches.connections[switch].send_frame(frame, together)
 
-        if not watch.checking:
-            watch.checking = True
-            self._probe(hop.source)
-            barrier(list(hop))
+    def _probe_again(self, hop: Hop) -> None:
+        self._probe(hop.source, self._only_in_vlan.get(hop))
 
-    def _probe(self, port: Port) -> None:
-        self._switches.send_frame(self._probes.make(port, self._clock.now()), port)
+    def _probe(self, port: Port, vlan: int | None = None) -> None:
+        if self._topology.is_up(port):
+            frame = self._probes.make(Probe(port, self._clock.now()))
+            self._switches.send_frame(retag(frame, vlan), port)

@@ -8,19 +8,23 @@ from cvsap_ryu.network.fields import is_host_address
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.topology import Host, Port, Topology
 from cvsap_ryu.openflow import frames
+from cvsap_ryu.openflow.arp import ArpHandler
+from cvsap_ryu.openflow.bridge_guards import BridgeGuards
 from cvsap_ryu.openflow.discovery import Discovery
 from cvsap_ryu.openflow.frames import CONTROLLER_MAC, Frame, is_group_mac
 from cvsap_ryu.openflow.host_finder import HostFinder
+from cvsap_ryu.openflow.locator import Evidence, Locator
 from cvsap_ryu.openflow.packet_limits import PacketLimits
 from cvsap_ryu.openflow.querier import Querier
 from cvsap_ryu.openflow.relay import Relay
+from cvsap_ryu.openflow.senders import Senders
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.openflow.unicast import Unicast
-from cvsap_ryu.rules import base
+from cvsap_ryu.rules import base, tunnel
 from cvsap_ryu.rules.entries import ARP, IGMP, IPV4, IPV6, LLDP, Flow, Match
 from cvsap_ryu.rules.reconciler import Reconciler
 
-ARP_MEMORY_SECONDS = 3.0
+SOUGHT_SECONDS = 3.0
 MOST_SOUGHT = 256
 _IPV6_SOURCE = slice(8, 24)
 
@@ -56,10 +60,14 @@ class OpenFlowFabric:
         self._querier = Querier(clock, topology, switches, membership)
         self._relay = Relay(clock, topology, switches)
         self._unicast = Unicast(clock, topology, switches, self._relay) if rules.unicast else None
-        self._asked: set[tuple[str, str]] = set()
-        every(clock, ARP_MEMORY_SECONDS, self._asked.clear)
+        self.locator = Locator(clock, topology, switches, self._querier.query)
+        self.senders = Senders(clock, topology, switches, self.locator, self._finder)
+        self._arp = ArpHandler(
+            clock, topology, self.locator, self._relay, self._unicast, self._is_collector
+        )
+        BridgeGuards(topology, reconciler)
         self._sought: set[str] = set()
-        every(clock, ARP_MEMORY_SECONDS, self._sought.clear)
+        every(clock, SOUGHT_SECONDS, self._sought.clear)
         if rules.automatic:
             self._querier.turn_on()
 
@@ -72,7 +80,7 @@ class OpenFlowFabric:
     def send_to_agent(self, ip: str, datagram: bytes) -> None:
         if host := self._topology.hosts.get(ip):
             frame = frames.datagram_for_host(host.mac, self._rules.agent_port, datagram)
-            self.switches.send_frame(frame, host.port)
+            self.switches.send_frame(frames.retag(frame, host.vlan), host.port)
 
     def read_counters(
         self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
@@ -80,83 +88,83 @@ class OpenFlowFabric:
         self.switches.read_counters(switch, flows, done)
 
     def packet_in(self, port: Port, data: bytes) -> None:
-        frame = frames.parse_frame(data)
-        if frame is None or not self._topology.is_up(port):
+        frame, topology = frames.parse_frame(data), self._topology
+        if frame is None or not topology.is_up(port):
             return
         if frame.eth_type == LLDP:
-            if not self._discovery.receive(port, frame.payload) and self._topology.is_edge(port):
+            if not self._discovery.receive(port, frame) and topology.is_edge(port):
                 self.limits.admit(port, base.LLDP_FRAMES)
-        elif frame.source == CONTROLLER_MAC or is_group_mac(frame.source):
-            return
-        elif not self._relay.is_echo(data, port):
-            handlers = {ARP: self._arp, IPV4: self._ipv4, IPV6: self._ipv6}
-            if handler := handlers.get(frame.eth_type):
-                handler(port, frame)
+        elif tunnel.is_port_mac(frame.destination):
+            if self._unicast and tunnel.is_route_mark(frame.source) and self._admit(port, frame):
+                self._unicast.carry_on(frame, port)
+        elif topology.is_bridged(port) and not topology.is_edge(port):
+            # The bridge's edge port gets its own copy of all that is flooded.
+            if self._unicast and not is_group_mac(frame.destination) and self._admit(port, frame):
+                self._unicast.redirect(frame, port)
+        elif frame.source == CONTROLLER_MAC or self._relay.is_echo(data, port):
+            if topology.is_edge(port):
+                self._discovery.suspect(port, frame.vlan)
+        elif not is_group_mac(frame.source):
+            if frame.vlan and topology.note_vlan(port, frame.vlan):
+                self._discovery.suspect(port, frame.vlan)
+            if frame.eth_type == ARP and self._admit(port, frame):
+                self._arp.receive(port, frame)
+            elif frame.eth_type == IPV4:
+                self._ipv4(port, frame)
+            elif frame.eth_type == IPV6:
+                self._ipv6(port, frame)
 
-    def _arp(self, port: Port, frame: Frame) -> None:
-        if not self.limits.admit(port, base.ARP_PACKETS):
-            return
-        arp = frames.parse_arp(frame.payload)
-        if arp is None:
-            return
-        self._learn(port, frame, arp.sender)
-        is_carried = self._unicast or any(map(self.listener.is_collector, (arp.sender, arp.target)))
-        if frame.destination == CONTROLLER_MAC or not is_carried:
-            return
-        target, question = self._topology.hosts.get(arp.target), (arp.sender, arp.target)
-        # Asking twice means that the host is not where we think, so the second is flooded.
-        is_repeat = is_group_mac(frame.destination) and question in self._asked
-        if target and arp.target != arp.sender and not is_repeat:
-            if is_group_mac(frame.destination):
-                self._asked.add(question)
-            self._relay.forward(frame.data, port, target.port)
-        elif self._unicast:
-            self._unicast.carry(frame, port, install=False)
-        elif self._topology.is_edge(port):
-            self._relay.flood(frame.data, port)
+    def _admit(self, port: Port, frame: Frame) -> bool:
+        kinds = {ARP: base.ARP_PACKETS, IPV4: base.UNROUTED_IPV4, IPV6: base.UNROUTED_IPV6}
+        return frame.eth_type in kinds and self.limits.admit(port, kinds[frame.eth_type])
 
     def _ipv4(self, port: Port, frame: Frame) -> None:
         packet = frames.parse_ipv4(frame.payload)
         if packet is None:
-            self.limits.admit(port, base.UNROUTED_IPV4)
+            self._admit(port, frame)
             return
+        source = Host(packet.source, frame.source, port, frame.vlan)
         from_host = self._topology.is_edge(port) and is_host_address(packet.source)
         is_broadcast = packet.destination == frames.BROADCAST
         for_us = frames.parse_udp(packet, self._rules.agent_port) if is_broadcast else None
-        is_stream = frames.is_group_address(packet.destination)
-        automatic = self._rules.automatic_range(packet.destination) if is_stream else None
-        if packet.protocol == IGMP:
-            kind = base.IGMP_PACKETS
-        else:
-            kind = automatic or (
-                base.UNROUTED_IPV4 if for_us is None else self._rules.agent_datagrams
-            )
-        if not self.limits.admit(port, kind):
-            return
-        self._learn(port, frame, packet.source)
-        if kind is base.UNROUTED_IPV4:
-            if self._unicast and not is_stream:
-                self._carry(self._unicast, frame, port, packet.destination)
-        elif not from_host:
-            return
-        elif kind is base.IGMP_PACKETS:
-            for record in frames.parse_igmp(packet.payload):
-                self._membership.report(packet.source, record, self._clock.now())
+        if packet.protocol == IGMP or frames.is_group_address(packet.destination):
+            self._multicast(source, packet, from_host)
         elif for_us is not None:
-            self.listener.agent_spoke(packet.source, for_us)
-        else:
-            self.listener.sender_appeared(packet.source, packet.destination)
+            if self.limits.admit(port, self._rules.agent_datagrams) and from_host:
+                self.locator.claim(source, Evidence.REPORT)
+                self.listener.agent_spoke(packet.source, for_us)
+        elif self._admit(port, frame):
+            if from_host:
+                self._note_source(source, packet.destination)
+            self._carry(port, frame)
+            is_lost = self._unicast and not self._unicast.knows(frame.destination, frame.vlan)
+            if is_lost and not is_group_mac(frame.destination) and self._seek(packet.destination):
+                # After a restart its answers may still have their route, and never show its place.
+                self._finder.find(packet.destination, self._is_sought, in_every_vlan=False)
 
-    def _carry(self, unicast: Unicast, frame: Frame, port: Port, receiver: str) -> None:
-        unicast.carry(frame, port)
-        is_unknown = not is_group_mac(frame.destination) and not unicast.knows(frame.destination)
-        if is_unknown and is_host_address(receiver) and len(self._sought) < MOST_SOUGHT:
-            # After a restart its answers may still have their route, and never show where it is.
-            self._sought.add(receiver)
-            self._finder.find(receiver, self._is_sought)
+    def _multicast(self, source: Host, packet: frames.Ipv4, from_host: bool) -> None:
+        group = packet.destination
+        if packet.protocol == IGMP:
+            if self.limits.admit(source.port, base.IGMP_PACKETS) and from_host:
+                self.locator.claim(source, Evidence.REPORT)
+                for record in frames.parse_igmp(packet.payload):
+                    self._membership.report(source.ip, record, self._clock.now())
+            return
+        automatic = self._rules.automatic_range(group)
+        kind = automatic or base.STRAY_STREAMS
+        is_admitted = self.limits.admit(source.port, kind) and from_host
+        if is_admitted and self.senders.sighted(source, group, kind, bool(automatic)) and automatic:
+            self.listener.sender_appeared(source.ip, group)
 
-    def _is_sought(self, ip: str) -> bool:
-        return ip in self._sought
+    def _note_source(self, source: Host, destination: str) -> None:
+        """A packet's source places nobody, but its card can be asked."""
+        placed = self._topology.hosts.get(source.ip)
+        if self.locator.saw_packet(source) or (placed and placed.mac != source.mac):
+            return
+        if placed is None and self.listener.is_collector(destination):
+            self.senders.note(source)
+        if self._seek(source.ip):
+            self.locator.ask(source)
 
     def _ipv6(self, port: Port, frame: Frame) -> None:
         is_solicitation = frame.destination >> 24 == 0x3333FF
@@ -165,12 +173,23 @@ class OpenFlowFabric:
         kind = base.NEIGHBOUR_SOLICITATIONS if is_solicitation else base.UNROUTED_IPV6
         # Every interface that comes up checks its own address, from none. Those are not carried.
         if self.limits.admit(port, kind) and any(frame.payload[_IPV6_SOURCE]):
-            self._learn(port, frame, None)
+            self._carry(port, frame)
+
+    def _carry(self, port: Port, frame: Frame) -> None:
+        if self._unicast and frame.destination != CONTROLLER_MAC:
+            if self._topology.is_edge(port):
+                self._unicast.learn(frame.source, frame.vlan, port)
             self._unicast.carry(frame, port)
 
-    def _learn(self, port: Port, frame: Frame, ip: str | None) -> None:
-        if self._topology.is_edge(port):
-            if self._unicast:
-                self._unicast.learn(frame.source, port)
-            if ip and is_host_address(ip):
-                self._topology.learn_host(Host(ip, frame.source, port))
+    def _seek(self, ip: str) -> bool:
+        """Whether to ask for an address that traffic mentions. Only so many are, each once."""
+        if ip in self._sought or len(self._sought) >= MOST_SOUGHT or not is_host_address(ip):
+            return False
+        self._sought.add(ip)
+        return True
+
+    def _is_sought(self, ip: str) -> bool:
+        return ip in self._sought
+
+    def _is_collector(self, ip: str) -> bool:
+        return self.listener.is_collector(ip)

@@ -8,13 +8,12 @@ from ryu.lib.packet import arp, ethernet, igmp, ipv4, packet, packet_utils, udp
 
 from cvsap_ryu.network.fields import LOCAL_GROUPS
 from cvsap_ryu.network.membership import Record, RecordType
-from cvsap_ryu.rules.entries import ARP, IGMP, IPV4, UDP, label
+from cvsap_ryu.rules.entries import DOT1Q, IGMP, IPV4, TAGGED, UDP, label
 
 CONTROLLER_MAC = label(tree=0, index=1)
-BROADCAST_MAC = 0xFFFFFFFFFFFF
 NO_ADDRESS, BROADCAST = "0.0.0.0", "255.255.255.255"
 
-_VLAN_TYPES = (0x8100, 0x88A8)
+_VLAN_TYPES = (DOT1Q, 0x88A8)
 _ROUTER_ALERT = b"\x94\x04\x00\x00"
 _LOCAL_GROUP_PREFIX = str(LOCAL_GROUPS.network_address).removesuffix("0")
 _MALFORMED = (struct.error, AssertionError, ValueError, IndexError)
@@ -45,6 +44,13 @@ class Frame:
     source: int
     eth_type: int
     payload: bytes
+    vlan_vid: int = 0
+    """Its outer tag, as OpenFlow matches it."""
+
+    @property
+    def vlan(self) -> int | None:
+        """None also for a tag that gives only a priority."""
+        return self.vlan_vid & 0xFFF or None
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,19 @@ def parse_frame(data: bytes) -> Frame | None:
         return None
     destination, source = int.from_bytes(data[:6], "big"), int.from_bytes(data[6:12], "big")
     eth_type = int.from_bytes(data[offset : offset + 2], "big")
-    return Frame(data, destination, source, eth_type, data[offset + 2 :])
+    vlan_vid = TAGGED | int.from_bytes(data[14:16], "big") & 0xFFF if offset > 12 else 0
+    return Frame(data, destination, source, eth_type, data[offset + 2 :], vlan_vid)
+
+
+def retag(data: bytes, vlan: int | None) -> bytes:
+    """The frame with that tag in place of any that it has."""
+    is_tagged = int.from_bytes(data[12:14], "big") in _VLAN_TYPES
+    tag = (DOT1Q << 16 | vlan).to_bytes(4, "big") if vlan else b""
+    return data[:12] + tag + data[16 if is_tagged else 12 :]
+
+
+def readdress(data: bytes, destination: int, source: int) -> bytes:
+    return (destination << 48 | source).to_bytes(12, "big") + data[12:]
 
 
 def parse_arp(payload: bytes) -> Arp | None:
@@ -124,28 +142,22 @@ def parse_igmp(payload: bytes) -> list[Record]:
     return [record for record in records if is_group_address(record.group)]
 
 
-def arp_probe(ip: str) -> bytes:
-    """An RFC 5227 probe: it claims no address, so it works in any subnet."""
-    question = arp.arp_ip(arp.ARP_REQUEST, mac_text(CONTROLLER_MAC), NO_ADDRESS, mac_text(0), ip)
-    return _frame(BROADCAST_MAC, ARP, question)
-
-
 def general_query(interval: int, tenths_to_answer: int) -> bytes:
     """Version 3. Hosts that speak only version 2 take it for one of theirs."""
     header = ipv4.ipv4(
         header_length=6, ttl=1, proto=IGMP, src=NO_ADDRESS, dst="224.0.0.1", option=_ROUTER_ALERT
     )
     query = igmp.igmpv3_query(maxresp=tenths_to_answer, qqic=interval)
-    return _frame(0x01005E000001, IPV4, header, query)
+    return build_frame(0x01005E000001, IPV4, header, query)
 
 
 def datagram_for_host(mac: int, port: int, data: bytes) -> bytes:
     """Addressed as DHCP does it, which a host accepts without any route to the sender."""
     header = ipv4.ipv4(ttl=1, proto=UDP, src=NO_ADDRESS, dst=BROADCAST)
-    return _frame(mac, IPV4, header, udp.udp(port, port), data)
+    return build_frame(mac, IPV4, header, udp.udp(port, port), data)
 
 
-def _frame(destination: int, eth_type: int, *layers: Any) -> bytes:
+def build_frame(destination: int, eth_type: int, *layers: Any) -> bytes:
     built = packet.Packet()
     built.add_protocol(ethernet.ethernet(mac_text(destination), mac_text(CONTROLLER_MAC), eth_type))
     for layer in layers:

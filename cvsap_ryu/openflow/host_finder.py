@@ -1,24 +1,34 @@
-"""Finds hosts that have not spoken, by ARP on the edge ports."""
+"""Finds hosts that have not spoken, by asking on the edge ports."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import islice
 
 from cvsap_ryu.clock import Clock, Coalesced, every
-from cvsap_ryu.network.topology import Event, PortUp, SwitchUp, Topology
-from cvsap_ryu.openflow.frames import arp_probe
+from cvsap_ryu.network.topology import Event, Port, PortUp, SwitchUp, Topology
+from cvsap_ryu.openflow.frames import retag
+from cvsap_ryu.openflow.questions import questions
 from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.openflow.vlan_sweep import VlanSweep
 
 TICK = 0.1
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 2.0
 THOROUGH_ATTEMPTS = 3
+ATTEMPTS_BETWEEN_SWEEPS = 150
 # Hosts that stay absent are asked for ever, so they get little of the controller's time.
 MESSAGES_PER_TICK, OF_WHICH_FOR_ABSENT_HOSTS = 2500, 200
+VLANS_TRIED_EVERYWHERE = 16
+
+_Audience = dict[tuple[int, int | None], list[int]]
+"""Port numbers, by switch and VLAN."""
 
 
 @dataclass
 class _Search:
-    frame: bytes
     wanted_by: set[Callable[[str], bool]] = field(default_factory=set)
+    in_every_vlan: bool = False
     attempts: int = 0
     due: float = 0.0
 
@@ -33,17 +43,29 @@ class HostFinder:
         self._topology = topology
         self._switches = switches
         self._searches: dict[str, _Search] = {}
+        self._sweep = VlanSweep(clock, topology, switches, self.is_sought)
         self._allowance = MESSAGES_PER_TICK
         self._ask_soon = Coalesced(clock, 0, self._ask)
         topology.subscribe(self._on_event)
         every(clock, TICK, self._tick)
 
-    def find(self, ip: str, is_wanted: Callable[[str], bool]) -> bool:
+    def find(self, ip: str, is_wanted: Callable[[str], bool], in_every_vlan: bool = True) -> bool:
         if ip not in self._searches:
-            self._searches[ip] = _Search(arp_probe(ip))
+            self._searches[ip] = _Search()
             self._ask_soon()
-        self._searches[ip].wanted_by.add(is_wanted)
-        return self._searches[ip].is_thorough
+        search = self._searches[ip]
+        search.wanted_by.add(is_wanted)
+        if in_every_vlan and not search.in_every_vlan:
+            search.in_every_vlan, search.attempts, search.due = True, 0, 0.0
+        return search.is_thorough
+
+    def is_sought(self, ip: str) -> bool:
+        return ip in self._searches and ip not in self._topology.hosts
+
+    def is_overdue(self, ip: str) -> bool:
+        """A request waits for the host, and every port has had time to answer."""
+        search = self._searches.get(ip)
+        return bool(search and search.in_every_vlan and search.is_thorough and self.is_sought(ip))
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, PortUp | SwitchUp):
@@ -55,20 +77,11 @@ class HostFinder:
         self._ask()
 
     def _ask(self) -> None:
-        now, topology = self._clock.now(), self._topology
-        if self._allowance <= 0:
+        now = self._clock.now()
+        if self._allowance <= 0 or not self._searches:
             return
         due = sorted((s.is_thorough, s.due, ip) for ip, s in self._searches.items() if s.due <= now)
-        if not due:
-            return
-        edges = {switch: topology.edge_ports(switch) for switch in topology.switches}
-        everywhere = {switch: [port.number for port in ports] for switch, ports in edges.items()}
-        # A silent host is most likely on a port where no host is known.
-        vacant = {
-            switch: numbers
-            for switch, ports in edges.items()
-            if (numbers := [port.number for port in ports if not topology.has_hosts(port)])
-        }
+        audience = cache(self._audience)
         for is_thorough, _, ip in due:
             search = self._searches[ip]
             if is_thorough:
@@ -76,12 +89,35 @@ class HostFinder:
             if self._allowance <= 0:
                 return
             search.wanted_by = {is_wanted for is_wanted in search.wanted_by if is_wanted(ip)}
-            if ip in topology.hosts or not search.wanted_by:
+            if ip in self._topology.hosts or not search.wanted_by:
                 del self._searches[ip]
                 continue
-            targets = everywhere if search.attempts else vacant
-            for switch, numbers in targets.items():
-                self._switches.connections[switch].send_frame(search.frame, numbers)
-            self._allowance -= len(targets)
+            is_rare_turn = search.attempts % ATTEMPTS_BETWEEN_SWEEPS == THOROUGH_ATTEMPTS - 1
+            self._send(questions(ip, search.attempts), audience(not search.attempts, is_rare_turn))
+            if is_rare_turn and search.in_every_vlan:
+                self._sweep.start(ip)
             search.due = now + min(LONGEST_PAUSE, FIRST_PAUSE * 2 ** min(search.attempts, 8))
             search.attempts += 1
+
+    def _send(self, frames: list[bytes], audience: _Audience) -> None:
+        for (switch, vlan), numbers in audience.items():
+            for frame in frames:
+                self._switches.connections[switch].send_frame(retag(frame, vlan), numbers)
+        self._allowance -= len(audience) * len(frames)
+
+    def _audience(self, only_vacant: bool, links_too: bool) -> _Audience:
+        """A silent host is most likely where no host is known, and least so on a link's hub."""
+        topology = self._topology
+        common = {None, *islice(topology.vlans, VLANS_TRIED_EVERYWHERE)}
+
+        def is_asked(port: Port) -> bool:
+            if topology.is_edge(port):
+                return not (only_vacant and topology.has_hosts(port))
+            return links_too and topology.edge_of(port) == port
+
+        audience: _Audience = defaultdict(list)
+        for switch in topology.switches:
+            for port in filter(is_asked, topology.ports(switch)):
+                for vlan in common.union(topology.vlans_at(port)):
+                    audience[switch, vlan].append(port.number)
+        return audience

@@ -1,63 +1,72 @@
-"""LLDP probes, signed so that a host cannot make one up."""
+"""LLDP probes. Each carries a random token, so a host cannot make one up."""
 
-import hmac
 import secrets
-import struct
 from functools import lru_cache
+from typing import NamedTuple
 
 from ryu.lib.packet import lldp
 
+from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Port, switch_name
 from cvsap_ryu.openflow.frames import CONTROLLER_MAC, mac_number
 from cvsap_ryu.rules.entries import LLDP
+from cvsap_ryu.rules.tunnel import port_mac
 
-_HEADER = (
-    mac_number(lldp.LLDP_MAC_NEAREST_BRIDGE).to_bytes(6, "big")
-    + CONTROLLER_MAC.to_bytes(6, "big")
-    + LLDP.to_bytes(2, "big")
-)
-_CLAIM = struct.Struct("!QId")
-_OUI, _SUBTYPE = _HEADER[6:9], 1
-_SIGNATURE_BYTES = 16
-_TTL_SECONDS = 10
+EVERY_PORT = 0
+"""In place of a port's number: the switch sent this one frame through many ports."""
+TOKEN_SECONDS = 10
+
+_STOPPED_BY_BRIDGES = mac_number(lldp.LLDP_MAC_NEAREST_BRIDGE)
+_FLOODED_BY_BRIDGES = 0x0BC500000001
+_OUI, _SUBTYPE = CONTROLLER_MAC.to_bytes(6, "big")[:3], 1
+_TOKEN_BYTES = 16
 _END = bytes(lldp.End().serialize())
 
 
+class Probe(NamedTuple):
+    source: Port
+    sent_at: float
+    answers: Port | None = None
+    """The port whose probe the source has just heard."""
+    passes_bridges: bool = True
+
+
 class Probes:
-    """The key lives only in this process, so other controllers' probes are foreign too."""
+    """The tokens live only in this process, so other controllers' probes are foreign too."""
 
-    def __init__(self) -> None:
-        self._key = secrets.token_bytes(32)
+    def __init__(self, clock: Clock) -> None:
+        self._recent: dict[bytes, Probe] = {}
+        self._older: dict[bytes, Probe] = {}
+        every(clock, TOKEN_SECONDS, self._age)
 
-    def make(self, port: Port, now: float) -> bytes:
-        claim = _CLAIM.pack(*port, now)
-        return _opening(port) + claim + self._sign(claim) + _END
+    def make(self, probe: Probe) -> bytes:
+        token = secrets.token_bytes(_TOKEN_BYTES)
+        self._recent[token] = probe
+        destination = _FLOODED_BY_BRIDGES if probe.passes_bridges else _STOPPED_BY_BRIDGES
+        source = CONTROLLER_MAC if probe.source.number == EVERY_PORT else port_mac(probe.source)
+        header = (destination << 64 | source << 16 | LLDP).to_bytes(14, "big")
+        return header + _opening(probe.source) + token + _END
 
-    def read(self, payload: bytes) -> tuple[Port, float] | None:
-        """Where and when the probe was sent, if it is one of ours."""
-        message = lldp.lldp.parser(payload)[0]
-        for tlv in message.tlvs if message else ():
-            if isinstance(tlv, lldp.OrganizationallySpecific) and tlv.oui == _OUI:
-                claim, signature = tlv.info[: _CLAIM.size], tlv.info[_CLAIM.size :]
-                if hmac.compare_digest(signature, self._sign(claim)):
-                    switch, number, sent_at = _CLAIM.unpack(claim)
-                    return Port(switch, number), sent_at
-        return None
+    def read(self, payload: bytes) -> Probe | None:
+        token = payload[_TOKEN_AT : _TOKEN_AT + _TOKEN_BYTES]
+        return self._recent.get(token) or self._older.get(token)
 
-    def _sign(self, claim: bytes) -> bytes:
-        return hmac.digest(self._key, claim, "sha256")[:_SIGNATURE_BYTES]
+    def _age(self) -> None:
+        self._older, self._recent = self._recent, {}
 
 
 @lru_cache(maxsize=1 << 16)
 def _opening(port: Port) -> bytes:
-    """A port's probe up to the claim, which is all that changes from one to the next."""
+    """A probe's LLDP up to the token. It has the same length for every port."""
     # Not "dpid:", so that Ryu's own discovery, if it runs, leaves our probes alone.
     chassis = f"cvsap:{switch_name(port.switch)}".encode()
-    blank = bytes(_CLAIM.size + _SIGNATURE_BYTES)
     tlvs = [
         lldp.ChassisID(subtype=lldp.ChassisID.SUB_LOCALLY_ASSIGNED, chassis_id=chassis),
-        lldp.PortID(subtype=lldp.PortID.SUB_LOCALLY_ASSIGNED, port_id=b"%d" % port.number),
-        lldp.TTL(ttl=_TTL_SECONDS),
-        lldp.OrganizationallySpecific(oui=_OUI, subtype=_SUBTYPE, info=blank),
+        lldp.PortID(subtype=lldp.PortID.SUB_LOCALLY_ASSIGNED, port_id=b"%010d" % port.number),
+        lldp.TTL(ttl=TOKEN_SECONDS),
+        lldp.OrganizationallySpecific(oui=_OUI, subtype=_SUBTYPE, info=bytes(_TOKEN_BYTES)),
     ]
-    return _HEADER + bytes(lldp.lldp(tlvs).serialize(b"", None))[: -len(blank)]
+    return bytes(lldp.lldp(tlvs).serialize(b"", None))[:-_TOKEN_BYTES]
+
+
+_TOKEN_AT = len(_opening(Port(0, 0)))

@@ -2,8 +2,8 @@
 
 from cvsap_ryu.clock import Clock, Coalesced, every
 from cvsap_ryu.network.membership import Membership
-from cvsap_ryu.network.topology import Event, HostChanged, SwitchUp, Topology
-from cvsap_ryu.openflow.frames import general_query
+from cvsap_ryu.network.topology import Event, Host, HostChanged, SwitchUp, Topology
+from cvsap_ryu.openflow.frames import general_query, retag
 from cvsap_ryu.openflow.switches import Switches
 
 QUERY_INTERVAL = 20
@@ -30,11 +30,14 @@ class Querier:
         self._is_on = True
         self._query_soon()
 
+    def query(self, host: Host) -> None:
+        self._switches.send_frame(retag(self._query, host.vlan), host.port)
+
     def _on_event(self, event: Event) -> None:
         if self._is_on and isinstance(event, SwitchUp):
             self._query_soon()
         elif self._is_on and isinstance(event, HostChanged) and event.ip in self._topology.hosts:
-            self._switches.send_frame(self._query, self._topology.hosts[event.ip].port)
+            self.query(self._topology.hosts[event.ip])
 
     def _tick(self) -> None:
         self._membership.expire(self._clock.now() - MEMBER_TIMEOUT)

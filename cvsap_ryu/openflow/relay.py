@@ -7,7 +7,7 @@ from cvsap_ryu.openflow.switches import Switches
 
 ECHO_SECONDS = 1.0
 REPEAT_SECONDS = 0.2
-"""A loop through a switch that is not ours brings a frame back to the port that it came from."""
+"""A loop through a bridge that is not found yet brings a frame back to where it came from."""
 FLOOD_MESSAGES_PER_SECOND, FLOOD_BURST = 3000, 15_000
 
 
@@ -28,8 +28,8 @@ class Relay:
         origin = self._recent.get(hash(frame)) or self._older.get(hash(frame))
         return origin is not None and origin != arrival and self._topology.is_edge(origin)
 
-    def forward(self, frame: bytes, origin: Port, port: Port) -> None:
-        if port != origin:
+    def forward(self, frame: bytes, origin: Port, port: Port, turn_back: bool = False) -> None:
+        if turn_back or port != origin:
             self._recent[hash(frame)] = origin
             self._switches.send_frame(frame, port)
 

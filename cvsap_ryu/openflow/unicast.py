@@ -1,32 +1,46 @@
 """Ordinary traffic between hosts, along shortest paths that are installed on demand.
 
 A route that breaks is removed only where it breaks. The next packet that gets there comes to
-the controller, and is routed on from that switch.
+the controller, and is routed on from that switch. Frames keep their VLAN.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.routing import cheapest_route
 from cvsap_ryu.network.topology import (
     MAX_HOSTS_PER_PORT,
+    EdgeChanged,
     Event,
     HostChanged,
     LinkDown,
-    LinkUp,
     Port,
     PortDown,
     Topology,
 )
 from cvsap_ryu.openflow import codec
-from cvsap_ryu.openflow.frames import Frame, is_group_mac
+from cvsap_ryu.openflow.frames import Frame, is_group_mac, readdress
 from cvsap_ryu.openflow.relay import Relay
 from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.rules import tunnel
 from cvsap_ryu.rules.compiler import output
-from cvsap_ryu.rules.entries import IN_PORT, LABEL_PREFIX, TRANSIENT_COOKIE, Flow, Match, Rank
+from cvsap_ryu.rules.entries import (
+    IN_PORT,
+    LABEL_PREFIX,
+    TRANSIENT_COOKIE,
+    Action,
+    Actions,
+    Flow,
+    Match,
+    Rank,
+)
 
 IDLE_TIMEOUT, HARD_TIMEOUT = 30, 600
 REINSTALL_SECONDS = 0.5
+
+_Station = tuple[int, int | None]
+"""A MAC address and its VLAN. A router may use one address in many."""
 
 
 class Unicast:
@@ -34,32 +48,34 @@ class Unicast:
         self._topology = topology
         self._switches = switches
         self._relay = relay
-        self._port_of: dict[int, Port] = {}
-        self._macs_at: dict[Port, set[int]] = defaultdict(set)
-        self._just_routed: set[tuple[Port, int, int]] = set()
+        self._port_of: dict[_Station, Port] = {}
+        self._stations_at: dict[Port, set[_Station]] = defaultdict(set)
+        self._just_routed: set[tuple[Port, int, _Station]] = set()
+        self._marks: dict[int, tuple[int, int]] = {}
+        """The destination and source that each mark stands for on a bridge."""
         topology.subscribe(self._on_event)
         every(clock, REINSTALL_SECONDS, self._just_routed.clear)
+        every(clock, HARD_TIMEOUT, self._marks.clear)
 
-    def knows(self, mac: int) -> bool:
-        return mac in self._port_of
+    def knows(self, mac: int, vlan: int | None) -> bool:
+        return (mac, vlan) in self._port_of
 
-    def learn(self, mac: int, port: Port) -> None:
-        before = self._port_of.get(mac)
-        if before == port or len(self._macs_at[port]) >= MAX_HOSTS_PER_PORT:
+    def learn(self, mac: int, vlan: int | None, port: Port) -> None:
+        station = (mac, vlan)
+        before = self._port_of.get(station)
+        if before == port or len(self._stations_at[port]) >= MAX_HOSTS_PER_PORT:
             return
         if before:
-            self._macs_at[before].discard(mac)
+            self._stations_at[before].discard(station)
             self._remove_routes_to(before)
-        self._port_of[mac] = port
-        self._macs_at[port].add(mac)
+        self._port_of[station] = port
+        self._stations_at[port].add(station)
 
     def carry(self, frame: Frame, arrival: Port, install: bool = True) -> None:
-        goal = self._port_of.get(frame.destination)
-        if goal and self._topology.is_edge(goal):
-            route = (arrival, frame.source, frame.destination)
+        goal = self._goal(frame)
+        if goal:
             if self._topology.connected(arrival.switch, goal.switch):
-                if install and goal != arrival and route not in self._just_routed:
-                    self._just_routed.add(route)
+                if install and goal != arrival:
                     self._install(frame, arrival, goal)
                 self._relay.forward(frame.data, arrival, goal)
         elif self._topology.is_edge(arrival):
@@ -68,15 +84,54 @@ class Unicast:
             # Its route began before a restart or a move. A tree's stray packet just ends here.
             self._relay.flood(frame.data, arrival)
 
+    def carry_on(self, frame: Frame, arrival: Port) -> None:
+        """A frame has crossed a bridge under a mark, and found no route beyond it."""
+        if addresses := self._marks.get(frame.source):
+            data = readdress(frame.data, *addresses)
+            frame = replace(frame, data=data, destination=addresses[0], source=addresses[1])
+            if goal := self._goal(frame):
+                self._relay.forward(data, arrival, goal, turn_back=True)
+        for peer in self._topology.peers(arrival):
+            self._remove_routes_to(peer)
+
+    def redirect(self, frame: Frame, spare_uplink: Port) -> None:
+        """Teach a bridge to send to the uplink that serves its hosts, not to this one."""
+        edge = self._topology.edge_of(spare_uplink)
+        if self._goal(frame) not in (None, edge):
+            lesson = readdress(frame.data, tunnel.port_mac(spare_uplink), frame.destination)
+            self._switches.send_frame(lesson, edge)
+
+    def _goal(self, frame: Frame) -> Port | None:
+        goal = self._port_of.get((frame.destination, frame.vlan))
+        return goal if goal and self._topology.is_edge(goal) else None
+
     def _install(self, frame: Frame, arrival: Port, goal: Port) -> None:
+        route = (arrival, frame.source, (frame.destination, frame.vlan))
+        if route in self._just_routed:
+            return
+        self._just_routed.add(route)
         hops = cheapest_route(self._topology, arrival.switch, goal.switch, lambda hop: 1.0) or ()
-        entries, exits = [arrival, *(h.target for h in hops)], [*(h.source for h in hops), goal]
-        for way_in, way_out in reversed(list(zip(entries, exits, strict=True))):
-            match = Match(Rank.UNICAST_ROUTE, way_in.number, frame.destination, frame.source)
-            flow = Flow(
-                way_in.switch, match, output(way_out.number, way_in.number), TRANSIENT_COOKIE
-            )
-            connection = self._switches.connections[way_in.switch]
+        plain = Match(Rank.UNICAST_ROUTE, None, frame.destination, frame.source)
+        restore = (Action("eth_dst", frame.destination), Action("eth_src", frame.source))
+        way_in, match = arrival, plain._replace(in_port=arrival.number)
+        actions: Actions = ()
+        steps = []
+        for hop in hops:
+            send = output(hop.source.number, way_in.number)
+            if self._topology.is_bridged(hop.source):
+                mark = tunnel.route_mark(hop, frame.source, frame.destination)
+                self._marks[mark] = (frame.destination, frame.source)
+                steps.append((way_in, match, tunnel.into_bridge(hop, mark) + send))
+                match, actions = tunnel.out_of_bridge(hop, mark, Rank.UNICAST_ROUTE), restore
+            else:
+                steps.append((way_in, match, actions + send))
+                match, actions = plain._replace(in_port=hop.target.number), ()
+            way_in = hop.target
+        steps.append((way_in, match, actions + output(goal.number, way_in.number)))
+        for port, match, actions in reversed(steps):
+            match = match._replace(vlan_vid=frame.vlan_vid)
+            flow = Flow(port.switch, match, actions, TRANSIENT_COOKIE)
+            connection = self._switches.connections[port.switch]
             connection.send(
                 codec.add_flow(
                     connection.datapath, flow, idle_timeout=IDLE_TIMEOUT, hard_timeout=HARD_TIMEOUT
@@ -85,20 +140,28 @@ class Unicast:
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, HostChanged) and (host := self._topology.hosts.get(event.ip)):
-            self.learn(host.mac, host.port)
+            if not is_group_mac(host.mac):
+                self.learn(host.mac, host.vlan, host.port)
         elif isinstance(event, PortDown):
             self._forget(event.port)
             self._remove_routes_to(event.port)
         elif isinstance(event, LinkDown):
             for port in event.hop:
                 self._remove_routes_to(port)
-        elif isinstance(event, LinkUp):
-            for port in event.hop:
-                self._forget(port)
+        elif isinstance(event, EdgeChanged) and self._stations_at.get(event.port):
+            self._forget(event.port)
+            self._remove_routes_to(event.port)
+            self._remove_routes_from(event.port)
 
     def _forget(self, port: Port) -> None:
-        for mac in self._macs_at.pop(port, ()):
-            del self._port_of[mac]
+        for station in self._stations_at.pop(port, ()):
+            del self._port_of[station]
+
+    def _remove_routes_from(self, port: Port) -> None:
+        if connection := self._switches.connections.get(port.switch):
+            connection.send(
+                codec.remove_flows_from(connection.datapath, TRANSIENT_COOKIE, port.number)
+            )
 
     def _remove_routes_to(self, port: Port) -> None:
         self._just_routed.clear()

@@ -8,6 +8,7 @@ from cvsap_ryu.rules.entries import (
     ARP,
     BASE_COOKIE,
     CONTROLLER,
+    GROUP_BIT,
     IGMP,
     IPV4,
     IPV6,
@@ -18,13 +19,12 @@ from cvsap_ryu.rules.entries import (
     Rank,
 )
 
-_GROUP_BIT = 0x010000000000
-
 LLDP_FRAMES = Match(Rank.CONTROL_TRAFFIC, eth_type=LLDP)
 IGMP_PACKETS = Match(Rank.CONTROL_TRAFFIC, eth_type=IPV4, ip_proto=IGMP)
 ARP_PACKETS = Match(Rank.NEW_TRAFFIC, eth_type=ARP)
+STRAY_STREAMS = Match(Rank.STRAY_MULTICAST, eth_type=IPV4, ipv4_dst=("224.0.0.0", "240.0.0.0"))
 UNROUTED_IPV4 = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV4)
-UNROUTED_IPV6 = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV6, eth_dst=(0, _GROUP_BIT))
+UNROUTED_IPV6 = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV6, eth_dst=(0, GROUP_BIT))
 NEIGHBOUR_SOLICITATIONS = Match(
     Rank.UNKNOWN_UNICAST, eth_type=IPV6, eth_dst=(0x3333FF000000, 0xFFFFFF000000)
 )
@@ -52,15 +52,9 @@ class BaseRules:
     def flows(self, switch: int) -> list[Flow]:
         sent_up = [LLDP_FRAMES, IGMP_PACKETS, ARP_PACKETS, self.agent_datagrams]
         sent_up += self.automatic.values()
-        dropped = []
         if self.unicast:
-            sent_up += [UNROUTED_IPV4, UNROUTED_IPV6, NEIGHBOUR_SOLICITATIONS]
-            # A stream without a tree must not reach the controller at its full rate.
-            dropped.append(_to_range(Rank.STRAY_MULTICAST, IPv4Network("224.0.0.0/4")))
-        return [
-            *(Flow(switch, match, output(CONTROLLER), BASE_COOKIE) for match in sent_up),
-            *(Flow(switch, match, (), BASE_COOKIE) for match in dropped),
-        ]
+            sent_up += [UNROUTED_IPV4, UNROUTED_IPV6, NEIGHBOUR_SOLICITATIONS, STRAY_STREAMS]
+        return [Flow(switch, match, output(CONTROLLER), BASE_COOKIE) for match in sent_up]
 
 
 def _to_range(priority: int, addresses: IPv4Network) -> Match:

@@ -2,6 +2,7 @@
 
 Each virtual path travels under a label of its own, written into the destination MAC, so two
 paths on one link are two copies and no packet grows. The last hop restores the address.
+Packets travel without a VLAN tag, and get their receiver's at the last hop.
 """
 
 from collections import Counter, defaultdict
@@ -10,13 +11,17 @@ from functools import lru_cache
 from ipaddress import IPv4Address
 from itertools import pairwise
 
-from cvsap_ryu.network.topology import Hop, Port, switch_name
+from cvsap_ryu.network.topology import Hop, Host, Port, switch_name
+from cvsap_ryu.rules import tunnel
 from cvsap_ryu.rules.entries import (
+    BROADCAST_MAC,
+    DOT1Q,
     GROUP_IDS,
     GROUPS_PER_TREE,
     IN_PORT,
     IPV4,
     METER_IDS,
+    TAGGED,
     UDP,
     Action,
     Actions,
@@ -60,10 +65,35 @@ def multicast_mac(group: str) -> int:
     return 0x01005E000000 | int(IPv4Address(group)) & 0x7FFFFF
 
 
+def stream_match(
+    priority: int, port: Port, vlan: int | None, source: str, destination: str | None
+) -> Match:
+    return Match(
+        priority,
+        port.number,
+        eth_type=IPV4,
+        vlan_vid=TAGGED | vlan if vlan else None,
+        ipv4_src=source,
+        ipv4_dst=destination,
+    )
+
+
 @lru_cache(maxsize=4096)
 def output(port: int, in_port: int | None = None) -> Actions:
     # A switch silently drops a plain output to the port that the packet came in on.
     return (Action("output", IN_PORT if port == in_port else port),)
+
+
+def _lan(host: Host) -> tuple[Port, int | None]:
+    return host.port, host.vlan
+
+
+def _tag(host: Host) -> Actions:
+    return (Action("push_vlan", DOT1Q), Action("vlan_vid", TAGGED | host.vlan)) if host.vlan else ()
+
+
+def _untag(host: Host) -> Actions:
+    return (Action("pop_vlan", 0),) if host.vlan else ()
 
 
 class _Compiler:
@@ -77,13 +107,13 @@ class _Compiler:
         self.groups: dict[int, dict[tuple[Bucket, ...], int]] = defaultdict(dict)
         self.labels: dict[tuple[int, int | None], int] = {}
         self.children: dict[int, list[int]] = defaultdict(list)
-        # Hosts behind one port hear the same multicast frame, so one path speaks for them all.
-        self.speaker: dict[Port, Path | None] = {tree.root.port: None}
+        # Hosts in one VLAN of one port hear the same frame, so one path speaks for them all.
+        self.speaker: dict[tuple[Port, int | None], Path | None] = {_lan(tree.root): None}
         for index, path in enumerate(tree.paths):
             if isinstance(path.tail, int):
                 self.children[path.tail].append(index)
             if isinstance(path.head, Endpoint):
-                self.speaker.setdefault(path.head.host.port, path)
+                self.speaker.setdefault(_lan(path.head.host), path)
 
     def run(self) -> TreeRules:
         for index, path in enumerate(self.tree.paths):
@@ -94,11 +124,11 @@ class _Compiler:
 
     def multicast_gate(self) -> Flow:
         root = self.tree.root
-        match = Match(
-            Rank.GATE, root.port.number, eth_type=IPV4, ipv4_src=root.ip, ipv4_dst=self.tree.group
-        )
+        match = stream_match(Rank.GATE, root.port, root.vlan, root.ip, self.tree.group)
         meter = self.add_meter(root.port.switch, streams=1)
-        gate = Flow(root.port.switch, match, self.copy(root.port), self.tree.cookie, meter)
+        gate = Flow(
+            root.port.switch, match, _untag(root) + self.copy(root.port), self.tree.cookie, meter
+        )
         self.count_for(root.port.switch, gate)
         return gate
 
@@ -108,17 +138,10 @@ class _Compiler:
         meters = {switch: self.add_meter(switch, count) for switch, count in senders.items()}
         gates = []
         for index, (host, agent_port) in enumerate(tails):
-            match = Match(
-                Rank.AGENT_OUTPUT if agent_port else Rank.GATE,
-                host.port.number,
-                eth_type=IPV4,
-                ip_proto=UDP,
-                ipv4_src=host.ip,
-                ipv4_dst=self.tree.root.ip,
-                udp_src=agent_port,
-                udp_dst=self.tree.port,
-            )
-            actions = self.onward(index, 0, host.port, labelled=False)
+            rank = Rank.AGENT_OUTPUT if agent_port else Rank.GATE
+            match = stream_match(rank, host.port, host.vlan, host.ip, self.tree.root.ip)
+            match = match._replace(ip_proto=UDP, udp_src=agent_port, udp_dst=self.tree.port)
+            actions = _untag(host) + self.onward(index, 0, host.port, labelled=False)
             meter = None if agent_port else meters[host.port.switch]
             flow = Flow(host.port.switch, match, actions, self.tree.cookie, meter)
             if agent_port:
@@ -131,26 +154,44 @@ class _Compiler:
 
     def add_hop(self, index: int, position: int, hop: Hop) -> None:
         """The flows that take one path off one link, and off the detour around it."""
-        self.add_arrival(index, position + 1, hop.target, self.label(index))
+        self.add_arrival(index, position + 1, hop, self.label(index))
         if detour := self.detours.get(hop):
             detour_label = self.label(index, position)
             for step, following in pairwise(detour):
-                match = Match(Rank.LABEL, step.target.number, detour_label)
-                actions = output(following.source.number)
+                match, actions = self.take_off(index, step, detour_label)
+                is_labelled = step not in self.tree.bridged
+                actions += self.put_on(following, detour_label, step.target, is_labelled)
                 self.body.append(Flow(step.target.switch, match, actions, self.tree.cookie))
-            self.add_arrival(index, position + 1, detour[-1].target, detour_label)
+            self.add_arrival(index, position + 1, detour[-1], detour_label)
 
-    def add_arrival(self, index: int, position: int, port: Port, arriving_label: int) -> None:
-        path = self.tree.paths[index]
+    def add_arrival(self, index: int, position: int, hop: Hop, arriving_label: int) -> None:
+        path, port = self.tree.paths[index], hop.target
         is_last = position == len(path.hops)
-        match = Match(Rank.LABEL, port.number, arriving_label)
+        match, actions = self.take_off(index, hop, arriving_label)
         if is_last and not self.tree.group:
             match = match._replace(eth_type=IPV4, ip_proto=UDP)  # to be allowed to rewrite them
-        actions = self.onward(index, position, port, arriving_label == self.label(index))
+        is_labelled = arriving_label == self.label(index) and hop not in self.tree.bridged
+        actions += self.onward(index, position, port, is_labelled)
         flow = Flow(port.switch, match, actions, self.tree.cookie)
         self.body.append(flow)
         if is_last:
             self.count_for(path.head, flow)
+
+    def put_on(self, hop: Hop, mark: int, arrival: Port, labelled: bool) -> Actions:
+        send = output(hop.source.number, arrival.number)
+        if hop in self.tree.bridged:
+            return tunnel.into_bridge(hop, mark) + send
+        return send if labelled else (Action("eth_dst", mark), *send)
+
+    def take_off(self, index: int, hop: Hop, mark: int) -> tuple[Match, Actions]:
+        if hop not in self.tree.bridged:
+            return Match(Rank.LABEL, hop.target.number, mark), ()
+        sender = self.sender(self.tree.paths[index])
+        source = tunnel.port_mac(sender.port) if sender.mac == BROADCAST_MAC else sender.mac
+        return tunnel.out_of_bridge(hop, mark), (Action("eth_src", source),)
+
+    def sender(self, path: Path) -> Host:
+        return path.tail.host if isinstance(path.tail, Endpoint) else self.tree.root
 
     def onward(self, index: int, position: int, arrival: Port, labelled: bool) -> Actions:
         """What a path's packet meets at the switch before hop `position`."""
@@ -160,14 +201,12 @@ class _Compiler:
                 return self.copy(arrival)
             return self.deliver(path, path.head, arrival)
         hop = path.hops[position]
-        actions = output(hop.source.number, arrival.number)
-        if not labelled:
-            actions = (Action("eth_dst", self.label(index)), *actions)
+        actions = self.put_on(hop, self.label(index), arrival, labelled)
         detour = self.detours.get(hop)
         if not detour:
             return actions
         spare = detour[0].source.number
-        diverted = (Action("eth_dst", self.label(index, position)), *output(spare, arrival.number))
+        diverted = self.put_on(detour[0], self.label(index, position), arrival, labelled=False)
         buckets = (Bucket(actions, hop.source.number), Bucket(diverted, spare))
         return self.use_group(arrival.switch, "failover", buckets)
 
@@ -182,9 +221,12 @@ class _Compiler:
         return branches[0] if branches else ()
 
     def deliver(self, path: Path, head: Endpoint, arrival: Port) -> Actions:
-        send = output(head.host.port.number, arrival.number)
+        send = _tag(head.host) + output(head.host.port.number, arrival.number)
+        if self.sender(path).port == head.host.port:
+            # Or a bridge on that port would learn that the sender is on our side of it.
+            send = (Action("eth_src", tunnel.port_mac(head.host.port)), *send)
         if self.tree.group:
-            if self.speaker[head.host.port] is not path:
+            if self.speaker[_lan(head.host)] is not path:
                 return ()
             return (Action("eth_dst", multicast_mac(self.tree.group)), *send)
         rewrites = [Action("eth_dst", head.host.mac)]

@@ -24,6 +24,11 @@ CONTROLLER = 0xFFFFFFFD
 
 IPV4, ARP, IPV6, LLDP = 0x0800, 0x0806, 0x86DD, 0x88CC
 IGMP, UDP = 2, 17
+DOT1Q = 0x8100
+TAGGED = 0x1000
+"""OpenFlow's `vlan_vid` is this bit plus the VLAN, and 0 for a frame without a tag."""
+GROUP_BIT = 0x010000000000
+BROADCAST_MAC = 0xFFFFFFFFFFFF
 
 
 class Rank(IntEnum):
@@ -32,6 +37,7 @@ class Rank(IntEnum):
     UNKNOWN_UNICAST = 2
     STRAY_MULTICAST = 4
     NEW_TRAFFIC = 6
+    SPARE_UPLINK = 8
     UNICAST_ROUTE = 10
     GATE = 40000
     AGENT_OUTPUT = 40010
@@ -47,6 +53,7 @@ class Match(NamedTuple):
     eth_dst: int | tuple[int, int] | None = None
     eth_src: int | None = None
     eth_type: int | None = None
+    vlan_vid: int | None = None
     ip_proto: int | None = None
     ipv4_src: str | None = None
     ipv4_dst: str | tuple[str, str] | None = None
@@ -55,7 +62,7 @@ class Match(NamedTuple):
 
 
 class Action(NamedTuple):
-    """`output` to a port, `group` by id, or the name of a header field to set."""
+    """`output` to a port, `group` by id, `push_vlan`, `pop_vlan`, or a header field to set."""
 
     kind: str
     value: int | str

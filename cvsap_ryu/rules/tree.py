@@ -1,7 +1,9 @@
 """A virtual arborescence placed on real ports: all that its rules are made from."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from cvsap_ryu.network.topology import Hop, Host
@@ -40,6 +42,11 @@ class Tree:
     """Set for aggregation."""
     meter_kbps: int | None = None
     detours: tuple[Detour, ...] = ()
+    bridged: tuple[Hop, ...] = ()
+    """Those of its hops, in order, that cross a plain bridge."""
+
+    def all_hops(self) -> Iterator[Hop]:
+        return chain(*(path.hops for path in self.paths), *(each.hops for each in self.detours))
 
     def copies(self) -> Counter[Hop]:
         return Counter(hop for path in self.paths for hop in path.hops)

@@ -15,6 +15,7 @@ from cvsap_ryu.network.topology import Hop, Port, Switch, Topology
 from cvsap_ryu.openflow import frames
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.packet_limits import PACKET_BURST
+from cvsap_ryu.openflow.questions import arp_question
 from cvsap_ryu.rules.base import BaseRules
 from cvsap_ryu.rules.reconciler import Reconciler
 from tests.support.sim_clock import SimClock
@@ -65,13 +66,21 @@ class Wire:
                 arrival = self.rig.cables[port]
                 self.rig.clock.later(0.001, lambda at=arrival: self.rig.fabric.packet_in(at, frame))
 
+    def ask(self, request, done):
+        counts = SimpleNamespace(rx_packets=self.rig.received(), packet_count=0)
+        if self.answers:
+            self.rig.clock.later(0.005, lambda: done([counts]))
+
+    def give_up_on_ignored_questions(self):
+        """It ignores none."""
+
     def barrier(self, done):
         if self.answers:
             self.rig.clock.later(0.005, done)
 
 
 def make_rig(cables=()):
-    rig = SimpleNamespace(clock=SimClock(), topology=Topology(), sent=[], heard=[])
+    rig = SimpleNamespace(clock=SimClock(), topology=Topology(), sent=[], heard=[], received=int)
     rig.cables = {end: other for a, b in cables for end, other in ((a, b), (b, a))}
     rig.membership = Membership()
     rules = BaseRules(True, 6654, [IPv4Network("239.0.0.0/8")])
@@ -81,6 +90,7 @@ def make_rig(cables=()):
     rig.fabric.listener = SimpleNamespace(
         agent_spoke=lambda *what: rig.heard.append(what),
         sender_appeared=lambda *what: rig.heard.append(what),
+        is_collector=lambda ip: False,
     )
     for switch in (1, 2):
         rig.fabric.switches.connections[switch] = Wire(switch, rig)
@@ -121,7 +131,9 @@ def test_no_frame_stops_the_controller_or_invents_a_link(frames_in):
     rig = make_rig()
     for frame in frames_in:
         rig.fabric.packet_in(B, frame)
+    rig.clock.run(0.2)
     rig.fabric.packet_in(A, arp("10.0.0.77"))
+    rig.clock.run(0.6)
     assert not rig.topology.hops
     assert rig.topology.hosts[HOST].port == A
 
@@ -138,7 +150,7 @@ def test_igmp_reports_and_leaves_are_read():
 def test_parallel_links_are_found():
     rig = make_rig([(A, B), (Port(1, 2), Port(2, 3))])
     rig.clock.run(0.1)
-    assert set(rig.topology.hops) == {A, B, Port(1, 2), Port(2, 3)}
+    assert {hop.source for hop in rig.topology.hops} == {A, B, Port(1, 2), Port(2, 3)}
 
 
 def test_probes_replayed_by_hosts_make_no_link():
@@ -152,14 +164,14 @@ def test_probes_replayed_by_hosts_make_no_link():
 
 
 @pytest.mark.parametrize("phase", [0.1, 0.6, 1.1, 1.6])
-def test_a_silent_link_goes_within_five_seconds_and_comes_back(phase):
+def test_a_silent_link_goes_within_four_seconds_and_comes_back(phase):
     rig = make_rig([(A, B)])
     rig.clock.run(10 + phase)
     cables, rig.cables = rig.cables, {B: A}
     assert rig.clock.wait_until(lambda: not rig.topology.hops, 4)
     assert not rig.topology.is_edge(A)
     rig.cables = cables
-    assert rig.clock.wait_until(lambda: rig.topology.has_hop(Hop(A, B)), 2.1)
+    assert rig.clock.wait_until(lambda: rig.topology.has_hop(Hop(A, B)), 3)
 
 
 def test_a_slow_switch_does_not_lose_its_links():
@@ -199,11 +211,11 @@ def test_a_receiver_that_was_forgotten_in_a_restart_is_asked_for():
     rig.clock.run(0.1)
     rig.fabric.packet_in(B, b"\x02\0\0\0\0\x02" + ipv4(6, b"", "10.0.0.2")[6:])
     rig.clock.run(0.1)
-    assert (Port(2, 2), frames.arp_probe("10.0.0.2")) in rig.sent
+    assert (Port(2, 2), arp_question("10.0.0.2")) in rig.sent
     rig.clock.run(10)
     rig.sent.clear()
     rig.clock.run(10)
-    assert frames.arp_probe("10.0.0.2") not in dict(rig.sent).values()
+    assert arp_question("10.0.0.2") not in dict(rig.sent).values()
 
 
 def test_a_loop_through_a_switch_that_is_not_ours_starts_no_storm():

@@ -1,0 +1,180 @@
+"""Decides where each host is, from evidence alone.
+
+The source address of an IP packet is none: a router or a bridge may have brought it. Stronger
+evidence moves a host at once. Other evidence moves it only when it no longer answers where it
+was, so a host with several cards, which answers for each address on all of them, stays put.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import partial
+
+from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.network.fields import is_host_address
+from cvsap_ryu.network.topology import Event, Host, HostChanged, Topology
+from cvsap_ryu.openflow.frames import retag
+from cvsap_ryu.openflow.questions import PROXY_CHECKER, arp_question, decoys, questions
+from cvsap_ryu.openflow.switches import Switches
+
+CHALLENGES, CHALLENGE_SECONDS = 3, 0.15
+SAME_QUESTION_SECONDS = 0.1
+"""Two cards that answer within this time have heard the same question."""
+MOST_RIVALS = 8
+PROXY_MEMORY_SECONDS = 60
+MOST_PROXY_CHECKS = 1 << 14
+
+
+class Evidence(IntEnum):
+    STREAM_ONLY = 0
+    """Its stream enters here, and nothing else is known: it may be behind a router."""
+    ANSWER = 1
+    """An ARP reply, which any card of the host may give, or a router by proxy."""
+    QUESTION = 2
+    """An ARP request in its name."""
+    REPORT = 3
+    """A packet that routers never forward, from the card that the host uses for our traffic."""
+    STREAM = 4
+    """It has answered here, and its stream enters here."""
+    PIN = 5
+
+
+@dataclass
+class _Standing:
+    evidence: Evidence = Evidence.ANSWER
+    heard: float = -1.0
+    rivals: set[Host] = field(default_factory=set)
+    """The other cards that have claimed its address."""
+    challenger: Host | None = None
+
+
+class Locator:
+    def __init__(
+        self, clock: Clock, topology: Topology, switches: Switches, query: Callable[[Host], None]
+    ) -> None:
+        """`query` asks a card for its groups: the report shows which address is really its own."""
+        self._clock = clock
+        self._topology = topology
+        self._switches = switches
+        self._query = query
+        self._standings: dict[str, _Standing] = {}
+        self._proxy_checks: dict[tuple[str, int], set[Host]] = {}
+        """By decoy and MAC: the claims that an answer would put in doubt."""
+        self._by_proxy: dict[Host, float] = {}
+        """The answers that a router gave by proxy, and when that was last shown."""
+        topology.subscribe(self._on_event)
+        every(clock, PROXY_MEMORY_SECONDS, self._forget_proxies)
+
+    def claim(self, host: Host, evidence: Evidence) -> None:
+        if not self._topology.is_edge(host.port) or not is_host_address(host.ip):
+            return
+        placed = self._topology.hosts.get(host.ip)
+        if evidence is Evidence.ANSWER and host != placed:
+            self._check_for_proxy(host, 0)
+            if host in self._by_proxy and not self.is_pinned(host.ip):
+                return
+        if placed is None:
+            self.place(host, evidence)
+            return
+        standing = self._standing(host.ip)
+        if standing.evidence is Evidence.PIN:
+            if host.port == placed.port and placed.vlan in (None, host.vlan):
+                self.place(host, Evidence.PIN)
+        elif (host.mac, host.vlan) == (placed.mac, placed.vlan):
+            if standing.evidence is Evidence.STREAM_ONLY and evidence is not Evidence.ANSWER:
+                evidence = Evidence.STREAM
+            self.place(host, max(evidence, standing.evidence))
+        else:
+            self._contest(host, evidence, placed, standing)
+
+    def place(self, host: Host, evidence: Evidence) -> None:
+        before = self._topology.hosts.get(host.ip)
+        self._topology.learn_host(host)
+        if self._topology.hosts.get(host.ip) == host:
+            standing = self._standing(host.ip)
+            standing.evidence, standing.heard = evidence, self._clock.now()
+            if before and host != before:
+                standing.challenger = None
+
+    def saw_packet(self, source: Host) -> bool:
+        """Whether a packet came from where its source is placed."""
+        is_there = self._topology.hosts.get(source.ip) == source
+        if is_there:
+            self._standing(source.ip).heard = self._clock.now()
+        return is_there
+
+    def ask(self, host: Host, attempt: int = 0) -> None:
+        """Ask one card whether it has that address."""
+        for frame in questions(host.ip, attempt, host.mac):
+            self._switches.send_frame(retag(frame, host.vlan), host.port)
+
+    def is_pinned(self, ip: str) -> bool:
+        return ip in self._standings and self._standings[ip].evidence is Evidence.PIN
+
+    def is_other_card(self, host: Host) -> bool:
+        """Whether it has claimed the address too, and no stream has settled the matter yet."""
+        standing = self._standings.get(host.ip)
+        return bool(standing and standing.evidence < Evidence.STREAM and host in standing.rivals)
+
+    def decoy_answered(self, decoy: Host) -> None:
+        for host in self._proxy_checks.pop((decoy.ip, decoy.mac), ()):
+            if decoy.ip == decoys(host.ip)[0]:
+                self._check_for_proxy(host, 1)
+                continue
+            self._by_proxy[host] = self._clock.now()
+            if standing := self._standings.get(host.ip):
+                standing.rivals.discard(host)
+                if self._topology.hosts[host.ip] == host and standing.evidence is Evidence.ANSWER:
+                    self._topology.forget_host(host.ip)
+
+    def _contest(self, rival: Host, evidence: Evidence, placed: Host, standing: _Standing) -> None:
+        is_news = rival not in standing.rivals and len(standing.rivals) < MOST_RIVALS
+        if is_news:
+            standing.rivals |= {rival, placed}
+        if evidence > standing.evidence > Evidence.STREAM_ONLY:
+            self.place(rival, evidence)
+        elif standing.challenger is None:
+            standing.challenger = rival
+            self._challenge(rival, evidence, self._clock.now() - SAME_QUESTION_SECONDS, 0)
+        if is_news:
+            for card in (placed, rival):
+                self._query(card)
+                self.ask(card, attempt=1)
+
+    def _challenge(self, rival: Host, evidence: Evidence, since: float, attempt: int) -> None:
+        standing = self._standings.get(rival.ip)
+        if standing is None or standing.challenger != rival:
+            return
+        if standing.heard >= since or rival in self._by_proxy or self.is_pinned(rival.ip):
+            standing.challenger = None
+        elif attempt == CHALLENGES:
+            standing.challenger = None
+            self.place(rival, evidence)
+        else:
+            placed = self._topology.hosts[rival.ip]
+            self.ask(placed, attempt)
+            go_on = partial(self._challenge, rival, evidence, since, attempt + 1)
+            # The wait starts once the switch has sent the question, however busy it is.
+            connection = self._switches.connections[placed.port.switch]
+            connection.barrier(partial(self._clock.later, CHALLENGE_SECONDS, go_on))
+
+    def _check_for_proxy(self, host: Host, step: int) -> None:
+        if ":" not in host.ip and len(self._proxy_checks) < MOST_PROXY_CHECKS:
+            decoy = decoys(host.ip)[step]
+            self._proxy_checks.setdefault((decoy, host.mac), set()).add(host)
+            question = arp_question(decoy, host.mac, PROXY_CHECKER)
+            self._switches.send_frame(retag(question, host.vlan), host.port)
+
+    def _forget_proxies(self) -> None:
+        self._proxy_checks.clear()
+        since = self._clock.now() - PROXY_MEMORY_SECONDS
+        self._by_proxy = {host: at for host, at in self._by_proxy.items() if at > since}
+
+    def _standing(self, ip: str) -> _Standing:
+        if ip not in self._standings:
+            self._standings[ip] = _Standing()
+        return self._standings[ip]
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, HostChanged) and event.ip not in self._topology.hosts:
+            self._standings.pop(event.ip, None)
