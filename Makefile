@@ -5,7 +5,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=CI)
 
 LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 iputils-ping net-tools
 TEST_PACKAGES := chromium curl iperf openssl
-BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/solver/native/*pp)
+BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/*/native/*pp)
 
 .PHONY: demo install test lint wheel benchmarks pins lab-packages test-packages
 

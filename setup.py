@@ -8,7 +8,17 @@ from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
-KERNELS = Path("cvsap_ryu/solver/native")
+
+def library(name: str, optimisation: str) -> Extension:
+    """The C++ files in the folder that the dotted name points into."""
+    folder = Path(*name.split(".")[:-1])
+    return Extension(
+        name,
+        sources=sorted(map(str, folder.glob("*.cpp"))),
+        depends=sorted(map(str, folder.glob("*.hpp"))),
+        language="c++",
+        extra_compile_args=["-std=c++17", optimisation, "-g0"],
+    )
 
 
 class BuildWithBundle(build_py):
@@ -32,13 +42,8 @@ class WheelForAnyPython(bdist_wheel):
 
 setup(
     ext_modules=[
-        Extension(
-            "cvsap_ryu.solver.native.libkernels",
-            sources=sorted(map(str, KERNELS.glob("*.cpp"))),
-            depends=sorted(map(str, KERNELS.glob("*.hpp"))),
-            language="c++",
-            extra_compile_args=["-std=c++17", "-O2", "-g0"],
-        )
+        library("cvsap_ryu.solver.native.libkernels", "-O2"),
+        library("cvsap_ryu.agent.native.libagent", "-O3"),
     ],
     cmdclass={
         "build_py": BuildWithBundle,

@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 from benchmarks.agent_rig import LOOPBACK, AgentProcess, bound_socket, make_task, port_of
-from cvsap_ryu.agent.udp import BatchReader, listen
+from cvsap_ryu.agent.udp import Batch, listen
 from cvsap_ryu.agent.vectors import Collector, wire
 from cvsap_ryu.agent.worker import Worker
 
@@ -71,7 +71,7 @@ def throughput(function, children, below, traffic, repeats):
     Each empties a queue that was filled beforehand. A live sender would be slower than either,
     and would make them look equal.
     """
-    reader = BatchReader()
+    reader = Batch()
     with contextlib.ExitStack() as stack:
         sink, bare = (stack.enter_context(listen(LOOPBACK, 0)) for _ in range(2))
         senders = [stack.enter_context(listen(f"127.0.1.{n + 1}", 0)) for n in range(children)]

@@ -7,14 +7,12 @@ from collections.abc import Callable, Iterable
 from typing import ClassVar
 
 from cvsap_ryu.agent.protocol import Task
+from cvsap_ryu.agent.udp import Batch, Packet
 
 __all__ = ["MAX_PAYLOAD", "Function", "Packet", "WindowedFunction"]
 
 MAX_PAYLOAD = 1472
 """The most that a UDP datagram holds under an MTU of 1,500."""
-
-Packet = tuple[bytes, int]
-"""A datagram's payload, and its source's IPv4 address as an integer."""
 
 # A plug-in that calls sys.exit() must not end the other tasks either.
 PLUG_IN_FAULTS = (Exception, SystemExit)
@@ -32,6 +30,7 @@ class Function(ABC):
     default_window: ClassVar[float] = 1.0
     packets_per_second: ClassVar[float | None] = None
     """The pace at which the agent lets a burst of output out; None for no pacing."""
+    _largest_output: ClassVar[int] = MAX_PAYLOAD
 
     def __init__(self, task: Task, send: Callable[[bytes], None]) -> None:
         self.task = task
@@ -50,6 +49,10 @@ class Function(ABC):
     @abstractmethod
     def flush(self, now: float) -> None:
         """Send what is due. When the task ends, `now` is infinite."""
+
+    def _receive_batch(self, batch: Batch, now: float) -> None:
+        """The built-in functions read the batch in place."""
+        self.receive(batch.packets(), now)
 
     def _record_fault(self) -> None:
         """Count the exception being handled. Only the first is logged: they come in floods."""
@@ -76,7 +79,7 @@ class WindowedFunction(Function):
     def receive(self, packets: Iterable[Packet], now: float) -> None:
         for data, source in packets:
             if self._window_ends is None:
-                self._window_ends = now + self.window
+                self._open_window(now)
             try:
                 self.add(data, source)
             except PLUG_IN_FAULTS:
@@ -89,3 +92,6 @@ class WindowedFunction(Function):
         if self._window_ends is not None and self._window_ends <= now:
             self._window_ends = None
             self.emit()
+
+    def _open_window(self, now: float) -> None:
+        self._window_ends = now + self.window

@@ -4,7 +4,7 @@ import math
 import socket
 import struct
 from collections import Counter, deque
-from itertools import islice
+from itertools import groupby, islice
 
 from cvsap_ryu.agent.function import MAX_PAYLOAD
 
@@ -25,10 +25,15 @@ def _can_segment(sock: socket.socket) -> bool:
 
 class Outbox:
     def __init__(
-        self, sock: socket.socket, destination: tuple[str, int], packets_per_second: float | None
+        self,
+        sock: socket.socket,
+        destination: tuple[str, int],
+        packets_per_second: float | None,
+        largest: int = MAX_PAYLOAD,
     ) -> None:
         self.counters: Counter[str] = Counter()
         self._socket = sock
+        self._largest = largest
         self._destination = destination
         self._interval = 1 / packets_per_second if packets_per_second else 0.0
         self._backlog: deque[bytes] = deque()
@@ -36,7 +41,7 @@ class Outbox:
         self._sends_trains = _can_segment(sock)
 
     def put(self, data: bytes) -> None:
-        if len(data) > MAX_PAYLOAD:
+        if len(data) > self._largest:
             self.counters["oversized"] += 1
         elif len(self._backlog) == MAX_BACKLOG and not self._send_burst():
             self.counters["unsent"] += 1
@@ -58,15 +63,20 @@ class Outbox:
     def _send_burst(self) -> int:
         """Send up to BURST datagrams, and return how many left the backlog."""
         burst = list(islice(self._backlog, BURST))
-        done = len(burst) if self._send_train(burst) else self._send_singly(burst)
+        done = 0
+        for size, alike in groupby(burst, len):
+            run = list(alike)
+            sent = len(run) if self._send_train(run, size) else self._send_singly(run)
+            done += sent
+            if sent < len(run):
+                break
         for _ in range(done):
             self._backlog.popleft()
         return done
 
-    def _send_train(self, burst: list[bytes]) -> bool:
+    def _send_train(self, burst: list[bytes], size: int) -> bool:
         """Send datagrams of one size in a single call; the kernel cuts them apart again."""
-        size = len(burst[0])
-        is_train = size and len(burst) >= _SHORTEST_TRAIN and set(map(len, burst)) == {size}
+        is_train = 0 < size <= MAX_PAYLOAD and len(burst) >= _SHORTEST_TRAIN
         if not (is_train and self._sends_trains):
             return False
         segment = (socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", size))

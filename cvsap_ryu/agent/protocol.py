@@ -7,7 +7,7 @@ should run. Every message is idempotent, so a lost one is mended by the next hea
 import dataclasses
 import ipaddress
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from cvsap_ryu.errors import InputError
@@ -17,10 +17,12 @@ __all__ = [
     "HEARTBEAT_INTERVAL",
     "MAX_TASK_ID",
     "MAX_WINDOW",
+    "Ask",
     "Heartbeat",
     "Message",
     "ProtocolError",
     "Refusal",
+    "Report",
     "Start",
     "Stop",
     "Task",
@@ -35,12 +37,19 @@ MAX_WINDOW = 86_400.0
 MAX_SESSION = 2**64 - 1
 MAX_REASON = 200
 IDS_PER_PAGE = 75
+DROP_CAUSES = (
+    *("overrun", "malformed", "duplicate", "late"),
+    *("mismatched", "oversized", "unsent", "errors"),
+)
+REPORTED = ("received", "sent", "passed_on", "repeated", "timed_out", "evicted", *DROP_CAUSES)
 
 _MAGIC = b"CVSAP"
 _VERSION = 1
 _MAX_DATAGRAM = 1399
 _MAX_COUNT = 2**32 - 1
 _MAX_NAME = 100
+_MAX_REPORTED = 2**63 - 1
+_REPORT_ROOM = _MAX_DATAGRAM - 100
 
 
 class ProtocolError(InputError):
@@ -154,9 +163,37 @@ class Stop:
         _check_integer("task", self.task, 1, MAX_TASK_ID - 1)
 
 
-Message = Heartbeat | Refusal | Start | Stop
+@dataclass(frozen=True)
+class Ask:
+    """From the controller: report your tasks' counters."""
+
+    session: int
+
+    def _check(self) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Report:
+    """From the agent, when asked: each task's id, and its counters that are not 0."""
+
+    session: int
+    tasks: tuple[tuple[int, dict[str, int]], ...]
+
+    def _check(self) -> None:
+        if not isinstance(self.tasks, tuple):
+            raise ProtocolError("tasks must be a list")
+        for entry in self.tasks:
+            if len(entry) != 2 or not isinstance(entry[1], dict):
+                raise ProtocolError("a report holds pairs of a task and its counters")
+            _check_integer("task", entry[0], 1, MAX_TASK_ID - 1)
+            for count in entry[1].values():
+                _check_integer("a counter", count, 0, _MAX_REPORTED)
+
+
+Message = Heartbeat | Refusal | Start | Stop | Ask | Report
 _KINDS: dict[str, type[Message]] = {
-    kind.__name__: kind for kind in (Heartbeat, Refusal, Start, Stop)
+    kind.__name__: kind for kind in (Heartbeat, Refusal, Start, Stop, Ask, Report)
 }
 
 
@@ -189,6 +226,8 @@ def decode(data: bytes) -> Message:
             fields["task"] = Task(**fields["task"])
         if isinstance(fields.get("running"), list):
             fields["running"] = tuple(fields["running"])
+        if isinstance(fields.get("tasks"), list):
+            fields["tasks"] = tuple(map(tuple, fields["tasks"]))
         message = kind(**fields)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise ProtocolError("a control message has a malformed body") from None
@@ -206,3 +245,19 @@ def heartbeats(session: int, running: Iterable[int], leaving: bool = False) -> l
         pages.append(Heartbeat(session, first, last, page, leaving))
         first = last + 1
     return pages
+
+
+def reports(session: int, tasks: Iterable[tuple[int, Mapping[str, int]]]) -> Iterator[Report]:
+    """Pages that each fit a datagram. A plug-in's own counters are left out."""
+    page: list[tuple[int, dict[str, int]]] = []
+    size = 0
+    for task, counters in tasks:
+        known = ((name, counters.get(name, 0)) for name in REPORTED)
+        entry = task, {name: int(min(count, _MAX_REPORTED)) for name, count in known if count > 0}
+        if size + (added := len(json.dumps(entry))) > _REPORT_ROOM:
+            yield Report(session, tuple(page))
+            page, size = [], 0
+        page.append(entry)
+        size += added
+    if page:
+        yield Report(session, tuple(page))

@@ -16,14 +16,16 @@ from cvsap_ryu.agent.function import PLUG_IN_FAULTS
 from cvsap_ryu.agent.protocol import (
     HEARTBEAT_INTERVAL,
     MAX_REASON,
+    Ask,
     Refusal,
     Start,
     Stop,
     Task,
     heartbeats,
+    reports,
 )
 from cvsap_ryu.agent.registry import BUILT_IN, load_function
-from cvsap_ryu.agent.udp import BatchReader
+from cvsap_ryu.agent.udp import Batch
 from cvsap_ryu.agent.worker import Worker
 from cvsap_ryu.errors import InputError
 
@@ -31,6 +33,8 @@ LEAVING_GRACE = 1.0
 # How long a stopped task may take over its last output before the rest is given up.
 _DRAIN_LIMIT = 2.0
 _HEARTBEAT_SPACING = 0.005
+# More tasks take turns, so that reports do not crowd the way to the controller.
+_TASKS_PER_REPORT = 100
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +47,7 @@ class Agent:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._session = secrets.randbits(63)
-        self._reader = BatchReader()
+        self._batch = Batch()
         self._workers: dict[int, Worker] = {}
         self._drain_ends: dict[int, float] = {}
         self._selector = selectors.DefaultSelector()
@@ -51,6 +55,7 @@ class Agent:
         self._workers_due = math.inf
         self._last_heartbeat = self._heartbeat_due = -math.inf
         self._leaving = False
+        self._unreported: list[int] = []
         self._grace_ends = math.inf
 
     def run(self) -> None:
@@ -104,8 +109,7 @@ class Agent:
             if self._workers[task].due == math.inf or drain_ends <= now:
                 worker = self._workers.pop(task)
                 del self._drain_ends[task]
-                worker.close()
-                log.info("task %d stopped: %s", task, describe(worker.counters))
+                log.info("task %d stopped: %s", task, describe(worker.close()))
                 self._hasten_heartbeat()
         self._workers_due = min((w.due for w in self._workers.values()), default=math.inf)
 
@@ -117,12 +121,19 @@ class Agent:
                 else:
                     self._stop(message.task, now)
                 self._hasten_heartbeat()
+            elif isinstance(message, Ask) and message.session == self._session:
+                self._report()
+
+    def _report(self) -> None:
+        waiting = [task for task in self._unreported or self._workers if task in self._workers]
+        turn, self._unreported = waiting[:_TASKS_PER_REPORT], waiting[_TASKS_PER_REPORT:]
+        self._channel.send(reports(self._session, ((t, self._workers[t].counters) for t in turn)))
 
     def _start(self, task: Task) -> None:
         if task.id in self._workers:
             return
         try:
-            worker = Worker(task, self._channel.address, self._reader)
+            worker = Worker(task, self._channel.address, self._batch)
         except PLUG_IN_FAULTS as error:
             reason = (
                 str(error)

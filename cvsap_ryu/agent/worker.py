@@ -8,22 +8,23 @@ from cvsap_ryu.agent.function import PLUG_IN_FAULTS
 from cvsap_ryu.agent.outbox import Outbox
 from cvsap_ryu.agent.protocol import Task
 from cvsap_ryu.agent.registry import load_function
-from cvsap_ryu.agent.udp import BATCH, BATCHES_IN_BUFFER, BatchReader, listen
+from cvsap_ryu.agent.udp import BATCH, BATCHES_IN_BUFFER, Batch, listen, overruns
 
 
 class Worker:
     """Once it is made, no fault of its function gets out of it."""
 
-    def __init__(self, task: Task, address: str, reader: BatchReader) -> None:
+    def __init__(self, task: Task, address: str, batch: Batch) -> None:
         kind = load_function(task.function)
         self.task = task
         self.stopping = False
-        self._reader = reader
+        self._batch = batch
         self._received = 0
         self._function_due = -math.inf
         self.socket = listen(address, task.port)
         try:
-            self._outbox = Outbox(self.socket, (task.root, task.root_port), kind.packets_per_second)
+            root = task.root, task.root_port
+            self._outbox = Outbox(self.socket, root, kind.packets_per_second, kind._largest_output)
             self._function = kind(task, self._outbox.put)
             self._function_counters = self._function.counters
         except BaseException:
@@ -34,16 +35,16 @@ class Worker:
 
     @property
     def counters(self) -> Counter[str]:
-        return Counter(received=self._received) + self._outbox.counters + self._function_counters
+        own = Counter(received=self._received, overrun=overruns(self.socket))
+        return own + self._outbox.counters + self._function_counters
 
     def read(self, now: float) -> bool:
         """Serve one batch of input. True if more may be queued."""
-        packets = self._reader.read(self.socket)
-        self._received += len(packets)
-        if packets:
-            self._run(lambda: self._function.receive(packets, now), now)
+        if count := self._batch.read(self.socket):
+            self._received += count
+            self._run(lambda: self._function._receive_batch(self._batch, now), now)
         self.tick(now)
-        return len(packets) == BATCH
+        return count == BATCH
 
     def tick(self, now: float) -> None:
         if self._function_due <= now:
@@ -61,9 +62,11 @@ class Worker:
         self._function_due = math.inf
         self.tick(now)
 
-    def close(self) -> None:
+    def close(self) -> Counter[str]:
+        """Returns the final counters."""
         self._outbox.discard()
-        self.socket.close()
+        with self.socket:
+            return self.counters
 
     def _run(self, step: Callable[[], None], now: float) -> None:
         try:

@@ -42,6 +42,16 @@ def test_a_repeated_send_from_one_host_is_a_duplicate(agents):
         }
 
 
+def test_a_reliable_send_ends_with_0_only_if_it_was_confirmed(root):
+    with collecting("sum", "--terminals", "1", "--rounds", "1") as (process, port):
+        send(f"{LOOPBACK}:{port}", 7, ["1"], reliable=True)
+        assert process.wait(PATIENCE) == 0
+    options = [f"{LOOPBACK}:{port_of(root)}", "--round", "7", "--reliable", "--timeout", "0.1", "1"]
+    failed = subprocess.run([*CVSAP, "send", *options], capture_output=True, text=True)
+    assert failed.returncode == 1
+    assert failed.stderr.startswith("cvsap: no confirmation of round 7 in 0.1 s")
+
+
 def test_a_signal_prints_the_open_rounds_as_partial():
     with collecting("max", "--terminals", "2", "--rounds", "1", "--timeout", "99") as (run, port):
         send(f"{LOOPBACK}:{port}", 3, ["1.5", "2"])
@@ -74,6 +84,7 @@ def test_a_vector_is_read_from_a_file(tmp_path, text, encoding):
         (lambda at: send(at, 0, ["inf"]), "not a finite number"),
         (lambda at: send(at, 0, ["1"], terminal_id=-1), "terminal's id"),
         (lambda at: send(at, 0, ["1"], packets_per_second=0), "packets a second"),
+        (lambda at: send(at, 0, ["1"], reliable=True, timeout=0), "the timeout"),
         (lambda at: collect("statsd", 0, address=LOOPBACK), "not one of sum"),
         (lambda at: collect("sum", 70000, address=LOOPBACK), "port 70000"),
         (lambda at: collect("sum", 0, terminals=0, address=LOOPBACK), "number of terminals"),

@@ -30,9 +30,9 @@ def test_a_stray_high_number_does_not_make_the_rest_late():
     assert all(claims.claim(n, n + 1) for n in range(3 * MAX_RANGES))
 
 
-def test_of_overlapping_parts_the_larger_stays():
+def test_a_part_replaces_others_only_if_no_terminal_is_lost():
     parts = DisjointParts()
-    offers = [({3}, 0), ({1}, 0), ({1, 2}, 1), ({2, 3}, 1), ({3}, 1)]
+    offers = [({3}, 0), ({1}, 0), ({1, 2}, 1), ({2, 3}, 1), ({3}, 1), ({2, 4, 5}, 1)]
     for terminals, dropped in offers:
         assert parts.add(frozenset(terminals), terminals) == dropped
     assert parts.in_order() == [{1, 2}, {3}]

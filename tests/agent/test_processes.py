@@ -3,14 +3,15 @@
 import contextlib
 import os
 import signal
+import threading
 
 import numpy as np
 import pytest
 import statsd
 
 from benchmarks.agent_rig import LOOPBACK, PATIENCE, AgentProcess, free_port, make_task, port_of
-from cvsap_ryu.agent.protocol import MAX_TASK_ID, Refusal, Start, Stop
-from cvsap_ryu.agent.vectors import Collector, Sender
+from cvsap_ryu.agent.protocol import MAX_TASK_ID, Ask, Refusal, Report, Start, Stop
+from cvsap_ryu.agent.vectors import Collector, DeliveryError, Sender
 
 # Longer than any test, so that output shows that something other than a timer sent it.
 NEVER = 3600
@@ -91,6 +92,52 @@ def test_a_round_survives_a_change_of_tree(agents):
         stop_leaves_first(agents, old_tasks)
         result = collector.receive(PATIENCE)
     assert (result.complete, result.values.tolist()) == (True, [11111])
+
+
+def test_reliable_senders_need_no_threads_of_their_users(agents):
+    with Collector("sum", 0, address=LOOPBACK) as collector:
+        _, entries = two_levels(agents, "sum", collector.port)
+        options = {"reliable": True, "packets_per_second": None}
+        with contextlib.ExitStack() as stack:
+            senders = [
+                stack.enter_context(Sender(LOOPBACK, port, terminal_id=terminal, **options))
+                for terminal, port in enumerate(entries)
+            ]
+            for number in range(300):
+                for terminal, sender in enumerate(senders):
+                    sender.send(number, [10**terminal] * 200)
+        results = [collector.receive(0) for _ in range(300)]
+    assert {(r.round, r.complete, *set(r.values)) for r in results} == {
+        (number, True, 11111) for number in range(300)
+    }
+    assert "cvsap-vectors" not in [thread.name for thread in threading.enumerate()]
+
+
+def test_a_closing_collector_still_gives_the_last_confirmation():
+    collector = Collector("sum", 0, terminals=1, address=LOOPBACK)
+    with Sender(LOOPBACK, collector.port, reliable=True, timeout=5) as sender:
+        sender.send(1, [1])
+        sender.flush()
+        sender.send(2, [1])
+        assert [collector.receive(PATIENCE).round for _ in range(2)] == [1, 2]
+        collector.close()
+
+
+def test_leaving_a_sender_raises_for_what_nobody_confirmed(root):
+    sender = Sender(LOOPBACK, port_of(root), reliable=True, timeout=0.1)
+    with pytest.raises(DeliveryError, match="round 4 in") as failure, sender:
+        sender.send(4, [1])
+    assert failure.value.rounds == (4,)
+
+
+def test_counters_are_reported_when_asked(root, terminal):
+    with AgentProcess() as agent:
+        task = agent.start("statsd", port_of(root), window=0.01)
+        terminal.sendto(b"a:1|c\n_sc|db|0", (LOOPBACK, task.port))
+        root.recv(2048)
+        agent.tell(Ask(agent.session))
+        report = agent.hear(lambda message: isinstance(message, Report))
+    assert report.tasks == ((task.id, {"received": 1, "sent": 1, "passed_on": 1}),)
 
 
 def test_real_statsd_clients_through_two_levels(agents, root):

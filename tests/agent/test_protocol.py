@@ -12,14 +12,18 @@ from benchmarks.agent_rig import make_task
 from cvsap_ryu.agent.protocol import (
     MAX_REASON,
     MAX_TASK_ID,
+    REPORTED,
+    Ask,
     Heartbeat,
     ProtocolError,
     Refusal,
+    Report,
     Start,
     Stop,
     decode,
     encode,
     heartbeats,
+    reports,
 )
 
 MESSAGES = [
@@ -28,6 +32,8 @@ MESSAGES = [
     Start(2**64 - 1, make_task("sum", 3, window=0.25)),
     Start(0, make_task("größe")),
     Stop(7, MAX_TASK_ID - 1),
+    Ask(7),
+    Report(7, ((5, {"received": 2**40}), (6, {}))),
 ]
 PREFIX = b"CVSAP\x01"
 
@@ -46,6 +52,14 @@ def test_pages_fit_and_cover_every_id(count, step):
     assert (pages[0].first, pages[-1].last) == (0, MAX_TASK_ID)
     assert all(low.last + 1 == high.first for low, high in itertools.pairwise(pages))
     assert [task for page in pages for task in page.running] == running
+
+
+@given(st.integers(0, 200), st.dictionaries(st.sampled_from(REPORTED), st.integers(1, 2**63 - 1)))
+def test_reports_fit_and_hold_every_task(count, counters):
+    ids = range(MAX_TASK_ID - count, MAX_TASK_ID)
+    pages = reports(2**64 - 1, [(task, counters | {"a plug-in's own": 1}) for task in ids])
+    entries = [entry for page in pages for entry in decode(encode(page)).tasks]
+    assert entries == [(task, counters) for task in ids]
 
 
 @pytest.mark.parametrize("message", MESSAGES)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.agent_rig import make_task
-from cvsap_ryu.agent import MAX_PAYLOAD, statsd
+from cvsap_ryu.agent import statsd
 from cvsap_ryu.agent.statsd import Statsd
 
 
@@ -29,7 +29,7 @@ def collector_state(datagrams):
     for line in b"\n".join(datagrams).decode().split():
         head, kind, *fields = line.split("|")
         name, value = head.split(":")
-        tags = frozenset(tag for f in fields if f[0] == "#" for tag in f[1:].split(","))
+        tags = tuple(field for field in fields if field[0] != "@")
         rate = next((Fraction(f[1:]) for f in fields if f[0] == "@"), 1)
         if kind == "c":
             levels[kind, name, tags] += Fraction(value) / rate
@@ -48,7 +48,7 @@ lines = st.tuples(
     st.sampled_from(["", "+", "-"]),
     st.sampled_from(["0", "1", "7", "0.1", "2.50", "1e-05", "9007199254740993"]),
     st.sampled_from(["|c", "|c|@0.1", "|c|@0.25", "|g", "|g", "|s", "|ms|@0.5", "|h", "|new"]),
-    st.sampled_from(["", "", "|#x:1,y:2", "|#y:2,x:1", "|#x:2", "|T1700000000"]),
+    st.sampled_from(["", "", "|#x:1,y:2", "|#y:2,x:1", "|#x:2|c:83", "|T1700000000"]),
 ).map(lambda parts: "".join(parts).encode())
 
 
@@ -78,7 +78,26 @@ def test_any_tree_and_order_give_the_same_totals(datagrams, seed):
     [
         ("a:1|c a:2|c|@0.1 a:-1|c", "a:20|c"),
         ("a:0.1|c a:0.2|c", "a:0.3|c"),
-        ("a:1|c|#x,y a:1|c|#y,x a:1|c|#x a:1|c", "a:2|c|#x,y a:1|c|#x a:1|c"),
+        ("a:1|c|#y,x a:1|c|#x,y a:1|c|#y,x a:1|c", "a:2|c|#y,x a:1|c|#x,y a:1|c"),
+        ("a:1|c|#e:p|c:83 a:1|c|@0.5|#e:p|c:83 a:1|c|#e:p|c:84", "a:3|c|#e:p|c:83 a:1|c|#e:p|c:84"),
+        ("a:1|c|e:it-false|card:low a:2|c|e:it-false|card:low", "a:3|c|e:it-false|card:low"),
+        ("a:1|g|c:83 a:2|g|c:83 a:x|s|card:low a:x|s|card:low", "a:2|g|c:83 a:x|s|card:low"),
+        ("a:1:2:3|c|@0.5|#x a:1|c|#x b:1:7|g t:1:2|d", "t:1:2|d a:13|c|#x b:7|g"),
+        ("a:1:2|s a:1|s a:1:2|s", "a:1:2|s a:1|s"),
+        ("a:1|c|#x|@0.5 a:1|c|#x|@0.5 a:1|c|@1e-2 a:1|c|@1e-2", "a:2|c|#x|@0.5 a:2|c|@1e-2"),
+        ("a:1|c|@0.5|c:83 a:1|c|@0.5|c:83", "a:2|c|@0.5|c:83"),
+        ("a:1|c|@0.3 a:1e-18|c a:-.5E1|c", "a:-1.666666666666666666|c"),
+        ("a:1|g|#x a:-5|g|#x a:-5|g|#x", "a:1|g|#x a:-5|g|#x a:-5|g|#x"),
+        ("a:1|g|#x,y a:2|g|#y,x a:3|g|#x,y", "a:2|g|#y,x a:3|g|#x,y"),
+        (
+            "a:1|c|T17 a:1|c|T17 _e{1,1}:5|c _e{1,1}:5|c",
+            "a:1|c|T17 a:1|c|T17 _e{1,1}:5|c _e{1,1}:5|c",
+        ),
+        (
+            "a:1e20|c a:1e20|c a:1e21|c a:1e-19|c",
+            "a:1e20|c a:1e21|c a:1e-19|c a:100000000000000000000|c",
+        ),
+        ("a:1::2|c a:1:|c a:|c :1|c a:.|c a:1e|c", "a:1::2|c a:1:|c a:|c :1|c a:.|c a:1e|c"),
         ("a:+1|g a:5|g a:+2|g", "a:7|g"),
         ("a:+1|g a:-1|g", "a:+0|g"),
         ("a:1|g a:-3|g", "a:0|g a:-2|g"),
@@ -108,9 +127,20 @@ def test_bytes_that_are_not_text_travel_apart():
     assert through_agent([b"a:1|c\n\xff\xfe", b"a:1|c"]) == [b"\xff\xfe", b"a:2|c"]
 
 
+@given(
+    st.lists(st.sampled_from(b"\x7f\x80\x90\xa0\xbf\xc1\xc2\xe0\xed\xf0\xf4\xf5"), max_size=4).map(
+        bytes
+    )
+)
+def test_text_is_what_python_calls_utf_8(name):
+    line = b"a%s:1|c" % name
+    is_text = line.decode(errors="ignore").encode() == line
+    assert through_agent([line, line]) == ([b"a%s:2|c" % name] if is_text else [line, line])
+
+
 def test_output_fits_the_mtu_and_keeps_a_negative_gauge_together():
     sent = through_agent([b"%s%d:1|g\n%s%d:-9|g" % ((b"n" * n, n) * 2) for n in range(0, 590, 7)])
-    assert max(map(len, sent)) <= MAX_PAYLOAD
+    assert max(map(len, sent)) <= 1280 - 28
     assert all(data.count(b":0|g") == data.count(b":-8|g") > 0 for data in sent)
 
 
@@ -122,7 +152,7 @@ def test_endless_series_leave_early_and_whole(monkeypatch, limit, value, shape):
     agent = Statsd(make_task("statsd"), sent.append)
     datagrams = [shape % n for n in range(1000)]
     agent.receive([(data, 1) for data in datagrams], 0)
-    assert len(b"\n".join(sent).split()) > 800
+    assert len(b"\n".join(sent).split()) > 700
     agent.flush(math.inf)
     assert sorted(b"\n".join(sent).split()) == sorted(datagrams)
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.agent_rig import make_task
-from cvsap_ryu.agent.vectors import pieces, results, rounds, wire
+from cvsap_ryu.agent.vectors import pieces, receipts, results, rounds, wire
 from cvsap_ryu.agent.vectors.results import Assembler
 from cvsap_ryu.agent.vectors.rounds import VectorFunction
 from cvsap_ryu.agent.vectors.wire import terminal_packets
@@ -100,6 +100,7 @@ def test_another_length_or_function_is_not_merged():
 def test_one_id_behind_two_children_counts_once():
     agent, sent = site(terminals=3)
     agent.receive([(merged([3], [1, 2], 3), A), (terminal_packets(0, [2], 2)[0], B)], 0)
+    agent.flush(math.inf)
     assert (sent, agent.counters["duplicate"]) == ([merged([3], [1, 2], 3)], 1)
 
 
@@ -148,6 +149,7 @@ def test_damage_never_disturbs_another_round(damages):
 def test_endless_rounds_take_bounded_memory_and_evicted_ones_stay_closed(monkeypatch):
     monkeypatch.setattr(rounds, "MAX_OPEN_CHUNKS", 20)
     monkeypatch.setattr(results, "MAX_HELD_BYTES", 20_000)
+    monkeypatch.setattr(receipts, "MAX_RECEIPTS", 20)
     monkeypatch.setattr(pieces, "MAX_HELD", 20)
     monkeypatch.setattr("cvsap_ryu.agent.vectors.once.MAX_RANGES", 20)
     root = Assembler("sum", None, 5)

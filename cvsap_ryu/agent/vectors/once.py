@@ -1,4 +1,7 @@
-"""The two guards against counting anything twice: by round, and by terminal."""
+"""The two guards against counting anything twice: by round, and by terminal.
+
+Agents keep the same rules, in native/vector_once.hpp.
+"""
 
 from bisect import bisect_right
 from typing import Generic, TypeVar
@@ -17,6 +20,9 @@ class Claims:
 
     def __init__(self) -> None:
         self._bounds: list[int] = []
+
+    def __contains__(self, number: int) -> bool:
+        return bisect_right(self._bounds, number) % 2 == 1
 
     def claim(self, start: int, stop: int) -> bool:
         """Take `range(start, stop)`. False if any of it was taken before."""
@@ -45,17 +51,16 @@ class DisjointParts(Generic[Part]):
     def add(self, terminals: frozenset[int], part: Part) -> int:
         """Offer a part, and return how many were dropped as duplicates.
 
-        A merged value cannot be taken apart, so of parts that overlap, the side that holds more
-        terminals stays.
+        A merged value cannot be taken apart, so a part that overlaps others gets in only if it
+        holds all their terminals and more. So a terminal that was confirmed is never lost.
         """
         rivals = []
         if not self.terminals.isdisjoint(terminals):
             rivals = [held for held in self._parts if not held.isdisjoint(terminals)]
-            if sum(map(len, rivals)) >= len(terminals):
+            if not frozenset().union(*rivals) < terminals:
                 return 1
         for rival in rivals:
             del self._parts[rival]
-            self.terminals -= rival
         self._parts[terminals] = part
         self.terminals |= terminals
         return len(rivals)

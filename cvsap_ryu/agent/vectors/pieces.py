@@ -1,4 +1,4 @@
-"""Carrying a packet in pieces, when its list of terminals makes it too long for one datagram."""
+"""Carrying a packet in pieces, when a long list of terminals or a small MTU calls for it."""
 
 import struct
 import zlib
@@ -10,14 +10,20 @@ from cvsap_ryu.agent.vectors import wire
 MAGIC = b"CVP\x01"
 MAX_HELD = 4096
 _HEADER = struct.Struct("<4sIHH")
-_ROOM = MAX_PAYLOAD - _HEADER.size
 
 
-def split(packet: bytes) -> list[bytes]:
-    starts = range(0, len(packet), _ROOM)
+def fit(packet: bytes, payload: int) -> list[bytes]:
+    """Datagrams of at most `payload` bytes. Only merged chunks go in pieces."""
+    is_too_long = len(packet) > payload and packet.startswith(wire.MAGIC)
+    return split(packet, payload) if is_too_long else [packet]
+
+
+def split(packet: bytes, payload: int = MAX_PAYLOAD) -> list[bytes]:
+    room = payload - _HEADER.size
+    starts = range(0, len(packet), room)
     checksum = zlib.crc32(packet)
     return [
-        _HEADER.pack(MAGIC, checksum, index, len(starts)) + packet[start : start + _ROOM]
+        _HEADER.pack(MAGIC, checksum, index, len(starts)) + packet[start : start + room]
         for index, start in enumerate(starts)
     ]
 

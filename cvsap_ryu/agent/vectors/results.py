@@ -1,88 +1,26 @@
 """Putting the parts that reach the root together into one result a round."""
 
-import ipaddress
 import math
-from collections import Counter, OrderedDict, defaultdict, deque
-from dataclasses import dataclass
+from collections import Counter, OrderedDict, deque
 
-import numpy as np
-from numpy.typing import NDArray
-
-from cvsap_ryu.agent.vectors import pieces, wire
-from cvsap_ryu.agent.vectors.once import Claims, DisjointParts
+from cvsap_ryu.agent.vectors import pieces, polls, wire
+from cvsap_ryu.agent.vectors.once import Claims
+from cvsap_ryu.agent.vectors.open_round import OpenRound, Result
+from cvsap_ryu.agent.vectors.receipts import Receipts, Senders
 from cvsap_ryu.errors import InputError
 
 MAX_HELD_BYTES = 256 << 20
+MAX_FINISHED_BYTES = 256 << 20
 MAX_OPEN_ROUNDS = 16_384
 # What Python spends on keeping a part, and on each terminal in it.
 _PART_OVERHEAD = 800
 _TERMINAL_OVERHEAD = 150
+# The chunks that all reliable senders together may have under way. An agent's buffer holds them.
+SHARED_WINDOW = 4096
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """One round. Rely on `values` as the result of all terminals only if it is `complete`."""
-
-    round: int
-    values: NDArray[np.float64]
-    """NaN where no terminal's value arrived."""
-    counts: NDArray[np.int64]
-    """How many terminals each value holds."""
-    contributors: tuple[str | int, ...]
-    """The terminals that are in every value: each one's address, or the id that it sent."""
-    expected: int | None
-    """How many terminals the request has, if that is known."""
-    complete: bool
-
-    @property
-    def terminals(self) -> int:
-        """How many terminals are in every value."""
-        return len(self.contributors)
-
-
-class _Round:
-    def __init__(self, length: int, expected: int) -> None:
-        self.length = length
-        self.expected = expected
-        self.chunks: defaultdict[int, DisjointParts[bytes]] = defaultdict(DisjointParts)
-        self.contributions = 0
-        self.held_bytes = 0
-        self.deadline = math.inf
-
-    def is_complete(self) -> bool:
-        """Whether enough terminals are in, and the same ones in every chunk."""
-        count = wire.chunk_count(self.length)
-        if not self.expected or len(self.chunks) < count:
-            return False
-        first = self.chunks[0].terminals
-        return (
-            len(first) >= self.expected
-            and self.contributions == count * len(first)
-            and all(chunk.terminals == first for chunk in self.chunks.values())
-        )
-
-    def result(self, number: int, function: str) -> Result:
-        values = np.full(self.length, np.nan)
-        counts = np.zeros(self.length, np.int64)
-        with np.errstate(all="ignore"):
-            for index, chunk in self.chunks.items():
-                parts = chunk.in_order()
-                table = np.frombuffer(b"".join(parts), wire.VALUE).reshape(len(parts), -1)
-                span = slice(index * wire.CHUNK_VALUES, (index + 1) * wire.CHUNK_VALUES)
-                values[span] = wire.OPERATIONS[function].merge.reduce(table)
-                counts[span] = len(chunk.terminals)
-            if function == "mean":
-                values /= counts
-        everywhere: set[int] = set()
-        if len(self.chunks) == wire.chunk_count(self.length):
-            everywhere = set.intersection(*(chunk.terminals for chunk in self.chunks.values()))
-        contributors = tuple(
-            terminal if terminal <= wire.MAX_TERMINAL_ID else str(ipaddress.IPv4Address(terminal))
-            for terminal in sorted(everywhere)
-        )
-        return Result(
-            number, values, counts, contributors, self.expected or None, self.is_complete()
-        )
+def _bytes_of(result: Result) -> int:
+    return _PART_OVERHEAD + 2 * result.values.nbytes + _TERMINAL_OVERHEAD * result.terminals
 
 
 class Assembler:
@@ -97,13 +35,27 @@ class Assembler:
             raise InputError(f"the timeout must be a positive number of seconds, not {timeout}")
         self.finished: deque[Result] = deque()
         self.counters: Counter[str] = Counter()
+        self.senders = Senders()
+        self._finished_bytes = 0
         self._function = function
         self._terminals = terminals or 0
         self._timeout = timeout
-        self._open: OrderedDict[int, _Round] = OrderedDict()
+        self._open: OrderedDict[int, OpenRound] = OrderedDict()
         self._opened = Claims()
         self._joiner = pieces.Joiner()
         self._held_bytes = 0
+        self._receipts = Receipts()
+        self._last_expected = 1
+
+    @property
+    def backlog(self) -> float:
+        """The results that wait to be taken, as a share of the most that may."""
+        return self._finished_bytes / MAX_FINISHED_BYTES
+
+    def take(self) -> Result:
+        result = self.finished.popleft()
+        self._finished_bytes -= _bytes_of(result)
+        return result
 
     def add(self, data: bytes, source: int, now: float) -> None:
         self.counters["received"] += 1
@@ -114,6 +66,19 @@ class Assembler:
         except wire.PacketError as error:
             self.counters[error.args[0]] += 1
 
+    def answer(self, poll: polls.Poll, now: float) -> polls.Answer:
+        self.senders.note(poll, now)
+        terminal = poll.terminal
+        states = bytes([self._state_of(number, index, terminal) for number, index in poll.asked])
+        window = max(SHARED_WINDOW // self._last_expected, 1)
+        if self.backlog > 0.5 or self._is_far_ahead(terminal):
+            window = 0
+        return polls.Answer(poll.session, poll.serial, window, states)
+
+    def abandon_open_rounds(self) -> None:
+        self._open.clear()
+        self._held_bytes = 0
+
     def deadline(self) -> float:
         return next(iter(self._open.values())).deadline if self._open else math.inf
 
@@ -122,10 +87,29 @@ class Assembler:
 
         One at a time, since a result can be thousands of times larger than its packets.
         """
-        if not self._open or self.deadline() > now:
-            return False
-        self._finish(next(iter(self._open)))
-        return True
+        for _ in range(len(self._open)):
+            number, state = next(iter(self._open.items()))
+            if state.deadline > now:
+                break
+            if not self.senders.may_yet_deliver(state.everywhere(), state.progressed, now):
+                self._finish(number)
+                return True
+            state.deadline = now + self._timeout
+            self._open.move_to_end(number)
+        return False
+
+    def _state_of(self, number: int, index: int, terminal: int) -> int:
+        if self._receipts.holds(number, terminal):
+            return polls.FINISHED
+        if state := self._open.get(number):
+            chunk = state.chunks.get(index)
+            return polls.HELD if chunk and terminal in chunk.terminals else polls.MISSING
+        return polls.TOO_LATE if number in self._opened else polls.MISSING
+
+    def _is_far_ahead(self, terminal: int) -> bool:
+        """Half the room is taken, and the round idle longest waits for somebody else."""
+        is_crowded = 2 * self._held_bytes > MAX_HELD_BYTES or 2 * len(self._open) > MAX_OPEN_ROUNDS
+        return is_crowded and terminal in next(iter(self._open.values())).everywhere()
 
     def _add_packet(self, packet: bytes, source: int, now: float) -> None:
         number, length, index, end = wire.read_header(packet)
@@ -135,12 +119,13 @@ class Assembler:
         if number not in self._open:
             if not self._opened.claim(number, number + 1):
                 raise wire.PacketError("late")
-            self._open[number] = _Round(length, self._terminals)
+            self._open[number] = OpenRound(length, self._terminals)
         state = self._open[number]
         if length != state.length:
             raise wire.PacketError("mismatched")
         # While terminals join or leave, agents disagree, and the higher number is the safe one.
         state.expected = max(state.expected, origin.total_terminals)
+        self._last_expected = state.expected or 1
 
         chunk = state.chunks[index]
         before = len(chunk.terminals)
@@ -151,7 +136,7 @@ class Assembler:
             state.contributions += gained
             state.held_bytes += cost
             self._held_bytes += cost
-            state.deadline = now + self._timeout
+            state.progressed, state.deadline = now, now + self._timeout
             self._open.move_to_end(number)
         if state.is_complete():
             self._finish(number)
@@ -162,4 +147,7 @@ class Assembler:
     def _finish(self, number: int) -> None:
         state = self._open.pop(number)
         self._held_bytes -= state.held_bytes
-        self.finished.append(state.result(number, self._function))
+        everywhere = state.everywhere()
+        self._receipts.add(number, everywhere)
+        self.finished.append(state.result(number, self._function, everywhere))
+        self._finished_bytes += _bytes_of(self.finished[-1])

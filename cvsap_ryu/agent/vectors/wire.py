@@ -1,4 +1,4 @@
-"""The packets of the vector functions. docs/aggregation.md describes them byte by byte."""
+"""The packets of the vector functions. docs/agent-protocols.md describes them byte by byte."""
 
 import struct
 from collections.abc import Collection
@@ -19,6 +19,8 @@ MAX_WAITED = 255
 MAX_TERMINAL_ID = 2**24 - 1
 
 MAGIC = b"CVV\x01"
+REPEAT_MAGIC, URGENT_MAGIC = b"CVR\x01", b"CVU\x01"
+_CHUNK_MAGICS = frozenset([MAGIC, REPEAT_MAGIC, URGENT_MAGIC])
 HEADER = struct.Struct("<4sIQQ")
 VALUE = np.dtype("<f8")
 _TRAILER = struct.Struct("<BBHH")
@@ -63,7 +65,7 @@ def read_header(data: bytes) -> tuple[int, int, int, int]:
     magic, length, number, chunk = HEADER.unpack_from(data)
     left = length - chunk * CHUNK_VALUES
     end = HEADER.size + 8 * (left if left < CHUNK_VALUES else CHUNK_VALUES)
-    if magic != MAGIC or length > MAX_LENGTH or left <= 0 or len(data) < end:
+    if magic not in _CHUNK_MAGICS or length > MAX_LENGTH or left <= 0 or len(data) < end:
         raise PacketError("malformed")
     return number, length, chunk, end
 
@@ -91,6 +93,11 @@ def write_trailer(
 ) -> bytes:
     ids = struct.pack(f"<{len(terminals)}I", *sorted(terminals))
     return _TRAILER.pack(function, min(waited, MAX_WAITED), total_terminals, len(terminals)) + ids
+
+
+def as_repeat(packet: bytes, is_urgent: bool) -> bytes:
+    """Agents pass a repeat on if its chunk has left them, and an urgent one in any case."""
+    return (URGENT_MAGIC if is_urgent else REPEAT_MAGIC) + packet[len(MAGIC) :]
 
 
 def check_integer(name: str, value: int, low: int, high: int) -> None:

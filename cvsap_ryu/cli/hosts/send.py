@@ -62,17 +62,34 @@ def send(
     packets_per_second: Annotated[
         float, typer.Option(help="The pace at which a long vector is sent.")
     ] = 2000,
+    reliable: Annotated[
+        bool,
+        typer.Option(
+            "--reliable", help="Repeat until the collector confirms; status 1 if it does not."
+        ),
+    ] = False,
+    timeout: Annotated[
+        float, typer.Option(help="With --reliable: seconds without a confirmation until it fails.")
+    ] = 30,
 ) -> None:
     """Send this terminal's vector for one round of sum, min, max or mean."""
     from cvsap_ryu.agent.udp import parse_endpoint
-    from cvsap_ryu.agent.vectors import Sender
+    from cvsap_ryu.agent.vectors import DeliveryError, Sender
 
     host, port = parse_endpoint(root)
     vector = _read_vector(values, file)
-    with Sender(
-        host, port, terminal_id=terminal_id, packets_per_second=packets_per_second
-    ) as sender:
-        try:
+    try:
+        with Sender(
+            host,
+            port,
+            terminal_id=terminal_id,
+            packets_per_second=packets_per_second,
+            reliable=reliable,
+            timeout=timeout,
+        ) as sender:
             sender.send(round_number, vector)
-        except OSError as error:
-            raise InputError(f"cannot send to {root}: {error.strerror}") from None
+    except DeliveryError as error:
+        print(f"cvsap: {error}", file=sys.stderr)
+        raise typer.Exit(1) from None
+    except OSError as error:
+        raise InputError(f"cannot send to {root}: {error.strerror}") from None
