@@ -1,29 +1,14 @@
-"""The state of one solve: the best tree, the best bound, and whether to go on."""
+"""A solve of one instance: its network, and the best tree on it."""
 
-import ctypes
-import math
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable
 
-from cvsap_ryu.problem import Instance, InvalidTreeError, Result, check_result
-from cvsap_ryu.solver.kernels import Limit
+from cvsap_ryu.problem import Instance, Result, check_result
+from cvsap_ryu.solver.progress import Progress
 from cvsap_ryu.solver.translation import Translation
 from cvsap_ryu.solver.tree import Tree, tidy, tree_cost
 
-# A bound may exceed a multiple of the cost step by this share of it through rounding errors.
-_STEP_NOISE = 1e-4
-# Where costs have no common step, those that agree to this share count as equal.
-_RELATIVE_NOISE = 1e-9
-# No rounding error explains a tree that is cheaper than the bound by this share.
-_DISPROOF = 1e-6
 
-
-class Run:
-    """Methods report here, from any thread. Costs are in the network's unit."""
-
+class Run(Progress[Result]):
     def __init__(
         self,
         instance: Instance,
@@ -36,54 +21,11 @@ class Run:
     ) -> None:
         self.translation = Translation(instance)
         self.network = self.translation.network
-        self.started = started
-        self.deadline = math.inf if time_limit is None else started + time_limit
-        self.seed = seed % 2**31
-        self.cores = cores
         self.tree: Tree | None = None
-        self.cost = math.inf
-        self.bound = 0.0
-        self._gap = gap
-        self._publish = publish
-        self._best = Result("unknown")
-        self._reason: str | None = None
-        self._stop_cause: str | None = None
-        self._stop_flag, self._abandon_flag = ctypes.c_int(0), ctypes.c_int(0)
-        self._interrupt: Callable[[], None] | None = None
-        self._lock = threading.Lock()
+        scale = (self.translation.cost_unit, self.translation.cost_step)
+        super().__init__(Result("unknown"), *scale, started, time_limit, gap, seed, cores, publish)
         if not instance.terminals:
             self.offer({})
-
-    @property
-    def margin(self) -> float:
-        """By how much a tree must be cheaper than the best one to count as better."""
-        if self.translation.cost_step:
-            return self.translation.cost_step * (1 - _STEP_NOISE)
-        return 0.0 if self.tree is None else self.cost * _RELATIVE_NOISE
-
-    @property
-    def cutoff(self) -> float:
-        """Trees that cost more than this are of no interest."""
-        return self.cost - self.margin
-
-    @property
-    def solved(self) -> bool:
-        return self.bound >= self.cutoff
-
-    @property
-    def over(self) -> bool:
-        return bool(self._stop_flag.value) or time.monotonic() >= self.deadline
-
-    @property
-    def seconds_left(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
-
-    def limit(self) -> Limit:
-        return Limit(ctypes.pointer(self._stop_flag), self.seconds_left)
-
-    def first_tree_limit(self) -> Limit:
-        """Outlasts the time limit, for as long as the caller waits for a first tree."""
-        return Limit(ctypes.pointer(self._abandon_flag), math.inf)
 
     def offer(self, tree: Tree) -> None:
         """Keep the tree if it is the best so far. It must be feasible."""
@@ -94,74 +36,6 @@ class Run:
         result = self.translation.result_of(tree)
         check_result(self.translation.instance, result)
         with self._lock:
-            if cost < min(self.bound, self.cutoff) * (1 - _DISPROOF):
-                raise InvalidTreeError(f"a tree of cost {result.cost} disproves the lower bound")
             if cost < self.cost:
-                self.tree, self.cost, self._best = tree, cost, result
-                self._announce()
-
-    def prove(self, bound: float) -> None:
-        """No tree within the cutoff costs less than `bound`. Infinity says that there is none."""
-        step = self.translation.cost_step
-        if step and math.isfinite(bound):
-            bound = math.ceil(bound / step - _STEP_NOISE) * step
-        with self._lock:
-            if bound > self.bound and not self.solved:
-                self.bound = bound
-                self._announce()
-
-    def refute(self, reason: str) -> None:
-        self._reason = reason
-        self.prove(math.inf)
-
-    @contextmanager
-    def on_stop(self, interrupt: Callable[[], None]) -> Iterator[None]:
-        """Within the block, the thread that ends the run calls `interrupt`."""
-        self._interrupt = interrupt
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._interrupt = None
-
-    def stop(self, cause: str) -> None:
-        with self._lock:
-            self._stop_cause = cause
-            self._halt()
-
-    def abandon(self) -> None:
-        with self._lock:
-            self._abandon_flag.value = 1
-            self._halt()
-
-    def _halt(self) -> None:
-        self._stop_flag.value = 1
-        if self._interrupt is not None:
-            self._interrupt()
-
-    def final_result(self) -> Result:
-        with self._lock:
-            result = self._result()
-        if result.status != "unknown":
-            return result
-        if self._stop_cause:
-            reason = f"the search was {self._stop_cause} before it found a tree"
-        elif time.monotonic() >= self.deadline:
-            reason = "the time limit passed before a tree was found"
-        else:
-            reason = "no tree was found, and this method could not prove that there is none"
-        return replace(result, reason=reason)
-
-    def _announce(self) -> None:
-        if self.solved or self.cost <= self.bound * (1 + self._gap):
-            self._stop_flag.value = 1
-        self._publish(replace(self._result(), seconds=time.monotonic() - self.started))
-
-    def _result(self) -> Result:
-        if not self.solved:
-            bound = self.bound * self.translation.cost_unit if self.bound else None
-            return replace(self._best, lower_bound=bound)
-        if self.tree is not None:
-            return replace(self._best, status="optimal", lower_bound=self._best.cost)
-        reason = "no tree fits the capacities of the links, the sites and the root together"
-        return Result("infeasible", reason=self._reason or reason)
+                self.tree = tree
+                self._keep(result, cost)

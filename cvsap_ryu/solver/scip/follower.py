@@ -19,7 +19,7 @@ _BOUND_NOISE = 1e-9
 class Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
     def __init__(
         self,
-        program: "Program",
+        program: "Program[Any]",
         on_solution: Callable[[Reals], None],
         on_bound: Callable[[float], None],
         cutoff: Callable[[], float],

@@ -24,7 +24,7 @@ class Row(NamedTuple):
 class LazyCuts(pyscipopt.Conshdlr):  # type: ignore[misc]
     def __init__(
         self,
-        program: "Program",
+        program: "Program[Any]",
         find_violated: Callable[[Reals], Sequence[Row]],
         separate: Callable[[Reals], Sequence[Row]],
         rising: Ints,

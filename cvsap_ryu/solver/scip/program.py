@@ -3,17 +3,20 @@
 import ctypes
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Generic
 
 import numpy as np
 import pyscipopt
+from typing_extensions import TypeVar
 
 from cvsap_ryu.solver.network import Ints, Reals, reals
+from cvsap_ryu.solver.progress import Progress
 from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.scip.follower import Follower
 from cvsap_ryu.solver.scip.lazy_cuts import LazyCuts, Row
 
 _Answer = TypeVar("_Answer")
+_Run = TypeVar("_Run", bound=Progress[Any], default=Run)
 # PySCIPOpt does not wrap SCIPinterruptLP, but it links the library that has it.
 _interrupt_lp = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_uint)(
     ("SCIPinterruptLP", ctypes.PyDLL(pyscipopt.scip.__file__))
@@ -23,10 +26,10 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 )
 
 
-class Program:
+class Program(Generic[_Run]):
     """A minimisation whose solutions stand for trees that cost `offset` more than they do."""
 
-    def __init__(self, run: Run, model: Any, offset: float) -> None:
+    def __init__(self, run: _Run, model: Any, offset: float) -> None:
         self.run = run
         self.model = model
         self.variables: list[Any] = []
@@ -139,7 +142,7 @@ class Program:
 
 
 @contextmanager
-def scip_program(run: Run, offset: float = 0.0) -> Iterator[Program]:
+def scip_program(run: _Run, offset: float = 0.0) -> Iterator[Program[_Run]]:
     model = pyscipopt.Model()
     try:
         model.hideOutput()
