@@ -40,6 +40,7 @@ class Link:
     b: int
     cost: float | None = None
     capacity_mbps: float | None = None
+    delay_ms: float | None = None
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,7 @@ class Layout:
         links = [
             {"from": link.a, "to": link.b, "from_port": from_port, "to_port": to_port}
             | _given({"cost": link.cost, "capacity_mbps": link.capacity_mbps})
+            | _given({"delay_ms": link.delay_ms})
             for link, (from_port, to_port) in zip(self.links, self.ports[1], strict=True)
         ]
         document = {"version": 1, "switches": switches, "links": links, **sections}

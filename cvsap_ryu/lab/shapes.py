@@ -2,9 +2,9 @@
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Callable
-from pathlib import Path
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.layout import Layout, Link, Switch
@@ -12,12 +12,21 @@ from cvsap_ryu.lab.layout import Layout, Link, Switch
 MAX_SWITCHES = 1000
 
 
-def load_layout(source: str) -> Layout:
+def is_shape(source: str) -> bool:
+    return _shape_name(source) in _SHAPES and not os.path.isfile(source)
+
+
+def _shape_name(source: str) -> str:
+    return source.lower().partition(":")[0].replace("-", "").replace("_", "")
+
+
+def load_layout(source: str, *, cost_field: str | None = None) -> Layout:
     """A shape such as `grid:4x4`, a topohub name such as `topozoo/Abilene`, or a map file."""
-    name, colon, size = source.lower().partition(":")
-    name = name.replace("-", "").replace("_", "")
-    if name not in _SHAPES or Path(source).is_file():
-        return _from_map(source)
+    if not is_shape(source):
+        return _from_map(source, cost_field)
+    if cost_field is not None:
+        raise InputError(f"{source} is no map, so its links have no field {cost_field!r}")
+    name, (_, colon, size) = _shape_name(source), source.lower().partition(":")
     build, default = _SHAPES[name]
     size = size if colon else default
     numbers = size.split("x")
@@ -97,17 +106,17 @@ def _fat_tree(pods: int) -> Layout:
     return Layout(f"fattree:{pods}", tuple(switches), tuple(links), hosts)
 
 
-def _from_map(source: str) -> Layout:
+def _from_map(source: str, cost_field: str | None) -> Layout:
     from cvsap_ryu.maps import load_map
 
-    network = load_map(source)
+    network = load_map(source, cost_field=cost_field)
     _check_size(len(network.nodes))
     numbers = {node.name: number for number, node in enumerate(network.nodes, 1)}
     return Layout(
         network.name,
         tuple(Switch(node.name, node.position) for node in network.nodes),
         tuple(
-            Link(numbers[link.a], numbers[link.b], link.cost, link.capacity_mbps)
+            Link(numbers[link.a], numbers[link.b], link.cost, link.capacity_mbps, link.delay_ms)
             for link in network.links
         ),
         tuple(numbers.values()),

@@ -1,4 +1,4 @@
-"""Network maps: from GraphML, GML, SNDlib, node-link JSON and CSV files, and from topohub."""
+"""Network maps: from files in the usual formats, and from topohub."""
 
 from cvsap_ryu.maps.loading import load_map
 from cvsap_ryu.maps.network_map import MapLink, MapNode, NetworkMap

@@ -1,23 +1,25 @@
 """From a reader's records to a map. Nothing is dropped, renamed or assumed without a note."""
 
 from collections import Counter, defaultdict
+from itertools import chain
 
-from cvsap_ryu.maps import figures
+from cvsap_ryu.maps import geography
+from cvsap_ryu.maps.figures import Figures
 from cvsap_ryu.maps.network_map import MapLink, MapNode, NetworkMap
-from cvsap_ryu.maps.records import Record, Records, count, some
+from cvsap_ryu.maps.records import Record, Records, components, count, some
 
 
-def assemble(name: str, records: Records) -> NetworkMap:
+def assemble(name: str, records: Records, cost_field: str | None) -> NetworkMap:
     """The map, which is sound only if this leaves `records.faults` empty."""
     by_id = _nodes_by_id(records)
     names = _unique_names(records, by_id)
-    places, in_degrees = figures.positions(records, {names[key]: by_id[key] for key in by_id})
+    places, in_degrees = geography.positions(records, {names[key]: by_id[key] for key in by_id})
     kept, ends = _links_between_nodes(records, names)
-    costs = figures.costs(records, kept, ends, places if in_degrees else {})
-    capacities = figures.capacities(records, kept)
+    figures = Figures(records, kept, ends, places if in_degrees else {})
+    columns = figures.costs(cost_field), figures.capacities(), figures.delays()
     links = [
-        MapLink(a, b, cost, capacity)
-        for (a, b), cost, capacity in zip(ends, costs, capacities, strict=True)
+        MapLink(a, b, cost, capacity, delay)
+        for (a, b), cost, capacity, delay in zip(ends, *columns, strict=True)
     ]
     links = _two_way(records, kept, links)
     _note_parallel_links(records, links)
@@ -89,27 +91,30 @@ def _links_between_nodes(
 def _two_way(records: Records, written: list[Record], links: list[MapLink]) -> list[MapLink]:
     """Join each arc of a directed file with an opposite one."""
     result: list[MapLink] = []
-    unpaired: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
-    pairs = 0
+    arcs: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
+    paired: Counter[tuple[str, str]] = Counter()
     for record, link in zip(written, links, strict=True):
         directed = str(record.fields.get("directed", records.directed)).lower() in ("true", "1")
-        if directed and unpaired[link.b, link.a]:
-            index = unpaired[link.b, link.a].pop(0)
+        if directed and paired[link.b, link.a] < len(arcs.get((link.b, link.a), ())):
+            index = arcs[link.b, link.a][paired[link.b, link.a]]
             twin = result[index]
             limits = [c for c in (twin.capacity_mbps, link.capacity_mbps) if c is not None]
+            delay = max((d for d in (twin.delay_ms, link.delay_ms) if d is not None), default=None)
             cost = max(twin.cost, link.cost)
-            result[index] = MapLink(twin.a, twin.b, cost, min(limits, default=None))
-            pairs += 1
+            result[index] = MapLink(twin.a, twin.b, cost, min(limits, default=None), delay)
+            paired[link.b, link.a] += 1
             continue
         if directed:
-            unpaired[link.a, link.b].append(len(result))
+            arcs[link.a, link.b].append(len(result))
         result.append(link)
-    if pairs:
+    if pairs := paired.total():
         records.notes.append(
             f"The file is directed. Joined into two-way links, with the higher cost and the lower "
             f"capacity: {count(pairs, 'pair')} of opposite arcs."
         )
-    if single := [f"{a} -> {b}" for (a, b), indices in unpaired.items() for _ in indices]:
+    if single := [
+        f"{a} -> {b}" for (a, b), indices in arcs.items() for _ in indices[paired[a, b] :]
+    ]:
         records.notes.append(
             f"The file is directed. Made two-way: {count(len(single), 'one-way arc')} "
             f"({some(single)})."
@@ -127,16 +132,12 @@ def _note_parallel_links(records: Records, links: list[MapLink]) -> None:
 
 
 def _note_components(records: Records, names: list[str], links: list[MapLink]) -> None:
-    import networkx as nx
-
-    graph = nx.Graph()
-    graph.add_nodes_from(names)
-    graph.add_edges_from((link.a, link.b) for link in links)
-    components = list(nx.connected_components(graph))
-    if len(components) > 1:
-        largest = max(components, key=len)
+    parts = components(chain(((name, name) for name in names), ((k.a, k.b) for k in links)))
+    if len(parts) > 1:
+        parts.sort(key=len, reverse=True)
+        largest = set(parts[0])
         apart = [name for name in names if name not in largest]
         records.notes.append(
-            f"All {len(components)} components are kept, but a tree stays within one. Outside the "
+            f"All {len(parts)} components are kept, but a tree stays within one. Outside the "
             f"largest: {count(len(apart), 'node')} ({some(apart)})."
         )

@@ -1,31 +1,41 @@
-"""Edge lists, as spreadsheets and scripts write them: CSV and its relatives."""
+"""Edge lists, as spreadsheets and scripts write them: CSV and its relatives.
+
+Almost any text can be cut into columns, so a table without a known header has to show that it
+is a network before it is read as one.
+"""
 
 import csv
 import io
 import re
+from collections.abc import Collection, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.maps.figures import CAPACITY_FIELDS, COST_FIELDS
-from cvsap_ryu.maps.records import Record, Records, field_name, some, tidy
-
-_END_COLUMNS = (
-    ("source", "target"),
-    ("source", "destination"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("node1", "node2"),
-    ("nodea", "nodeb"),
-    ("tail", "head"),
+from cvsap_ryu.maps import headers
+from cvsap_ryu.maps.records import (
+    Record,
+    Records,
+    as_number,
+    components,
+    field_name,
+    refuse_long_text,
+    some,
+    tidy,
 )
-# These could as well be two nodes, so they count as a header only beside a column of figures.
-_SHORT_END_COLUMNS = (("a", "b"), ("u", "v"))
-_FIGURES = (*COST_FIELDS, *CAPACITY_FIELDS)
+from cvsap_ryu.maps.spelling import spell_numbers_plainly
+from cvsap_ryu.maps.units import FIGURES
+from cvsap_ryu.textfile import refuse_past
+
+MAX_CELLS = 5_000_000
 _WITHOUT_HEADER = ("source", "target", "cost", "capacity")
-_DELIMITERS = ",;\t| "
+# A comma may also be a decimal mark, and a blank part of a name, so those come last.
+_DELIMITERS = ";\t|, "
 _ROWS_ABOVE_HEADER = 20
-_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SAMPLE_ROWS = 2000
+_SAMPLE_CHARACTERS = 200_000
+_ADVICE = "if it is one, give it a header such as `source,target,cost,capacity`"
+_NO_NAME = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?|.*[={};].*|.*:|\W+")
 
 
 class _Row(NamedTuple):
@@ -33,134 +43,184 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_edge_list(text: str) -> Records:
+class _Shape(NamedTuple):
+    delimiter: str
+    header: _Row | None
+    ends: headers.Ends = (0, 1)
+
+
+def read_edge_list(text: str, cost_field: str | None = None) -> Records:
+    refuse_long_text(text)
     # Excel may name its delimiter on a first line.
     text = re.sub(r'(?i)\A"?sep=."?[^\w\n]*', "", text)
-    tables = {delimiter: _rows(text, delimiter) for delimiter in _DELIMITERS}
+    figures = {*FIGURES, field_name(cost_field or "cost")}
     records = Records()
-    delimiter, columns, rows = _by_header(tables, records) or _by_position(tables, records)
-    for line, cells in rows:
-        record = Record(f"line {line}")
+    shape = _shape(text, figures, records)
+    refuse_past(MAX_CELLS, "cells", text.count(shape.delimiter))
+    columns = _columns(shape, figures, records)
+    used = [(at, name) for at, name in enumerate(columns) if name in {*figures, "source", "target"}]
+    for line, cells in _body(text, shape, records):
         if len(cells) > len(columns):
             records.faults.append(
-                f"{record.where}: {len(cells)} values for {len(columns)} columns; "
-                f"put a value that holds {delimiter!r} in quotes"
+                f"line {line}: {len(cells)} values for {len(columns)} columns; "
+                f"put a value that holds {shape.delimiter!r} in quotes"
             )
             continue
-        for column, cell in zip(columns, cells, strict=False):
-            record.set(column, cell)
-        records.links.append(record)
-    _spell_numbers_plainly(records, delimiter)
-    ends = [link.fields.get(end) for link in records.links for end in ("source", "target")]
-    names = [name for name in dict.fromkeys(ends) if name is not None]
-    records.nodes = [Record("", {"id": name}) for name in names]
-    spellings: dict[str, str] = {}
-    if alike := [name for name in names if spellings.setdefault(name.casefold(), name) != name]:
-        records.notes.append(f"Names that differ only in case are different nodes: {some(alike)}.")
+        fields = {name: cells[at] for at, name in used if at < len(cells) and cells[at]}
+        records.links.append(Record(f"line {line}", fields))
+    customary = "," if shape.delimiter == ";" else "."
+    spell_numbers_plainly(records, figures.intersection(columns), customary)
+    records.unused_fields = [name for name in columns if name and name not in dict(used).values()]
+    records.name_nodes_by_links()
     return records
 
 
-def _rows(text: str, delimiter: str) -> list[_Row]:
+def _rows(text: str, delimiter: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
+    line = 1
     try:
         for raw in reader:
             cells = [tidy(cell) for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append(_Row(line, cells))
+                yield _Row(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"line {line}: {error}") from None
-    return rows
 
 
-def _by_header(
-    tables: dict[str, list[_Row]], records: Records
-) -> tuple[str, list[str], list[_Row]] | None:
+def _is_comment(row: _Row) -> bool:
+    return row.cells[0].startswith(("#", "%"))
+
+
+def _body(text: str, shape: _Shape, records: Records) -> Iterator[_Row]:
+    above, comments = [], []
+    for row in _rows(text, shape.delimiter):
+        if shape.header and row.line < shape.header.line:
+            above += [] if _is_comment(row) else [f"line {row.line}"]
+        elif shape.header and (row.line == shape.header.line or row.cells == shape.header.cells):
+            continue
+        elif _is_comment(row):
+            comments.append(f"line {row.line}")
+        else:
+            yield row
+    for skipped, what in ((above, "above the header"), (comments, "as comments")):
+        if skipped:
+            records.notes.append(f"Skipped {what}: {some(skipped)}.")
+
+
+def _shape(text: str, figures: Collection[str], records: Records) -> _Shape:
+    end = text.find("\n", _SAMPLE_CHARACTERS)
+    sample = text[: end if 0 < end < 2 * _SAMPLE_CHARACTERS else 2 * _SAMPLE_CHARACTERS]
+    tables = {each: list(islice(_rows(sample, each), _SAMPLE_ROWS)) for each in _DELIMITERS}
     for delimiter, rows in tables.items():
-        for index, header in enumerate(rows[:_ROWS_ABOVE_HEADER]):
-            if not (columns := _columns(header)):
-                continue
-            if above := _without_comments(rows[:index], Records()):
-                records.notes.append(f"Skipped above the header: {_lines(above)}.")
-            used = ("source", "target", *_FIGURES)
-            if unused := [c for c, n in zip(header.cells, columns, strict=True) if n not in used]:
-                records.notes.append(f"Columns not used: {some(map(repr, unused))}.")
-            body = [row for row in rows[index + 1 :] if row.cells != header.cells]
-            return delimiter, columns, _without_comments(body, records)
-    return None
-
-
-def _columns(header: _Row) -> list[str] | None:
-    names = [field_name(cell) for cell in header.cells]
-    has_figures = any(name in _FIGURES for name in names)
-    for ends in _END_COLUMNS + (_SHORT_END_COLUMNS if has_figures else ()):
-        if set(ends) <= set(names):
-            for name in (*ends, *_FIGURES):
-                if names.count(name) > 1:
-                    raise InputError(f"line {header.line}: two columns are named {name!r}")
-            renamed = {"source": "", "target": "", ends[0]: "source", ends[1]: "target"}
-            return [renamed.get(name, name) for name in names]
-    return None
-
-
-def _by_position(
-    tables: dict[str, list[_Row]], records: Records
-) -> tuple[str, list[str], list[_Row]]:
-    # A comma may also be a decimal mark, and a blank part of a name, so those come last.
-    for delimiter in ";\t|, ":
-        rows = _without_comments(tables[delimiter], Records())
-        first = rows[0].cells if rows else []
-        if 2 <= len(first) <= 4 and not any(re.search(r"[^\d.,eE+ -]", c) for c in first[2:]):
-            records.notes.append(
-                f"There is no header, so the columns are {', '.join(_WITHOUT_HEADER)}, and the "
-                f"first link is {first[0]} - {first[1]}."
+        if shape := _by_known_header(delimiter, rows, figures):
+            return shape
+    for delimiter, rows in tables.items():
+        rows = [row for row in rows if not _is_comment(row)]
+        if rows and _is_matrix([row.cells for row in rows]):
+            raise InputError(
+                "this is an adjacency matrix, which is not read; "
+                "write a row `source,target,cost` for each link"
             )
-            return delimiter, list(_WITHOUT_HEADER), _without_comments(tables[delimiter], records)
-    raise InputError(
-        "not GraphML, GML, SNDlib or node-link JSON, and not an edge list with a header such as "
-        "`source,target,cost,capacity`"
-    )
+        if rows and (shape := _by_content(text, delimiter, rows, records)):
+            return shape
+    raise InputError(f"not GraphML, GML, SNDlib or node-link JSON, and not an edge list; {_ADVICE}")
 
 
-def _without_comments(rows: list[_Row], records: Records) -> list[_Row]:
-    if comments := [row for row in rows if row.cells[0].startswith("#")]:
-        records.notes.append(f"Skipped as comments: {_lines(comments)}.")
-    return [row for row in rows if not row.cells[0].startswith("#")]
+def _by_known_header(delimiter: str, rows: list[_Row], figures: Collection[str]) -> _Shape | None:
+    widest_above = 0
+    for index, (line, cells) in enumerate(rows[:_ROWS_ABOVE_HEADER]):
+        if delimiter == " " and cells[0] in "#%":
+            cells = cells[1:]
+        ends = headers.by_usual_names(cells, figures)
+        # A title has fewer cells than the header, and a link has not.
+        if ends is None and widest_above < 2:
+            ends = headers.by_paired_names(cells)
+        body = [row.cells for row in rows[index + 1 :]]
+        if ends and not headers.names_nodes(cells, ends, body):
+            return _Shape(delimiter, _Row(line, cells), ends)
+        if not _is_comment(rows[index]):
+            widest_above = max(widest_above, len(cells))
+    return None
 
 
-def _lines(rows: list[_Row]) -> str:
-    return some(f"line {row.line}" for row in rows)
-
-
-def _spell_numbers_plainly(records: Records, delimiter: str) -> None:
-    """Rewrite decimal commas and grouped digits. `1,234` takes its meaning from the other cells."""
-    cells = [(link, name) for link in records.links for name in _FIGURES if name in link.fields]
-    marks = {_decimal_mark(link.fields[name]) for link, name in cells} - {None}
-    customary = "," if delimiter == ";" else "."
-    for link, name in cells:
-        text = link.fields[name]
-        mark = _decimal_mark(text) or "."
-        if _AMBIGUOUS.fullmatch(text):
-            if len(marks) != 1 and customary not in text:
-                records.faults.append(
-                    f"{link.where}: {name}: {text!r} may be a fraction or in the thousands; "
-                    "write it without a thousands separator, or with a fourth decimal"
-                )
-            mark = next(iter(marks)) or "." if len(marks) == 1 else customary
-        whole, found, fraction = text.partition(mark)
-        if re.fullmatch(r"\d{1,3}([., '\u2019]\d{3})+", whole):
-            whole = re.sub(r"\D", "", whole)
-        if re.fullmatch(r"[-+]?\d*", whole) and re.fullmatch(r"[\deE+-]*", fraction):
-            link.fields[name] = f"{whole}.{fraction}" if found else whole
-
-
-def _decimal_mark(text: str) -> str | None:
-    """The decimal mark that this number shows the file to have, if it shows one."""
-    separators = re.findall(r"[.,]", text)
-    if not separators or _AMBIGUOUS.fullmatch(text):
+def _by_content(text: str, delimiter: str, rows: list[_Row], records: Records) -> _Shape | None:
+    table = [row.cells for row in rows]
+    first, body = table[0], table[1:]
+    if len(first) < 2:
         return None
-    last = str(separators[-1])
-    return last if separators.count(last) == 1 else {".": ",", ",": "."}[last]
+    is_link = len(first) <= 4 and all(headers.is_figure(cell) for cell in first[2:] if cell)
+    # In a long list, the first link's nodes may come again only beyond the sample.
+    recurs = is_link and len(rows) >= _SAMPLE_ROWS // 2 and max(map(text.count, first[:2])) > 1
+    if len(body) > 1 and not recurs and not any(map(headers.is_figure, first)):
+        if (ends := headers.by_content(body, len(first))) and not headers.names_nodes(
+            first, ends, body
+        ):
+            return _Shape(delimiter, rows[0], ends)
+        is_link = is_link and headers.names_nodes(first, (0, 1), body)
+    if not is_link or not _is_network([row for row in table if len(row) > 1], delimiter):
+        return None
+    records.notes.append(
+        f"There is no header, so the columns are {', '.join(_WITHOUT_HEADER)}, and the "
+        f"first link is {first[0]} - {first[1]}."
+    )
+    return _Shape(delimiter, None)
+
+
+def _is_network(table: list[list[str]], delimiter: str) -> bool:
+    """Not prose, settings, coordinates, or a table that gives each name a number."""
+    links = [(row[0], row[1]) for row in table]
+    if any(_NO_NAME.fullmatch(name) for link in links for name in link):
+        return False
+    tails, heads = ({as_number(link[end]) is None for link in links} for end in (0, 1))
+    if not tails & heads:
+        return False
+    if len(links) == 1:
+        return len(table[0]) > 2 or " " not in delimiter + "".join(links[0])
+    lonely = sum(len(part) <= 2 for part in components(links))
+    # The start of a long list may show nothing but separate links.
+    is_start = len(links) >= _SAMPLE_ROWS // 2
+    return is_start or 2 * lonely <= len(links) or len(table[0]) > 2 == len(links)
+
+
+def _is_matrix(table: list[list[str]]) -> bool:
+    """Square, with nothing on its diagonal; or with the same names across and down."""
+    across, down = table[0], [row[0] for row in table[1:]]
+    if len(down) > 1 and down in (across, across[1:]):
+        return all(headers.is_figure(c) or c in "-" for row in table[1:] for c in row[1:])
+    if not any(map(headers.is_figure, across)) and len(across) == len(down):
+        table = table[1:]
+    if len(table) < 2 or max(map(len, table)) not in (len(table), len(table) - 1):
+        return False
+    cells = [cell for row in table for cell in row]
+    if not all(headers.is_figure(cell) or cell.lower() in ("", "-", "inf") for cell in cells):
+        return False
+    is_square = max(map(len, table)) == len(table) or len(table[-1]) != len(table[0])
+    diagonal = [row[at] for at, row in enumerate(table) if at < len(row)]
+    is_hollow = not any(as_number(cell.replace(",", ".")) for cell in diagonal)
+    return is_square and (is_hollow or {as_number(cell) for cell in cells} <= {0, 1})
+
+
+def _columns(shape: _Shape, figures: Collection[str], records: Records) -> list[str]:
+    if shape.header is None:
+        return list(_WITHOUT_HEADER)
+    line, cells = shape.header
+    names = [field_name(cell) for cell in cells]
+    one, other = shape.ends
+    for name in {*figures, names[one], names[other]}.intersection(names):
+        if names.count(name) > 1:
+            raise InputError(f"line {line}: two columns are named {name!r}")
+    if not headers.by_usual_names(cells, figures):
+        records.notes.append(
+            f"Line {line} is taken as the header, and a link's ends as {cells[one]!r} and "
+            f"{cells[other]!r}."
+        )
+    names = ["" if name in ("source", "target") else name for name in names]
+    names[one], names[other] = "source", "target"
+    if unused := [
+        c for c, n in zip(cells, names, strict=True) if n not in (*figures, "source", "target")
+    ]:
+        records.notes.append(f"Columns not used: {some(map(repr, unused))}.")
+    return names

@@ -1,153 +1,147 @@
-"""Where a map's positions, costs and capacities come from."""
+"""Where the costs, capacities and delays of a map's links come from."""
 
-import math
-import statistics
-from collections.abc import Mapping
+import difflib
+import re
+from collections.abc import Iterable
 
-from cvsap_ryu.maps.records import Record, Records, count, some
+from cvsap_ryu.maps import geography, units
+from cvsap_ryu.maps.records import Record, Records, count, field_name, some
 
-Position = tuple[float, float]
-Places = dict[str, Position]
-
-# The first of these that any link has is the cost.
-COST_FIELDS = (
-    "cost",
-    "weight",
-    "metric",
-    "routingcost",
-    "dist",
-    "distance",
-    "distancekm",
-    "length",
-    "lengthkm",
-    "km",
-)
-# The Mbit/s in one unit of each.
-CAPACITY_FIELDS = {
-    **{
-        f"{quantity}{unit}": factor
-        for quantity in ("capacity", "bandwidth", "bw")
-        for unit, factor in (("mbps", 1), ("mbits", 1), ("gbps", 1e3), ("gbits", 1e3), ("", 1))
-    },
-    "linkspeedraw": 1e-6,
-}
-_LONGITUDE_FIELDS = ("longitude", "lon", "lng", "long")
-_LATITUDE_FIELDS = ("latitude", "lat")
-_EARTH_RADIUS_KM = 6371.0
+# Light in glass fibre.
+KM_PER_MS = 200
 # What an instance allows.
-_LARGEST_COST = 1e12
+_LARGEST = 1e12
+_LARGEST_RATE = 1e18
+_UNCLEAR_UNITS = {"delay": " in ms", "latency": " in ms", "rtt": " in ms", "delays": " in seconds"}
 
 
-def positions(records: Records, nodes: Mapping[str, Record]) -> tuple[Places, bool]:
-    """The nodes' positions by name, and whether they are degrees on the globe."""
-    found = {}
-    in_degrees = any(node.first(_LONGITUDE_FIELDS) for node in nodes.values())
-    for name, node in nodes.items():
-        pair = node.fields.get("pos")
-        if isinstance(pair, list) and len(pair) >= 2:
-            node.fields.update(x=pair[0], y=pair[1])
-        across = node.first(_LONGITUDE_FIELDS if in_degrees else ("x",))
-        up = node.first(_LATITUDE_FIELDS if in_degrees else ("y",))
-        if across and up and not (_is_blank(node.fields[across]) or _is_blank(node.fields[up])):
-            x, y = records.number(node, across, signed=True), records.number(node, up, signed=True)
-            if x is not None and y is not None:
-                found[name] = (x, y)
-    if not found:
-        records.notes.append("No node has coordinates.")
-    elif missing := [name for name in nodes if name not in found]:
-        records.notes.append(
-            f"Kept without coordinates: {count(len(missing), 'node')} ({some(missing)})."
+class Figures:
+    """Each method gives a figure for each link, and notes where it came from."""
+
+    def __init__(
+        self,
+        records: Records,
+        links: list[Record],
+        ends: list[tuple[str, str]],
+        globe: geography.Places,
+    ) -> None:
+        self._records, self._links = records, links
+        self._note = records.notes.append
+        self._fields = {name for link in links for name in link.fields}
+        self._lengths = geography.lengths(ends, globe)
+
+    def costs(self, cost_field: str | None) -> list[float]:
+        present = self._present(
+            units.COST_FIELDS if cost_field is None else [field_name(cost_field)]
         )
-    if in_degrees and (off := [n for n, (x, y) in found.items() if abs(x) > 360 or abs(y) > 90]):
-        records.notes.append(f"The coordinates are not degrees ({some(off)}); they serve to draw.")
-        in_degrees = False
-    return found, in_degrees
-
-
-def costs(
-    records: Records, links: list[Record], ends: list[tuple[str, str]], globe: Places
-) -> list[float]:
-    """Each link's cost, given the names of its ends and the nodes that lie on the globe."""
-    present = [name for name in COST_FIELDS if any(name in link.fields for link in links)]
-    if present:
-        name = present[0]
-        others = f", not {some(map(repr, present[1:]))}" if present[1:] else ""
-        records.notes.append(f"Costs are the links' {name!r}{others}.")
-        if lacking := [link.where for link in links if name not in link.fields]:
-            records.notes.append(
-                f"Cost 1 for want of {name!r}: {count(len(lacking), 'link')} ({some(lacking)})."
+        if present:
+            name = present[0]
+            others = f", not {some(map(repr, present[1:]))}" if present[1:] else ""
+            self._note(f"Costs are the links' {cost_field or name!r}{others}.")
+            self._note_lacking("Cost 1", name)
+            return [
+                self._number(link, name) if name in link.fields else 1.0 for link in self._links
+            ]
+        if cost_field is not None:
+            self._refuse_cost_field(cost_field)
+        elif self._lengths:
+            kilometres, guesses = self._lengths
+            self._note(
+                f"Costs are great-circle distances in whole kilometres, at least 1.{guesses}"
             )
+            return [float(max(1, round(length))) for length in kilometres]
+        self._note(
+            "Every link costs 1: there are no costs, and too few known lengths. "
+            "--cost-field can name a field that holds them."
+        )
+        return [1.0] * len(self._links)
+
+    def capacities(self) -> list[float | None]:
+        """In Mbit/s."""
+        present = self._present(units.CAPACITY_FIELDS) or self._readable(units.SPEED_FIELDS)
+        names = [link.first(present) for link in self._links]
+        if used := [name for name in present if name in names]:
+            bare = any(name in ("capacity", "bandwidth", "bw", "speed") for name in used)
+            unit = ", taken as Mbit/s where they have no unit" if bare else ""
+            lacking = names.count(None)
+            rest = f"; unlimited without it: {count(lacking, 'link')}" if lacking else ""
+            self._note(f"Capacities are the links' {some(map(repr, used))}{unit}{rest}.")
         return [
-            records.number(link, name, largest=_LARGEST_COST) or 0.0 if name in link.fields else 1.0
-            for link in links
+            self._scaled(link, name, _LARGEST_RATE) if name else None
+            for link, name in zip(self._links, names, strict=True)
         ]
 
-    return _lengths(records, ends, globe)
+    def delays(self) -> list[float | None]:
+        """In milliseconds: a link's own, or else the time that light takes along it."""
+        own = self._readable(units.DELAY_FIELDS)[:1]
+        length = self._readable(units.LENGTH_FIELDS)[:1]
+        delays: list[float | None] = []
+        sources = []
+        for index, link in enumerate(self._links):
+            if name := link.first(own):
+                delay = self._scaled(link, name)
+                source = f"the links' {name!r}" + _UNCLEAR_UNITS.get(name, "")
+                source = f"half of {source}" if name.startswith("rtt") else source
+            elif name := link.first(length):
+                delay = self._scaled(link, name) / KM_PER_MS
+                source = f"the links' {name!r} at {KM_PER_MS} km a millisecond"
+            elif self._lengths:
+                delay = self._lengths[0][index] / KM_PER_MS
+                source = f"great-circle distances at {KM_PER_MS} km a millisecond"
+            else:
+                delays.append(None)
+                continue
+            delays.append(min(round(delay, 6), _LARGEST))
+            sources.append(source)
+        if sources:
+            lacking = delays.count(None)
+            rest = f"; 0 for want of that: {count(lacking, 'link')}" if lacking else ""
+            self._note(f"Delays are {', or else '.join(dict.fromkeys(sources))}{rest}.")
+        return delays
 
+    def _present(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if name in self._fields]
 
-def _lengths(records: Records, ends: list[tuple[str, str]], globe: Places) -> list[float]:
-    known = [_kilometres(globe[a], globe[b]) for a, b in ends if a in globe and b in globe]
-    if not known or 2 * len(known) < len(ends):
-        records.notes.append("Every link costs 1: there are no costs, and too few known lengths.")
-        return [1.0] * len(ends)
-    records.notes.append("Costs are great-circle distances in whole kilometres, at least 1.")
-    median = statistics.median_low(known)
-    if unknown := len(ends) - len(known):
-        records.notes.append(
-            f"Estimated for want of coordinates: {count(unknown, 'link')}. Such a node is put amid "
-            f"its neighbours, and its links cost at least the median, {median:g}."
+    def _readable(self, names: Iterable[str]) -> list[str]:
+        """Most maps serve without these figures, so a field of other values is only noted."""
+        readable = []
+        for name in self._present(names):
+            given = (link for link in self._links if name in link.fields)
+            if bad := next((link for link in given if _value(link, name, _LARGEST) is None), None):
+                self._note(f"{name!r} is not used: {bad.where} has {bad.fields[name]!r:.40}.")
+            else:
+                readable.append(name)
+        return readable
+
+    def _note_lacking(self, what: str, name: str) -> None:
+        if lacking := [link.where for link in self._links if name not in link.fields]:
+            self._note(
+                f"{what} for want of {name!r}: {count(len(lacking), 'link')} ({some(lacking)})."
+            )
+
+    def _refuse_cost_field(self, cost_field: str) -> None:
+        known = sorted({*self._fields, *self._records.unused_fields} - {"source", "target"})
+        close = difflib.get_close_matches(field_name(cost_field), known, n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"they have {some(known) or 'none'}"
+        self._records.faults.append(f"no link has the cost field {cost_field!r}; {hint}")
+
+    def _scaled(self, link: Record, name: str, largest: float = _LARGEST) -> float:
+        return round(self._number(link, name, largest) * units.FIGURES[name].bare, 9)
+
+    def _number(self, link: Record, name: str, largest: float = _LARGEST) -> float:
+        if (number := _value(link, name, largest)) is not None:
+            return number
+        value, hint = link.fields[name], ""
+        if re.fullmatch(r"-?\d+,\d+", str(value)):
+            hint = "; write it with a decimal point"
+        elif name in units.CAPACITY_FIELDS:
+            hint = ", or a rate in bits such as 10G or 100 Mbit/s"
+        self._records.faults.append(
+            f"{link.where}: {name}: {value!r:.60} is not a number from 0 to {largest:g}{hint}"
         )
-    guessed = _amid_neighbours(ends, globe)
-    return [
-        max(
-            _kilometres(guessed[a], guessed[b]) if a in guessed else 0.0,
-            0.0 if a in globe and b in globe else median,
-        )
-        for a, b in ends
-    ]
+        return 0.0
 
 
-def _amid_neighbours(ends: list[tuple[str, str]], globe: Places) -> Places:
-    """A place for every connected node, so that none becomes a short cut across an ocean."""
-    places = dict(globe)
-    while True:
-        around: dict[str, list[Position]] = {}
-        for a, b in ends:
-            for node, neighbour in ((a, b), (b, a)):
-                if node not in places and neighbour in places:
-                    around.setdefault(node, []).append(places[neighbour])
-        if not around:
-            return places
-        for node, points in around.items():
-            longitudes, latitudes = zip(*points, strict=True)
-            places[node] = (statistics.fmean(longitudes), statistics.fmean(latitudes))
-
-
-def capacities(records: Records, links: list[Record]) -> list[float | None]:
-    """Each link's capacity in Mbit/s."""
-    names = [link.first(CAPACITY_FIELDS) for link in links]
-    if used := [repr(name) for name in names if name]:
-        bare = any(name in ("capacity", "bandwidth", "bw") for name in names)
-        unit = ", taken as Mbit/s" if bare else ""
-        rest = f"; unlimited without it: {count(len(links) - len(used), 'link')}"
-        records.notes.append(
-            f"Capacities are the links' {some(used)}{unit}{rest if None in names else ''}."
-        )
-    return [
-        round((records.number(link, name) or 0.0) * CAPACITY_FIELDS[name], 9) if name else None
-        for link, name in zip(links, names, strict=True)
-    ]
-
-
-def _is_blank(value: object) -> bool:
-    """Data frames write NaN for a missing coordinate."""
-    return value is None or str(value).lower() == "nan"
-
-
-def _kilometres(a: Position, b: Position) -> float:
-    (lon_a, lat_a), (lon_b, lat_b) = map(math.radians, a), map(math.radians, b)
-    haversine = (
-        math.sin((lat_b - lat_a) / 2) ** 2
-        + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
-    )
-    return float(max(1, round(2 * _EARTH_RADIUS_KM * math.asin(min(1, math.sqrt(haversine))))))
+def _value(link: Record, name: str, largest: float) -> float | None:
+    number = units.in_own_unit(name, link.fields[name])
+    return number if number is not None and 0 <= number <= largest else None

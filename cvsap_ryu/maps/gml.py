@@ -2,11 +2,16 @@
 
 import html
 import re
+import sys
 from typing import NamedTuple
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.maps.records import Record, Records
+from cvsap_ryu.textfile import refuse_past
 
+MAX_LISTS = 500_000
+MAX_WORDS = 4_000_000
+_DEEPEST = 100
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
 _ENTITY = re.compile(r"&#?\w+;")
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -19,6 +24,8 @@ class _Entry(NamedTuple):
 
 
 def read_gml(text: str) -> Records:
+    refuse_past(MAX_LISTS, "lists", text.count("["))
+    refuse_past(MAX_WORDS, "words", len(text.split(maxsplit=MAX_WORDS)) + text.count('"') // 2)
     graphs = [e.value for e in _parse(text) if e.key == "graph" and isinstance(e.value, list)]
     if len(graphs) != 1:
         raise InputError(f"expected one `graph [ ... ]`, found {len(graphs)}")
@@ -49,7 +56,8 @@ def _add(record: Record, entry: _Entry) -> None:
 def _parse(text: str) -> list[_Entry]:
     open_lists = [(1, list[_Entry]())]
     line, key = 1, None
-    for token in _TOKEN.findall(text):
+    for match in _TOKEN.finditer(text):
+        token = match[0]
         if token == "\n" or token.startswith("#"):
             pass
         elif token == '"':
@@ -59,7 +67,7 @@ def _parse(text: str) -> list[_Entry]:
         elif key is None:
             if not _KEY.fullmatch(token):
                 raise InputError(f"line {line}: expected a key, found {token!r:.40}")
-            key = token.lower()
+            key = sys.intern(token.lower())
         elif token == "]":
             raise InputError(f"line {line}: {key!r} has no value")
         else:
@@ -67,6 +75,8 @@ def _parse(text: str) -> list[_Entry]:
             open_lists[-1][1].append(_Entry(line, key, value))
             if isinstance(value, list):
                 open_lists.append((line, value))
+            if len(open_lists) > _DEEPEST:
+                raise InputError(f"line {line}: nested too deeply")
             key = None
         line += token.count("\n")
     if len(open_lists) > 1:

@@ -1,13 +1,21 @@
 """GraphML. NetworkX's reader invents the nodes that a mistyped link names, and gives no lines."""
 
+import sys
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.maps.records import Record, Records
+from cvsap_ryu.textfile import refuse_past
+
+MAX_ELEMENTS = 1_000_000
+MAX_VALUES = 3_000_000
+_DEEPEST = 100
+_LONGEST_TEXT = 10_000
+_WITH_TEXT = ("data", "default", "nodelabel")
 
 
-@dataclass
+@dataclass(slots=True)
 class _Element:
     tag: str
     attributes: dict[str, str]
@@ -27,6 +35,8 @@ class _Element:
 
 
 def read_graphml(text: str) -> Records:
+    refuse_past(MAX_ELEMENTS, "XML elements", text.count("<") - text.count("</"))
+    refuse_past(MAX_VALUES, "XML attributes", text.count("="))
     root = _parse(text)
     if root.tag != "graphml":
         hint = "; of SNDlib's formats, use the native one" if root.tag == "network" else ""
@@ -38,22 +48,32 @@ def read_graphml(text: str) -> Records:
     if len(graphs) > 1:
         records.notes.append(f"The file's {len(graphs)} graphs, nested or not, are read as one.")
     keys = {key.attributes.get("id"): key for key in root.all("key")}
-    for element in root.all("node", "edge", "hyperedge"):
+    defaults = {tag: _defaults(tag, keys) for tag in ("node", "edge")}
+    elements = root.all("node", "edge", "hyperedge")
+    refuse_past(MAX_VALUES, "default values", sum(len(defaults.get(e.tag, ())) for e in elements))
+    for element in elements:
         if element.tag == "hyperedge":
             records.faults.append(f"line {element.line}: a <hyperedge> is not a link of two nodes")
         else:
             (records.nodes if element.tag == "node" else records.links).append(
-                _record(element, keys, records.faults)
+                _record(element, keys, defaults[element.tag], records.faults)
             )
     return records
 
 
-def _record(element: _Element, keys: dict[str | None, _Element], faults: list[str]) -> Record:
-    record = Record(f"line {element.line}")
+def _defaults(tag: str, keys: dict[str | None, _Element]) -> dict[str, str]:
+    record = Record("")
     for key in keys.values():
-        if key.children and key.attributes.get("for", "all") in (element.tag, "all"):
+        if key.attributes.get("for", "all") in (tag, "all"):
             for default in key.all("default"):
                 record.set(_name(key), default.text)
+    return record.fields
+
+
+def _record(
+    element: _Element, keys: dict[str | None, _Element], defaults: dict[str, str], faults: list[str]
+) -> Record:
+    record = Record(f"line {element.line}", dict(defaults))
     for data in element.children:
         if data.tag != "data":
             continue
@@ -86,14 +106,17 @@ def _parse(text: str) -> _Element:
     skipped = text.count("\n", 0, len(text) - len(body))
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        lowered = {name.lower(): value for name, value in attributes.items()}
+        lowered = {sys.intern(name.lower()): value for name, value in attributes.items()}
         line = parser.CurrentLineNumber + skipped
-        element = _Element(tag.rpartition(":")[2].lower(), lowered, line)
+        element = _Element(sys.intern(tag.rpartition(":")[2].lower()), lowered, line)
         path[-1].children.append(element)
         path.append(element)
+        if len(path) > _DEEPEST:
+            raise InputError(f"line {line}: nested too deeply")
 
     def characters(data: str) -> None:
-        path[-1].text += data
+        if path[-1].tag in _WITH_TEXT and len(path[-1].text) < _LONGEST_TEXT:
+            path[-1].text += data
 
     def refuse_entity(*_: object) -> None:
         line = parser.CurrentLineNumber + skipped

@@ -5,7 +5,8 @@ from typing import Any
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
-from cvsap_ryu.maps.records import Record, Records
+from cvsap_ryu.maps.records import MAX_LINES, Record, Records
+from cvsap_ryu.textfile import refuse_past
 
 
 def read_node_link(text: str) -> Records:
@@ -15,6 +16,9 @@ def read_node_link(text: str) -> Records:
     if "nodes" not in top or len(links) != 1:
         raise InputError('expected an object with "nodes" and either "links" or "edges"')
     records = Records(directed=str(top.get("directed")).lower() in ("true", "1"))
+    for name in ("nodes", links[0]):
+        if isinstance(top[name], list):
+            refuse_past(MAX_LINES, name, len(top[name]))
     for name, found in (("nodes", records.nodes), (links[0], records.links)):
         if not isinstance(top[name], list):
             raise InputError(f"{name}: expected a list")

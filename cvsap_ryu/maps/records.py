@@ -5,14 +5,18 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+from cvsap_ryu.textfile import refuse_past
+
+MAX_LINES = 500_000
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 _LISTED = 5
 _LARGEST = 1e18
 
 
-@dataclass
+@dataclass(slots=True)
 class Record:
     """A node has the field `id`. A link has `source`, `target` and perhaps `directed`."""
 
@@ -37,20 +41,43 @@ class Records:
     directed: bool = False
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    unused_fields: list[str] = field(default_factory=list)
+    """Columns that a table has, and that were not put into the records."""
 
-    def number(
-        self, record: Record, name: str, *, signed: bool = False, largest: float = _LARGEST
-    ) -> float | None:
+    def coordinate(self, record: Record, name: str) -> float | None:
         """The field's value, or None and a fault."""
         value = record.fields[name]
         number = as_number(value)
-        least = -_LARGEST if signed else 0
-        if number is not None and least <= number <= largest:
+        if number is not None and abs(number) <= _LARGEST:
             return number
-        expected = f"a number from {least:g} to {largest:g}"
         hint = "; write it with a decimal point" if re.fullmatch(r"-?\d+,\d+", str(value)) else ""
-        self.faults.append(f"{record.where}: {name}: {value!r:.60} is not {expected}{hint}")
+        self.faults.append(f"{record.where}: {name}: {value!r:.60} is not a coordinate{hint}")
         return None
+
+    def name_nodes_by_links(self) -> None:
+        """For a format that lists only links."""
+        ends = (link.fields.get(end) for link in self.links for end in ("source", "target"))
+        names = [name for name in dict.fromkeys(ends) if name is not None]
+        refuse_past(MAX_LINES, "nodes", len(names))
+        self.nodes = [Record("", {"id": name}) for name in names]
+        spellings: dict[str, str] = {}
+        if alike := [name for name in names if spellings.setdefault(name.casefold(), name) != name]:
+            self.notes.append(f"Names that differ only in case are different nodes: {some(alike)}.")
+
+
+def refuse_long_text(text: str) -> None:
+    refuse_past(MAX_LINES, "lines", text.count("\n"))
+
+
+def components(links: Iterable[tuple[str, str]]) -> list[list[str]]:
+    """The connected parts, each as its nodes."""
+    part_of: dict[str, list[str]] = {}
+    for a, b in links:
+        small, large = sorted((part_of.setdefault(a, [a]), part_of.setdefault(b, [b])), key=len)
+        if small is not large:
+            large += small
+            part_of.update(dict.fromkeys(small, large))
+    return list({id(part): part for part in part_of.values()}.values())
 
 
 def as_number(value: Any) -> float | None:
@@ -60,10 +87,13 @@ def as_number(value: Any) -> float | None:
 
 def tidy(text: str) -> str:
     """Text as a person reads it: composed, without invisible characters or spare blanks."""
+    if text.isascii() and text.isprintable() and "  " not in text:
+        return text.strip()
     visible = "".join(c for c in text if c.isprintable() or c.isspace())
     return " ".join(unicodedata.normalize("NFC", visible).split())
 
 
+@lru_cache(maxsize=1024)
 def field_name(name: str) -> str:
     """`Capacity (Mbps)` and `capacity_mbps` are the same field."""
     return re.sub(r"[\W_]+", "", tidy(name).casefold())

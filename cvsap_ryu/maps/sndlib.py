@@ -3,7 +3,7 @@
 import re
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.maps.records import Record, Records, as_number, count
+from cvsap_ryu.maps.records import Record, Records, as_number, count, refuse_long_text
 
 _SECTION = re.compile(r"(\w+)\s*\(\s*(\))?")
 _NODE = re.compile(r"([^\s()]+)\s*(?:\(\s*([^\s()]+?),?\s+([^\s()]+)\s*\))?")
@@ -11,6 +11,7 @@ _LINK = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\([^
 
 
 def read_sndlib(text: str) -> Records:
+    refuse_long_text(text)
     records = Records()
     section, opened, depth, demands = "", 0, 0, 0
     for number, raw in enumerate(text.split("\n"), start=1):

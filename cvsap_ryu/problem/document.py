@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem.parts import Link, Node, Site
+from cvsap_ryu.problem.parts import Link, Node, Site, plain
 
 VERSION = 1
 _REQUEST = ("mode", "root", "terminals")
 _REQUEST_OPTIONS = ("root_capacity", "max_delay")
-_NETWORK_OPTIONS = ("version", "directed", "sites", "positions")
+_NETWORK_OPTIONS = ("version", "directed", "sites", "positions", "names")
 _REMARKS = ("name", "comment", "description")
 
 
@@ -32,6 +32,7 @@ def network_document(
     sites: Iterable[Site],
     links: Iterable[Link],
     positions: Mapping[Node, tuple[float, float]],
+    names: Mapping[Node, str],
 ) -> dict[str, Any]:
     """A whole document: the network, and the fields that say what is `wanted` on it."""
     document = {
@@ -47,6 +48,8 @@ def network_document(
     }
     if positions:
         document["positions"] = {str(node): list(xy) for node, xy in positions.items()}
+    if names:
+        document["names"] = {str(node): name for node, name in names.items()}
     return document
 
 
@@ -94,16 +97,19 @@ def _request(where: str, fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _network(fields: Mapping[str, Any], requests: list[dict[str, Any]]) -> dict[str, Any]:
-    directed = fields.get("directed", False)
+    directed = plain(fields.get("directed", False))
     if not isinstance(directed, bool):
         raise InputError(f"directed: {directed!r} is neither true nor false")
     sites = tuple(_site(*entry) for entry in _entries("sites", fields))
     links = tuple(_link(*entry) for entry in _entries("links", fields))
     network = {"directed": directed, "sites": sites, "links": links}
-    if "positions" in fields:
+    if "positions" in fields or "names" in fields:
         nodes = [node for request in requests for node in (request["root"], *request["terminals"])]
         nodes += [site.node for site in sites] + [end for link in links for end in link[:2]]
-        network["positions"] = _positions(fields["positions"], nodes)
+        # JSON keys are strings, whatever the node is.
+        by_key = {str(node): node for node in nodes}
+        network["positions"] = _positions(fields.get("positions", {}), by_key)
+        network["names"] = _names(fields.get("names", {}), by_key)
     return network
 
 
@@ -134,13 +140,14 @@ def _fields(
 
 
 def _entries(name: str, fields: Mapping[str, Any], where: str = "") -> list[tuple[str, Any]]:
-    entries = fields.get(name, [])
+    entries = plain(fields.get(name, []))
     if not isinstance(entries, list | tuple):
         raise InputError(f"{where}{name}: expected a list")
     return [(f"{where}{name}[{index}]", entry) for index, entry in enumerate(entries)]
 
 
 def _node(where: str, value: Any) -> Node:
+    value = plain(value)
     if isinstance(value, str | int) and not isinstance(value, bool):
         return value
     # JSON writes the tuples that name the nodes of a NetworkX grid as lists.
@@ -163,15 +170,20 @@ def _link(where: str, value: Any) -> Link:
     )
 
 
-def _positions(value: Any, nodes: Iterable[Node]) -> dict[Node, tuple[float, float]]:
+def _names(value: Any, by_key: Mapping[str, Node]) -> dict[Node, str]:
+    if not isinstance(value, Mapping) or not all(isinstance(name, str) for name in value.values()):
+        raise InputError('names: expected an object of node: "name"')
+    return {by_key.get(str(key), key): name for key, name in value.items()}
+
+
+def _positions(value: Any, by_key: Mapping[str, Node]) -> dict[Node, tuple[float, float]]:
     if not isinstance(value, Mapping):
         raise InputError("positions: expected an object of node: [x, y]")
-    # JSON keys are strings, whatever the node is.
-    by_name = {str(node): node for node in nodes}
     positions = {}
     for name, point in value.items():
+        point = plain(point)
         is_pair = isinstance(point, list | tuple) and len(point) == 2
         if not is_pair or not all(isinstance(v, int | float) and abs(v) < 1e300 for v in point):
             raise InputError(f"positions: {name!r} has {point!r}, not [x, y]")
-        positions[by_name.get(str(name), name)] = (float(point[0]), float(point[1]))
+        positions[by_key.get(str(name), name)] = (float(point[0]), float(point[1]))
     return positions

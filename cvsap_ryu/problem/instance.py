@@ -3,19 +3,20 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.problem import graphs
 from cvsap_ryu.problem.document import instance_fields, network_document, request_document
 from cvsap_ryu.problem.files import read_file
 from cvsap_ryu.problem.parts import (
-    MAX_COST,
     Link,
     Node,
     Site,
     check_roles,
     delay_bound,
+    plain,
+    plain_positions,
     valid_sites,
     validated,
     whole_capacity,
@@ -42,9 +43,14 @@ class Instance:
         default_factory=dict, compare=False, repr=False
     )
     max_delay: float | None = None
+    names: Mapping[Node, str] = field(default_factory=dict, compare=False, repr=False)
+    """What people call the nodes, where a node is an id."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "terminals", tuple(self.terminals))
+        object.__setattr__(self, "root", plain(self.root))
+        object.__setattr__(self, "terminals", tuple(map(plain, self.terminals)))
+        object.__setattr__(self, "directed", bool(self.directed))
+        object.__setattr__(self, "positions", plain_positions(self.positions))
         check_roles(self.mode, self.root, self.terminals)
         if self.mode == "undirected" and self.directed:
             raise InputError("directed: mode 'undirected' needs undirected links")
@@ -75,7 +81,9 @@ class Instance:
         request = request_document(
             self.mode, self.root, self.terminals, self.root_capacity, self.max_delay
         )
-        return network_document(request, self.directed, self.sites, self.links, self.positions)
+        return network_document(
+            request, self.directed, self.sites, self.links, self.positions, self.names
+        )
 
     @classmethod
     def from_graph(
@@ -83,56 +91,31 @@ class Instance:
         graph: Any,
         root: Node,
         terminals: Iterable[Node],
-        sites: Iterable[Site | Node] | None = None,
+        sites: graphs.SitesGiven = None,
         *,
         mode: str = "multicast",
         root_capacity: int | None = None,
-        cost: str = "weight",
-        capacity: str = "capacity",
-        delay: str = "delay",
+        cost: graphs.EdgeFigure = graphs.WEIGHT,
+        capacity: graphs.EdgeFigure = graphs.CAPACITY,
+        delay: graphs.EdgeFigure = graphs.DELAY,
         max_delay: float | None = None,
     ) -> "Instance":
         """Build an instance on a NetworkX graph, digraph or multigraph.
 
-        `cost`, `capacity` and `delay` name edge attributes; an edge without them costs 1, is
-        unlimited and has no delay. A bare node in `sites` is a free, unlimited site. Without
-        `sites` every node is one, which is the Steiner tree problem. The node attribute `pos`
-        gives positions.
+        `cost`, `capacity` and `delay` each name an edge attribute, which some edge must have; or
+        are a function of `(u, v, attributes)`; or None. An edge without them costs 1, is
+        unlimited and has no delay. As in NetworkX, a cost function hides an edge by giving None.
+
+        `sites` lists nodes, which are free and unlimited, and `Site`s; or it maps each node to a
+        cost or to `(cost, capacity)`. Without `sites` every node is one, which is the Steiner
+        tree problem. The node attribute `pos` gives positions.
         """
-        terminals = tuple(terminals)
-        chosen = tuple(
-            site if isinstance(site, Site) else Site(site)
-            for site in (graph if sites is None else sites)
-        )
-        roles = {"root": [root], "terminals": terminals, "sites": [site.node for site in chosen]}
-        for role, nodes in roles.items():
-            for node in nodes:
-                if node not in graph:
-                    raise InputError(f"{role}: {node!r} is not in the graph")
-        links = tuple(
-            Link(
-                tail,
-                head,
-                data.get(cost, 1.0),
-                data.get(capacity),
-                _delay(data.get(delay), max_delay),
-            )
-            for tail, head, data in graph.edges(data=True)
-        )
-        positions = {
-            node: (float(position[0]), float(position[1]))
-            for node, position in graph.nodes(data="pos")
-            if position is not None and not isinstance(position, str)
-        }
-        directed = graph.is_directed()
         return cls(
-            mode, root, terminals, chosen, links, directed, root_capacity, positions, max_delay
+            mode,
+            *graphs.checked_roles(graph, "graph", root, terminals, sites),
+            links=graphs.graph_links(graph, cost, capacity, delay, max_delay is not None),
+            directed=graph.is_directed(),
+            root_capacity=root_capacity,
+            positions=graphs.graph_positions(graph),
+            max_delay=max_delay,
         )
-
-
-def _delay(value: Any, max_delay: float | None) -> Any:
-    """Graphs made for Mininet have delays such as "5ms". They are an error only under a bound."""
-    is_usable = (
-        isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) <= MAX_COST
-    )
-    return value if is_usable or (value is not None and max_delay is not None) else 0.0

@@ -22,6 +22,7 @@ from cvsap_ryu.problem.parts import (
     amount,
     check_roles,
     delay_bound,
+    plain,
     valid_sites,
     validated,
     whole_capacity,
@@ -54,7 +55,8 @@ class TreeRequest:
     pinned: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "terminals", tuple(self.terminals))
+        object.__setattr__(self, "root", plain(self.root))
+        object.__setattr__(self, "terminals", tuple(map(plain, self.terminals)))
         check_roles(self.mode, self.root, self.terminals)
         root_capacity = whole_capacity("root_capacity", self.root_capacity)
         object.__setattr__(self, "root_capacity", root_capacity)
@@ -102,6 +104,7 @@ class JointInstance:
     positions: Mapping[Node, tuple[float, float]] = field(
         default_factory=dict, compare=False, repr=False
     )
+    names: Mapping[Node, str] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "requests", tuple(self.requests))
@@ -210,7 +213,9 @@ class JointInstance:
             | {"rate": r.rate}
             for r in self.requests
         ]
-        return network_document(wanted, self.directed, self.sites, self.links, self.positions)
+        return network_document(
+            wanted, self.directed, self.sites, self.links, self.positions, self.names
+        )
 
 
 def read_instance(path: str | os.PathLike[str]) -> Instance | JointInstance:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias, cast
 
@@ -12,6 +12,7 @@ Node: TypeAlias = Hashable
 MODES = ("multicast", "aggregation", "undirected")
 # Sums of such costs stay exact in double precision, and far below what SCIP takes as infinite.
 MAX_COST = 1e12
+_PLAIN = frozenset((str, int, float))
 
 
 class _LinkTuple(NamedTuple):
@@ -71,6 +72,19 @@ class Site(NamedTuple):
     capacity: int | None = None
 
 
+def plain(value: Any) -> Any:
+    """NumPy's scalars and arrays as Python's own values and tuples, which JSON can write."""
+    if type(value) in _PLAIN:
+        return value
+    if type(value).__module__ == "numpy":
+        return tuple(map(plain, value)) if value.ndim else value.item()
+    return tuple(map(plain, value)) if type(value) is tuple else value
+
+
+def plain_positions(positions: Mapping[Node, Any]) -> dict[Node, tuple[float, float]]:
+    return {plain(node): (float(xy[0]), float(xy[1])) for node, xy in positions.items()}
+
+
 def amount(where: str, value: Any, most: float = MAX_COST) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= most:  # type: ignore[operator]
         raise InputError(f"{where}: {value!r} is not a number from 0 to {most:g}")
@@ -101,7 +115,8 @@ def validated(
         if type(item) is kind:
             cost, capacity, delay = item[-2], item[-1], item.delay if kind is Link else 0
             if (
-                (type(cost) in (float, int) and 0 <= cost <= MAX_COST)
+                (type(item[0]) in _PLAIN and type(item[1]) in _PLAIN)
+                and (type(cost) in (float, int) and 0 <= cost <= MAX_COST)
                 and (capacity is None or (type(capacity) is int and capacity >= 0))
                 and (type(delay) in (float, int) and 0 <= delay <= MAX_COST)
             ):
@@ -117,7 +132,8 @@ def validated(
         }
         if kind is Link:
             numbers["delay"] = amount(f"{name}[{index}].delay", item.delay)
-        result[index] = item._replace(**numbers)
+        nodes = {end: plain(getattr(item, end)) for end in item._fields[:-2]}
+        result[index] = item._replace(**nodes, **numbers)
     return tuple(result)
 
 

@@ -11,7 +11,10 @@ from typing import Any
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem.parts import MAX_COST, Link, Site
+from cvsap_ryu.textfile import refuse_past
 
+MAX_LINES = 1_500_000
+_MOST_WORDS = 20
 _OPENING = re.compile(r"\s*(33d32945|section\s)", re.IGNORECASE)
 # These say nothing about the problem. Any other section would change it, so it is refused.
 _REMARK_SECTIONS = ("comment", "comments", "tree decomposition", "drawing")
@@ -23,6 +26,7 @@ def is_steinlib(text: str) -> bool:
 
 def parse_steinlib(text: str) -> dict[str, Any]:
     """The fields of an `Instance`."""
+    refuse_past(MAX_LINES, "lines", text.count("\n"))
     content = _Content()
     for number, section, words in _statements(text):
         try:
@@ -30,14 +34,14 @@ def parse_steinlib(text: str) -> dict[str, Any]:
         except InputError as error:
             raise InputError(f"line {number}: {error}") from None
         except (ValueError, IndexError):
-            raise InputError(f"line {number}: cannot read {' '.join(words)!r}") from None
+            raise InputError(f"line {number}: cannot read {' '.join(words)!r:.80}") from None
     return content.fields()
 
 
 def _statements(text: str) -> Iterator[tuple[int, str, list[str]]]:
     section = None
     for number, line in enumerate(text.lower().split("\n"), start=1):
-        words = line.partition("#")[0].split()
+        words = line.partition("#")[0].split(maxsplit=_MOST_WORDS)
         if not words or words[0] == "33d32945":
             continue
         if words == ["eof"]:

@@ -1,0 +1,69 @@
+"""The fields that hold a link's figures, and the units that their names and values may have."""
+
+import re
+from typing import Any, NamedTuple
+
+from cvsap_ryu.maps.records import as_number
+
+
+class Unit(NamedTuple):
+    """What a bare number in a field is worth, and what each written unit is, on one scale."""
+
+    bare: float
+    written: dict[str, float]
+
+
+_MBPS = {
+    prefix + bits: factor
+    for prefix, factor in (("", 1e-6), ("k", 1e-3), ("m", 1), ("g", 1e3), ("t", 1e6))
+    for bits in ("", "b", "bps", "bit", "bits", "bit/s", "bits/s", "b/s", "e", "be", "ig", "ige")
+    if prefix or bits.startswith(("bps", "bit", "b/"))
+}
+_KM = {"km": 1, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
+_MS = {"ms": 1, "msec": 1, "us": 1e-3, "\u03bcs": 1e-3, "usec": 1e-3, "ns": 1e-6, "s": 1e3}
+_NO_UNIT = Unit(1, {})
+_BYTES = re.compile(r"[kKMGT]?B(ps|/s)?")
+_WITH_UNIT = re.compile(r"(.*[\d.]) ?([^\W\d]+(?:/[sS])?)")
+
+
+def _fields(names: str, units: dict[str, float], share: float = 1) -> dict[str, Unit]:
+    """Each name alone, and with each unit after it, as in `delay_us`."""
+    written = {unit: factor * share for unit, factor in units.items()}
+    endings = {"": share} | {unit.replace("/", ""): factor for unit, factor in written.items()}
+    return {name + end: Unit(endings[end], written) for name in names.split() for end in endings}
+
+
+# In each table, the first field that is present counts.
+LENGTH_FIELDS = _fields("dist distance length", _KM) | {
+    unit: Unit(_KM[unit], _KM) for unit in ("km", "miles")
+}
+COST_FIELDS = (
+    dict.fromkeys(("cost", "weight", "metric", "routingcost"), _NO_UNIT)
+    | LENGTH_FIELDS
+    | dict.fromkeys(("linkcost", "igpcost", "igpmetric", "ospfcost"), _NO_UNIT)
+)
+CAPACITY_FIELDS = _fields("capacity bandwidth bw", _MBPS) | {"linkspeedraw": Unit(1e-6, _MBPS)}
+# Inventories also write `auto` here, so these count only if every value is a rate.
+SPEED_FIELDS = _fields("speed", _MBPS) | {
+    unit: Unit(_MBPS[unit], _MBPS) for unit in ("mbps", "gbps")
+}
+DELAY_FIELDS = _fields("delay latency", _MS) | _fields("rtt", _MS, share=0.5)
+FIGURES = COST_FIELDS | CAPACITY_FIELDS | SPEED_FIELDS | DELAY_FIELDS
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    match = _WITH_UNIT.fullmatch(text) if text[-1:].isalpha() and len(text) < 100 else None
+    return (match[1], match[2]) if match else (text, "")
+
+
+def in_own_unit(name: str, value: Any) -> float | None:
+    """The value as a bare number of this field: `10G` is 10,000 under `bandwidth`."""
+    digits, written = split_unit(str(value))
+    number = as_number(digits)
+    if number is None or not written:
+        return number
+    unit = FIGURES.get(name, _NO_UNIT)
+    # `10GB` may mean bytes, or be a slip for bits.
+    if written.casefold() not in unit.written or _BYTES.fullmatch(written):
+        return None
+    return round(number * unit.written[written.casefold()] / unit.bare, 9)
