@@ -11,7 +11,10 @@ import pytest
 from cvsap_ryu import Instance, Link, Site, solve
 from tests.support.solver_steps import by_virtual_arcs
 
-pytestmark = pytest.mark.parametrize("method", ["auto", "virtucast", "mcf", "heuristic"])
+pytestmark = [
+    pytest.mark.native,
+    pytest.mark.parametrize("method", ["auto", "virtucast", "mcf", "heuristic"]),
+]
 STAR = Instance(
     "multicast",
     "r",

@@ -51,6 +51,7 @@ def test_virtual_arcs_agree_with_the_papers_model_on_more_terminals(seed):
     assert_same(by_virtual_arcs(instance, relaxed_first=True), reference)
 
 
+@pytest.mark.native
 @pytest.mark.parametrize("seed", range(60))
 def test_steiner_reductions_keep_the_optimum(seed):
     instance = random_steiner_instance(seed, 20 + seed % 40, 3 + seed % 16)
@@ -59,6 +60,7 @@ def test_steiner_reductions_keep_the_optimum(seed):
     assert_no_false_claim(instance, solve(instance, method="heuristic"), reference)
 
 
+@pytest.mark.native
 @pytest.mark.parametrize("seed", range(60))
 def test_the_subset_program_is_a_bound(seed):
     instance = random_instance(seed, 14, 6, 8)
