@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from ryu.app.wsgi import WSGIApplication
 from ryu.base.app_manager import RyuApp
 from ryu.controller import ofp_event
-from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from ryu.controller.handler import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3
 
@@ -26,6 +26,7 @@ from cvsap_ryu.network.topology import Port, Topology
 from cvsap_ryu.openflow.connection import Connection
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.green_clock import GreenClock
+from cvsap_ryu.openflow.switches import is_auxiliary
 from cvsap_ryu.rules.base import BaseRules
 from cvsap_ryu.rules.reconciler import Reconciler
 from cvsap_ryu.settings import Settings, read_settings
@@ -38,13 +39,6 @@ LOG = logging.getLogger("cvsap")
 # Every solve makes thousands of short-lived tuples. At Python's default they reach the oldest
 # generation, whose collection walks every tree and stalls the API.
 YOUNG_OBJECTS = 20_000
-
-_MULTIPART_REPLIES = [
-    ofp_event.EventOFPFlowStatsReply,
-    ofp_event.EventOFPGroupDescStatsReply,
-    ofp_event.EventOFPGroupFeaturesStatsReply,
-    ofp_event.EventOFPMeterConfigStatsReply,
-]
 
 
 class CvsapApp(RyuApp):
@@ -95,6 +89,10 @@ class CvsapApp(RyuApp):
     def _connection(self, event: Any) -> Connection | None:
         return self._fabric.switches.connection_of(event.msg.datapath)
 
+    @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
+    def _features(self, event: Any) -> None:
+        event.msg.datapath.auxiliary_id = event.msg.auxiliary_id  # Ryu does not keep it
+
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
     def _state_changed(self, event: Any) -> None:
         switches = self._fabric.switches
@@ -105,8 +103,9 @@ class CvsapApp(RyuApp):
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def _packet_in(self, event: Any) -> None:
-        if connection := self._connection(event):
-            port = Port(connection.switch, event.msg.match["in_port"])
+        datapath = event.msg.datapath
+        if self._connection(event) or is_auxiliary(datapath):
+            port = Port(datapath.id, event.msg.match["in_port"])
             self._fabric.packet_in(port, bytes(event.msg.data))
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
@@ -123,11 +122,6 @@ class CvsapApp(RyuApp):
     def _barrier_reply(self, event: Any) -> None:
         if connection := self._connection(event):
             connection.on_barrier_reply(event.msg)
-
-    @set_ev_cls(_MULTIPART_REPLIES, MAIN_DISPATCHER)
-    def _multipart_reply(self, event: Any) -> None:
-        if connection := self._connection(event):
-            connection.on_multipart_reply(event.msg)
 
     @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)
     def _error(self, event: Any) -> None:

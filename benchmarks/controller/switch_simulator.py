@@ -10,7 +10,8 @@ import sys
 
 HELLO, ECHO, FEATURES, PACKET_IN, FLOW_REMOVED, PACKET_OUT = 0, 2, 5, 10, 11, 13
 FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER = 14, 15, 18, 20
-GROUP_FEATURES, PORT_DESCRIPTION = 8, 13
+FLOWS, GROUPS, GROUP_FEATURES, PORT_DESCRIPTION = 1, 7, 8, 13
+PART_BYTES = 65_000
 HOST_PORT, NO_BUFFER = 1, 0xFFFFFFFF
 HEADER = struct.Struct("!BBHI")
 
@@ -21,7 +22,7 @@ def host_address(switch):
 
 class Switch(asyncio.Protocol):
     def __init__(self, dpid):
-        self.dpid, self.peers, self.flows, self.groups = dpid, {HOST_PORT: None}, set(), set()
+        self.dpid, self.peers, self.flows, self.groups = dpid, {HOST_PORT: None}, {}, {}
         self.transport, self.unread = None, b""
 
     def connection_made(self, transport):
@@ -47,19 +48,40 @@ class Switch(asyncio.Protocol):
             self.send(kind + 1, xid, body)
         elif kind == FEATURES:
             self.send(kind + 1, xid, struct.pack("!QIBB2xII", self.dpid, 0, 1, 0, 0, 0))
+        elif kind == MULTIPART and body[1] == FLOWS:
+            self.list(xid, FLOWS, self.flows_like(body[8:]))
+        elif kind == MULTIPART and body[1] == GROUPS:
+            self.list(xid, GROUPS, self.groups.values())
         elif kind == MULTIPART:
             self.send(kind + 1, xid, body[:2] + bytes(6) + self.describe(body[1]))
         elif kind == FLOW_MOD:
             self.change_flow(body)
+        elif kind == GROUP_MOD and body[1] == 2:
+            self.groups.pop(body[4:8], None)
         elif kind == GROUP_MOD:
-            (self.groups.discard if body[1] == 2 else self.groups.add)(body[4:8])
+            self.groups[body[4:8]] = len(body).to_bytes(2, "big") + body[2:]
         elif kind == PACKET_OUT:
             end = 16 + int.from_bytes(body[8:10], "big")
             for action in range(16, end, 16):
                 self.emit(int.from_bytes(body[action + 4 : action + 8], "big"), body[end:])
 
+    def flows_like(self, question):
+        """All flows, or those with just that match and cookie. They never count a packet."""
+        cookie, match = question[16:24], question[32:]
+        if match[3] == 4:
+            return self.flows.values()
+        return [f for key, f in self.flows.items() if key[2:] == match and f[24:32] == cookie]
+
+    def list(self, xid, subject, entries):
+        part = bytearray()
+        for entry in entries:
+            if len(part) + len(entry) > PART_BYTES:
+                self.send(MULTIPART + 1, xid, struct.pack("!HH4x", subject, 1) + part)
+                part.clear()
+            part += entry
+        self.send(MULTIPART + 1, xid, struct.pack("!HH4x", subject, 0) + part)
+
     def describe(self, subject):
-        """Tables are reported as empty: these switches are never restarted under load."""
         if subject == GROUP_FEATURES:
             return struct.pack("!10I", 0xF, 0xF, *[2**20] * 8)
         if subject == PORT_DESCRIPTION:
@@ -71,9 +93,10 @@ class Switch(asyncio.Protocol):
         cookie, command, priority = body[:8], body[17], body[22:24]
         match = body[40 : 40 + (int.from_bytes(body[42:44], "big") + 7) // 8 * 8]
         if command == 0:
-            self.flows.add(priority + match)
+            head = struct.pack("!H10x2s10x8s16x", len(body) + 8, priority, cookie)
+            self.flows[priority + match] = head + body[40:]
         elif priority + match in self.flows:
-            self.flows.remove(priority + match)
+            del self.flows[priority + match]
             self.send(FLOW_REMOVED, 0, cookie + priority + b"\2" + bytes(29) + match)
 
     def emit(self, port, frame):

@@ -1,9 +1,12 @@
 """One switch's control channel: an outbox that never blocks, and the answers that are awaited."""
 
+import struct
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 from ryu.lib import hub
+from ryu.ofproto import ofproto_parser
 from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
@@ -12,22 +15,30 @@ from cvsap_ryu.openflow import codec
 from cvsap_ryu.rules.changes import Change
 from cvsap_ryu.rules.reconciler import Refusals
 
-OnAnswer = Callable[[list[Any] | None], None]
+_REPLY_HEAD = ofp.OFP_MULTIPART_REPLY_SIZE
+_parse_reply = parser._MSG_PARSERS[ofp.OFPT_MULTIPART_REPLY]
+
+
+@dataclass
+class _Question:
+    done: Callable[[list[bytes] | None], None]
+    """Gets the messages of the answer: none after an error, and None if it was ignored."""
+    parts: list[bytes] = field(default_factory=list)
+    is_overdue: bool = False
 
 
 class Connection:
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
+        datapath.cvsap_connection = self
         self.switch: int = datapath.id
         self.is_open = True
         self.unanswered_ticks = 0
-        self.readings = 0
-        """Readings of its tables under way. Only the last of them is up to date."""
         # Ryu's own queue blocks at 16 messages, which would let other threads in mid-change.
         self._outbox: list[bytes] = []
         self._is_writing = False
         self._barriers: dict[int, Action] = {}
-        self._questions: dict[int, tuple[list[Any], OnAnswer]] = {}
+        self._questions: dict[int, _Question] = {}
         self._unconfirmed: dict[int, tuple[Change, Refusals]] = {}
 
     @property
@@ -54,20 +65,47 @@ class Connection:
     def barrier(self, done: Action) -> None:
         self._barriers[self.send(parser.OFPBarrierRequest(self.datapath))] = done
 
-    def ask(self, request: Any, done: OnAnswer) -> None:
+    def ask(self, request: Any, done: Callable[[list[Any] | None], None]) -> None:
         """The parts of a multipart reply, joined: none after an error, and None if ignored."""
-        self._questions[self.send(request)] = ([], done)
+
+        def parse(parts: list[bytes] | None) -> None:
+            try:
+                bodies = [
+                    _parse_reply(self.datapath, *ofproto_parser.header(part), part).body
+                    for part in parts or ()
+                ]
+            except (IndexError, struct.error):
+                parts = None  # an answer that cannot be read is as good as none
+            if parts is None:
+                done(None)
+            else:
+                done([each for b in bodies for each in (b if isinstance(b, list) else [b])])
+
+        self._questions[self.send(request)] = _Question(parse)
+
+    def ask_raw(self, request: Any, done: Callable[[bytes | None], None]) -> None:
+        """The bytes of a multipart reply's body; None if it was refused or ignored."""
+        self._questions[self.send(request)] = _Question(
+            lambda parts: done(b"".join(part[_REPLY_HEAD:] for part in parts) if parts else None)
+        )
 
     def give_up_on_ignored_questions(self) -> None:
         """A switch answers a barrier after all before it, so what is open by then stays open."""
-        asked = list(self._questions)
+        asked = {xid: len(question.parts) for xid, question in self._questions.items()}
 
         def give_up() -> None:
-            for xid in asked:
-                if xid in self._questions and not self._questions[xid][0]:
-                    self._questions.pop(xid)[1](None)
+            for xid, parts in asked.items():
+                if xid in self._questions and len(self._questions[xid].parts) == parts:
+                    self._questions.pop(xid).done(None)
 
         self.barrier(give_up)
+
+    def chase_answers(self) -> None:
+        """Give up on what was open at the last call too, if the switch has passed it over."""
+        if any(question.is_overdue for question in self._questions.values()):
+            self.give_up_on_ignored_questions()
+        for question in self._questions.values():
+            question.is_overdue = True
 
     def apply(self, stages: list[list[Change]], done: Callable[[Refusals], None]) -> None:
         refusals: Refusals = []
@@ -91,27 +129,29 @@ class Connection:
         if done := self._barriers.pop(message.xid, None):
             done()
 
-    def on_multipart_reply(self, message: Any) -> None:
-        self.unanswered_ticks = 0
-        if message.xid in self._questions:
-            parts, done = self._questions[message.xid]
-            parts += message.body if isinstance(message.body, list) else [message.body]
-            if not message.flags & ofp.OFPMPF_REPLY_MORE:
-                del self._questions[message.xid]
-                done(parts)
+    def takes_reply(self, xid: int, message: bytes) -> bool:
+        """False for the answer to another app's question."""
+        question = self._questions.get(xid)
+        if question is None:
+            return False
+        self.unanswered_ticks, question.is_overdue = 0, False
+        question.parts.append(bytes(message))
+        if not int.from_bytes(message[10:12], "big") & ofp.OFPMPF_REPLY_MORE:
+            self._questions.pop(xid).done(question.parts)
+        return True
 
     def on_error(self, message: Any) -> None:
         if message.xid in self._unconfirmed:
             change, refusals = self._unconfirmed[message.xid]
             refusals.append((change, codec.describe_error(message)))
         elif message.xid in self._questions:
-            self._questions.pop(message.xid)[1]([])
+            self._questions.pop(message.xid).done([])
 
     def close(self) -> None:
         self.is_open = False
         self._barriers.clear()
         while self._questions:
-            self._questions.popitem()[1][1]([])
+            self._questions.popitem()[1].done([])
 
     def _write(self) -> None:
         try:
@@ -120,3 +160,16 @@ class Connection:
                 self.datapath.send(b"".join(batch))
         finally:
             self._is_writing = False
+
+
+def _take_or_parse_reply(
+    datapath: Any, version: int, kind: int, length: int, xid: int, message: bytes
+) -> Any:
+    """Ryu would parse every reply, at a cost that is too high for whole tables."""
+    connection = getattr(datapath, "cvsap_connection", None)
+    if connection and connection.takes_reply(xid, message):
+        return None
+    return _parse_reply(datapath, version, kind, length, xid, message)
+
+
+parser._MSG_PARSERS[ofp.OFPT_MULTIPART_REPLY] = _take_or_parse_reply

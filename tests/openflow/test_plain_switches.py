@@ -44,7 +44,7 @@ def test_a_switch_that_describes_nothing_comes_up_and_stays(complains, monkeypat
     clock, topology, counts = SimClock(), Topology(), []
     switches = Switches(clock, topology, Reconciler(clock), lambda switch: [])
     switches.connected(PlainSwitch(clock, switches, complains))
-    clock.run(1)
+    clock.run(10)
     switches.read_counters(DPID, [Flow(DPID, Match(1), (), 7)], counts.append)
     clock.run(30)
     assert (topology.switches[DPID].has_groups, counts) == (not complains, [{}])

@@ -1,0 +1,102 @@
+"""A switch's listings of its flows, groups and meters, read from their bytes.
+
+Ryu's parser builds dozens of objects for each flow, which an audit of every table cannot afford.
+Here it sees only the fields and instructions that have not been met before.
+"""
+
+import struct
+from collections.abc import Iterator
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any
+
+from ryu.ofproto import ofproto_v1_3 as ofp
+from ryu.ofproto import ofproto_v1_3_parser as parser
+
+from cvsap_ryu.openflow import codec
+from cvsap_ryu.rules.entries import (
+    COOKIE_BASE,
+    COOKIE_MASK,
+    Actions,
+    Flow,
+    Group,
+    Match,
+    Meter,
+)
+
+ListedFlow = tuple[int, int, bytes]
+"""Cookie, priority, and the match with the instructions: all that does not change with time."""
+
+_FLOW_HEAD = struct.Struct("!H10xH10xQQ8x")
+_NUMBERED_HEAD = struct.Struct("!H2xI")
+_CACHED = 1 << 14
+
+
+def flows(listing: bytes) -> Iterator[tuple[ListedFlow, int]]:
+    """Each flow of ours, with its count of packets."""
+    at, last = 0, len(listing) - ofp.OFP_FLOW_STATS_SIZE
+    while at <= last:
+        length, priority, cookie, packets = _FLOW_HEAD.unpack_from(listing, at)
+        if length < ofp.OFP_FLOW_STATS_SIZE:
+            return
+        if cookie & COOKIE_MASK == COOKIE_BASE:
+            yield (cookie, priority, listing[at + _FLOW_HEAD.size : at + length]), packets
+        at += length
+
+
+def numbered(listing: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each group or meter, with its id."""
+    at = 0
+    while at + _NUMBERED_HEAD.size <= len(listing):
+        length, id = _NUMBERED_HEAD.unpack_from(listing, at)
+        if length < _NUMBERED_HEAD.size:
+            return
+        yield id, listing[at : at + length]
+        at += length
+
+
+def decode_flow(switch: int, listed: ListedFlow) -> Flow | None:
+    """None for a match on fields that we never use."""
+    cookie, priority, rest = listed
+    values: list[Any] = [None] * len(Match._fields)
+    values[0], at, end = priority, 4, rest[2] << 8 | rest[3]
+    while at < end:
+        start, at = at, at + 4 + rest[at + 3]
+        field = _field(rest[start:at])
+        if field is None:
+            return None
+        values[field[0]] = field[1]
+    actions, meter = _instructions(rest[(end + 7) & ~7 :])
+    return Flow(switch, Match._make(values), actions, cookie, meter)
+
+
+def ryu_match(listed: ListedFlow) -> Any:
+    return parser.OFPMatch.parser(listed[2], 0)
+
+
+def decode_group(switch: int, listed: bytes) -> Group:
+    return codec.decode_group(switch, parser.OFPGroupDescStats.parser(listed, 0))
+
+
+def decode_meter(switch: int, listed: bytes) -> Meter:
+    return codec.decode_meter(switch, parser.OFPMeterConfigStats.parser(listed, 0))
+
+
+@lru_cache(maxsize=_CACHED)
+def _field(encoded: bytes) -> tuple[int, Any] | None:
+    """Its place in a Match, and its value."""
+    name, value = ofp.oxm_to_user(*ofp.oxm_parse(encoded, 0)[:3])
+    match = codec.decode_match(0, {name: value})
+    return match and (Match._fields.index(name), getattr(match, name))
+
+
+@lru_cache(maxsize=_CACHED)
+def _instructions(encoded: bytes) -> tuple[Actions, int | None]:
+    instructions, at = [], 0
+    while at < len(encoded):
+        instructions.append(parser.OFPInstruction.parser(encoded, at))
+        at += max(instructions[-1].len, 8)
+    stats = SimpleNamespace(priority=0, match={}, instructions=instructions, cookie=0)
+    flow = codec.decode_flow(0, stats)
+    assert flow
+    return flow.actions, flow.meter
