@@ -6,11 +6,14 @@
 """
 
 import math
+from contextlib import suppress
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
+from cvsap_ryu.api.events import MAX_LISTENERS
+from cvsap_ryu.client import RefusedError
 from cvsap_ryu.lab import Layout, Link, Switch, switch_id, wait_until
 from tests.e2e.support import multicast, multicast_body, stream_of
 
@@ -31,7 +34,8 @@ LAYOUT = Layout(
 NETWORK_FILE = LAYOUT.network_file(defaults={"link_capacity_mbps": 100, "site_cost": 0.5})
 H1, H2, H3, H4, H5, H6, SILENT = LAYOUT.addresses
 S1, S2, S3, S4, S5, S6 = map(switch_id, range(1, 7))
-RED, FORMER_ROUTE = "rgb(220, 38, 38)", "rgb(213, 219, 229)"
+RED, FORMER_ROUTE = "rgb(200, 30, 30)", "rgb(163, 174, 192)"
+LOAD, DARK_LOAD = "rgb(47, 126, 216)", "rgb(88, 166, 255)"
 
 
 @pytest.fixture(scope="module")
@@ -236,21 +240,25 @@ def test_aggregation_through_a_clicked_agent(lab, tab):
     lab.kill_agent(H2)
 
 
-def test_a_repair_is_shown_and_the_lost_link_stays_for_a_while(lab, tab, cut):
+def test_a_repair_is_shown_and_the_lost_link_stays(lab, tab, cut):
     tab.page.clock.install()
     tab.open(multicast(lab, 1, [3, 5]))
     places = tab.places()
     assert not tab.pixels(RED)
     cut(2, 3)
-    expect(tab("#activity")).to_contain_text(f"Link {MARKUP} \N{EN DASH} Celle is lost")
+    expect(tab("#activity")).to_contain_text(f"Link {MARKUP} \N{EN DASH} Celle is down")
     expect(tab("#activity")).to_contain_text("Tree repaired: cost 3.5 → 5.5")
     expect(tab.figure("Repairs")).to_have_text("1")
-    tab.wait_for_label("lost")
+    tab.wait_for_label("down")
     assert tab.pixels(RED)
     assert tab.pixels(FORMER_ROUTE)
     assert ["Düren → Celle", "1", "1", "1%"] in rows(tab, "#links")
     tab.page.clock.fast_forward(31_000)
-    wait_until(lambda: not links_between(tab, S2, S3), "the lost link to go")
+    wait_until(lambda: not tab.pixels(FORMER_ROUTE), "the former route to fade")
+    assert tab.places() == places
+    tab.page.reload()
+    expect(tab("#down-count")).to_have_text("1 link down")
+    tab.wait_for_label("down")
     assert tab.places() == places
 
     cut(3, 5)
@@ -289,6 +297,89 @@ def test_the_list_is_paged_and_filtered_by_the_controller(lab, tab):
 def test_a_refused_network_file_is_reported(lab, tab):
     tab.open()
     lab.controller.write_network_file("switches: 7")
-    expect(tab("#trouble")).to_contain_text("The network file was refused")
+    expect(tab("#notices")).to_contain_text("The network file was refused")
     lab.controller.write_network_file(NETWORK_FILE)
-    expect(tab("#trouble")).to_be_hidden()
+    expect(tab("#notices")).to_be_empty()
+
+
+def test_a_switch_that_is_down_is_on_a_later_page_until_it_is_forgotten(lab, tab):
+    lab.fabric.disconnect_switch(5)
+    try:
+        wait_until(lambda: lab.client.topology()["down"]["switches"], "the switch to be down")
+        tab.open()
+        tab.wait_for_role(S5, "down")
+        expect(tab("#down-rows .who")).to_have_text(["Switch Essen"])
+        expect(tab.point_at(S5)).to_contain_text("Down since")
+        tab.button("Take these off the map").click()
+        wait_until(lambda: S5 not in tab.nodes(), "the switch to go")
+    finally:
+        lab.fabric.connect_switch(5)
+        lab.wait_until_ready()
+
+
+def test_load_has_a_colour_of_its_own_in_both_themes(lab, tab):
+    tab.open()
+    assert not tab.pixels(LOAD)
+    multicast(lab, 1, [3], rate_mbps=50)
+    wait_until(lambda: tab.pixels(LOAD), "the load")
+    tab.page.emulate_media(color_scheme="dark")
+    wait_until(lambda: tab.pixels(DARK_LOAD) and not tab.pixels(LOAD), "the dark theme")
+    expect(tab("main")).to_have_css("background-color", "rgb(15, 21, 33)")
+
+
+def test_search_finds_switches_hosts_and_requests(lab, tab):
+    request = multicast(lab, 1, [3])
+    tab.open()
+    keys, frame = tab.page.keyboard, tab("#map").bounding_box()
+    keys.type("/duren")
+    expect(tab("#found .who")).to_have_text(["Düren", H4])
+    keys.press("Enter")
+    centre = (frame["x"] + frame["width"] / 2, frame["y"] + frame["height"] / 2)
+    wait_until(lambda: math.dist(*tab.on_screen(S4), centre) < 2, "Düren in the middle")
+    keys.type("nowhere")
+    expect(tab("#found")).to_contain_text("Nothing found")
+    tab("#search").fill(H3)
+    tab("#found button", has_text=request["group"]).click()
+    expect(tab("#summary h2")).to_contain_text(request["group"])
+
+
+def test_hosts_are_picked_by_their_switches(lab, tab):
+    lab.announce([SILENT])
+    tab.open()
+    tab.wait_for_role(SILENT, "host")
+    tab.button("New request").click()
+    tab.click(S1, S3, S6)
+    expect(tab("#found .who")).to_have_text([H6, SILENT])
+    tab("#found button").last.click()
+    expect(tab("[name=terminals]")).to_have_value(f"{H3}, {SILENT}")
+    tab("[name=terminals]").fill("s6")
+    tab.button("Create").click()
+    expect(tab("#editor-error")).to_contain_text(f"s6 has the hosts {H6}, {SILENT}")
+    tab("[name=terminals]").fill(f"essen, {H2} Celle")
+    tab.button("Create").click()
+    expect(tab("#summary .badge").first).to_have_text("active")
+    assert (only_request(lab)["root"], only_request(lab)["terminals"]) == (H1, [H5, H2, H3])
+
+
+def test_a_browsers_own_event_source_reads_the_events(lab, tab):
+    request = multicast(lab, 1, [3])
+    tab.open()
+    script = """id => new Promise(done => new EventSource(`v1/events?request=${id}`)
+        .addEventListener("request", ({data}) => done(JSON.parse(data).group)))"""
+    assert tab.page.evaluate(script, request["id"]) == request["group"]
+
+
+def test_a_page_without_a_listeners_place_still_follows_and_later_gets_one(lab, tab):
+    streams = []
+    with suppress(RefusedError):
+        while len(streams) < 100:
+            stream = lab.client.events(["health"])
+            next(stream)
+            streams.append(stream)
+    assert len(streams) == MAX_LISTENERS
+    tab.open()
+    request = multicast(lab, 1, [3])
+    expect(tab("#requests b")).to_have_text([request["group"]])
+    with tab.page.expect_response(lambda answer: "/events" in answer.url and answer.ok):
+        for stream in streams:
+            stream.close()

@@ -1,19 +1,22 @@
-// Tells of faults and repairs, which are over too quickly to be seen between two polls.
+// Tells of faults and repairs, which are over too quickly to be seen on the map.
 
 import { byId, element } from "./dom.js";
 import { count, figure } from "./format.js";
-import { linkId, LOST_MILLISECONDS } from "./network.js";
+import { linkId } from "./network.js";
 
+const SHOWN_MILLISECONDS = 30_000;
 const MOST_LINES = 4;
 const MOST_NAMED = 2;
 
 export class Activity {
   #settled = null;
-  #repair = { at: 0, links: [] };
+  #fading;
+  #onFade;
+  /** The links that the chosen request's last repair left, for a while. */
+  former = [];
 
-  /** The links that the chosen request's last repair left, for as long as a loss is shown. */
-  get former() {
-    return Date.now() - this.#repair.at < LOST_MILLISECONDS ? this.#repair.links : [];
+  constructor(onFade) {
+    this.#onFade = onFade;
   }
 
   noteNetwork({ switches, links }, network) {
@@ -27,7 +30,7 @@ export class Activity {
           items.length > MOST_NAMED
             ? [`${items.length} ${many} are`]
             : items.map((item) => `${one} ${name(item)} is`);
-        for (const subject of subjects) tell(`${subject} ${change}`, change === "lost");
+        for (const subject of subjects) tell(`${subject} ${change}`, change === "down");
       }
     }
   }
@@ -35,24 +38,31 @@ export class Activity {
   noteRequest(request) {
     if (request?.id !== this.#settled?.id) {
       this.#settled = null;
-      this.#repair.links = [];
+      this.former = [];
     }
     if (!["active", "degraded"].includes(request?.state)) return;
     const before = this.#settled ?? request;
     this.#settled = request;
     const costs = `cost ${figure(before.solution?.cost)} → ${figure(request.solution?.cost)}`;
     if (request.repairs > before.repairs) {
-      this.#repair = { at: Date.now(), links: before.links.map(linkId) };
+      this.former = before.links.map(linkId);
+      clearTimeout(this.#fading);
+      this.#fading = setTimeout(() => this.#fade(), SHOWN_MILLISECONDS);
       tell(`Tree repaired${request.state === "active" ? "" : " in part"}: ${costs}`);
     } else if (request.solution?.cost !== before.solution?.cost) {
       tell(`New tree: ${costs}`);
     }
     const inUse = new Set(request.links.map(linkId));
-    this.#repair.links = this.#repair.links.filter((id) => !inUse.has(id));
+    this.former = this.former.filter((id) => !inUse.has(id));
     const cutOff = request.unreachable.length;
     if (cutOff === before.unreachable.length) return;
     if (cutOff) tell(`${count(cutOff, "terminal is", "terminals are")} unreachable`, true);
     else tell("No terminal is unreachable now");
+  }
+
+  #fade() {
+    this.former = [];
+    this.#onFade();
   }
 }
 
@@ -60,6 +70,6 @@ function tell(text, isBad = false) {
   const log = byId("activity");
   const time = element("time", {}, new Date().toLocaleTimeString("en-GB"));
   const line = log.appendChild(element("li", { class: isBad && "bad" }, time, text));
-  setTimeout(() => line.remove(), LOST_MILLISECONDS);
+  setTimeout(() => line.remove(), SHOWN_MILLISECONDS);
   if (log.children.length > MOST_LINES) log.firstChild.remove();
 }

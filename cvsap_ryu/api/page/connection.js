@@ -1,53 +1,74 @@
-// Polls the controller, asks for its token, and says when it is away.
+// Listens to the controller, asks for its token, and says when it is away.
 
-import { ApiError, hasToken, setToken } from "./api.js";
+import { api, ApiError, hasToken, setToken } from "./api.js";
 import { byId, fill, say } from "./dom.js";
-import { count } from "./format.js";
 
-const POLL_MILLISECONDS = 1000;
+const RETRY_MILLISECONDS = 1000;
 
 export class Connection {
-  #read;
+  #chosenId;
   #show;
-  #turn = 0;
-  #timer;
+  #abort = new AbortController();
   #failures = 0;
 
-  /** `read` asks the controller; `show` gets its answer, which includes `health`. */
-  constructor(read, show) {
-    this.#read = read;
+  /** `show` gets news by kind: `health`, `topology`, `changes`, and the chosen `request`. */
+  constructor(chosenId, show) {
+    this.#chosenId = chosenId;
     this.#show = show;
     byId("login").addEventListener("submit", (event) => {
       event.preventDefault();
       setToken(byId("token").value.trim());
       event.target.reset();
-      this.poll();
+      this.open();
     });
-    document.addEventListener("visibilitychange", () => document.hidden || this.poll());
+    // A browser has few connections for each server, so a tab out of sight gives its own up.
+    document.addEventListener("visibilitychange", () =>
+      document.hidden ? this.#abort.abort() : this.open(),
+    );
   }
 
-  /** Asks now. An answer that is still on its way is out of date, and is dropped. */
-  async poll() {
-    clearTimeout(this.#timer);
-    const turn = ++this.#turn;
-    const answer = await this.#read().catch((error) => {
-      if (error instanceof ApiError) return error;
-      throw error;
-    });
-    if (turn !== this.#turn) return;
-    if (answer.status === 401) return this.#askForToken();
-    if (!document.hidden) this.#timer = setTimeout(() => this.poll(), POLL_MILLISECONDS);
-    if (answer instanceof ApiError) return this.#failed(answer);
-    this.#succeeded(answer.health);
-    this.#show(answer);
+  /** Starts afresh, and keeps listening until it is called again. */
+  async open() {
+    this.#abort.abort();
+    const { signal } = (this.#abort = new AbortController());
+    while (!signal.aborted) {
+      try {
+        await this.#listen(signal);
+      } catch (error) {
+        if (signal.aborted) return;
+        if (!(error instanceof ApiError)) reportError(error);
+        else if (error.status === 401) return this.#askForToken();
+        else this.#failed(error);
+      }
+      await new Promise((done) => setTimeout(done, RETRY_MILLISECONDS));
+    }
   }
 
-  #succeeded({ switches, requests, network_file_error: fileError }) {
-    this.#failures = 0;
-    const refusal = `The network file was refused, and the last good one holds: ${fileError}`;
-    this.#report("Live", fileError && refusal);
-    const census = [count(switches, "switch", "switches"), count(requests, "request")];
-    fill(byId("census"), census.join(" · "));
+  async #listen(signal) {
+    const deliver = (news) => {
+      signal.throwIfAborted();
+      this.#failures = 0;
+      this.#report("Live", null);
+      this.#show(news);
+    };
+    const id = this.#chosenId();
+    const request = id ? await api.request(id).catch(nullIfGone) : null;
+    const query = request
+      ? { kinds: "health,topology,changes,request", request: id }
+      : { kinds: "health,topology,changes" };
+    let opening = { request, changes: {} };
+    try {
+      for await (const news of api.events(query, signal)) {
+        deliver({ ...opening, ...news, ...(news.deleted && { request: null }) });
+        opening = {};
+        if (news.deleted) return void this.open();
+      }
+    } catch (error) {
+      // With no place for another listener, each attempt ends in one plain reading instead.
+      if (![404, 429].includes(error.status)) throw error;
+      const [health, topology] = await Promise.all([api.health(), api.topology()]);
+      deliver({ ...opening, health, topology });
+    }
   }
 
   #failed(error) {
@@ -71,4 +92,9 @@ export class Connection {
     byId("login").hidden = state !== "Locked";
     document.body.classList.toggle("live", state === "Live");
   }
+}
+
+function nullIfGone(error) {
+  if (error.status === 404) return null;
+  throw error;
 }

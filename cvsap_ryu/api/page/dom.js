@@ -15,7 +15,7 @@ export function element(tag, attributes, ...children) {
 
 export const note = (kind, text) => element("span", { class: kind }, text);
 
-/** Gives `parent` these children. Nodes are reused, so focus and scrolling outlive a poll. */
+/** Gives `parent` these children. Nodes are reused, so focus and scrolling outlive an update. */
 export function fill(parent, ...children) {
   patchChildren(parent, element("div", {}, children));
 }
@@ -50,7 +50,7 @@ function patch(old, fresh) {
   if (old.isEqualNode(fresh)) return old;
   if (old.nodeType === Node.TEXT_NODE) return Object.assign(old, { data: fresh.data });
   for (const name of old.getAttributeNames()) {
-    if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+    if (!fresh.hasAttribute(name) && name !== "open") old.removeAttribute(name);
   }
   for (const { name, value } of fresh.attributes) old.setAttribute(name, value);
   patchChildren(old, fresh);

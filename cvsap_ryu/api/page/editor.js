@@ -2,11 +2,12 @@
 
 import { api } from "./api.js";
 import { byId, fill, say } from "./dom.js";
+import { isIpv6, typedAddresses } from "./hosts.js";
 import { showPlan } from "./plan-panel.js";
 
 const HOST_FIELDS = ["root", "terminals", "agents"];
+const FIRST_GROUPS = ["239.1.1.1", "ff3e::8000:1"];
 
-const addresses = (field) => [...new Set(field.value.split(/[\s,;]+/).filter(Boolean))];
 const number = (field) => (field.value === "" ? undefined : field.valueAsNumber);
 
 export class Editor {
@@ -37,7 +38,7 @@ export class Editor {
     const unfold = ({ target }) => target.closest("details")?.setAttribute("open", "");
     this.#form.addEventListener("invalid", unfold, { capture: true });
     byId("all-agents").addEventListener("click", () => {
-      const running = [...network.hosts.values()].filter((host) => host.agent && !host.lostAt);
+      const running = [...network.hosts.values()].filter((host) => host.agent && !host.downSince);
       this.#fields.agents.value = running.map(({ ip }) => ip).join(", ");
       this.#edited();
       if (!running.length) say(byId("editor-error"), "No host runs an agent: start cvsap agent.");
@@ -49,12 +50,17 @@ export class Editor {
   }
 
   get instruction() {
-    return this.#target === "root" ? "Click the root" : `Click the ${this.#target}`;
+    return `Click the ${this.#target}, or ${this.#target === "root" ? "its switch" : "their switches"}`;
+  }
+
+  /** The group says which of a host's addresses is meant. */
+  get wantsIpv6() {
+    return this.#isMulticast && isIpv6(this.#fields.group.value);
   }
 
   /** The draft with its plan, if it has one, in the shape of a request. */
   get subject() {
-    const agents = this.#isMulticast ? [] : addresses(this.#fields.agents);
+    const agents = this.#isMulticast ? [] : this.#addresses(this.#fields.agents);
     return { ...this.#common(), agents, ...this.#plan };
   }
 
@@ -72,14 +78,14 @@ export class Editor {
     const { root, terminals } = this.#fields;
     if (this.#target === "root") {
       root.value = ip;
-      terminals.value = addresses(terminals).filter((each) => each !== ip).join(", ");
+      terminals.value = this.#addresses(terminals).filter((each) => each !== ip).join(", ");
       this.#aimAt("terminals");
-    } else if (ip === root.value.trim()) {
+    } else if (ip === this.#addresses(root)[0]) {
       root.value = "";
       this.#aimAt("root");
     } else {
       const field = this.#fields[this.#target];
-      const listed = new Set(addresses(field));
+      const listed = new Set(this.#addresses(field));
       if (!listed.delete(ip)) listed.add(ip);
       field.value = [...listed].join(", ");
     }
@@ -90,6 +96,10 @@ export class Editor {
     return this.#fields.mode.value === "multicast";
   }
 
+  #addresses(field, complain) {
+    return typedAddresses(field.value, this.#network, this.wantsIpv6, complain);
+  }
+
   #aimAt(name) {
     this.#target = name;
     for (const each of HOST_FIELDS) this.#fields[each].classList.toggle("target", each === name);
@@ -98,6 +108,11 @@ export class Editor {
   #edited() {
     for (const group of this.#form.querySelectorAll("[data-mode]")) {
       group.hidden = group.disabled = group.dataset.mode !== this.#fields.mode.value;
+    }
+    const { root, group } = this.#fields;
+    // A group that the user has not chosen follows the family of the root's address.
+    if (FIRST_GROUPS.includes(group.value) && /[:.]/.test(root.value) && document.activeElement !== group) {
+      group.value = FIRST_GROUPS[Number(isIpv6(root.value))];
     }
     if (this.#isMulticast && this.#target === "agents") this.#aimAt("terminals");
     this.#revision = crypto.getRandomValues(new Uint32Array(4)).join("-");
@@ -130,8 +145,8 @@ export class Editor {
     const fields = this.#fields;
     return {
       mode: fields.mode.value,
-      root: fields.root.value.trim(),
-      terminals: addresses(fields.terminals),
+      root: this.#addresses(fields.root).join(" "),
+      terminals: this.#addresses(fields.terminals),
       rate_mbps: number(fields.rate_mbps),
       root_capacity: number(fields.root_capacity),
       time_limit: number(fields.time_limit),
@@ -142,10 +157,15 @@ export class Editor {
 
   #body() {
     const fields = this.#fields;
+    for (const name of HOST_FIELDS.filter((each) => !fields[each].matches(":disabled"))) {
+      this.#addresses(fields[name], (cause) => {
+        throw new Error(`${name}: ${cause}`);
+      });
+    }
     if (this.#isMulticast) {
       return { ...this.#common(), group: fields.group.value.trim(), igmp: fields.igmp.checked };
     }
-    const sites = addresses(fields.agents).map((ip) => this.#site(ip));
+    const sites = this.#addresses(fields.agents).map((ip) => this.#site(ip));
     return {
       ...this.#common(),
       port: number(fields.port),

@@ -25,3 +25,13 @@ export const requestTitle = (request) =>
   request.mode === "multicast"
     ? `Multicast to ${request.group}`
     : `Aggregation: ${request.function}, port ${request.port}`;
+
+/** The time of day, with the date unless it is today's. */
+export function moment(text) {
+  const time = new Date(text);
+  const isToday = time.toDateString() === new Date().toDateString();
+  return isToday ? time.toLocaleTimeString("en-GB") : time.toLocaleString("en-GB");
+}
+
+/** Text as it is compared: without letter case, accents or outer space. */
+export const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();

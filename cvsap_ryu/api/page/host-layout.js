@@ -13,30 +13,30 @@ const DIRECTIONS = [0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6, -7, 7, 8].map(
 );
 
 export class HostLayout {
+  /** By a host's `seat`. */
   places = new Map();
   #switchOf = new Map();
 
   /** Only the fan of a switch with a new host changes. */
-  update(network, switchPlaces) {
-    const hosts = [...network.hosts.values()];
-    const newcomers = hosts.filter((host) => this.#switchOf.get(host.ip) !== host.switch);
+  update(hosts, network, switchPlaces) {
+    const newcomers = hosts.filter((host) => this.#switchOf.get(host.seat) !== host.switch);
     const ring = firstRing(network, switchPlaces);
     for (const id of new Set(newcomers.map((host) => host.switch))) {
       const own = hosts.filter((host) => host.switch === id).sort((a, b) => a.port - b.port);
-      for (const [ip, at] of this.#switchOf) if (at === id) this.#forget(ip);
+      for (const [seat, at] of this.#switchOf) if (at === id) this.#forget(seat);
       const centre = switchPlaces.get(id);
       const fans = DIRECTIONS.map((direction) => fan(centre, ring, direction, own.length));
       const points = this.#roomiest(fans, centre, network, switchPlaces);
-      own.forEach(({ ip }, index) => {
-        this.places.set(ip, points[index]);
-        this.#switchOf.set(ip, id);
+      own.forEach(({ seat }, index) => {
+        this.places.set(seat, points[index]);
+        this.#switchOf.set(seat, id);
       });
     }
   }
 
-  #forget(ip) {
-    this.places.delete(ip);
-    this.#switchOf.delete(ip);
+  #forget(seat) {
+    this.places.delete(seat);
+    this.#switchOf.delete(seat);
   }
 
   #roomiest(fans, centre, network, switchPlaces) {

@@ -16,19 +16,20 @@ const SHARES = [0.5, 0.4, 0.6, 0.35, 0.65];
 const [WIRE, LANE, TAKEN] = [1, 6, 255];
 
 const strong = (rank, colour) => ({ rank, colour, font: "600 12px" });
-const STYLES = {
+const styles = () => ({
   root: strong(0, theme.ink),
   unreachable: strong(0, theme.fault),
-  lost: strong(1, theme.fault),
+  down: strong(1, theme.fault),
+  unplugged: { rank: 6, colour: theme.fault, font: "10px" },
   source: strong(1, theme.ink),
   site: strong(1, theme.ink),
-  terminal: { rank: 2, colour: "#0b6f66", font: "600 11px" },
+  terminal: { rank: 2, colour: theme.terminal, font: "600 11px" },
   offered: { rank: 2, colour: theme.ink, font: "11px" },
   transit: { rank: 3, colour: theme.ink, font: "12px" },
   switch: { rank: 5, colour: theme.muted, font: "11px" },
   agent: { rank: 6, colour: theme.muted, font: "10px" },
   host: { rank: 7, colour: theme.muted, font: "10px" },
-};
+});
 
 /** What is already on each small square of the screen. */
 class Occupancy {
@@ -70,7 +71,7 @@ class Occupancy {
 
 /** `nodes` and `edges` are in screen pixels, the edges as `points`. */
 export function paintLabels(context, size, nodes, edges, view) {
-  const { network, tree } = view;
+  const { network, tree, located } = view;
   const screen = new Occupancy(size);
   const used = new Set(tree.paths.flatMap(({ hops }) => hops.map(({ link }) => link)));
   for (const { id, points } of edges.values()) {
@@ -82,9 +83,13 @@ export function paintLabels(context, size, nodes, edges, view) {
   const inSight = nodes.filter(({ x, y }) => x > 0 && y > 0 && x < size.width && y < size.height);
   const crowded = inSight.filter(({ role }) => role === "host").length > MOST_IDLE_HOSTS_NAMED;
   const byId = new Map(nodes.map((node) => [node.id, node]));
+  const styleOf = styles();
   const names = inSight
-    .filter(({ role }) => role !== "host" || !(crowded || tree.paths.length))
-    .map((node) => nodeLabel(node, network, byId.get(network.hosts.get(node.id)?.switch)));
+    .filter(({ id, role }) => id === located || role !== "host" || !(crowded || tree.paths.length))
+    .map((node) => ({
+      ...(node.id === located ? strong(-2, theme.accent) : styleOf[node.role]),
+      ...nodeLabel(node, network, byId.get(network.hosts.get(node.id)?.switch)),
+    }));
   const labels = [...names, ...linkLabels(edges, view)].sort((a, b) => a.rank - b.rank);
 
   Object.assign(context, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
@@ -115,7 +120,7 @@ function nodeLabel(node, network, uplink) {
       y: node.y + down * rise,
     }));
   const text = shortened(network.name(node.id));
-  return { ...STYLES[node.role], text, spots, reluctance: uplink ? 3 : 1 };
+  return { text, spots, reluctance: uplink ? 3 : 1 };
 }
 
 /** Away from the switch and never at a corner, lest the label be taken for a neighbour's. */
@@ -136,12 +141,13 @@ function* linkLabels(edges, { network, tree, highlighted }) {
   const rides = (path, id, from) => path.hops.some((hop) => hop.link === id && hop.from === from);
   const colourOn = (id, from) => tree.paths.find((path) => rides(path, id, from))?.colour;
   for (const { id, points } of edges.values()) {
-    if (network.links.get(id)?.lostAt) yield boxed("lost", -1, theme.fault, points);
+    const link = network.links.get(id);
+    if (link?.downSince && network.hasBothEnds(link)) yield boxed("down", -1, theme.fault, points);
   }
   for (const { id, from, to, copies, load } of tree.links) {
     if (lit && !rides(lit, id, from)) continue;
     const points = edges.get(id)?.points;
-    if (!points || network.links.get(id).lostAt) continue;
+    if (!points || network.links.get(id)?.downSince) continue;
     const isLong = distance(points[0], points.at(-1)) >= SHORTEST_LINK_WITH_FIGURES;
     const isTwoWay = tree.links.some((other) => other.id === id && other.from === to);
     const way = isTwoWay ? `${arrow(from < to ? points : points.toReversed())} ` : "";

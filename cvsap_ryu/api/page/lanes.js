@@ -7,6 +7,7 @@ import { theme } from "./theme.js";
 const PITCH = 5.5;
 const WIDEST_BUNDLE = 24;
 const SHORTEST_WITH_ARROW = 50;
+const HALO = 22;
 const DIMMED = 0.14;
 
 /**
@@ -25,7 +26,9 @@ export function paintLanes(context, course, { tree, former, highlighted }) {
 
   context.save();
   context.lineCap = context.lineJoin = "round";
-  for (const link of former) stroke(context, course(link), theme.former, 10);
+  context.setLineDash([0, 10]); // round dots, which nothing else on the map is
+  for (const link of former) stroke(context, course(link), theme.former, 6);
+  context.setLineDash([]);
   for (const link of unprotected) {
     stroke(context, course(link), theme.unprotected, 10 + pitch(link) * riders.get(link).length);
   }
@@ -80,4 +83,13 @@ function arrow(context, lane, colour, width, share) {
   const corners = [0, 2.3, -2.3].map((turn) => step(lane[at], heading + turn, 3.5 + width));
   trace(context, corners);
   Object.assign(context, { fillStyle: colour }).fill();
+}
+
+/** A halo behind the node that a search has found. */
+export function paintHalo(context, { x, y }) {
+  context.save();
+  context.beginPath();
+  context.arc(x, y, HALO, 0, 2 * Math.PI);
+  Object.assign(context, { fillStyle: theme.accent, globalAlpha: 0.3 }).fill();
+  context.restore();
 }

@@ -1,35 +1,48 @@
 // Wires the parts together. The address's fragment is the id of the chosen request.
 
 import { Activity } from "./activity.js";
-import { api } from "./api.js";
 import { Connection } from "./connection.js";
 import { byId, element, fill, say } from "./dom.js";
+import { DownPanel } from "./down-panel.js";
 import { Editor } from "./editor.js";
+import { showHealth } from "./health.js";
+import { addressesAt, hostsOnMap, isIpv6 } from "./hosts.js";
 import { NetworkMap } from "./map.js";
 import { Network } from "./network.js";
 import { RequestList } from "./request-list.js";
 import { RequestPanel } from "./request-panel.js";
+import { Search } from "./search.js";
+import { onThemeChange } from "./theme.js";
 import { TreePanel } from "./tree-panel.js";
 import { treeOf } from "./tree.js";
 
 let request = null;
 let tree = null;
 let absence = null;
-
-const network = new Network();
-const activity = new Activity();
-const connection = new Connection(read, show);
-const list = new RequestList(() => connection.poll());
-const editor = new Editor(network, render, ({ id }) => choose(id));
-const requestPanel = new RequestPanel(() => connection.poll(), () => choose(""));
-const treePanel = new TreePanel(render);
-const map = new NetworkMap((ip) => {
-  if (editor.isOpen) editor.pick(ip);
-  else if (requestPanel.isPicking) requestPanel.toggle(ip);
-  else treePanel.pinPathOf(ip);
-});
+let located = null;
 
 const chosenId = () => location.hash.slice(1);
+const isPicking = () => editor.isOpen || requestPanel.isPicking;
+
+const network = new Network();
+const activity = new Activity(render);
+const connection = new Connection(chosenId, show);
+const list = new RequestList(chosenId);
+const editor = new Editor(network, render, ({ id }) => choose(id));
+const requestPanel = new RequestPanel(network, render, () => choose(""));
+const treePanel = new TreePanel(render);
+const downPanel = new DownPanel(locate);
+const search = new Search(network, (kind, id) => {
+  if (kind === "request") choose(id);
+  else if (isPicking()) pick(id);
+  else locate(id);
+});
+const map = new NetworkMap((id) => {
+  located = null;
+  if (id && isPicking()) pick(id);
+  else if (network.hosts.has(id)) treePanel.pinPathOf(id);
+  else render();
+});
 
 function choose(id) {
   editor.close();
@@ -38,55 +51,65 @@ function choose(id) {
   render();
 }
 
-async function readChosen() {
-  try {
-    return chosenId() ? await api.request(chosenId()) : null;
-  } catch (error) {
-    if (error.status === 404) return null;
-    throw error;
+/** `id` is a host, or a switch that stands for its hosts. */
+function pick(id) {
+  const found = addressesAt(network, id, editor.isOpen ? editor.wantsIpv6 : isIpv6(request.root));
+  if (found.length !== 1) search.offer(found, `No host is known at ${network.name(id)}.`);
+  else if (editor.isOpen) editor.pick(found[0]);
+  else requestPanel.toggle(found[0]);
+}
+
+function locate(id) {
+  const shownAs = ({ ip, aliases }) => ip === id || aliases.includes(id);
+  located = hostsOnMap(network, tree).find(shownAs)?.ip ?? id;
+  render();
+  map.centreOn(located);
+}
+
+function show(news) {
+  if (news.health) showHealth(news.health);
+  if (news.changes) list.reload();
+  if (news.topology) {
+    activity.noteNetwork(network.update(news.topology), network);
+    downPanel.show(network);
+    const option = (ip) => element("option", { value: ip }, network.whereabouts(ip));
+    fill(byId("known-hosts"), [...network.hosts.keys()].map(option));
   }
-}
-
-async function read() {
-  const calls = [api.health(), api.topology(), api.requests(list.query), readChosen()];
-  const [health, topology, page, chosen] = await Promise.all(calls);
-  return { health, topology, page, chosen };
-}
-
-function show({ topology, page, chosen }) {
-  request = chosen;
-  const named = request ? [request.root, ...request.terminals] : [];
-  activity.noteNetwork(network.update(topology, named), network);
-  activity.noteRequest(request);
+  if ("request" in news) activity.noteRequest((request = news.request));
   absence =
     (chosenId() && !request && "That request does not exist, or was deleted") ||
     (!network.switches.size && "No switch has connected yet");
-  list.show(page, chosenId());
-  const option = (ip) => element("option", { value: ip }, network.whereabouts(ip));
-  fill(byId("known-hosts"), [...network.hosts.keys()].map(option));
-  render();
+  if (news.topology || "request" in news) render();
 }
 
 function render() {
   const shown = !editor.isOpen && request?.id === chosenId() ? request : null;
   tree = treeOf(editor.isOpen ? editor.subject : (shown ?? {}), network, tree);
   byId("welcome").hidden = editor.isOpen || Boolean(shown);
-  requestPanel.show(shown, network);
+  byId("legend").classList.toggle("of-tree", tree.paths.length > 0);
+  requestPanel.show(shown);
   treePanel.show(tree, network);
-  const picking = requestPanel.isPicking && "Click a host to add or remove it";
+  const picking = requestPanel.isPicking && "Click a host, or its switch, to add or remove it";
   say(byId("map-note"), editor.isOpen ? editor.instruction : picking || absence);
-  const former = shown ? activity.former : [];
-  const isPicking = editor.isOpen || requestPanel.isPicking;
-  map.show({ network, tree, former, highlighted: treePanel.highlighted, isPicking });
+  map.show({
+    network,
+    tree,
+    hosts: hostsOnMap(network, tree),
+    former: shown ? activity.former : [],
+    highlighted: treePanel.highlighted,
+    located,
+    isPicking: isPicking(),
+  });
 }
 
 addEventListener("hashchange", () => {
   if (chosenId()) editor.close();
-  connection.poll();
+  connection.open();
 });
 byId("new").addEventListener("click", () => {
   choose("");
   editor.open();
 });
 byId("cancel").addEventListener("click", () => choose(""));
-connection.poll();
+onThemeChange(render);
+connection.open();

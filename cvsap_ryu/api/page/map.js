@@ -4,7 +4,7 @@ import { byId, element } from "./dom.js";
 import { best, bounds, distance } from "./geometry.js";
 import { HostLayout } from "./host-layout.js";
 import { paintLabels } from "./labels.js";
-import { paintLanes } from "./lanes.js";
+import { paintHalo, paintLanes } from "./lanes.js";
 import { edgesOf, nodesOf } from "./scene.js";
 import { SwitchLayout } from "./switch-layout.js";
 
@@ -40,19 +40,19 @@ export class NetworkMap {
   #drawn = Promise.resolve();
   #userHasMoved = false;
 
-  constructor(onHostClick) {
+  /** `onClick` gets the id of a node, or null. */
+  constructor(onClick) {
     const graph = this.#graph;
     const canvas = this.#frame.firstElementChild;
     canvas.setAttribute("role", "application");
     canvas.setAttribute("aria-label", "Network map. Arrow keys move it, plus and minus zoom.");
     graph.on("beforeDrawing", (context) => this.#view && this.#paintBelow(context));
     graph.on("afterDrawing", (context) => this.#view && this.#paintAbove(context));
-    graph.on("click", ({ pointer }) => {
-      const ip = this.#hostAt(pointer.canvas);
-      if (ip) onHostClick(ip);
-    });
+    graph.on("click", ({ pointer }) => this.#view && onClick(this.#nodeAt(pointer.canvas)));
     this.#frame.addEventListener("pointermove", ({ offsetX: x, offsetY: y }) => {
-      this.#frame.classList.toggle("pointing", Boolean(this.#hostAt(graph.DOMtoCanvas({ x, y }))));
+      const id = this.#nodeAt(graph.DOMtoCanvas({ x, y }));
+      const isTarget = id && (this.#view.isPicking || this.#view.network.hosts.has(id));
+      this.#frame.classList.toggle("pointing", Boolean(isTarget));
     });
     for (const move of ["zoom", "dragEnd"]) graph.on(move, () => (this.#userHasMoved = true));
     // The library sets its own view after this event.
@@ -62,9 +62,18 @@ export class NetworkMap {
     byId("zoom-out").addEventListener("click", () => this.#zoom(1 / ZOOM_STEP));
   }
 
-  /** `view` is {network, tree, former, highlighted, isPicking}. Views wait for the layout. */
+  /** `view` is what `render` in main.js makes. Views wait for the layout. */
   show(view) {
     this.#drawn = this.#drawn.then(() => this.#draw(view)).catch(reportError);
+  }
+
+  centreOn(id) {
+    this.#drawn = this.#drawn.then(() => {
+      const position = this.#nodes.get(id);
+      if (!position) return;
+      this.#userHasMoved = true;
+      this.#graph.moveTo({ position, scale: Math.max(1, this.#graph.getScale()) });
+    });
   }
 
   async #draw(view) {
@@ -72,12 +81,13 @@ export class NetworkMap {
     const afresh = await this.#switches.update(network);
     if (afresh) this.#hosts = new HostLayout();
     const { places } = this.#switches;
-    // A switch came during the layout, and the next view will place it.
+    // The network changed during the layout, and the next view will place it.
     if ([...network.switches.keys()].some((id) => !places.has(id))) return;
-    this.#hosts.update(network, places);
-    const place = (id) => places.get(id) ?? this.#hosts.places.get(id);
+    if (view.hosts.some((host) => !places.has(host.switch))) return;
+    this.#hosts.update(view.hosts, network, places);
+    const place = ({ id, seat }) => places.get(id) ?? this.#hosts.places.get(seat);
     this.#view = view;
-    const nodes = nodesOf(view).map((node) => ({ ...node, ...place(node.id) }));
+    const nodes = nodesOf(view).map((node) => ({ ...node, ...place(node) }));
     synchronise(this.#nodes, nodes);
     synchronise(this.#edges, edgesOf(view, nodes));
     if (afresh) this.#fit();
@@ -99,12 +109,12 @@ export class NetworkMap {
     this.#graph.moveTo({ scale: factor * this.#graph.getScale() });
   }
 
-  /** Hosts are small, so a near miss counts. */
-  #hostAt(point) {
+  /** Nodes are small, so a near miss counts. */
+  #nodeAt(point) {
     const nearest = best(this.#nodes.get(IN_SIGHT), (node) => -distance(node, point));
     const reach = Math.max(CLICK_REACH, CLICK_REACH / this.#graph.getScale());
     const isHit = nearest && distance(nearest, point) <= reach;
-    return isHit && this.#view.network.hosts.has(nearest.id) ? nearest.id : null;
+    return isHit ? nearest.id : null;
   }
 
   /** The library has no public way to follow a curved edge. */
@@ -116,6 +126,8 @@ export class NetworkMap {
   }
 
   #paintBelow(context) {
+    const located = this.#view.located && this.#nodes.get(this.#view.located);
+    if (located) paintHalo(context, located);
     paintLanes(context, (id, from) => this.#course(id, from), this.#view);
   }
 

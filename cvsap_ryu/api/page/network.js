@@ -1,6 +1,4 @@
-// The topology as the page knows it: what is there now, and what was lost a moment ago.
-
-export const LOST_MILLISECONDS = 30_000;
+// The topology as the page shows it. What is down has `downSince`.
 
 /** Names a cable, whichever of its two directions is given. */
 export const linkId = (hop) =>
@@ -17,25 +15,27 @@ export function load(hop, extraMbps = 0) {
 export class Network {
   switches = new Map();
   links = new Map();
+  /** By address. Addresses with the same `card` belong to one machine. */
   hosts = new Map();
 
-  /**
-   * Takes the API's topology, and returns the switches and links that went or came back.
-   * The hosts in `named` stay, with their switches, however long they are lost.
-   */
-  update(topology, named) {
-    const hosts = topology.hosts.map((host) => ({ ...host, id: host.ip }));
-    const kept = new Set(named.flatMap((ip) => [ip, this.hosts.get(ip)?.switch]));
-    const switches = merge(this.switches, topology.switches, kept);
-    const links = merge(this.links, cables(topology.links), kept);
-    merge(this.hosts, hosts, kept);
-    for (const [id, link] of this.links) {
-      if (!this.switches.has(link.from) || !this.switches.has(link.to)) this.links.delete(id);
-    }
-    for (const [ip, host] of this.hosts) {
-      if (!this.switches.has(host.switch)) this.hosts.delete(ip);
-    }
-    return { switches, links };
+  /** Takes the API's topology, and returns the switches and links that went or came back. */
+  update({ switches, links, hosts, down }) {
+    const before = { ...this };
+    const marked = (items) => items.map((item) => ({ ...item, downSince: item.since }));
+    const isPlaced = (...ids) => ids.every((id) => this.switches.has(id));
+    this.switches = indexed([...switches, ...marked(down.switches)]);
+    this.links = indexed(
+      cables([...links, ...marked(down.links)]).filter(({ from, to }) => isPlaced(from, to)),
+    );
+    this.hosts = indexed(
+      [...hosts, ...marked(down.hosts)]
+        .filter((host) => isPlaced(host.switch))
+        .map((host) => ({ ...host, id: host.ip, card: `${host.switch} ${host.port} ${host.mac}` })),
+    );
+    return {
+      switches: changes(before.switches, this.switches),
+      links: changes(before.links, this.links),
+    };
   }
 
   /** A switch's name, in Mininet's style if it has none; a host's address. */
@@ -57,30 +57,34 @@ export class Network {
   /** The cost, capacity and reservation of one direction of a link that is up. */
   terms(hop) {
     const link = this.links.get(linkId(hop));
-    return link?.lostAt ? undefined : link?.directions.find(({ from }) => from === hop.from);
+    return link?.downSince ? undefined : link?.directions.find(({ from }) => from === hop.from);
+  }
+
+  /** False for a link that is down only because a switch at its end is. */
+  hasBothEnds({ from, to }) {
+    return [from, to].every((id) => !this.switches.get(id).downSince);
   }
 }
+
+const indexed = (items) => new Map(items.map((item) => [item.id, item]));
 
 function cables(hops) {
   const byCable = new Map();
   for (const hop of hops) {
-    const id = linkId(hop);
+    const [id, { downSince }] = [linkId(hop), hop];
     const [from, to] = [hop.from, hop.to].sort();
-    if (!byCable.has(id)) byCable.set(id, { id, from, to, directions: [] });
-    byCable.get(id).directions.push(hop);
+    if (!byCable.has(id)) byCable.set(id, { id, from, to, downSince, directions: [] });
+    if (!downSince) byCable.get(id).directions.push(hop);
   }
   return [...byCable.values()];
 }
 
-function merge(known, present, kept) {
-  const now = Date.now();
-  const ids = new Set(present.map(({ id }) => id));
-  const back = present.filter(({ id }) => known.get(id)?.lostAt);
-  const lost = [...known.values()].filter(({ id, lostAt }) => !ids.has(id) && !lostAt);
-  for (const item of present) known.set(item.id, item);
-  for (const item of lost) item.lostAt = now;
-  for (const [id, { lostAt }] of known) {
-    if (lostAt && now - lostAt > LOST_MILLISECONDS && !kept.has(id)) known.delete(id);
-  }
-  return { lost, back };
+function changes(before, after) {
+  const turned = [...after.values()].filter(
+    ({ id, downSince }) => before.has(id) && !downSince !== !before.get(id).downSince,
+  );
+  return {
+    down: turned.filter(({ downSince }) => downSince),
+    back: turned.filter(({ downSince }) => !downSince),
+  };
 }

@@ -1,18 +1,21 @@
 // One page of requests. The controller filters and cuts the list, since it may hold thousands.
 
+import { api } from "./api.js";
 import { byId, element, fill, note } from "./dom.js";
 import { count, streamName } from "./format.js";
 
 const PAGE_SIZE = 15;
+const RETRY_MILLISECONDS = 3000;
 
 export class RequestList {
   /** The `after` of each page beyond the first, up to the one that is shown. */
   #cursors = [];
   #next;
-  #reload;
+  #chosenId;
+  #turn = 0;
 
-  constructor(reload) {
-    this.#reload = reload;
+  constructor(chosenId) {
+    this.#chosenId = chosenId;
     byId("state-filter").addEventListener("change", () => this.#turnTo([]));
     byId("previous").addEventListener("click", () => this.#turnTo(this.#cursors.slice(0, -1)));
     byId("next").addEventListener("click", () => {
@@ -20,17 +23,21 @@ export class RequestList {
     });
   }
 
-  get query() {
-    return { state: byId("state-filter").value, limit: PAGE_SIZE, after: this.#cursors.at(-1) };
+  async reload() {
+    const [turn, state] = [++this.#turn, byId("state-filter").value];
+    const query = { state, limit: PAGE_SIZE, after: this.#cursors.at(-1) };
+    const page = await api.requests(query).catch(() => null);
+    if (turn !== this.#turn) return;
+    if (page) this.#show(page, state);
+    else setTimeout(() => turn === this.#turn && this.reload(), RETRY_MILLISECONDS);
   }
 
-  show({ requests, next }, chosenId) {
+  #show({ requests, next }, state) {
     const page = this.#cursors.length + 1;
     if (!requests.length && page > 1) return this.#turnTo(this.#cursors.slice(0, -1));
     this.#next = next;
-    const { state } = this.query;
     const none = state ? `No request is ${state}.` : "No requests yet.";
-    const rows = requests.map((request) => row(request, request.id === chosenId));
+    const rows = requests.map((request) => row(request, request.id === this.#chosenId()));
     fill(byId("requests"), rows.length ? rows : element("li", { class: "hint" }, none));
     fill(byId("page-number"), String(page));
     byId("pager").hidden = page === 1 && !next;
@@ -42,7 +49,7 @@ export class RequestList {
   #turnTo(cursors) {
     this.#cursors = cursors;
     this.#next = undefined;
-    this.#reload();
+    this.reload();
   }
 }
 

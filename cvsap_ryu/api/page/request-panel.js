@@ -3,21 +3,24 @@
 import { api } from "./api.js";
 import { byId, element, fill, note, say } from "./dom.js";
 import { count, figure, requestTitle } from "./format.js";
+import { isIpv6, typedAddresses } from "./hosts.js";
 import { badge } from "./request-list.js";
 import { figures, member, solutionSummary } from "./tree-panel.js";
+
+/** By `flowing`, which is null until the controller has two readings. */
+const TRAFFIC = { true: () => badge("flowing"), false: () => note("badge idle", "no traffic") };
 
 export class RequestPanel {
   #request = null;
   #toDelete = null;
-  #onChange;
+  #network;
 
-  /** `onChange` is called when the controller or the picking mode has changed. */
-  constructor(onChange, onClose) {
-    this.#onChange = onChange;
+  /** `onChange` is called when the picking mode has changed. */
+  constructor(network, onChange, onClose) {
+    this.#network = network;
     byId("join").addEventListener("submit", async (event) => {
       event.preventDefault();
-      const ip = event.target.elements.ip.value.trim();
-      if (await this.#attempt(api.join(this.#request.id, ip))) event.target.reset();
+      if (await this.#attempt(this.#join(event.target.elements.ip.value))) event.target.reset();
     });
     byId("pick").addEventListener("click", () => {
       byId("pick").ariaPressed = !this.isPicking;
@@ -45,7 +48,7 @@ export class RequestPanel {
     this.#attempt(terminals.includes(ip) ? api.leave(id, ip) : api.join(id, ip));
   }
 
-  show(request, network) {
+  show(request) {
     if (request?.id !== this.#request?.id) {
       say(byId("request-error"), null);
       byId("pick").ariaPressed = false;
@@ -54,8 +57,16 @@ export class RequestPanel {
     byId("request").hidden = !request;
     if (!request) return;
     byId("join").hidden = request.state === "failed";
-    fill(byId("summary"), summary(request));
-    fill(byId("members"), members(request, network));
+    fill(byId("summary"), summary(request, this.#network));
+    fill(byId("members"), members(request, this.#network));
+  }
+
+  async #join(text) {
+    const { id, root } = this.#request;
+    const refuse = (cause) => {
+      throw new Error(cause);
+    };
+    for (const ip of typedAddresses(text, this.#network, isIpv6(root), refuse)) await api.join(id, ip);
   }
 
   #askToDelete() {
@@ -67,15 +78,15 @@ export class RequestPanel {
   async #attempt(call) {
     const refusal = await call.then(() => null, (error) => error.message);
     say(byId("request-error"), refusal);
-    this.#onChange();
     return !refusal;
   }
 }
 
-function summary(request) {
+function summary(request, network) {
   const { id, state, reason, improving, solution, entries, packets, repairs } = request;
   const options = ["protect", "meter", "igmp", "automatic"].filter((option) => request[option]);
   const terms = [id, `${figure(request.rate_mbps)} Mbit/s`, ...options].join(" · ");
+  const unmetered = request.unmetered_switches.map((id) => network.name(id)).join(", ");
   return [
     element("h2", {}, requestTitle(request)),
     element("p", { class: "hint" }, terms),
@@ -84,10 +95,12 @@ function summary(request) {
       { class: "inline" },
       badge(state),
       improving && badge("improving"),
+      solution && TRAFFIC[request.flowing]?.(),
       element("button", { id: "close" }, "Close"),
       element("button", { id: "delete", class: "danger" }, "Delete"),
     ),
     reason && element("p", { class: state === "failed" ? "error" : "reason" }, reason),
+    unmetered && element("p", { class: "reason" }, `Not held to its rate: no meters at ${unmetered}`),
     solution && [
       solutionSummary(solution, entries),
       figures({

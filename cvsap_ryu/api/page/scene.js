@@ -1,98 +1,111 @@
 // The nodes and edges that vis-network draws, with their tooltips as lines of text.
 
-import { count, figure, percent } from "./format.js";
+import { count, figure, moment, percent } from "./format.js";
 import { load, pairId } from "./network.js";
 import { theme } from "./theme.js";
 
 const NEARLY_FULL = 0.9;
 const MANY_HOSTS = 40;
+const MOST_ALIASES = 6;
 const BEND = 0.16;
+const WITHOUT = {
+  groups: "No group tables, so it cannot copy",
+  failover: "No fast failover, so its links are unprotected",
+  chaining: "No chained groups",
+  meters: "No meters, so it holds no sender to a rate",
+};
+
+const outage = (since) => since && `Down since ${moment(since)}`;
 
 function look(shape, size, background, border = background, borderWidth = 1) {
   const hover = { background, border: theme.accent };
   return { shape, size, borderWidth, color: { background, border, hover, highlight: hover } };
 }
 
-const LOOKS = {
+const looks = () => ({
   switch: look("dot", 6.5, theme.paper, theme.wire, 2),
   transit: look("dot", 8, theme.paper, theme.ink, 2),
   source: look("dot", 9, theme.ink),
   site: look("diamond", 12, theme.site, theme.ink, 2),
-  lost: look("dot", 7, theme.paper, theme.fault, 2),
+  down: look("dot", 8, theme.paper, theme.fault, 2),
+  unplugged: look("square", 4.5, theme.paper, theme.fault, 1.5),
   host: look("square", 4.5, theme.wire),
   agent: look("hexagon", 8, theme.agent),
   offered: look("hexagon", 9, theme.agent, theme.ink, 2),
   root: look("star", 11, theme.ink),
   terminal: look("square", 7, theme.terminal, theme.paper),
   unreachable: look("triangleDown", 8, theme.fault),
-};
+});
 
-export function nodesOf({ network, tree, isPicking }) {
-  const hidesIdleHosts = !isPicking && tree.paths.length > 0 && network.hosts.size > MANY_HOSTS;
+export function nodesOf({ network, hosts, tree, located, isPicking }) {
+  const hidesIdleHosts = !isPicking && tree.paths.length > 0 && hosts.length > MANY_HOSTS;
+  const lookOf = looks();
   const crossed = new Set(tree.paths.flatMap((path) => path.nodes));
-  const switchRole = ({ id, lostAt }) =>
-    (lostAt && "lost") ||
+  const switchRole = ({ id, downSince }) =>
+    (downSince && "down") ||
     (tree.sites.has(id) && "site") ||
     (id === tree.rootSwitch && "source") ||
     (crossed.has(id) ? "transit" : "switch");
-  const hostRole = ({ id, agent, lostAt }) =>
-    (id === tree.root && !lostAt && "root") ||
+  const hostRole = ({ id, agent, downSince }) =>
+    (id === tree.root && !downSince && "root") ||
     (tree.unreachable.has(id) && "unreachable") ||
-    (lostAt && "lost") ||
+    (downSince && "unplugged") ||
     (tree.sites.has(id) && "site") ||
     (tree.terminals.has(id) && "terminal") ||
     (tree.offered.has(id) && "offered") ||
     (agent ? "agent" : "host");
-  const node = (id, role, tip) => ({
+  const node = ({ id, seat }, role, tip) => ({
     id,
+    seat,
     role,
     tip: tip.filter(Boolean),
-    hidden: hidesIdleHosts && role === "host" && !crossed.has(id),
-    ...LOOKS[role],
+    hidden: hidesIdleHosts && role === "host" && !crossed.has(id) && id !== located,
+    ...lookOf[role],
   });
   return [
     ...[...network.switches.values()].map((each) =>
-      node(each.id, switchRole(each), switchTip(each, network, tree)),
+      node(each, switchRole(each), switchTip(each, network, tree)),
     ),
-    ...[...network.hosts.values()].map((each) =>
-      node(each.id, hostRole(each), hostTip(each, network, tree)),
-    ),
+    ...hosts.map((each) => node(each, hostRole(each), hostTip(each, network, tree))),
   ];
 }
 
-function switchTip({ id, groups, entries, lostAt }, network, tree) {
+function switchTip({ id, lacks = [], entries, downSince }, network, tree) {
   return [
     network.name(id),
     `Switch ${id}`,
-    lostAt && "Lost",
+    outage(downSince),
     tree.sites.has(id) && "Active site: it copies",
-    !groups && "No group tables, so it cannot copy",
-    `Trees hold ${count(entries.flows, "flow")} and ${count(entries.groups, "group")}`,
+    ...lacks.map((ability) => WITHOUT[ability] ?? `No ${ability}`),
+    entries && `Trees hold ${count(entries.flows, "flow")} and ${count(entries.groups, "group")}`,
   ];
 }
 
-function hostTip({ ip, mac, port, agent, lostAt }, network, tree) {
+function hostTip({ ip, aliases, mac, port, agent, downSince }, network, tree) {
   return [
     ip,
     `${mac} on ${network.whereabouts(ip)}, port ${port}`,
-    lostAt && "Lost",
+    aliases.length && `Also ${aliases.slice(0, MOST_ALIASES).join(", ")}`,
+    outage(downSince),
     ip === tree.root && "Root",
     tree.terminals.has(ip) && (tree.unreachable.has(ip) ? "Unreachable terminal" : "Terminal"),
     tree.sites.has(ip) ? "Active site: its agent merges" : agent && "Runs an agent",
   ];
 }
 
-export function edgesOf({ network, tree }, nodes) {
+export function edgesOf({ network, hosts, tree }, nodes) {
   const unseen = new Set(nodes.filter(({ hidden }) => hidden).map(({ id }) => id));
   const painted = new Set(tree.paths.flatMap(({ hops }) => hops.map(({ link }) => link)));
   if (tree.rootSwitch) painted.add(pairId(tree.root, tree.rootSwitch));
-  const stroke = (id, lost, share) => {
-    const color = lost ? theme.fault : share >= NEARLY_FULL ? theme.warning : theme.wire;
+  const stroke = (id, isDown, share) => {
+    const showsLoad = share > 0 && !tree.paths.length;
+    const loaded = share >= NEARLY_FULL ? theme.warning : showsLoad && theme.load;
+    const color = isDown ? theme.fault : loaded || theme.wire;
     // The lanes of the paths lie below. The edge stays, unseen, for its tooltip.
-    const opacity = lost ? 1 : painted.has(id) ? 0 : 0.6;
+    const opacity = isDown || showsLoad ? 1 : painted.has(id) ? 0 : 0.6;
     return {
-      width: lost ? 2.5 : 1.3 + (tree.paths.length ? 0 : 5 * Math.min(1, share)),
-      dashes: lost ? [6, 6] : false,
+      width: isDown ? 2.5 : showsLoad ? 2 + 4 * Math.min(1, share) : 1.3,
+      dashes: isDown ? [6, 6] : false,
       color: { color, opacity, hover: color, highlight: color },
     };
   };
@@ -103,12 +116,12 @@ export function edgesOf({ network, tree }, nodes) {
     to: link.to,
     tip: linkTip(link, network, tree),
     smooth: curve(bends.get(link.id)),
-    ...stroke(link.id, link.lostAt, Math.max(...link.directions.map((hop) => load(hop) ?? 0))),
+    ...stroke(link.id, link.downSince, Math.max(0, ...link.directions.map((hop) => load(hop) ?? 0))),
   }));
-  const access = [...network.hosts.values()].map((host) => {
+  const access = hosts.map((host) => {
     const id = pairId(host.ip, host.switch);
     const ends = { from: host.ip, to: host.switch };
-    return { id, ...ends, hidden: unseen.has(host.ip), ...stroke(id, host.lostAt, 0) };
+    return { id, ...ends, hidden: unseen.has(host.ip), ...stroke(id, host.downSince, 0) };
   });
   return [...cables, ...access];
 }
@@ -145,7 +158,7 @@ function linkTip(link, network, tree) {
     (unprotected ? ", unprotected" : "");
   return [
     network.linkName(link),
-    ...(link.lostAt ? ["Lost"] : link.directions.map(direction)),
+    ...(link.downSince ? [outage(link.downSince)] : link.directions.map(direction)),
     ...tree.links.filter(({ id }) => id === link.id).map(use),
   ];
 }

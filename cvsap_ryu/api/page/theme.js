@@ -1,15 +1,20 @@
-// The style sheet's colours and font, for the canvas.
+// The style sheet's colours and font, for the canvas. They follow the system's light or dark.
 
-const style = getComputedStyle(document.documentElement);
 const NAMES =
-  "ink muted wire paper ground accent terminal site agent warning fault unprotected former font";
+  "ink muted wire paper ground accent terminal site agent warning fault unprotected former " +
+  "load font paths";
+const darkness = matchMedia("(prefers-color-scheme: dark)");
 
-export const theme = Object.fromEntries(
-  NAMES.split(" ").map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),
-);
+/** Read it when painting, as it changes. `paths` is a list of colours. */
+export const theme = {};
 
-/** No red, which is for faults. */
-export const PATH_COLOURS = [
-  "#2563eb", "#ea7a0c", "#16a34a", "#9333ea", "#0aa5c8",
-  "#e0489f", "#8a5a2b", "#84a80b", "#3b3f9e", "#c9a400",
-];
+function read() {
+  const style = getComputedStyle(document.documentElement);
+  for (const name of NAMES.split(" ")) theme[name] = style.getPropertyValue(`--${name}`).trim();
+  theme.paths = theme.paths.split(/\s+/);
+}
+
+read();
+darkness.addEventListener("change", read);
+
+export const onThemeChange = (action) => darkness.addEventListener("change", action);

@@ -137,6 +137,6 @@ function linkRow(link, network) {
     parallels.length > 1 && [" ", hint(`port ${link.from_port}`)],
     link.unprotected && [" ", note("warning", "unprotected")],
   ];
-  const share = network.terms(link) ? percent(link.load) : note("fault", "lost");
+  const share = network.terms(link) ? percent(link.load) : note("fault", "down");
   return [name, figure(link.copies), figure(link.mbps), share];
 }

@@ -2,7 +2,7 @@
 
 import { best } from "./geometry.js";
 import { linkId, load, pairId } from "./network.js";
-import { PATH_COLOURS } from "./theme.js";
+import { theme } from "./theme.js";
 
 /**
  * `subject` has a request's fields, or as many as exist yet. Paths keep the colours that they
@@ -52,11 +52,11 @@ function routed(paths, links) {
 
 /** Paths that meet get different colours for as long as there are enough. */
 function colour(paths, earlier) {
-  const before = new Map(earlier.map((path) => [path.id, path.colour]));
+  const before = new Map(earlier.map((path) => [path.id, path.shade]));
   const uses = new Map();
   const used = (where, shade) => uses.get(`${where} ${shade}`) ?? 0;
   const give = (path, shade) => {
-    path.colour = shade;
+    Object.assign(path, { shade, colour: theme.paths[shade] });
     for (const where of [...path.nodes, "anywhere"]) {
       uses.set(`${where} ${shade}`, used(where, shade) + 1);
     }
@@ -65,6 +65,6 @@ function colour(paths, earlier) {
   for (const path of paths.filter((each) => !each.colour)) {
     const clashes = (shade) => path.nodes.reduce((sum, node) => sum + used(node, shade), 0);
     const fitness = (shade) => -paths.length * clashes(shade) - used("anywhere", shade);
-    give(path, best(PATH_COLOURS, fitness));
+    give(path, best([...theme.paths.keys()], fitness));
   }
 }

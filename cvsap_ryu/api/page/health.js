@@ -1,0 +1,23 @@
+// The controller's health: its counts in the header, and what is wrong with its network file.
+
+import { byId, element, fill } from "./dom.js";
+import { count } from "./format.js";
+
+export function showHealth(health) {
+  const { switches, requests, network_file_error: refusal } = health;
+  const unmatched = health.network_file_unmatched ?? [];
+  const census = [count(switches, "switch", "switches"), count(requests, "request")];
+  fill(byId("census"), census.join(" · "));
+  const refused = `The network file was refused, and the last good one holds: ${refusal}`;
+  fill(
+    byId("notices"),
+    refusal && element("p", { class: "banner", role: "alert" }, refused),
+    unmatched.length > 0 &&
+      element(
+        "details",
+        { class: "banner" },
+        element("summary", {}, "Some entries of the network file match nothing in the network"),
+        element("ul", {}, unmatched.map((sentence) => element("li", {}, sentence))),
+      ),
+  );
+}
