@@ -118,7 +118,9 @@ class Tab:
         wait_until(lambda: self.nodes().get(node, {}).get("role") == role, f"{node} as {role}")
 
     def wait_for_label(self, text):
-        wait_until(lambda: any(each["text"] == text for each in self.labels() or ()), f"label {text}")
+        wait_until(
+            lambda: any(each["text"] == text for each in self.labels() or ()), f"label {text}"
+        )
 
     def on_screen(self, *nodes):
         """The window's point at each node."""

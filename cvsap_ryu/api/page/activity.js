@@ -25,7 +25,8 @@ export class Activity {
       ["Link", "links", links, (link) => network.linkName(link)],
     ];
     for (const [one, many, changes, name] of kinds) {
-      for (const [change, items] of Object.entries(changes)) {
+      for (const [change, all] of Object.entries(changes)) {
+        const items = changes === links ? all.filter((link) => network.hasBothEnds(link)) : all;
         const subjects =
           items.length > MOST_NAMED
             ? [`${items.length} ${many} are`]

@@ -10,7 +10,8 @@ export class DownPanel {
   /** `onLocate` gets the id of a node to bring into view. */
   constructor(onLocate) {
     byId("down").addEventListener("click", ({ target }) => {
-      if (target.id === "forget") api.forgetDown().catch(({ message }) => say(byId("trouble"), message));
+      const complain = ({ message }) => say(byId("trouble"), message);
+      if (target.id === "forget") api.forgetDown().catch(complain);
       const id = target.closest("[data-node]")?.dataset.node;
       if (id) onLocate(id);
     });
@@ -20,7 +21,8 @@ export class DownPanel {
     const down = (items) => [...items.values()].filter(({ downSince }) => downSince);
     const switches = down(network.switches);
     const links = down(network.links).filter((link) => network.hasBothEnds(link));
-    const hosts = down(network.hosts).filter((host) => !network.switches.get(host.switch).downSince);
+    const isAtLiveSwitch = (host) => !network.switches.get(host.switch).downSince;
+    const hosts = down(network.hosts).filter(isAtLiveSwitch);
     const counts = [
       switches.length && count(switches.length, "switch", "switches"),
       links.length && count(links.length, "link"),

@@ -6,6 +6,7 @@ import { isIpv6, typedAddresses } from "./hosts.js";
 import { showPlan } from "./plan-panel.js";
 
 const HOST_FIELDS = ["root", "terminals", "agents"];
+const ADDRESS_LIKE = /^[\da-f]*[:.]/i;
 const FIRST_GROUPS = ["239.1.1.1", "ff3e::8000:1"];
 
 const number = (field) => (field.value === "" ? undefined : field.valueAsNumber);
@@ -50,7 +51,9 @@ export class Editor {
   }
 
   get instruction() {
-    return `Click the ${this.#target}, or ${this.#target === "root" ? "its switch" : "their switches"}`;
+    return this.#target === "root"
+      ? "Click the root, or its switch"
+      : `Click the ${this.#target}, or their switches`;
   }
 
   /** The group says which of a host's addresses is meant. */
@@ -111,7 +114,8 @@ export class Editor {
     }
     const { root, group } = this.#fields;
     // A group that the user has not chosen follows the family of the root's address.
-    if (FIRST_GROUPS.includes(group.value) && /[:.]/.test(root.value) && document.activeElement !== group) {
+    const isUnchosen = FIRST_GROUPS.includes(group.value) && document.activeElement !== group;
+    if (isUnchosen && ADDRESS_LIKE.test(root.value)) {
       group.value = FIRST_GROUPS[Number(isIpv6(root.value))];
     }
     if (this.#isMulticast && this.#target === "agents") this.#aimAt("terminals");

@@ -14,7 +14,7 @@ const DIMMED = 0.14;
  * `course(link, from)` gives the points along a link, starting at that node, or null if the link
  * is not on the map. `former` holds the links that a repair has left.
  */
-export function paintLanes(context, course, { tree, former, highlighted }) {
+export function paintLanes(context, course, { network, tree, former, highlighted }) {
   const unprotected = new Set(tree.links.filter((each) => each.unprotected).map(({ id }) => id));
   const paths = [...uplink(tree), ...tree.paths];
   const riders = new Map();
@@ -27,7 +27,9 @@ export function paintLanes(context, course, { tree, former, highlighted }) {
   context.save();
   context.lineCap = context.lineJoin = "round";
   context.setLineDash([0, 10]); // round dots, which nothing else on the map is
-  for (const link of former) stroke(context, course(link), theme.former, 6);
+  for (const link of former.filter((id) => !network.links.get(id)?.downSince)) {
+    stroke(context, course(link), theme.former, 6);
+  }
   context.setLineDash([]);
   for (const link of unprotected) {
     stroke(context, course(link), theme.unprotected, 10 + pitch(link) * riders.get(link).length);

@@ -66,7 +66,8 @@ export class RequestPanel {
     const refuse = (cause) => {
       throw new Error(cause);
     };
-    for (const ip of typedAddresses(text, this.#network, isIpv6(root), refuse)) await api.join(id, ip);
+    const addresses = typedAddresses(text, this.#network, isIpv6(root), refuse);
+    for (const ip of addresses) await api.join(id, ip);
   }
 
   #askToDelete() {
@@ -89,18 +90,22 @@ function summary(request, network) {
   const unmetered = request.unmetered_switches.map((id) => network.name(id)).join(", ");
   return [
     element("h2", {}, requestTitle(request)),
-    element("p", { class: "hint" }, terms),
+    element(
+      "div",
+      { class: "inline" },
+      note("hint", terms),
+      element("button", { id: "close" }, "Close"),
+      element("button", { id: "delete", class: "danger" }, "Delete"),
+    ),
     element(
       "div",
       { class: "inline" },
       badge(state),
       improving && badge("improving"),
       solution && TRAFFIC[request.flowing]?.(),
-      element("button", { id: "close" }, "Close"),
-      element("button", { id: "delete", class: "danger" }, "Delete"),
     ),
     reason && element("p", { class: state === "failed" ? "error" : "reason" }, reason),
-    unmetered && element("p", { class: "reason" }, `Not held to its rate: no meters at ${unmetered}`),
+    unmetered && element("p", { class: "reason" }, `No meter limits its rate at ${unmetered}`),
     solution && [
       solutionSummary(solution, entries),
       figures({

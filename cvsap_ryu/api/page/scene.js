@@ -6,7 +6,7 @@ import { theme } from "./theme.js";
 
 const NEARLY_FULL = 0.9;
 const MANY_HOSTS = 40;
-const MOST_ALIASES = 6;
+const MOST_ADDRESSES = 6;
 const BEND = 0.16;
 const WITHOUT = {
   groups: "No group tables, so it cannot copy",
@@ -15,6 +15,8 @@ const WITHOUT = {
   meters: "No meters, so it holds no sender to a rate",
 };
 
+const some = (addresses) =>
+  addresses.slice(0, MOST_ADDRESSES).join(", ") + (addresses.length > MOST_ADDRESSES ? "…" : "");
 const outage = (since) => since && `Down since ${moment(since)}`;
 
 function look(shape, size, background, border = background, borderWidth = 1) {
@@ -38,8 +40,9 @@ const looks = () => ({
 });
 
 export function nodesOf({ network, hosts, tree, located, isPicking }) {
-  const hidesIdleHosts = !isPicking && tree.paths.length > 0 && hosts.length > MANY_HOSTS;
+  const hidesIdleHosts = !isPicking && hosts.length > MANY_HOSTS;
   const lookOf = looks();
+  const hostsAt = Map.groupBy(hosts, (host) => host.switch);
   const crossed = new Set(tree.paths.flatMap((path) => path.nodes));
   const switchRole = ({ id, downSince }) =>
     (downSince && "down") ||
@@ -64,17 +67,18 @@ export function nodesOf({ network, hosts, tree, located, isPicking }) {
   });
   return [
     ...[...network.switches.values()].map((each) =>
-      node(each, switchRole(each), switchTip(each, network, tree)),
+      node(each, switchRole(each), switchTip(each, hostsAt.get(each.id) ?? [], network, tree)),
     ),
     ...hosts.map((each) => node(each, hostRole(each), hostTip(each, network, tree))),
   ];
 }
 
-function switchTip({ id, lacks = [], entries, downSince }, network, tree) {
+function switchTip({ id, lacks = [], entries, downSince }, hosts, network, tree) {
   return [
     network.name(id),
     `Switch ${id}`,
     outage(downSince),
+    hosts.length && `Hosts: ${some(hosts.map(({ ip }) => ip))}`,
     tree.sites.has(id) && "Active site: it copies",
     ...lacks.map((ability) => WITHOUT[ability] ?? `No ${ability}`),
     entries && `Trees hold ${count(entries.flows, "flow")} and ${count(entries.groups, "group")}`,
@@ -85,7 +89,7 @@ function hostTip({ ip, aliases, mac, port, agent, downSince }, network, tree) {
   return [
     ip,
     `${mac} on ${network.whereabouts(ip)}, port ${port}`,
-    aliases.length && `Also ${aliases.slice(0, MOST_ALIASES).join(", ")}`,
+    aliases.length && `Also ${some(aliases)}`,
     outage(downSince),
     ip === tree.root && "Root",
     tree.terminals.has(ip) && (tree.unreachable.has(ip) ? "Unreachable terminal" : "Terminal"),
@@ -99,7 +103,7 @@ export function edgesOf({ network, hosts, tree }, nodes) {
   if (tree.rootSwitch) painted.add(pairId(tree.root, tree.rootSwitch));
   const stroke = (id, isDown, share) => {
     const showsLoad = share > 0 && !tree.paths.length;
-    const loaded = share >= NEARLY_FULL ? theme.warning : showsLoad && theme.load;
+    const loaded = share >= NEARLY_FULL ? theme.full : showsLoad && theme.load;
     const color = isDown ? theme.fault : loaded || theme.wire;
     // The lanes of the paths lie below. The edge stays, unseen, for its tooltip.
     const opacity = isDown || showsLoad ? 1 : painted.has(id) ? 0 : 0.6;
@@ -116,7 +120,7 @@ export function edgesOf({ network, hosts, tree }, nodes) {
     to: link.to,
     tip: linkTip(link, network, tree),
     smooth: curve(bends.get(link.id)),
-    ...stroke(link.id, link.downSince, Math.max(0, ...link.directions.map((hop) => load(hop) ?? 0))),
+    ...stroke(link.id, link.downSince, Math.max(0, ...link.directions.map((hop) => load(hop)))),
   }));
   const access = hosts.map((host) => {
     const id = pairId(host.ip, host.switch);

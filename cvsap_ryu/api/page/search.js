@@ -91,7 +91,8 @@ export class Search {
 
 /** A whole match comes before a beginning, and that before a part. */
 function matches(items, text, wordsOf) {
-  const rank = (word) => [word === text, word.startsWith(text), word.includes(text), true].indexOf(true);
+  const rank = (word) =>
+    [word === text, word.startsWith(text), word.includes(text), true].indexOf(true);
   return [...items.values()]
     .map((item) => ({ item, rank: Math.min(...wordsOf(item).map(folded).map(rank)) }))
     .filter((each) => each.rank < 3)
