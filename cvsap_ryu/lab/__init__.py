@@ -2,7 +2,7 @@
 
 from cvsap_ryu.lab.counters import Hop, LinkCounter, link_use
 from cvsap_ryu.lab.emulation import LayoutTopo
-from cvsap_ryu.lab.equipment import Bridge, Card, Machine
+from cvsap_ryu.lab.equipment import Bridge, Card, Machine, ipv6_address
 from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.lab import Lab
 from cvsap_ryu.lab.layout import Layout, Link, Switch, host_address, switch_id
@@ -28,6 +28,7 @@ __all__ = [
     "Switch",
     "Tally",
     "host_address",
+    "ipv6_address",
     "link_use",
     "load_layout",
     "missing_prerequisites",

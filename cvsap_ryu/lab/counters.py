@@ -15,7 +15,8 @@ ETH_P_ALL = 0x0003
 SOL_PACKET = 263
 PACKET_STATISTICS = 6
 _VLAN_TYPES = (b"\x81\x00", b"\x88\xa8")
-_IPV4_TYPE = b"\x08\x00"
+_PROTOCOL_OFFSETS = {b"\x08\x00": 11, b"\x86\xdd": 8}
+"""From the type field of an IPv4 or IPv6 frame."""
 
 
 class Hop(NamedTuple):
@@ -93,5 +94,5 @@ def _is_udp(frame: bytes) -> bool:
     start = 12
     while frame[start : start + 2] in _VLAN_TYPES:
         start += 4
-    protocol = frame[start + 11 : start + 12]
-    return frame[start : start + 2] == _IPV4_TYPE and protocol == bytes([socket.IPPROTO_UDP])
+    offset = _PROTOCOL_OFFSETS.get(frame[start : start + 2])
+    return offset is not None and frame[start + offset :].startswith(bytes([socket.IPPROTO_UDP]))

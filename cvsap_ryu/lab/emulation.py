@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from cvsap_ryu.lab.equipment import Card, Machine
+from cvsap_ryu.lab.equipment import Card, Machine, ipv6_address
 from cvsap_ryu.lab.layout import HOST_NETWORK, Layout, host_address, switch_id
 from cvsap_ryu.lab.sandbox import Sandbox
 
@@ -26,7 +26,7 @@ class MulticastHost(Host):  # type: ignore[misc]
     def config(self, machine: Machine | None = None, **params: Any) -> Any:
         result = super().config(**params)
         interface = self.defaultIntf()
-        self.cmd(f"ethtool -K {interface} tx off; ip route add 224.0.0.0/4 dev {interface}")
+        self.cmd(f"{_set_up(interface)}; ip route add 224.0.0.0/4 dev {interface}")
         if machine:
             self._equip(machine)
         return result
@@ -34,13 +34,21 @@ class MulticastHost(Host):  # type: ignore[misc]
     def _equip(self, machine: Machine) -> None:
         for card, interface in zip(machine.cards[1:], self.intfList()[1:], strict=True):
             interface.setIP(card.address)
-            self.cmd(f"ethtool -K {interface} tx off")
+            self.cmd(_set_up(interface))
         self.cmd(
             f"sysctl -w net.ipv4.ip_forward={machine.router:d}",
             f"net.ipv4.conf.all.proxy_arp={machine.proxy_arp:d}",
         )
         if machine.gateway:
             self.cmd(f"ip route add default via {machine.gateway}")
+
+
+def _set_up(interface: Any) -> str:
+    command = f"ethtool -K {interface} tx off"
+    if interface.ip:
+        address = f"{ipv6_address(interface.ip)}/{96 + int(interface.prefixLen)}"
+        command += f"; ip address add {address} dev {interface} nodad"
+    return command
 
 
 class PlainBridge(OVSSwitch):  # type: ignore[misc]

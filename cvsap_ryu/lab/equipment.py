@@ -2,10 +2,15 @@
 
 import itertools
 from dataclasses import dataclass
-from ipaddress import IPv4Interface
+from ipaddress import IPv4Address, IPv4Interface, IPv6Address
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.network.topology import VLANS
+
+
+def ipv6_address(ipv4: str) -> str:
+    """The IPv6 address of the card with that IPv4 address: `fd00::3` for `10.0.0.3`."""
+    return str(IPv6Address("fd00::") + (int(IPv4Address(ipv4)) ^ 10 << 24))
 
 
 @dataclass(frozen=True)

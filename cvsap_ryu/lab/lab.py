@@ -14,6 +14,7 @@ from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.controller import API_PORT, OUR_APP, Controller
 from cvsap_ryu.lab.counters import LinkCounter
 from cvsap_ryu.lab.emulation import Emulation, PlainBridge
+from cvsap_ryu.lab.equipment import ipv6_address
 from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.fabric import Fabric
 from cvsap_ryu.lab.layout import Layout
@@ -24,6 +25,7 @@ from cvsap_ryu.lab.shapes import load_layout
 from cvsap_ryu.lab.tally import Tally
 from cvsap_ryu.lab.vswitch import start_open_vswitch
 from cvsap_ryu.lab.waiting import wait_until
+from cvsap_ryu.network import addresses
 
 ETH_P_ARP = 0x0806
 
@@ -35,7 +37,7 @@ class Lab:
     `network_file` is the file's text, by default the layout's own. With `announce`, each host
     sends one ARP so that the controller knows it; the layout's machines stay silent. `port` is
     where the API and the page appear on the caller's loopback; 0 takes any free port. Hosts and
-    machines are given by address.
+    machines are given by an IPv4 or IPv6 address.
     """
 
     def __init__(
@@ -71,7 +73,8 @@ class Lab:
             after_the_sandbox.callback(self.net.release)
             self.net.build()
             self.fabric = Fabric(self.sandbox, self.net)
-            self._hosts = {card.ip: host for host in self.net.hosts for card in host.intfList()}
+            cards = [card for host in self.net.hosts for card in host.intfList() if card.ip]
+            self._cards = {ip: card for card in cards for ip in (card.ip, ipv6_address(card.ip))}
             self.controller.wait_until_listening()
             self.net.start()
             self.wait_until_ready()
@@ -109,19 +112,24 @@ class Lab:
     def socket(
         self,
         host: str,
-        family: int = socket.AF_INET,
+        family: int | None = None,
         kind: int = socket.SOCK_DGRAM,
         protocol: int = 0,
     ) -> socket.socket:
-        """A socket of the calling process that lives on that host."""
+        """A socket of the calling process that lives on that host, by default of its family."""
+        if family is None:
+            family = socket.AF_INET6 if addresses.family(host) == 6 else socket.AF_INET
         with self.on(host):
             return socket.socket(family, kind, protocol)
 
     def host(self, address: str) -> Any:
         """Mininet's node."""
-        if address not in self._hosts:
-            raise InputError(f"the lab has no host {address}")
-        return self._hosts[address]
+        return self._card(address).node
+
+    def interface_index(self, host: str) -> int:
+        """Of the card with that address, as IPv6 socket calls want it."""
+        with self.on(host):
+            return socket.if_nametoindex(self._card(host).name)
 
     def stream(
         self,
@@ -135,7 +143,16 @@ class Lab:
         port: int | None = None,
     ) -> Stream:
         """A probe stream to a group or a host, with a socket open on each receiver."""
-        stream = Stream(self.socket, sender, destination, rate=rate, size=size, ttl=ttl, port=port)
+        stream = Stream(
+            self.socket,
+            sender,
+            destination,
+            rate=rate,
+            size=size,
+            ttl=ttl,
+            port=port,
+            interface_index=self.interface_index,
+        )
         self._cleanup.callback(stream.close)
         for receiver in receivers:
             stream.listen(receiver)
@@ -157,7 +174,7 @@ class Lab:
 
         def placed() -> bool:
             for host in unplaced:
-                _send_gratuitous_arp(self, host)
+                _send_gratuitous_arp(self, host, self._card(host))
             for seen in self.client.topology()["hosts"]:
                 if seen["ip"] in unplaced:
                     peer = self._uplink(seen["ip"]).node
@@ -198,16 +215,17 @@ class Lab:
 
     def _uplink(self, host: str) -> Any:
         """The switch's end of the host's cable."""
-        own = _card(self, host)
+        own = self._card(host)
         return own.link.intf2 if own.link.intf1 is own else own.link.intf1
 
+    def _card(self, address: str) -> Any:
+        try:
+            return self._cards[addresses.canonical(address)]
+        except (KeyError, ValueError):
+            raise InputError(f"the lab has no host {address}") from None
 
-def _card(lab: Lab, address: str) -> Any:
-    return next(card for card in lab.host(address).intfList() if card.ip == address)
 
-
-def _send_gratuitous_arp(lab: Lab, host: str) -> None:
-    interface = _card(lab, host)
+def _send_gratuitous_arp(lab: Lab, host: str, interface: Any) -> None:
     mac, address = bytes.fromhex(interface.mac.replace(":", "")), socket.inet_aton(host)
     request = struct.pack("!HHBBH6s4s6x4s", 1, 0x0800, 6, 4, 1, mac, address, address)
     with lab.socket(host, socket.AF_PACKET) as wire:

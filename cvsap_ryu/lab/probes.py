@@ -10,12 +10,14 @@ import struct
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.pacing import PacedSender
 from cvsap_ryu.lab.sandbox import keep_everything
 from cvsap_ryu.lab.waiting import wait_until
+from cvsap_ryu.network.addresses import family
 
 SO_TIMESTAMPNS = 35
 IP_RECVTTL = 12
@@ -26,6 +28,38 @@ LARGEST_DATAGRAM = 65_507
 _HEADER = struct.Struct("!8sQd")  # the stream's marker, the packet's number, when it was sent
 _TIMESPEC = struct.Struct("@ll")
 _ports = itertools.cycle(range(10_000, 20_000))
+
+
+class _Options(NamedTuple):
+    level: int
+    ttl: int
+    multicast_ttl: int
+    loop: int
+    join: int
+    tell_ttl: int
+    told_ttl: int
+
+
+_OPTIONS = {
+    4: _Options(
+        socket.IPPROTO_IP,
+        socket.IP_TTL,
+        socket.IP_MULTICAST_TTL,
+        socket.IP_MULTICAST_LOOP,
+        socket.IP_ADD_MEMBERSHIP,
+        IP_RECVTTL,
+        socket.IP_TTL,
+    ),
+    6: _Options(
+        socket.IPPROTO_IPV6,
+        socket.IPV6_UNICAST_HOPS,
+        socket.IPV6_MULTICAST_HOPS,
+        socket.IPV6_MULTICAST_LOOP,
+        socket.IPV6_JOIN_GROUP,
+        socket.IPV6_RECVHOPLIMIT,
+        socket.IPV6_HOPLIMIT,
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -77,23 +111,30 @@ class Stream(PacedSender):
         size: int,
         ttl: int,
         port: int | None,
+        interface_index: Callable[[str], int] = lambda host: 0,
     ) -> None:
         super().__init__(rate)
         if not _HEADER.size <= size <= LARGEST_DATAGRAM:
             raise InputError(f"the size must be from {_HEADER.size} to {LARGEST_DATAGRAM} bytes")
         self.marker = os.urandom(8)
         self._open_socket = open_socket
+        self._interface_index = interface_index
         self._destination = (destination, port or next(_ports))
         self._ttl = ttl
         self._filler = os.urandom(size - _HEADER.size)
         self._departures: list[float] = []
         self._receivers: dict[str, _Receiver] = {}
-        self._sender = open_socket(sender)
-        self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
-        self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
-        self._sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
+        self._options = options = _OPTIONS[family(destination)]
+        self._sender = self._open(sender)
+        self._sender.setsockopt(options.level, options.ttl, ttl)
+        self._sender.setsockopt(options.level, options.multicast_ttl, ttl)
+        self._sender.setsockopt(options.level, options.loop, 0)
+        if family(destination) == 6:
+            self._sender.setsockopt(
+                options.level, socket.IPV6_MULTICAST_IF, interface_index(sender)
+            )
         self._sender.bind((sender, 0))
-        self._source = self._sender.getsockname()
+        self._source = self._sender.getsockname()[:2]
 
     @property
     def sent(self) -> int:
@@ -101,15 +142,20 @@ class Stream(PacedSender):
 
     def listen(self, host: str) -> None:
         """Open a socket on the host, joined to the group if the stream goes to one."""
-        endpoint = self._open_socket(host)
+        endpoint, options = self._open(host), self._options
         keep_everything(endpoint)
         endpoint.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
-        endpoint.setsockopt(socket.IPPROTO_IP, IP_RECVTTL, 1)
-        endpoint.bind(self._destination)
-        address = ipaddress.IPv4Address(self._destination[0])
+        endpoint.setsockopt(options.level, options.tell_ttl, 1)
+        address = ipaddress.ip_address(self._destination[0])
+        if address.version == 6:
+            index = self._interface_index(host)
+            endpoint.bind((*self._destination, 0, index))
+            card = struct.pack("@I", index)
+        else:
+            endpoint.bind(self._destination)
+            card = socket.inet_aton(host)
         if address.is_multicast:
-            membership = address.packed + socket.inet_aton(host)
-            endpoint.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+            endpoint.setsockopt(options.level, options.join, address.packed + card)
         self._receivers[host] = _Receiver(endpoint, self.sent)
 
     def send(self, count: int) -> dict[str, Reception]:
@@ -135,6 +181,11 @@ class Stream(PacedSender):
         """By receiver. While the stream runs, packets on their way count as lost."""
         self._read()
         return {host: self._account(receiver) for host, receiver in self._receivers.items()}
+
+    def _open(self, host: str) -> socket.socket:
+        if family(host) != family(self._destination[0]):
+            raise InputError(f"{host} and {self._destination[0]} are not both IPv4 or both IPv6")
+        return self._open_socket(host)
 
     def _settle(self) -> None:
         with contextlib.suppress(LabError):
@@ -171,10 +222,10 @@ class Stream(PacedSender):
     def _read_one(self, receiver: _Receiver) -> None:
         payload, ancillary, _, source = receiver.endpoint.recvmsg(65536, 128)
         details = {(level, kind): data for level, kind, data in ancillary}
-        (ttl,) = struct.unpack("@i", details[socket.IPPROTO_IP, socket.IP_TTL])
+        (ttl,) = struct.unpack("@i", details[self._options.level, self._options.told_ttl])
         number = _HEADER.unpack_from(payload)[1] if len(payload) >= _HEADER.size else self.sent
         expected = (self._payload(number), self._source, self._ttl) if number < self.sent else None
-        if (payload, source, ttl) != expected:
+        if (payload, source[:2], ttl) != expected:
             receiver.altered += 1
         elif number in receiver.arrivals:
             receiver.duplicated += 1

@@ -12,6 +12,7 @@ from mininet.log import lg, setLogLevel
 
 from cvsap_ryu.client import ClientError
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.lab.equipment import ipv6_address
 from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.lab import Lab
 
@@ -86,13 +87,14 @@ class Prompt(CLI):  # type: ignore[misc]
         Usage: probe SENDER GROUP RECEIVER..."""
         try:
             sender, group, *names = line.split()
-            valid = names and ipaddress.IPv4Address(group).is_multicast
+            valid = names and ipaddress.ip_address(group).is_multicast
         except ValueError:
             valid = False
         if not valid:
             raise InputError("usage: probe SENDER GROUP RECEIVER..., as in probe h1 239.1.1.1 h2")
-        receivers = {self._address(name): name for name in names}
-        stream = self._lab.stream(self._address(sender), group, receivers)
+        in_family = ipv6_address if ":" in group else str
+        receivers = {in_family(self._address(name)): name for name in names}
+        stream = self._lab.stream(in_family(self._address(sender)), group, receivers)
         try:
             receptions = stream.send(PROBE_PACKETS)
         finally:
@@ -109,6 +111,6 @@ class Prompt(CLI):  # type: ignore[misc]
 
     def _address(self, name: str) -> str:
         for host in self.mn.hosts:
-            if name in (host.name, host.IP()):
+            if name.lower() in (host.name, host.IP(), ipv6_address(host.IP())):
                 return str(host.IP())
         raise InputError(f"the lab has no host {name}")

@@ -190,7 +190,7 @@ def export(
 
 def _find(client: "Client", which: str) -> str:
     try:
-        field = "group" if ipaddress.IPv4Address(which).is_multicast else "root"
+        field = "group" if ipaddress.ip_address(which).is_multicast else "root"
     except ValueError:
         return which
     found = list(client.requests(**{field: which}))
