@@ -37,7 +37,7 @@ def build_app() -> typer.Typer:
     app = typer.Typer(
         callback=_options,
         no_args_is_help=True,
-        add_completion=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
         pretty_exceptions_enable=False,
     )
     for (folder, panel), names in COMMANDS.items():

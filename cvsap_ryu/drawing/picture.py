@@ -164,7 +164,9 @@ class _Picture:
         )
         texts = {}
         for node in named:
-            name = "".join(c if c.isprintable() else " " for c in str(node))
+            name = "".join(
+                c if c.isprintable() else " " for c in instance.names.get(node, str(node))
+            )
             texts[node] = self.axes.text(
                 0,
                 0,

@@ -128,6 +128,12 @@ class Layout:
             document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
         )
 
+    def with_every_site(self) -> str:
+        """A network file in which every switch may copy, and every host's agent may merge."""
+        switches = [{"switch": number} for number in range(1, len(self.switches) + 1)]
+        hosts = zip(self.hosts, self.addresses, strict=True)
+        return self.network_file(sites=[*switches, *({"switch": s, "host": h} for s, h in hosts)])
+
 
 def _switches_of(
     links: Iterable[Link],

@@ -1,5 +1,6 @@
 """Mininet's prompt, with the lab's own commands."""
 
+import contextlib
 import ipaddress
 import os
 import re
@@ -15,6 +16,7 @@ from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.equipment import ipv6_address
 from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.lab import Lab
+from cvsap_ryu.network.names import SwitchNames
 
 PROBE_PACKETS = 100
 LOG_LINES = 30
@@ -60,6 +62,18 @@ class Prompt(CLI):  # type: ignore[misc]
             print(f"*** {error}")
             return None
 
+    def do_link(self, line: str) -> None:
+        """Take the links between two nodes down, or bring them up.
+        Usage: link NODE NODE up|down"""
+        words = _words(line)
+        super().do_link(" ".join([*map(self._node, words[:2]), *words[2:]]))
+
+    def do_switch(self, line: str) -> None:
+        """Stop or start a switch.
+        Usage: switch SWITCH start|stop"""
+        words = _words(line)
+        super().do_switch(" ".join([*map(self._node, words[:1]), *words[1:]]))
+
     def do_sh(self, line: str) -> None:
         """Run a shell command beside the lab's switches and controller.
         Usage: sh COMMAND"""
@@ -76,7 +90,7 @@ class Prompt(CLI):  # type: ignore[misc]
     def do_agent(self, line: str) -> None:
         """Start `cvsap agent` on hosts, so that they can aggregate.
         Usage: agent HOST..."""
-        hosts = [self._address(name) for name in line.split()]
+        hosts = [self._address(name) for name in _words(line)]
         if not hosts:
             raise InputError("usage: agent HOST...")
         self._lab.start_agents(hosts)
@@ -86,7 +100,7 @@ class Prompt(CLI):  # type: ignore[misc]
         """Send numbered UDP packets to a group, and show what joined sockets get.
         Usage: probe SENDER GROUP RECEIVER..."""
         try:
-            sender, group, *names = line.split()
+            sender, group, *names = _words(line)
             valid = names and ipaddress.ip_address(group).is_multicast
         except ValueError:
             valid = False
@@ -113,4 +127,32 @@ class Prompt(CLI):  # type: ignore[misc]
         for host in self.mn.hosts:
             if name.lower() in (host.name, host.IP(), ipv6_address(host.IP())):
                 return str(host.IP())
+        if self._switch_names().has(name) or name in self.mn:
+            layout = self._lab.layout
+            at = zip(layout.addresses, layout.hosts, strict=True)
+            found = [address for address, switch in at if f"s{switch}" == self._node(name)]
+            if len(found) == 1:
+                return found[0]
+            raise InputError(f"{name} has {len(found)} hosts; name a host, such as h1")
         raise InputError(f"the lab has no host {name}")
+
+    def _node(self, name: str) -> str:
+        """What Mininet calls a host or a switch."""
+        return name if name in self.mn else f"s{self._switch_names().find(name)}"
+
+    def _switch_names(self) -> SwitchNames:
+        """The map's, unless the controller's network file has others."""
+        names = {n: s.name for n, s in enumerate(self._lab.layout.switches, 1) if s.name}
+        if self._lab.controller.is_ours:
+            with contextlib.suppress(ClientError):
+                known = self._lab.client.topology()["switches"]
+                names |= {int(each["id"], 16): each["name"] for each in known if each["name"]}
+        return SwitchNames(names)
+
+
+def _words(line: str) -> list[str]:
+    """A name with a blank stands in quotes."""
+    try:
+        return shlex.split(line)
+    except ValueError as error:
+        raise InputError(str(error).lower()) from None

@@ -4,12 +4,13 @@ import re
 
 from cvsap_ryu.errors import InputError
 
-_OPENING_CHARACTERS = 8000
+OPENING_CHARACTERS = 8000
 _CONVERT = "write it as GraphML, GML, or a CSV file with the header `source,target,cost`"
 _TAG = r"\A\s*<(?s:.*?)(?<=<)"
 _KEY = r"\A\s*[\[{](?s:.*?)"
 
 # The first match names the format. Lines are matched in any letter case.
+# Advice of its own stands in brackets.
 _SIGNATURES = {
     "GEXF": _TAG + r"gexf\b",
     "XGMML": _TAG + r"graph\b[^<>]*xgmml",
@@ -44,6 +45,7 @@ _SIGNATURES = {
     "a Python script, such as a Mininet topology": r"^(from [\w.]+ import |#!.*python)",
     "a containerlab topology": r"^topology: *\n(?s:.*?)^ +(nodes|kinds):",
     "a Faucet configuration": r"^dps: *$",
+    "a Ryu configuration (ryu-manager checks it as it starts)": r"^\[(cvsap|DEFAULT)\] *$",
     "REPETITA's demands (its .graph files are read)": r"\ADEMANDS \d+\n",
     "a Git LFS pointer (fetch the file that it stands for)": r"\Aversion https://git-lfs",
 }
@@ -57,15 +59,16 @@ _SUFFIXES = {
 
 
 def refuse_foreign(text: str, suffix: str) -> None:
-    opening = text[:_OPENING_CHARACTERS].lstrip()
+    opening = text[:OPENING_CHARACTERS].lstrip()
     marked = (name for name, mark in _SIGNATURES.items() if re.search(f"(?im){mark}", opening))
     if name := next(marked, None) or _SUFFIXES.get(suffix.lower()) or _metis(text, suffix):
-        raise InputError(f"this is {name}, which is not read; {_CONVERT}")
+        name, _, advice = name.removesuffix(")").partition(" (")
+        raise InputError(f"this is {name}, which is not read; {advice or _CONVERT}")
 
 
 def _metis(text: str, suffix: str) -> str | None:
     """It opens with its numbers of nodes and links, and then has a line for each node."""
-    counts = re.match(r"(?:%.*\n)*(\d{1,9}) +\d+( +[01]{1,3})? *\n", text[:_OPENING_CHARACTERS])
+    counts = re.match(r"(?:%.*\n)*(\d{1,9}) +\d+( +[01]{1,3})? *\n", text[:OPENING_CHARACTERS])
     if counts and suffix.lower() == ".graph":
         return "METIS" if text.rstrip().count("\n", counts.end()) + 1 == int(counts[1]) else None
     return None

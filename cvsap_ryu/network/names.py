@@ -20,6 +20,9 @@ class SwitchNames:
         for switch, name in names.items():
             self._by_key[_key(name)].append(switch)
 
+    def has(self, typed: str) -> bool:
+        return _key(typed) in self._by_key
+
     def find(self, typed: str) -> int:
         """The switch with this id of 16 hex digits, this name in any letter case, or this number.
 

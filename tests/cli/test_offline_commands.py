@@ -208,3 +208,60 @@ def test_every_node_gets_a_place_of_its_own(size, placed):
     points = np.array(list(place_nodes(instance, 700, 500).values()))
     assert len(np.unique(points.round(1), axis=0)) == size
     assert ((points >= 0) & (points <= (700.001, 500.001))).all()
+
+
+NETWORK_FILE = """\
+defaults: {site_cost: 1}
+switches: [{switch: 2, name: Hub}]
+links:
+  - {from: 1, to: 2, cost: 10, capacity_mbps: 5}
+  - {from: 2, to: 3}
+  - {from: 3, to: 9}
+hosts: [{host: 10.0.0.3, cost: 0.5}]
+sites: [{switch: 2, cost: 3}, {switch: 2, host: 10.0.0.2}]
+"""
+
+
+@pytest.mark.parametrize(
+    ("words", "cost", "sites"),
+    [
+        ("grid:3x3 --root h1 --terminal h3,10.0.0.9", 4, ["s3"]),
+        ("line:3 --network-file net.yaml --root h1 --terminal all", 14.5, ["Hub"]),
+        ("line:3 --network-file net.yaml --root h1 --terminal all --site none", 21.5, []),
+        ("line:3 --network-file net.yaml --root h1 --terminal all --rate 6", None, None),
+        (
+            "line:3 --network-file net.yaml --root h1 --terminal all --mode aggregation",
+            12.5,
+            ["h2/agent"],
+        ),
+        ("net.yaml --root 1 --terminal hub,s9 --site s2,cost=2", 14, ["Hub"]),
+        ("net.yaml --root 1 --terminal 3 --mode undirected", 11, []),
+        ("net.csv --root Root --terminal b --cost-field cost --rate 0.3", 6, []),
+    ],
+)
+def test_a_plan_needs_no_controller(cvsap, files, words, cost, sites):
+    (files / "net.yaml").write_text(NETWORK_FILE)
+    _, out, err = cvsap("solve", *words.split(), "--json")
+    assert (json.loads(out)["cost"], json.loads(out)["active_sites"]) == (cost, sites)
+    assert ("links[2]: no link has been found" in err) == words.startswith("line")
+
+
+def test_an_export_is_shown_with_its_names(cvsap, files):
+    one, two = "0" * 15 + "1", "0" * 15 + "2"
+    named = Instance(
+        "multicast", one, [two], (), [Link(one, two)], names={one: "Oslo", two: "Bodo"}
+    )
+    (files / "live.json").write_text(json.dumps(named.to_dict()))
+    assert "Oslo -> Bodo" in cvsap("solve", "live.json")[1]
+    assert json.loads(cvsap("solve", "live.json", "--json")[1])["paths"] == [[one, two]]
+    cvsap("plot", "live.json")
+    assert ">Bodo<" in (files / "live.svg").read_text()
+
+
+def test_short_help_and_completion(cvsap, monkeypatch):
+    status, out, _ = cvsap("request", "create", "-h")
+    assert (status, "--rate-mbps" in out) == (0, True)
+    monkeypatch.setenv("_CVSAP_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", "cvsap solve x --mode ag")
+    monkeypatch.setenv("COMP_CWORD", "4")
+    assert cvsap()[1].split() == ["aggregation"]

@@ -181,3 +181,39 @@ def test_show_reads_twice_to_tell_whether_traffic_flows(server, cvsap, request_i
     readings = [request_in("active", flowing=each) for each in (None, True)]
     server.answers["GET /requests/r1"] = [(200, each) for each in readings]
     assert "traffic flowing" in " ".join(cvsap("request show r1")[1].split())
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "10.0.0.1 10.0.0.2 s3 --rate 5 --site s7,cost=2,capacity=3",
+        "--root 10.0.0.1 --terminal 10.0.0.2,s3 --rate-mbps 5 --site 7:2:3 --mode Multicast",
+        "10.0.0.1 10.0.0.2 --terminal all --rate 5 --site 7 --site-cost 2 --site-capacity 3",
+    ],
+)
+def test_a_request_is_spelt_as_the_offline_commands_spell_it(server, cvsap, request_in, words):
+    server.answers["POST /plans"] = [(200, request_in("active", comparison=[]))]
+    server.answers["POST /plans?compare=false"] = server.answers["POST /plans"]
+    assert cvsap(f"request plan {words} --group 239.1.1.1 --json")[0] == 0
+    assert server.calls[-1].body == {
+        "mode": "multicast",
+        "group": "239.1.1.1",
+        "root": "10.0.0.1",
+        "terminals": ["10.0.0.2", "10.0.0.3"],
+        "rate_mbps": 5,
+        "sites": [{"switch": 7, "cost": 2, "capacity": 3}],
+    }
+
+
+def test_switches_are_given_by_name_and_warnings_are_shown(server, cvsap, request_in):
+    server.answers["GET /topology"][0][1]["switches"][2]["name"] = "Graz,AT"
+    warned = request_in("solving", warnings=["no switch 9 is connected"])
+    server.answers["POST /requests"] = [(202, warned)]
+    line = "request create 10.0.0.1 graz,at --group 239.1.1.1 --no-wait"
+    status, output = cvsap(f"{line} --site Graz,AT:4,9 --avoid 2 --avoid-link Graz,AT,s1")
+    assert (status, "no switch 9 is connected" in output) == (0, True)
+    (body,) = (call.body for call in server.calls if call.body)
+    assert body["terminals"] == ["10.0.0.3"]
+    assert body["sites"] == [{"switch": S3, "cost": 4}, {"switch": 9}]
+    assert body["avoid"] == {"switches": [2], "links": [{"from": S3, "to": 1}]}
+    assert "did you mean 'Graz,AT'" in cvsap(f"{line} --site GrazAT")[1]

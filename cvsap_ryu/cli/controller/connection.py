@@ -1,13 +1,11 @@
 """What the commands that drive a controller or a lab have in common."""
 
-import functools
-import inspect
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -50,24 +48,3 @@ def fail(cause: object) -> NoReturn:
 
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2))
-
-
-def first_argument_from(
-    build: Callable[..., Any],
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the options of `build`, and what `build` returns as its first argument."""
-    shared = inspect.signature(build).parameters
-
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @functools.wraps(command)
-        def run(**options: Any) -> None:
-            built = build(**{name: options.pop(name) for name in shared})
-            command(built, **options)
-
-        _, *own = inspect.signature(command).parameters.values()
-        parameters = [*shared.values(), *own]
-        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return run
-
-    return decorate

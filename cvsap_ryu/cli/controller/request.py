@@ -6,7 +6,7 @@ import json
 import math
 import time
 from enum import Enum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,10 +15,11 @@ from cvsap_ryu.cli.controller.connection import (
     Url,
     connect,
     fail,
-    first_argument_from,
     print_json,
 )
-from cvsap_ryu.cli.controller.request_body import request_body
+from cvsap_ryu.cli.controller.lookup import Lookup, is_address
+from cvsap_ryu.cli.controller.request_body import RequestFlags, with_request_flags
+from cvsap_ryu.cli.flags import listed
 from cvsap_ryu.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,8 +33,8 @@ Which = Annotated[
     str,
     typer.Argument(metavar="REQUEST", help="Its id, or its group or root if no other has that."),
 ]
-Hosts = Annotated[list[str], typer.Argument(help="The hosts' addresses.")]
-Wait = Annotated[bool, typer.Option(help="Wait until the final tree is installed.")]
+Hosts = Annotated[list[str], typer.Argument(help="Each an address, or a switch that has one host.")]
+Wait = Annotated[bool, typer.Option(help="Wait until the request has its final tree, or fails.")]
 
 
 class State(str, Enum):
@@ -45,9 +46,9 @@ class State(str, Enum):
 
 
 @request.command()
-@first_argument_from(request_body)
+@with_request_flags
 def create(
-    body: dict[str, Any],
+    wanted: RequestFlags,
     idempotency_key: Annotated[
         str | None, typer.Option(help="Repeating the command with this key makes one request.")
     ] = None,
@@ -57,13 +58,14 @@ def create(
 ) -> None:
     """Ask for a tree. The exit status is 1 if the request fails."""
     with connect(url) as client:
+        body = wanted.body(Lookup(client))
         _report(client, client.create(body, idempotency_key), wait, as_json)
 
 
 @request.command()
-@first_argument_from(request_body)
+@with_request_flags
 def plan(
-    body: dict[str, Any],
+    wanted: RequestFlags,
     compare: Annotated[
         bool, typer.Option("--compare", help="Set it beside unicast and simpler trees.")
     ] = False,
@@ -75,6 +77,7 @@ def plan(
     from cvsap_ryu.cli.display import node_names
 
     with connect(url) as client:
+        body = wanted.body(Lookup(client))
         planned = client.plan(body, compare)
         if as_json:
             print_json(planned)
@@ -97,6 +100,7 @@ def list_requests(
     from cvsap_ryu.cli.controller.request_view import print_list
 
     with connect(url) as client:
+        root = root and Lookup(client).host(root)
         found = list(
             client.requests(state=state and state.value, mode=mode, root=root, group=group)
         )
@@ -163,7 +167,9 @@ def change_terminals(
     with connect(url) as client:
         request_id = _find(client, which)
         change = client.join if context.command.name == "join" else client.leave
-        for host in hosts:
+        lookup = Lookup(client)
+        parts = [part for text in hosts for part in listed(text, lookup.is_name)]
+        for host in [lookup.host(part) for part in parts]:
             changed = change(request_id, host)
         _report(client, changed, wait, as_json)
 
@@ -189,10 +195,9 @@ def export(
 
 
 def _find(client: "Client", which: str) -> str:
-    try:
-        field = "group" if ipaddress.ip_address(which).is_multicast else "root"
-    except ValueError:
+    if not is_address(which):
         return which
+    field = "group" if ipaddress.ip_address(which).is_multicast else "root"
     found = list(client.requests(**{field: which}))
     # A failed request stays listed, and should not hide the one that took its place.
     ids = [one["id"] for one in found if one["state"] != "failed"] or [one["id"] for one in found]

@@ -1,5 +1,6 @@
 """A request's body, from the command line and from a file."""
 
+import dataclasses
 import json
 import sys
 from typing import Annotated, Any
@@ -7,94 +8,170 @@ from typing import Annotated, Any
 import typer
 
 from cvsap_ryu import textfile
+from cvsap_ryu.cli import flags
+from cvsap_ryu.cli.controller.lookup import Lookup, is_address
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.jsontext import parse_json
 
-SITE_FORM = "SWITCH[,host=IP][,cost=N][,capacity=N]"
+MAX_MEGABYTES = 4
 
 
-def request_body(
-    root: Annotated[
-        str | None, typer.Argument(help="The host that sends, or that collects.")
-    ] = None,
-    terminals: Annotated[
-        list[str] | None, typer.Argument(help="The hosts that receive, or that report.")
-    ] = None,
-    group: Annotated[str | None, typer.Option(help="Multicast to this group.")] = None,
-    port: Annotated[int | None, typer.Option(help="Aggregate to this UDP port.")] = None,
-    function: Annotated[
-        str | None, typer.Option(help="Aggregate with statsd, sum, min, max or mean.")
-    ] = None,
-    window: Annotated[
-        float | None, typer.Option(help="The flush window or round timeout, in seconds.")
-    ] = None,
-    rate: Annotated[float | None, typer.Option(help="The Mbit/s to reserve.")] = None,
-    root_capacity: Annotated[
-        int | None, typer.Option(help="How many paths the root may have.")
-    ] = None,
-    site: Annotated[
+def _switch(text: str, spelling: str) -> Any:
+    return typer.Option(spelling, help=text)
+
+
+@dataclasses.dataclass(frozen=True)
+class RequestFlags:
+    """Each field is an argument or a flag."""
+
+    hosts: Annotated[
         list[str] | None,
-        typer.Option(help=f"Use only these sites, each as {SITE_FORM}. Repeatable."),
-    ] = None,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds for the solver.")] = None,
-    protect: Annotated[bool, typer.Option("--protect", help="Add fast failover.")] = False,
-    igmp: Annotated[bool, typer.Option("--igmp", help="Let members join by IGMP.")] = False,
-    meter: Annotated[bool, typer.Option("--meter", help="Hold the stream to its rate.")] = False,
+        typer.Argument(
+            metavar="[ROOT] [TERMINALS]...",
+            help="Short for --root and --terminal. A host is an address, or a switch that has one.",
+            show_default=False,
+        ),
+    ] = None
+    root: flags.Root = None
+    terminal: flags.Terminals = None
+    site: flags.Sites = None
+    mode: Annotated[
+        str | None,
+        flags.role_flag(
+            "multicast or aggregation. Default: what --group or --port implies.",
+            "MODE",
+            "--mode",
+            autocompletion=flags.one_of("multicast", "aggregation"),
+        ),
+    ] = None
+    site_cost: flags.SiteCost = None
+    site_capacity: flags.SiteCapacity = None
+    root_capacity: flags.RootCapacity = None
+    rate_mbps: Annotated[
+        float | None,
+        flags.role_flag("What each path reserves. Default: 1.", "MBPS", *flags.RATE_SPELLINGS),
+    ] = None
+    max_delay_ms: flags.MaxDelay = None
+    avoid: Annotated[
+        list[str] | None, flags.role_flag("Stay off these switches. Like --terminal.", "SWITCH")
+    ] = None
+    avoid_link: Annotated[
+        list[str] | None,
+        flags.role_flag("Stay off the links between two switches. Repeatable.", "SWITCH,SWITCH"),
+    ] = None
+    group: Annotated[str | None, typer.Option(help="Multicast to this group.")] = None
+    port: Annotated[int | None, typer.Option(help="Aggregate to this UDP port.")] = None
+    function: Annotated[
+        str | None,
+        typer.Option(help="Aggregate with statsd, sum, min, max, mean, or one that you installed."),
+    ] = None
+    window: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="The flush window or round timeout.")
+    ] = None
+    priority: Annotated[
+        int | None, typer.Option(metavar="N", help="A higher one may displace a lower. Default: 0.")
+    ] = None
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For each solve. Default: 10.")
+    ] = None
+    protect: Annotated[bool, _switch("Add fast failover.", "--protect")] = False
+    igmp: Annotated[bool, _switch("Let members join by IGMP or MLD.", "--igmp")] = False
+    meter: Annotated[bool, _switch("Hold the stream to its rate.", "--meter")] = False
     file: Annotated[
         str | None,
         typer.Option(help="A JSON body, which the options override; - is standard input."),
-    ] = None,
-) -> dict[str, Any]:
-    given = {
-        "root": root,
-        "terminals": terminals or None,
-        "group": group,
-        "port": port,
-        "function": function,
-        "window": window,
-        "rate_mbps": rate,
-        "root_capacity": root_capacity,
-        "sites": [_site(text) for text in site] if site else None,
-        "time_limit": time_limit,
-        "protect": protect or None,
-        "igmp": igmp or None,
-        "meter": meter or None,
-    }
-    body = {"terminals": [], **(_read(file) if file else {})}
-    body |= {name: value for name, value in given.items() if value is not None}
-    if "mode" not in body:
-        if ("group" in body) == ("port" in body or "function" in body):
-            raise InputError("give --group to multicast, or --port and --function to aggregate")
-        body["mode"] = "multicast" if "group" in body else "aggregation"
-    for name, value in body.items():
-        try:
-            json.dumps(value, allow_nan=False)
-        except ValueError:
-            raise InputError(f"{name}: numbers must be finite") from None
-    return body
+    ] = None
+
+    def body(self, lookup: Lookup) -> dict[str, Any]:
+        same = ("group", "port", "function", "window", "rate_mbps", "root_capacity", "time_limit")
+        given = {name: getattr(self, name) for name in (*same, "max_delay_ms", "priority")}
+        given |= {name: getattr(self, name) or None for name in ("protect", "igmp", "meter")}
+        given["mode"] = self.mode and self.mode.strip().lower()
+        body = {"terminals": [], **(_read(self.file) if self.file else {}), **_set(given)}
+        if "mode" not in body:
+            if ("group" in body) == ("port" in body or "function" in body):
+                raise InputError("give --group to multicast, or --port and --function to aggregate")
+            body["mode"] = "multicast" if "group" in body else "aggregation"
+        body |= self._hosts(lookup, body.get("root"))
+        body |= _set({"sites": self._sites(lookup, body["mode"]), "avoid": self._avoided(lookup)})
+        for name, value in body.items():
+            try:
+                json.dumps(value, allow_nan=False)
+            except ValueError:
+                raise InputError(f"{name}: numbers must be finite") from None
+        return body
+
+    def _hosts(self, lookup: Lookup, root: Any) -> dict[str, Any]:
+        typed = [*([self.root] if self.root else ()), *(self.hosts or ())]
+        root = lookup.host(typed.pop(0)) if typed else root
+        terminals: list[str] = []
+        for text in (*typed, *(self.terminal or ())):
+            for part in flags.listed(text, lookup.is_name):
+                if part.lower() == "all" and not lookup.is_name(part):
+                    terminals += [host["ip"] for host in lookup.hosts() if host["ip"] != root]
+                else:
+                    terminals.append(lookup.host(part))
+        return _set({"root": root, "terminals": terminals or None})
+
+    def _sites(self, lookup: Lookup, mode: str) -> list[dict[str, Any]] | None:
+        usual = _set({"cost": self.site_cost, "capacity": self.site_capacity})
+        if not self.site:
+            if usual:
+                raise InputError("--site-cost and --site-capacity need --site, as in --site all")
+            return None
+        sites = {}
+        for flag in (flag for text in self.site for flag in flags.site_flags(text, lookup.is_name)):
+            for switch, host in _places(flag, lookup, mode):
+                own = {"switch": switch, "host": host, "cost": flag.cost, "capacity": flag.capacity}
+                key = host or (switch if isinstance(switch, int) else int(switch, 16))
+                sites[key] = usual | _set(own)
+        return list(sites.values())
+
+    def _avoided(self, lookup: Lookup) -> dict[str, Any] | None:
+        def switches(text: str) -> list[int | str]:
+            return [lookup.switch(part) for part in flags.listed(text, lookup.is_name)]
+
+        links = [switches(text) for text in self.avoid_link or ()]
+        if any(len(ends) != 2 for ends in links):
+            raise InputError("--avoid-link takes two switches, as in Oslo,Bergen")
+        avoid = {
+            "switches": [switch for text in self.avoid or () for switch in switches(text)],
+            "links": [{"from": one, "to": other} for one, other in links],
+        }
+        return avoid if any(avoid.values()) else None
+
+
+with_request_flags = flags.flags_of(RequestFlags, "wanted")
+
+
+def _places(flag: flags.SiteFlag, lookup: Lookup, mode: str) -> list[tuple[int | str, str | None]]:
+    """The switch and the host of each site that the flag stands for."""
+    if is_address(flag.node):
+        return [(lookup.switch_of(flag.node), flag.node)]
+    if flag.node.lower() not in ("all", "none") or lookup.is_name(flag.node):
+        return [(lookup.switch(flag.node), flag.host)]
+    if flag.node.lower() == "none":
+        return []
+    if mode == "aggregation":
+        return [(host["switch"], host["ip"]) for host in lookup.hosts() if host["agent"]]
+    return [(switch["id"], None) for switch in lookup.topology["switches"] if switch["groups"]]
+
+
+def _set(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _read(file: str) -> dict[str, Any]:
     source = "standard input" if file == "-" else file
-    data = sys.stdin.buffer.read() if file == "-" else textfile.read_bytes(file)
+    if file == "-":
+        data = textfile.read_stream(sys.stdin.buffer, source, MAX_MEGABYTES)
+    else:
+        data = textfile.read_bytes(file, MAX_MEGABYTES)
     text = textfile.decode(data, source)
     try:
-        body = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{source}: not JSON: {error}") from None
+        body = parse_json(text)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
     if not isinstance(body, dict):
         raise InputError(f"{source}: a request is a JSON object")
     return body
-
-
-def _site(text: str) -> dict[str, Any]:
-    switch, *terms = text.split(",")
-    readers = {"host": str, "cost": float, "capacity": int}
-    try:
-        # Sixteen digits are Ryu's hexadecimal, even where none of them is a letter.
-        site: dict[str, Any] = {"switch": switch if len(switch) == 16 else int(switch.lstrip("s"))}
-        for term in terms:
-            name, value = term.split("=")
-            site[name] = readers[name](value)
-    except (ValueError, KeyError):
-        raise InputError(f"--site {text!r} must have the form {SITE_FORM}") from None
-    return site

@@ -74,9 +74,11 @@ def _print_outcome(
     facts: Mapping[str, object], outcome: Request | Plan, mode: str, names: Mapping[str, str]
 ) -> None:
     solution, entries = outcome["solution"], outcome["entries"]
+    warnings: Any = outcome.get("warnings", ())  # an older controller has none
     rows = {
         **facts,
         "reason": outcome["reason"],
+        "warning": Text("\n").join(plain(line, "yellow") for line in warnings),
         "unreachable": ", ".join(outcome["unreachable"]),
         "tree": solution and verdict(solution),
         "entries": entries["flows"] and f"flows {entries['flows']}, groups {entries['groups']}",

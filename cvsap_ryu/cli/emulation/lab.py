@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cvsap_ryu.cli.controller.connection import fail
+from cvsap_ryu.cli.flags import CostField
 from cvsap_ryu.errors import InputError
 
 if TYPE_CHECKING:
-    from cvsap_ryu.lab import Lab, Layout
+    from cvsap_ryu.lab import Lab
 
 USUAL_PORT = 8080
 TOPOLOGY_HELP = (
-    "grid:3x3, fattree:4, ring:6, line:4 or tree:3x2, of any size; "
+    "grid:3x3, fattree:4, ring:6, line:4 or tree:3x2, in any size up to 1,000 switches; "
     "a topohub name such as topozoo/Abilene; or a map file."
 )
 
@@ -26,6 +27,7 @@ def lab(
         str | None,
         typer.Option(help="Costs, capacities and sites, instead of the map's. Edits take effect."),
     ] = None,
+    cost_field: CostField = None,
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, help="For the page and the API; 8080 if that is free."),
@@ -50,7 +52,7 @@ def lab(
     from cvsap_ryu.lab.prompt import Prompt
     from cvsap_ryu.network.network_file import load_network_file
 
-    layout = load_layout(topology)
+    layout = load_layout(topology, cost_field=cost_field)
     if print_network_file:
         print(layout.network_file(), end="")
         return
@@ -63,7 +65,7 @@ def lab(
             layout,
             apps=[OUR_APP, *(app or ())],
             settings=settings,
-            network_file=_with_every_site(layout),
+            network_file=layout.with_every_site(),
             port=_usual_port() if port is None else port,
         ) as running:
             _greet(running)
@@ -76,13 +78,6 @@ def _setting(text: str) -> tuple[str, str]:
     if not (match := re.fullmatch(r"(\w+)=(.*)", text)):
         raise InputError("--set takes NAME=VALUE, as in --set unicast=false")
     return match[1], match[2]
-
-
-def _with_every_site(layout: "Layout") -> str:
-    """Every switch may copy, and every host may aggregate once its agent runs."""
-    switches = [{"switch": number} for number in range(1, len(layout.switches) + 1)]
-    hosts = zip(layout.hosts, layout.addresses, strict=True)
-    return layout.network_file(sites=[*switches, *({"switch": s, "host": h} for s, h in hosts)])
 
 
 def _usual_port() -> int:

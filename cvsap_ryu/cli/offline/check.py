@@ -1,9 +1,11 @@
 """`cvsap check`."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cvsap_ryu.cli.flags import CostField
 from cvsap_ryu.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,14 +15,23 @@ if TYPE_CHECKING:
 def check(
     sources: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="Instances, network files, maps or topohub names."),
+        typer.Argument(
+            metavar="FILE...",
+            help="Instances, network files, maps, topohub names or a lab's topologies.",
+        ),
     ],
+    cost_field: CostField = None,
 ) -> None:
     """Validate files, and say how a map's oddities are treated."""
     from cvsap_ryu.cli.offline.sources import kind_of, print_any_name
 
     print_any_name()
-    describers = {"instance": _instance, "map": _map, "network file": _network_file}
+    describers: dict[str, Callable[[str], tuple[str, list[str]]]] = {
+        "instance": _instance,
+        "map": lambda source: _map(source, cost_field),
+        "network file": _network_file,
+        "lab topology": _shape,
+    }
     faults = []
     for source in sources:
         try:
@@ -39,10 +50,10 @@ def _summary(kind: str, **counts: int) -> str:
     return f"a valid {kind} ({', '.join(f'{name}: {n}' for name, n in counts.items())})"
 
 
-def _map(source: str) -> tuple[str, list[str]]:
+def _map(source: str, cost_field: str | None) -> tuple[str, list[str]]:
     from cvsap_ryu.maps import load_map
 
-    network = load_map(source)
+    network = load_map(source, cost_field=cost_field)
     return _summary("map", nodes=len(network.nodes), links=len(network.links)), [*network.notes]
 
 
@@ -50,10 +61,16 @@ def _network_file(source: str) -> tuple[str, list[str]]:
     from cvsap_ryu.network.network_file import load_network_file
 
     network = load_network_file(source)
-    counts = {name: len(getattr(network, name)) for name in ("switches", "links", "hosts")}
-    if network.sites is not None:
-        counts["sites"] = len(network.sites)
-    return _summary("network file", **counts), []
+    notes = [] if network.model_fields_set else ["It is empty, so it sets no cost and no capacity."]
+    return _summary("network file", **network.counts), notes
+
+
+def _shape(source: str) -> tuple[str, list[str]]:
+    from cvsap_ryu.lab import load_layout
+
+    layout = load_layout(source)
+    counts = {name: len(getattr(layout, name)) for name in ("switches", "links", "hosts")}
+    return _summary("lab topology", **counts), []
 
 
 def _instance(source: str) -> tuple[str, list[str]]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from cvsap_ryu.cli.offline import solver_flags as options
 from cvsap_ryu.cli.offline.roles import Roles, Source, with_role_flags
+from cvsap_ryu.problem import Instance
 
 if TYPE_CHECKING:
     from cvsap_ryu.solver.baselines import Comparison
@@ -22,7 +23,7 @@ def compare(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Set the optimal tree beside unicast, a shortest-path tree and a Steiner approximation."""
+    """Set the best tree beside unicast, a shortest-path tree and a Steiner approximation."""
     from cvsap_ryu.cli.offline.results import exit_unless_tree, solve_live
     from cvsap_ryu.cli.offline.sources import load_instance
     from cvsap_ryu.solver import baselines
@@ -34,19 +35,21 @@ def compare(
         comparison = [entry.to_dict() for entry in entries]
         print(json.dumps({"solution": result.to_dict(), "comparison": comparison}))
     else:
-        _print_table(entries)
+        _print_table(entries, instance)
     exit_unless_tree(result)
 
 
-def _print_table(entries: "list[Comparison]") -> None:
+def _print_table(entries: "list[Comparison]", instance: Instance) -> None:
     from rich.text import Text
 
     from cvsap_ryu.cli.display import make_console, plain, table
+    from cvsap_ryu.cli.offline.results import with_names
 
     best = entries[0].cost
     rows = []
     for entry in entries:
-        lines = [plain(violation, "red") for violation in entry.violations[:_VIOLATIONS_SHOWN]]
+        shown = entry.violations[:_VIOLATIONS_SHOWN]
+        lines = [plain(with_names(violation, instance.names), "red") for violation in shown]
         if (more := len(entry.violations) - _VIOLATIONS_SHOWN) > 0:
             lines.append(plain(f"and {more} more", "dim"))
         extra = f"{entry.cost / best - 1:+.1%}" if best and entry.cost is not None else None

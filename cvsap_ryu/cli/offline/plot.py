@@ -1,6 +1,7 @@
 """`cvsap plot`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -26,13 +27,13 @@ def plot(
     seed: options.Seed = 0,
 ) -> None:
     """Solve an instance and draw it with its tree. Without a tree, draw it and exit with 1."""
-    from cvsap_ryu.cli.offline.results import exit_unless_tree, solve_live, summary
+    from cvsap_ryu.cli.offline.results import exit_unless_tree, solve_live, summary, with_names
     from cvsap_ryu.cli.offline.sources import load_instance
     from cvsap_ryu.drawing import FORMATS, draw
 
     instance = load_instance(source, roles)
     name = Path(source).stem
-    target = output or Path(f"{name}.svg")
+    target = output or Path(f"{name.replace(':', '-')}.svg")
     # A long solve must not be lost to a slip in the output's name.
     file_format = target.suffix.lower().lstrip(".")
     if file_format not in FORMATS:
@@ -43,7 +44,8 @@ def plot(
         raise InputError(f"{target} exists; name it with --output to replace it")
 
     result = solve_live(instance, method=method, time_limit=time_limit, gap=gap, seed=seed)
-    picture = draw(instance, result, name if title is None else title, file_format)
+    named = replace(result, reason=result.reason and with_names(result.reason, instance.names))
+    picture = draw(instance, named, name if title is None else title, file_format)
     try:
         target.write_bytes(picture)
     except OSError as error:

@@ -1,13 +1,14 @@
 """Solving in front of people: a live line while it runs, the result, and the exit status."""
 
+import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import typer
 
-from cvsap_ryu.problem import Instance, Result
+from cvsap_ryu.problem import Instance, Node, Result
 from cvsap_ryu.solver import solve
 
 NO_TREE = 1
@@ -26,14 +27,22 @@ def summary(result: Result) -> str:
     return "  ".join([*parts, f"{result.seconds:.2f} s"])
 
 
-def report(result: Result) -> str:
+def with_names(sentence: str, names: Mapping[Node, str]) -> str:
+    """An export's nodes are switch ids, and the solver's sentences know nothing else."""
+    return re.sub(r"\b[0-9a-f]{16}\b", lambda found: names.get(found[0], found[0]), sentence)
+
+
+def report(result: Result, names: Mapping[Node, str]) -> str:
+    def shown(nodes: Iterable[Node]) -> list[str]:
+        return [names.get(node, str(node)) for node in nodes]
+
     lines = [summary(result)]
     if result.reason is not None:
-        lines.append(result.reason)
+        lines.append(with_names(result.reason, names))
     if result.has_tree:
-        lines.append(f"active sites: {', '.join(map(str, result.active_sites)) or 'none'}")
+        lines.append(f"active sites: {', '.join(shown(result.active_sites)) or 'none'}")
         lines.append("paths:" if result.paths else "paths: none")
-        lines += [f"  {' -> '.join(map(str, path))}" for path in result.paths]
+        lines += [f"  {' -> '.join(shown(path))}" for path in result.paths]
     return "\n".join(map(printable, lines))
 
 
@@ -48,7 +57,7 @@ def live_line() -> Iterator[Callable[[Result], None] | None]:
         print(_ERASE_LINE + text, end="", file=sys.stderr, flush=True)
 
     try:
-        show("solving; Ctrl-C returns the best tree")
+        show("solving; Ctrl-C stops with the best tree")
         yield lambda result: show(summary(result))
     finally:
         show("")

@@ -16,7 +16,7 @@ from cvsap_ryu.cli.offline.results import (
     report,
     solve_live,
 )
-from cvsap_ryu.cli.offline.roles import Roles, with_role_flags
+from cvsap_ryu.cli.offline.roles import SOURCES, Roles, with_role_flags
 from cvsap_ryu.problem import Instance, Result
 
 
@@ -26,7 +26,7 @@ def solve(
         list[str],
         typer.Argument(
             metavar="FILE...",
-            help="Instance files (JSON, .stp, .gr); or map files and topohub names, with --root.",
+            help=SOURCES,
         ),
     ],
     roles: Roles,
@@ -36,7 +36,10 @@ def solve(
     seed: options.Seed = 0,
     as_json: options.Json = False,
     dask_scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Solve the files on this Dask cluster.")
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Solve on this Dask cluster, and here what it cannot."
+        ),
     ] = None,
 ) -> None:
     """Find the cheapest tree for each file. Exits with 1 if one has no tree to show."""
@@ -46,8 +49,8 @@ def solve(
     settings = {"method": method, "time_limit": time_limit, "gap": gap, "seed": seed}
     results = []
     with closing(_results(instances, dask_scheduler, settings)) as solved:
-        for source, result in zip(sources, solved, strict=True):
-            _print(result, source if len(sources) > 1 else None, as_json)
+        for source, instance, result in zip(sources, instances, solved, strict=True):
+            _print(result, instance, source if len(sources) > 1 else None, as_json)
             results.append(result)
     exit_unless_tree(*results)
 
@@ -69,8 +72,13 @@ def _results(
         raise
 
 
-def _print(result: Result, source: str | None, as_json: bool) -> None:
+def _print(result: Result, instance: Instance, source: str | None, as_json: bool) -> None:
     if as_json:
         print(json.dumps(({"file": source} if source else {}) | result.to_dict()), flush=True)
     else:
-        print(f"{printable(source)}: " if source else "", report(result), sep="", flush=True)
+        print(
+            f"{printable(source)}: " if source else "",
+            report(result, instance.names),
+            sep="",
+            flush=True,
+        )

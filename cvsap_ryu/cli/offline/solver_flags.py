@@ -4,12 +4,15 @@ from typing import Annotated
 
 import typer
 
+from cvsap_ryu.cli.flags import one_of
 from cvsap_ryu.solver import METHODS
 
-Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
+Method = Annotated[
+    str, typer.Option(help=f"One of {', '.join(METHODS)}.", autocompletion=one_of(*METHODS))
+]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Return the best tree after this long."),
+    typer.Option(metavar="SECONDS", help="Stop after this long, with the best tree so far."),
 ]
 Gap = Annotated[
     float,

@@ -1,0 +1,74 @@
+"""Finding a controller's switches and hosts by what the user typed."""
+
+import ipaddress
+import re
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from cvsap_ryu.errors import InputError
+
+if TYPE_CHECKING:
+    from cvsap_ryu.client import Client, Topology
+    from cvsap_ryu.network.names import SwitchNames
+
+_NUMBERED = re.compile(r"s?(\d{1,15})|[0-9a-fA-F]{16}")
+
+
+def is_address(text: str) -> bool:
+    try:
+        ipaddress.ip_address(text)
+    except ValueError:
+        return False
+    return True
+
+
+class Lookup:
+    """Asks the controller only for what is not an address, a switch's number or its id."""
+
+    def __init__(self, client: "Client") -> None:
+        self._client = client
+
+    @cached_property
+    def topology(self) -> "Topology":
+        return self._client.topology()
+
+    @cached_property
+    def _names(self) -> "SwitchNames":
+        from cvsap_ryu.network.names import SwitchNames
+
+        switches = self.topology["switches"] + self.topology.get("down", {}).get("switches", [])
+        return SwitchNames({int(each["id"], 16): each["name"] for each in switches if each["name"]})
+
+    def is_name(self, text: str) -> bool:
+        first = text.partition(",")[0]
+        if "=" in text or is_address(first) or _NUMBERED.fullmatch(first.partition(":")[0]):
+            return bool(_NUMBERED.fullmatch(text))
+        return self._names.has(text)
+
+    def switch(self, text: str) -> int | str:
+        if number := _NUMBERED.fullmatch(text):
+            # Sixteen digits are Ryu's hexadecimal, even where none of them is a letter.
+            return int(number[1]) if number[1] else text
+        return f"{self._names.find(text):016x}"
+
+    def host(self, text: str) -> str:
+        """An address, or a switch that has one host."""
+        # What looks like an address is left to the controller, which says what is wrong with it.
+        if is_address(text) or re.fullmatch(r"\d+\.[\d.]*", text):
+            return text
+        switch = f"{self._names.find(text):016x}"
+        found = [each["ip"] for each in self.hosts() if each["switch"] == switch]
+        if len(found) != 1:
+            known = f"the hosts {', '.join(found[:8])}" if found else "no known host"
+            raise InputError(f"the switch {text} has {known}; give an address")
+        return str(found[0])
+
+    def hosts(self) -> list[dict[str, Any]]:
+        """Those with IPv4 addresses, since a host's other addresses would count it twice."""
+        return [each for each in self.topology["hosts"] if ":" not in each["ip"]]
+
+    def switch_of(self, ip: str) -> str:
+        for host in self.topology["hosts"]:
+            if host["ip"] == ip:
+                return str(host["switch"])
+        raise InputError(f"the host {ip} has not been seen; give it as SWITCH,host={ip}")
