@@ -26,6 +26,7 @@ from cvsap_ryu.network.topology import Port, Topology
 from cvsap_ryu.openflow.connection import Connection
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.green_clock import GreenClock
+from cvsap_ryu.openflow.pins import Pins
 from cvsap_ryu.openflow.switches import is_auxiliary
 from cvsap_ryu.rules.base import BaseRules
 from cvsap_ryu.rules.reconciler import Reconciler
@@ -65,6 +66,7 @@ class CvsapApp(RyuApp):
         reconciler = Reconciler(clock)
         rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
         self._fabric = fabric = OpenFlowFabric(clock, topology, reconciler, membership, rules)
+        Pins(clock, topology, fabric.locator, lambda: network_file.current)
         self._pool = pool = WorkerPool(
             hub.spawn, workers=settings.workers, dask_scheduler=settings.dask_scheduler
         )

@@ -3,9 +3,9 @@
 import os
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.network.fields import (
@@ -21,7 +21,7 @@ from cvsap_ryu.network.fields import (
 )
 from cvsap_ryu.network.located_yaml import LocatedYaml
 from cvsap_ryu.network.names import SwitchNames
-from cvsap_ryu.network.topology import Hop, switch_name
+from cvsap_ryu.network.topology import LOCAL_PORT, VLANS, Hop, Port, switch_name
 from cvsap_ryu.textfile import read_text
 
 MAX_MEGABYTES = 8
@@ -65,10 +65,28 @@ class LinkSpec(Checked):
         return [forward] if self.directed or forward == backward else [forward, backward]
 
 
+def _local_port(value: object) -> object:
+    return LOCAL_PORT if isinstance(value, str) and value.lower() == "local" else value
+
+
 class HostSpec(Checked):
     host: HostAddress
     cost: Amount = 0.0
     capacity_mbps: Amount | None = None
+    switch: SwitchId | None = None
+    port: Annotated[Count, BeforeValidator(_local_port)] | None = None
+    vlan: Count | None = None
+
+    @model_validator(mode="after")
+    def _whole_pin(self) -> "HostSpec":
+        given = (self.switch, self.port, self.vlan)
+        if None in given[:2] and given != (None, None, None):
+            raise ValueError("a pinned host needs both switch and port")
+        if self.port is not None and not 1 <= self.port <= LOCAL_PORT:
+            raise ValueError("a port is a number from 1, or local")
+        if self.vlan is not None and self.vlan not in VLANS:
+            raise ValueError("a vlan is a number from 1 to 4094")
+        return self
 
 
 class NetworkFile(Checked):
@@ -112,6 +130,15 @@ class NetworkFile(Checked):
     @cached_property
     def _links(self) -> dict[tuple[int, int | None, int, int | None], LinkSpec]:
         return {direction: link for link in self.links for direction in link.directions()}
+
+    @cached_property
+    def pins(self) -> dict[str, tuple[Port, int | None]]:
+        """The port and VLAN of each pinned host."""
+        return {
+            spec.host: (Port(spec.switch, spec.port), spec.vlan)
+            for spec in self.hosts
+            if spec.switch is not None and spec.port is not None
+        }
 
     @cached_property
     def addresses(self) -> frozenset[str]:

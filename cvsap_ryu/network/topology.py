@@ -126,6 +126,8 @@ Event = (
 MAX_HOSTS_PER_PORT = 1024
 MAX_VLANS_PER_PORT = 256
 VLANS = range(1, 4095)
+LOCAL_PORT = 0xFFFFFFFE
+"""OpenFlow's number for a bridge's own interface."""
 
 
 class Topology:

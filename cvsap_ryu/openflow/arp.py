@@ -41,7 +41,7 @@ class ArpHandler:
             self._look_for_a_hub(port, frame)
         sender = Host(arp.sender, frame.source, port, frame.vlan)
         if arp.target == PROXY_CHECKER and not arp.is_request:
-            self._locator.decoy_answered(sender)
+            self._locator.proxies.answered(sender)
             return
         if self._topology.is_edge(port):
             self._at_edges.add(frame.source)

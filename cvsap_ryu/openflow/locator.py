@@ -10,19 +10,19 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import partial
 
-from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.clock import Clock
 from cvsap_ryu.network.fields import is_host_address
 from cvsap_ryu.network.topology import Event, Host, HostChanged, Topology
 from cvsap_ryu.openflow.frames import retag
-from cvsap_ryu.openflow.questions import PROXY_CHECKER, arp_question, decoys, questions
+from cvsap_ryu.openflow.proxy_check import ProxyCheck
+from cvsap_ryu.openflow.questions import questions
 from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.rules.entries import BROADCAST_MAC
 
 CHALLENGES, CHALLENGE_SECONDS = 3, 0.15
 SAME_QUESTION_SECONDS = 0.1
 """Two cards that answer within this time have heard the same question."""
 MOST_RIVALS = 8
-PROXY_MEMORY_SECONDS = 60
-MOST_PROXY_CHECKS = 1 << 14
 
 
 class Evidence(IntEnum):
@@ -53,41 +53,45 @@ class Locator:
         self, clock: Clock, topology: Topology, switches: Switches, query: Callable[[Host], None]
     ) -> None:
         """`query` asks a card for its groups: the report shows which address is really its own."""
+        self.pinned: frozenset[str] = frozenset()
         self._clock = clock
         self._topology = topology
         self._switches = switches
         self._query = query
         self._standings: dict[str, _Standing] = {}
-        self._proxy_checks: dict[tuple[str, int], set[Host]] = {}
-        """By decoy and MAC: the claims that an answer would put in doubt."""
-        self._by_proxy: dict[Host, float] = {}
-        """The answers that a router gave by proxy, and when that was last shown."""
+        self.proxies = ProxyCheck(clock, switches, self._withdraw)
         topology.subscribe(self._on_event)
-        every(clock, PROXY_MEMORY_SECONDS, self._forget_proxies)
 
     def claim(self, host: Host, evidence: Evidence) -> None:
         if not self._topology.is_edge(host.port) or not is_host_address(host.ip):
             return
+        is_known = host == self._topology.hosts.get(host.ip) or host.ip in self.pinned
+        if evidence is Evidence.ANSWER and not is_known:
+            self.proxies.check(host, partial(self._weigh, host, evidence, self._clock.now()))
+        else:
+            self._weigh(host, evidence, self._clock.now())
+
+    def _weigh(self, host: Host, evidence: Evidence, heard: float) -> None:
         placed = self._topology.hosts.get(host.ip)
-        if evidence is Evidence.ANSWER and host != placed:
-            self._check_for_proxy(host, 0)
-            if host in self._by_proxy and not self.is_pinned(host.ip):
-                return
         if placed is None:
             self.place(host, evidence)
             return
         standing = self._standing(host.ip)
-        if standing.evidence is Evidence.PIN:
-            if host.port == placed.port and placed.vlan in (None, host.vlan):
+        if host.ip in self.pinned:
+            is_first = placed.mac == BROADCAST_MAC and placed.vlan in (None, host.vlan)
+            is_new_card = placed.vlan == host.vlan and evidence > Evidence.ANSWER
+            if host.port == placed.port and (is_first or is_new_card):
                 self.place(host, Evidence.PIN)
         elif (host.mac, host.vlan) == (placed.mac, placed.vlan):
             if standing.evidence is Evidence.STREAM_ONLY and evidence is not Evidence.ANSWER:
                 evidence = Evidence.STREAM
             self.place(host, max(evidence, standing.evidence))
         else:
-            self._contest(host, evidence, placed, standing)
+            self._contest(host, evidence, heard)
 
     def place(self, host: Host, evidence: Evidence) -> None:
+        if host.ip in self.pinned and evidence is not Evidence.PIN:
+            return
         before = self._topology.hosts.get(host.ip)
         self._topology.learn_host(host)
         if self._topology.hosts.get(host.ip) == host:
@@ -108,26 +112,19 @@ class Locator:
         for frame in questions(host.ip, attempt, host.mac):
             self._switches.send_frame(retag(frame, host.vlan), host.port)
 
-    def is_pinned(self, ip: str) -> bool:
-        return ip in self._standings and self._standings[ip].evidence is Evidence.PIN
-
     def is_other_card(self, host: Host) -> bool:
         """Whether it has claimed the address too, and no stream has settled the matter yet."""
         standing = self._standings.get(host.ip)
         return bool(standing and standing.evidence < Evidence.STREAM and host in standing.rivals)
 
-    def decoy_answered(self, decoy: Host) -> None:
-        for host in self._proxy_checks.pop((decoy.ip, decoy.mac), ()):
-            if decoy.ip == decoys(host.ip)[0]:
-                self._check_for_proxy(host, 1)
-                continue
-            self._by_proxy[host] = self._clock.now()
-            if standing := self._standings.get(host.ip):
-                standing.rivals.discard(host)
-                if self._topology.hosts[host.ip] == host and standing.evidence is Evidence.ANSWER:
-                    self._topology.forget_host(host.ip)
+    def _withdraw(self, host: Host) -> None:
+        if standing := self._standings.get(host.ip):
+            standing.rivals.discard(host)
+            if self._topology.hosts.get(host.ip) == host and standing.evidence is Evidence.ANSWER:
+                self._topology.forget_host(host.ip)
 
-    def _contest(self, rival: Host, evidence: Evidence, placed: Host, standing: _Standing) -> None:
+    def _contest(self, rival: Host, evidence: Evidence, heard: float) -> None:
+        placed, standing = self._topology.hosts[rival.ip], self._standing(rival.ip)
         is_news = rival not in standing.rivals and len(standing.rivals) < MOST_RIVALS
         if is_news:
             standing.rivals |= {rival, placed}
@@ -135,7 +132,7 @@ class Locator:
             self.place(rival, evidence)
         elif standing.challenger is None:
             standing.challenger = rival
-            self._challenge(rival, evidence, self._clock.now() - SAME_QUESTION_SECONDS, 0)
+            self._challenge(rival, evidence, heard - SAME_QUESTION_SECONDS, 0)
         if is_news:
             for card in (placed, rival):
                 self._query(card)
@@ -145,7 +142,7 @@ class Locator:
         standing = self._standings.get(rival.ip)
         if standing is None or standing.challenger != rival:
             return
-        if standing.heard >= since or rival in self._by_proxy or self.is_pinned(rival.ip):
+        if standing.heard >= since or self.proxies.is_proxy(rival):
             standing.challenger = None
         elif attempt == CHALLENGES:
             standing.challenger = None
@@ -157,18 +154,6 @@ class Locator:
             # The wait starts once the switch has sent the question, however busy it is.
             connection = self._switches.connections[placed.port.switch]
             connection.barrier(partial(self._clock.later, CHALLENGE_SECONDS, go_on))
-
-    def _check_for_proxy(self, host: Host, step: int) -> None:
-        if ":" not in host.ip and len(self._proxy_checks) < MOST_PROXY_CHECKS:
-            decoy = decoys(host.ip)[step]
-            self._proxy_checks.setdefault((decoy, host.mac), set()).add(host)
-            question = arp_question(decoy, host.mac, PROXY_CHECKER)
-            self._switches.send_frame(retag(question, host.vlan), host.port)
-
-    def _forget_proxies(self) -> None:
-        self._proxy_checks.clear()
-        since = self._clock.now() - PROXY_MEMORY_SECONDS
-        self._by_proxy = {host: at for host, at in self._by_proxy.items() if at > since}
 
     def _standing(self, ip: str) -> _Standing:
         if ip not in self._standings:

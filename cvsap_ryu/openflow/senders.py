@@ -106,7 +106,7 @@ class Senders:
             return
         if after[0] != trial.before[0]:
             self._topology.set_astray(source.ip, group, None)
-        elif after[1] != trial.before[1] or self._locator.is_pinned(source.ip):
+        elif after[1] != trial.before[1] or source.ip in self._locator.pinned:
             self._astray_until[source.ip, group] = self._clock.now() + MEMORY_SECONDS
             self._topology.set_astray(source.ip, group, source.port)
         else:

@@ -57,6 +57,10 @@ def test_a_file_reads_the_same_however_it_was_saved(path, data):
     ("text", "message"),
     [
         ("version: 2", "line 1: version"),
+        ("hosts:\n- {host: 10.0.0.1, port: 2}", "line 2: .*both switch and port"),
+        ("hosts:\n- {host: 10.0.0.1, vlan: 2}", "line 2: .*both switch and port"),
+        ("hosts:\n- {host: 10.0.0.1, switch: 1, port: 0}", "line 2: .*from 1, or local"),
+        ("hosts:\n- {host: 10.0.0.1, switch: 1, port: LOCAL, vlan: 4095}", "1 to 4094"),
         ("links:\n- {from: 1, to: 2}\n- {from: 1, to: 3, cost: -1}", r"line 3: links\[1\].cost"),
         ("links:\n- from: 1\n  to: 2\n  cots: 1", r"line 4: links\[0\].cots: unknown field"),
         ("links:\n- {from: 1}", r"line 2: links\[0\].to: this field is required"),
