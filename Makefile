@@ -4,7 +4,8 @@ BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=CI)
 
 LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 iputils-ping net-tools
-TEST_PACKAGES := chromium curl iperf openssl
+TEST_PACKAGES := chromium curl iperf nftables openssl
+ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
 BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/*/native/*pp)
 
 .PHONY: demo install test lint wheel benchmarks pins lab-packages test-packages
@@ -14,7 +15,7 @@ demo: install
 
 install: .venv/installed
 
-test: lint wheel test-packages
+test: lint wheel test-packages $(ETSY_STATSD)
 	$(SUDO) $(BIN)/pytest
 
 lint: .venv/installed-dev
@@ -27,7 +28,8 @@ wheel: .venv/installed-dev
 	rm -rf dist
 	$(BIN)/python -m build --quiet
 
-benchmarks: .venv/installed-dev
+benchmarks: .venv/installed-dev $(ETSY_STATSD)
+	@sh build_support/debian_packages.sh collectd-core
 	$(BIN)/pip install --quiet --constraint requirements.txt steinerpy
 	$(BIN)/python -m benchmarks.solver --quick
 	$(BIN)/python -m benchmarks.agent --quick
@@ -47,6 +49,11 @@ pins: .venv/installed-dev
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint requirements.txt --editable '.[dev]'
 	touch .venv/installed $@
+
+$(ETSY_STATSD): | .venv/installed-dev
+	@command -v npm >/dev/null || sh build_support/debian_packages.sh nodejs npm
+	npm install --prefix .venv/etsy --silent --no-package-lock --no-save --no-audit \
+		--ignore-scripts --omit=optional statsd@0.9.0
 
 lab-packages:
 	@sh build_support/debian_packages.sh $(LAB_PACKAGES)

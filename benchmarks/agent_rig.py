@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from cvsap_ryu.agent.protocol import Heartbeat, Refusal, Start, Stop, Task, decode, encode
 from cvsap_ryu.agent.udp import listen
@@ -12,6 +13,18 @@ from cvsap_ryu.agent.udp import listen
 LOOPBACK = "127.0.0.1"
 PATIENCE = 20
 CVSAP = [sys.executable, "-m", "cvsap_ryu"]
+FIRST_RELEASE = "2cd827a"
+
+
+def unpack_first_release(folder):
+    """Python that runs in `folder` then imports that code. False without git or its history."""
+    command = ["git", "-C", Path(__file__).parents[1], "archive", FIRST_RELEASE, "cvsap_ryu"]
+    try:
+        archive = subprocess.run(command, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return False
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return True
 
 
 def bound_socket(address=LOOPBACK):
@@ -24,8 +37,8 @@ def port_of(sock):
     return sock.getsockname()[1]
 
 
-def free_port():
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+def free_port(kind=socket.SOCK_DGRAM):
+    with socket.socket(socket.AF_INET, kind) as sock:
         sock.bind((LOOPBACK, 0))
         return port_of(sock)
 
@@ -46,13 +59,14 @@ def make_task(function, children=1, **fields):
 
 
 class AgentProcess:
-    def __init__(self, env=None):
+    def __init__(self, env=None, cwd=None):
         self.control = bound_socket()
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
         self.process = subprocess.Popen(
             [*CVSAP, "agent", "--controller", f"{LOOPBACK}:{port_of(self.control)}"],
             stderr=self._log,
             env=env,
+            cwd=cwd,
         )
         self.session = self.address = None
         self._last_id = 0

@@ -41,12 +41,16 @@ def listen(address: str, port: int) -> socket.socket:
     except InputError:
         sock.close()
         raise
+    enlarge_buffer(sock)
+    sock.setblocking(False)
+    return sock
+
+
+def enlarge_buffer(sock: socket.socket) -> None:
     try:
         sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, RECEIVE_BUFFER)
     except PermissionError:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
-    sock.setblocking(False)
-    return sock
 
 
 def overruns(sock: socket.socket) -> int:

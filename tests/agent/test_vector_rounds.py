@@ -174,6 +174,23 @@ def test_endless_rounds_take_bounded_memory_and_evicted_ones_stay_closed(monkeyp
     assert (agent.counters["late"], root.counters["late"]) == (2, 1)
 
 
+def test_what_is_held_leaves_at_the_byte_limit_and_very_old_gaps_count_as_late(monkeypatch):
+    monkeypatch.setattr(rounds, "MAX_HELD_BYTES", 100_000)
+    agent, sent = site()
+    agent.receive([(packet(2 * number, *[1] * 128), A) for number in range(5000)], 0)
+    assert 4900 < len(sent) == agent.counters["evicted"] < 5000
+    agent.receive([(packet(1, 1), A), (packet(9997, 1), A)], 0)
+    assert agent.counters["late"] == 1
+
+
+def test_output_goes_in_pieces_that_fit_a_small_mtu(monkeypatch):
+    monkeypatch.setattr("cvsap_ryu.agent.udp.Route.payload", lambda route, now: 548)
+    agent, sent = site()
+    agent.receive([(packet(0, *[1] * 128), A), (packet(0, *[2] * 128), B)], 0)
+    assert max(map(len, sent)) == 548
+    assert collected([(data, C) for data in sent])[0].values.tolist() == [3] * 128
+
+
 @pytest.mark.parametrize(
     ("number", "values", "cause"),
     [
