@@ -38,6 +38,8 @@ class Outages:
         """One direction of each."""
         self._hosts: dict[str, LostHost] = {}
         self._link_at: dict[Port, Hop] = {}
+        self._bridged: set[Hop] = set()
+        """The links that cross a plain bridge. Their ports have other uses all along."""
         self._topology = topology
         self._now = now
         topology.subscribe(self._on_event)
@@ -58,16 +60,26 @@ class Outages:
         elif isinstance(event, LinkDown):
             self._link_lost(min(event.hop, event.hop.reversed()))
         elif isinstance(event, LinkUp):
-            for port in event.hop:
-                self._forget_link_at(port)
+            self._link_found(min(event.hop, event.hop.reversed()))
         elif isinstance(event, HostChanged):
             self._host_changed(event)
 
+    def _link_found(self, hop: Hop) -> None:
+        self.links.pop(hop, None)
+        for port in hop:
+            self._forget_link_at(port)
+        if self._topology.is_bridged(hop.source):
+            self._bridged.add(hop)
+
     def _link_lost(self, hop: Hop) -> None:
         if len(self.links) >= MOST_REMEMBERED:
-            self._forget_link_at(next(iter(self.links)).source)
+            oldest = next(iter(self.links))
+            self._forget_link_at(oldest.source)
+            self.links.pop(oldest, None)
         self.links[hop] = self._now()
-        self._link_at.update(dict.fromkeys(hop, hop))
+        if hop not in self._bridged:
+            self._link_at.update(dict.fromkeys(hop, hop))
+        self._bridged.discard(hop)
 
     def _forget_link_at(self, port: Port) -> None:
         if hop := self._link_at.get(port):

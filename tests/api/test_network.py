@@ -36,7 +36,7 @@ def test_what_is_down_is_listed_apart_until_it_returns(api, world):
 def test_a_lost_link_is_forgotten_when_its_port_gets_another_use_or_on_demand(api, world):
     first, second, third, fourth = list(world.net.links)[:4]
     for hop in (first, second, third, fourth):
-        world.topology.remove_link(hop.source)
+        world.topology.remove_link(hop)
     assert len(down(api)["links"]) == 4
     world.topology.add_link(Hop(first.target, second.target))
     assert len(down(api)["links"]) == 2

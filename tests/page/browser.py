@@ -71,8 +71,9 @@ class Tab:
         size = {"width": width, "height": height}
         self.page = browser.new_page(viewport=size, device_scale_factor=scale)
         self.page.add_init_script(WATCH_THE_CANVAS)
-        self.faults, self.urls = [], []
+        self.faults, self.urls, self._was_cut_short = [], [], False
         self.page.on("pageerror", lambda error: self.faults.append(error.stack))
+        self.page.on("requestfailed", self._note_failure)
         self.page.on("console", self._note)
         self.page.on("request", lambda call: self.urls.append(call.url))
 
@@ -81,12 +82,21 @@ class Tab:
         if message.type == "error" and not message.text.startswith("Failed to load resource"):
             self.faults.append(message.text)
 
+    def _note_failure(self, call):
+        print(call.url, call.failure)
+        # Chromium drops its calls when a lab's link goes up or down, even seconds later.
+        self._was_cut_short |= "/static/" in call.url and "NETWORK_CHANGED" in call.failure
+
     def __call__(self, selector, **filters):
         return self.page.locator(selector, **filters)
 
     def open(self, request=None):
         self.page.goto(f"{URL}#{request['id']}" if request else URL)
-        wait_until(self.nodes, "the map")
+        wait_until(lambda: self.nodes() or self._was_cut_short, "the map")
+        if self._was_cut_short:
+            self._was_cut_short = False
+            self.page.goto("about:blank")
+            self.open(request)
 
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
