@@ -41,7 +41,10 @@ DROP_CAUSES = (
     *("overrun", "malformed", "duplicate", "late"),
     *("mismatched", "oversized", "unsent", "errors"),
 )
-REPORTED = ("received", "sent", "passed_on", "repeated", "timed_out", "evicted", *DROP_CAUSES)
+REPORTED = (
+    *("received", "sent", "passed_on", "repeated", "timed_out", "evicted", "unassembled"),
+    *DROP_CAUSES,
+)
 
 _MAGIC = b"CVSAP"
 _VERSION = 1

@@ -62,6 +62,16 @@ def overruns(sock: socket.socket) -> int:
         return 0
 
 
+def reassembly_failures() -> int:
+    """How often this host has given up on putting a datagram together from IP fragments."""
+    try:
+        with open("/proc/net/snmp") as table:
+            names, counts = table.readline().split(), table.readline().split()
+        return int(counts[names.index("ReasmFails")])
+    except (OSError, ValueError, IndexError):
+        return 0
+
+
 class Route:
     """What this host's routing table says of a destination. Asking sends nothing."""
 

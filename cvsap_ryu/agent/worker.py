@@ -8,7 +8,14 @@ from cvsap_ryu.agent.function import PLUG_IN_FAULTS
 from cvsap_ryu.agent.outbox import Outbox
 from cvsap_ryu.agent.protocol import Task
 from cvsap_ryu.agent.registry import load_function
-from cvsap_ryu.agent.udp import BATCH, BATCHES_IN_BUFFER, Batch, listen, overruns
+from cvsap_ryu.agent.udp import (
+    BATCH,
+    BATCHES_IN_BUFFER,
+    Batch,
+    listen,
+    overruns,
+    reassembly_failures,
+)
 
 
 class Worker:
@@ -20,6 +27,7 @@ class Worker:
         self.stopping = False
         self._batch = batch
         self._received = 0
+        self._earlier_failures = reassembly_failures()
         self._function_due = -math.inf
         self.socket = listen(address, task.port)
         try:
@@ -36,6 +44,8 @@ class Worker:
     @property
     def counters(self) -> Counter[str]:
         own = Counter(received=self._received, overrun=overruns(self.socket))
+        # Some switches steer a first fragment here and the rest elsewhere. No socket sees that.
+        own["unassembled"] = reassembly_failures() - self._earlier_failures
         return own + self._outbox.counters + self._function_counters
 
     def read(self, now: float) -> bool:

@@ -1,6 +1,6 @@
 """The switches as one thing: sorts the packets that they send up, and serves the controller."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Protocol
 
 from cvsap_ryu.clock import Clock, every
@@ -10,6 +10,7 @@ from cvsap_ryu.network.topology import Host, Port, Topology
 from cvsap_ryu.openflow import frames
 from cvsap_ryu.openflow.arp import ArpHandler
 from cvsap_ryu.openflow.bridge_guards import BridgeGuards
+from cvsap_ryu.openflow.collector_traffic import CollectorTraffic
 from cvsap_ryu.openflow.discovery import Discovery
 from cvsap_ryu.openflow.frames import CONTROLLER_MAC, Frame, is_group_mac
 from cvsap_ryu.openflow.host_finder import HostFinder
@@ -59,7 +60,9 @@ class OpenFlowFabric:
         self._finder = HostFinder(clock, topology, switches)
         self._querier = Querier(clock, topology, switches, membership)
         self._relay = Relay(clock, topology, switches)
-        self._unicast = Unicast(clock, topology, switches, self._relay) if rules.unicast else None
+        self._routes = Unicast(clock, topology, switches, self._relay)
+        self._unicast = self._routes if rules.unicast else None
+        self._collectors = CollectorTraffic(topology, reconciler, self.limits, self._routes)
         self.locator = Locator(clock, topology, switches, self._querier.query)
         self.senders = Senders(clock, topology, switches, self.locator, self._finder)
         self._arp = ArpHandler(
@@ -76,6 +79,10 @@ class OpenFlowFabric:
 
     def query_members(self) -> None:
         self._querier.turn_on()
+
+    def serve_collectors(self, collectors: Collection[tuple[str, int]]) -> None:
+        if not self._unicast:
+            self._collectors.serve(collectors)
 
     def send_to_agent(self, ip: str, datagram: bytes) -> None:
         if host := self._topology.hosts.get(ip):
@@ -95,8 +102,8 @@ class OpenFlowFabric:
             if not self._discovery.receive(port, frame) and topology.is_edge(port):
                 self.limits.admit(port, base.LLDP_FRAMES)
         elif tunnel.is_port_mac(frame.destination):
-            if self._unicast and tunnel.is_route_mark(frame.source) and self._admit(port, frame):
-                self._unicast.carry_on(frame, port)
+            if tunnel.is_route_mark(frame.source) and self._admit(port, frame):
+                self._routes.carry_on(frame, port)
         elif topology.is_bridged(port) and not topology.is_edge(port):
             # The bridge's edge port gets its own copy of all that is flooded.
             if self._unicast and not is_group_mac(frame.destination) and self._admit(port, frame):
@@ -133,7 +140,7 @@ class OpenFlowFabric:
             if self.limits.admit(port, self._rules.agent_datagrams) and from_host:
                 self.locator.claim(source, Evidence.REPORT)
                 self.listener.agent_spoke(packet.source, for_us)
-        elif self._admit(port, frame):
+        elif not self._collectors.carry(port, frame, packet) and self._admit(port, frame):
             if from_host:
                 self._note_source(source, packet.destination)
             self._carry(port, frame)

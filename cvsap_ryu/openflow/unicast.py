@@ -38,6 +38,7 @@ from cvsap_ryu.rules.entries import (
 
 IDLE_TIMEOUT, HARD_TIMEOUT = 30, 600
 REINSTALL_SECONDS = 0.5
+EVERYTHING = Match(Rank.UNICAST_ROUTE)
 
 _Station = tuple[int, int | None]
 """A MAC address and its VLAN. A router may use one address in many."""
@@ -50,7 +51,7 @@ class Unicast:
         self._relay = relay
         self._port_of: dict[_Station, Port] = {}
         self._stations_at: dict[Port, set[_Station]] = defaultdict(set)
-        self._just_routed: set[tuple[Port, int, _Station]] = set()
+        self._just_routed: set[tuple[Port, int, _Station, Match]] = set()
         self._marks: dict[int, tuple[int, int]] = {}
         """The destination and source that each mark stands for on a bridge."""
         topology.subscribe(self._on_event)
@@ -71,12 +72,15 @@ class Unicast:
         self._port_of[station] = port
         self._stations_at[port].add(station)
 
-    def carry(self, frame: Frame, arrival: Port, install: bool = True) -> None:
+    def carry(
+        self, frame: Frame, arrival: Port, install: bool = True, only: Match = EVERYTHING
+    ) -> None:
+        """`only` narrows the route to some of the traffic between the two hosts."""
         goal = self._goal(frame)
         if goal:
             if self._topology.connected(arrival.switch, goal.switch):
                 if install and goal != arrival:
-                    self._install(frame, arrival, goal)
+                    self._install(frame, arrival, goal, only)
                 self._relay.forward(frame.data, arrival, goal)
         elif self._topology.is_edge(arrival):
             self._relay.flood(frame.data, arrival)
@@ -105,13 +109,15 @@ class Unicast:
         goal = self._port_of.get((frame.destination, frame.vlan))
         return goal if goal and self._topology.is_edge(goal) else None
 
-    def _install(self, frame: Frame, arrival: Port, goal: Port) -> None:
-        route = (arrival, frame.source, (frame.destination, frame.vlan))
+    def _install(self, frame: Frame, arrival: Port, goal: Port, only: Match) -> None:
+        route = (arrival, frame.source, (frame.destination, frame.vlan), only)
         if route in self._just_routed:
             return
         self._just_routed.add(route)
         hops = cheapest_route(self._topology, arrival.switch, goal.switch, lambda hop: 1.0) or ()
-        plain = Match(Rank.UNICAST_ROUTE, None, frame.destination, frame.source)
+        plain = only._replace(
+            priority=Rank.UNICAST_ROUTE, eth_dst=frame.destination, eth_src=frame.source
+        )
         restore = (Action("eth_dst", frame.destination), Action("eth_src", frame.source))
         way_in, match = arrival, plain._replace(in_port=arrival.number)
         actions: Actions = ()

@@ -1,0 +1,71 @@
+"""What aggregation needs beside its trees when unicast is off. It is routed as unicast would be.
+
+A fragment shows a switch no UDP port, so no tree can take it: it goes straight to the root,
+whose kernel puts the datagram together. And a collector answers its reliable senders.
+"""
+
+from collections.abc import Collection
+
+from cvsap_ryu.network.topology import Event, Port, SwitchUp, Topology
+from cvsap_ryu.openflow.frames import Frame, Ipv4
+from cvsap_ryu.openflow.packet_limits import PacketLimits
+from cvsap_ryu.openflow.unicast import Unicast
+from cvsap_ryu.rules.compiler import output
+from cvsap_ryu.rules.entries import BASE_COOKIE, CONTROLLER, IPV4, UDP, Flow, Match, Rank
+from cvsap_ryu.rules.reconciler import Reconciler
+
+_UDP = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV4, ip_proto=UDP)
+_FRAGMENT_FIELD, _MORE_OR_OFFSET = slice(6, 8), 0x3FFF
+
+
+class CollectorTraffic:
+    def __init__(
+        self, topology: Topology, reconciler: Reconciler, limits: PacketLimits, routes: Unicast
+    ) -> None:
+        self._topology = topology
+        self._reconciler = reconciler
+        self._limits = limits
+        self._routes = routes
+        self._flows: dict[Match, dict[int, Flow]] = {}
+        topology.subscribe(self._on_event)
+
+    def serve(self, collectors: Collection[tuple[str, int]]) -> None:
+        """Have the switches send up the traffic of just these addresses and ports."""
+        kinds = {kind for ip, port in collectors for kind in (_fragments(ip), _answers(ip, port))}
+        for kind in self._flows.keys() - kinds:
+            self._reconciler.drop(self._flows.pop(kind).values())
+        for kind in kinds - self._flows.keys():
+            self._flows[kind] = {}
+            for switch in self._topology.switches:
+                self._send_up(switch, kind)
+
+    def carry(self, port: Port, frame: Frame, packet: Ipv4) -> bool:
+        """False if the packet is no collector's."""
+        if int.from_bytes(frame.payload[_FRAGMENT_FIELD], "big") & _MORE_OR_OFFSET:
+            kind = _fragments(packet.destination)
+        else:
+            kind = _answers(packet.source, int.from_bytes(packet.payload[:2], "big"))
+        if packet.protocol != UDP or kind not in self._flows:
+            return False
+        if self._limits.admit(port, kind):
+            if self._topology.is_edge(port):
+                self._routes.learn(frame.source, frame.vlan, port)
+            self._routes.carry(frame, port, only=kind)
+        return True
+
+    def _send_up(self, switch: int, kind: Match) -> None:
+        flow = self._flows[kind][switch] = Flow(switch, kind, output(CONTROLLER), BASE_COOKIE)
+        self._reconciler.put([flow])
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, SwitchUp):
+            for kind in self._flows:
+                self._send_up(event.switch, kind)
+
+
+def _fragments(ip: str) -> Match:
+    return _UDP._replace(ipv4_dst=ip, udp_dst=0)
+
+
+def _answers(ip: str, port: int) -> Match:
+    return _UDP._replace(ipv4_src=ip, udp_src=port)
