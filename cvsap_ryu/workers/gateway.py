@@ -185,7 +185,6 @@ class Gateway:
 def main() -> None:
     channel = channel_to_parent()
     # What matters reaches the parent's log, once, as the reason for having no seats.
-    for library in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    logging.disable()
     scheduler, worker_module = sys.argv[1:]
     asyncio.run(Gateway(channel, scheduler, worker_module).run())
