@@ -4,11 +4,12 @@ BIN := .venv/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=CI)
 
 LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 iputils-ping net-tools
-TEST_PACKAGES := chromium curl iperf nftables openssl
+KERNEL_PACKAGES := kmod user-mode-linux
+TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl iperf nftables openssl
 ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
 BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/*/native/*pp)
 
-.PHONY: demo install test lint wheel benchmarks pins lab-packages test-packages
+.PHONY: demo install test test-kernel lint wheel benchmarks pins lab-packages test-packages
 
 demo: install
 	$(SUDO) $(BIN)/cvsap demo
@@ -17,6 +18,10 @@ install: .venv/installed
 
 test: lint wheel test-packages $(ETSY_STATSD)
 	$(SUDO) $(BIN)/pytest
+
+test-kernel: .venv/installed-dev
+	@sh build_support/debian_packages.sh $(KERNEL_PACKAGES)
+	$(SUDO) $(BIN)/python -m tests.kernel.guest
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
