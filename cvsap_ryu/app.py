@@ -14,10 +14,11 @@ from ryu.ofproto import ofproto_v1_3
 from cvsap_ryu.agent.protocol import CONTROL_PORT
 from cvsap_ryu.api.mounting import mount
 from cvsap_ryu.api.service import Service
-from cvsap_ryu.control.agents import Agents
-from cvsap_ryu.control.context import Context
+from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
-from cvsap_ryu.control.store import Store
+from cvsap_ryu.control.planning.planner import BACKLOG
+from cvsap_ryu.control.rollout.agents import Agents
+from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.errors import BAD_INPUT, InputError
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.names import NamesInLog
@@ -62,17 +63,19 @@ class CvsapApp(RyuApp):
         clock, topology, membership = GreenClock(), Topology(), Membership()
         network_file = WatchedNetworkFile(clock, settings.network_file, topology)
         LOG.addFilter(NamesInLog(lambda: network_file.current.names))
-        self._store = Store(settings.state_dir)
-        reconciler = Reconciler(clock)
-        rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
-        self._fabric = fabric = OpenFlowFabric(clock, topology, reconciler, membership, rules)
-        Pins(clock, topology, fabric.locator, lambda: network_file.current)
+        self._store = SqliteStore(settings.state_dir)
         self._pool = pool = WorkerPool(
             hub.spawn, workers=settings.workers, dask_scheduler=settings.dask_scheduler
         )
+        reconciler = Reconciler(clock, more_is_coming=lambda: pool.waiting() >= BACKLOG)
+        rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
+        self._fabric = fabric = OpenFlowFabric(clock, topology, reconciler, membership, rules)
+        Pins(clock, topology, fabric.locator, lambda: network_file.current)
         agents = Agents(clock, fabric.send_to_agent)
-        context = Context(clock, topology, network_file.current, reconciler, pool, fabric, agents)
-        fabric.listener = controller = Controller(context, self._store, membership)
+        inventory = Inventory(topology, network_file.current, agents.is_up)
+        fabric.listener = controller = Controller(
+            clock, inventory, self._store, fabric, reconciler, agents, pool, membership
+        )
         network_file.follow(controller.use_network_file)
         service = Service(
             controller,

@@ -12,7 +12,7 @@ from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
-from cvsap_ryu.control.rollout import DRAIN_SECONDS
+from cvsap_ryu.control.rollout.installer import DRAIN_SECONDS
 from cvsap_ryu.openflow.codec import encode_change
 from cvsap_ryu.rules.changes import staged_changes
 from cvsap_ryu.rules.compiler import compile_tree

@@ -10,7 +10,7 @@ from collections import deque
 
 from benchmarks.controller.bare import bare_lab
 from benchmarks.controller.tools import random_body, report, spread, stored_trees, timing_calls
-from cvsap_ryu.control.rollout import DRAIN_SECONDS
+from cvsap_ryu.control.rollout.installer import DRAIN_SECONDS
 from cvsap_ryu.lab import Lab, Layout, load_layout
 
 RATE = 1000

@@ -11,7 +11,7 @@ import httpx
 import numpy as np
 import psutil
 
-from cvsap_ryu.control.store import Store
+from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.lab import wait_until
 
 
@@ -55,7 +55,7 @@ def stored_trees(lab):
     """The trees in force, by request id, from a copy of the controller's store."""
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(lab.sandbox.file("state"), folder, dirs_exist_ok=True)
-        with closing(Store(Path(folder))) as store:
+        with closing(SqliteStore(Path(folder))) as store:
             return {each.id: each.current.tree for each in store.take_records() if each.current}
 
 

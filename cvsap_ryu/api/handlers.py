@@ -15,7 +15,7 @@ from cvsap_ryu.api.openapi import describe_api
 from cvsap_ryu.api.operations import PREFIX
 from cvsap_ryu.api.views import RequestViews, plan_view
 from cvsap_ryu.control.controller import Controller
-from cvsap_ryu.control.request import Request
+from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.network.outages import Outages
 
 WAIT_FOR_COUNTERS = 0.02
@@ -32,14 +32,14 @@ class Handlers:
         network_file_error: Callable[[], str | None],
     ) -> None:
         self._controller = controller
-        self._context = controller.context
-        self._views = RequestViews(controller.counters, self._context.topology)
+        self._inventory, self._clock = controller.inventory, controller.clock
+        self._views = RequestViews(controller.counters, self._inventory.topology)
         self._solver_ready = solver_ready
         self._network_file_error = network_file_error
-        self._outages = Outages(self._context.topology)
+        self._outages = Outages(self._inventory.topology)
         snapshots = {"topology": self._topology, "health": self._health}
         documents = events.Documents(self._document, self._count_packets, snapshots)
-        self._events = events.Events(self._context.clock, documents)
+        self._events = events.Events(self._clock, documents)
         controller.subscribe(self._events.request_changed)
 
     def health(self, call: Call) -> Response:
@@ -49,8 +49,8 @@ class Handlers:
         health: schemas.Health = {
             "status": "ok",
             "version": _VERSION,
-            "switches": len(self._context.topology.switches),
-            "links": len(self._context.topology.hops),
+            "switches": len(self._inventory.topology.switches),
+            "links": len(self._inventory.topology.hops),
             "requests": len(self._controller.requests),
             "solver_ready": self._solver_ready(),
             "network_file_error": self._network_file_error(),
@@ -61,7 +61,7 @@ class Handlers:
         return _json(self._topology())
 
     def _topology(self) -> bytes:
-        return to_json(network_view(self._context, self._outages))
+        return to_json(network_view(self._inventory, self._outages))
 
     def forget(self, call: Call) -> Response:
         self._outages.forget()
@@ -79,7 +79,7 @@ class Handlers:
         return response
 
     def create(self, call: Call) -> Response:
-        spec = inputs.read_spec(call, self._context.network)
+        spec = inputs.read_spec(call, self._inventory.file)
         request = self._controller.create(spec, inputs.read_idempotency_key(call))
         response = _json(self._view(request), 202)
         response.headers["Location"] = f"{PREFIX}/requests/{request.id}"
@@ -97,36 +97,33 @@ class Handlers:
         return _json(self._view(self._controller.get(id)))
 
     def delete(self, call: Call, id: str) -> Response:
-        request = self._controller.get(id)
-        self._controller.delete(request)
-        self._context.clock.wait_until(lambda: request.rollout.is_quiet, WAIT_FOR_REMOVAL)
+        self._controller.delete(id)
+        self._clock.wait_until(lambda: self._controller.is_gone(id), WAIT_FOR_REMOVAL)
         return Response(status=204)
 
     def instance(self, call: Call, id: str) -> Response:
-        return _json(to_json(self._controller.instance(self._controller.get(id)).to_dict()))
+        return _json(to_json(self._controller.instance(id).to_dict()))
 
     def join(self, call: Call, id: str, ip: str) -> Response:
-        request = self._controller.get(id)
-        self._controller.join(request, inputs.read_ip(ip))
-        return _json(self._view(request))
+        self._controller.get(id)
+        return _json(self._view(self._controller.join(id, inputs.read_ip(ip))))
 
     def leave(self, call: Call, id: str, ip: str) -> Response:
-        request = self._controller.get(id)
-        self._controller.leave(request, inputs.read_ip(ip))
-        return _json(self._view(request))
+        self._controller.get(id)
+        return _json(self._view(self._controller.leave(id, inputs.read_ip(ip))))
 
     def plan(self, call: Call) -> Response:
         query = inputs.read_query(call, inputs.PlanQuery)
-        spec = inputs.read_spec(call, self._context.network)
+        spec = inputs.read_spec(call, self._inventory.file)
         self._controller.check_function(spec)
         plan = self._controller.plans.make(spec, query.compare)
-        return _json(to_json(plan_view(plan, spec.protect, self._context.network)))
+        return _json(to_json(plan_view(plan, spec.protect, self._inventory.file)))
 
     def openapi(self, call: Call) -> Response:
         return _json(_description())
 
     def _view(self, request: Request) -> bytes:
-        return self._views.json(request, self._context.network)
+        return self._views.json(request, self._inventory.file)
 
     def _document(self, id: str) -> bytes | None:
         request = self._controller.requests.get(id)
@@ -134,9 +131,9 @@ class Handlers:
 
     def _count_packets(self, id: str) -> None:
         request = self._controller.requests.get(id)
-        if request and request.rollout.live:
-            reading = self._controller.counters.refresh(request.rollout.live)
-            self._context.clock.wait_until(lambda: not reading.awaited, WAIT_FOR_COUNTERS)
+        if request and request.trees.live:
+            reading = self._controller.counters.refresh(request.trees.live)
+            self._clock.wait_until(lambda: not reading.awaited, WAIT_FOR_COUNTERS)
 
 
 @cache

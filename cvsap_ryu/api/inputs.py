@@ -8,8 +8,8 @@ from pydantic_core import ErrorDetails
 from webob import Request
 
 from cvsap_ryu.api.problems import ProblemError
-from cvsap_ryu.control.request import State
 from cvsap_ryu.control.spec import Spec
+from cvsap_ryu.control.state.request import State
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
 from cvsap_ryu.network.fields import Checked, GroupAddress, HostAddress, describe, host_address

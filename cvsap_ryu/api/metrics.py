@@ -9,8 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from cvsap_ryu.control.controller import Controller
-from cvsap_ryu.control.request import State
-from cvsap_ryu.control.terms import link_terms
+from cvsap_ryu.control.state.request import State
 
 _SOLVE_STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
@@ -28,8 +27,8 @@ class _ControllerCollector(Collector):
         self._dropped_packets = dropped_packets
 
     def collect(self) -> Iterator[Metric]:
-        context = self._controller.context
-        statistics = context.statistics
+        inventory = self._controller.inventory
+        statistics = self._controller.journal
         yield from self._requests()
         solves = CounterMetricFamily("cvsap_solves", "Finished solves.", labels=["status"])
         for status in _SOLVE_STATUSES:
@@ -43,14 +42,14 @@ class _ControllerCollector(Collector):
         ):
             yield CounterMetricFamily(f"cvsap_{name}", text, total)
         for name, text, count in (
-            ("solves_queued", "Solves that somebody waits for.", context.solvers.waiting()),
-            ("switches", "Connected switches.", len(context.topology.switches)),
-            ("links", "Links, each direction counted.", len(context.topology.hops)),
-            ("hosts", "Known hosts.", len(context.topology.hosts)),
+            ("solves_queued", "Solves that somebody waits for.", self._controller.backlog()),
+            ("switches", "Connected switches.", len(inventory.topology.switches)),
+            ("links", "Links, each direction counted.", len(inventory.topology.hops)),
+            ("hosts", "Known hosts.", len(inventory.topology.hosts)),
             (
                 "trees",
-                "Trees that hold labels, outgoing ones too.",
-                len(context.tree_numbers.taken),
+                "Ranges of labels that trees hold.",
+                sum(resource[0] == "labels" for resource in inventory.ledger.used),
             ),
         ):
             yield GaugeMetricFamily(f"cvsap_{name}", text, count)
@@ -63,20 +62,20 @@ class _ControllerCollector(Collector):
         for state in get_args(State):
             by_state.add_metric([state], states[state])
         yield by_state
-        gaps = [tree.blueprint.solution.gap for r in requests if (tree := r.in_force)]
+        gaps = [tree.solution.gap for r in requests if (tree := r.in_force)]
         known = [gap for gap in gaps if gap is not None]
         yield GaugeMetricFamily("cvsap_gap_max", "The largest known gap.", max(known, default=0))
         unproven = sum(gap != 0 for gap in gaps)
         yield GaugeMetricFamily("cvsap_gaps_open", "Trees not proven optimal.", unproven)
 
     def _links(self) -> Iterator[Metric]:
-        context, labels = self._controller.context, ["source", "target"]
+        inventory, labels = self._controller.inventory, ["source", "target"]
         reserved = GaugeMetricFamily("cvsap_link_reserved_mbps", "Load on a link.", labels=labels)
         capacity = GaugeMetricFamily("cvsap_link_capacity_mbps", "Its capacity.", labels=labels)
-        for hop in context.topology.hops.values():
+        for hop in inventory.topology.hops.values():
             ends = [str(hop.source), str(hop.target)]
-            reserved.add_metric(ends, context.ledger.used.get(hop, 0) / 1e6)
-            if (mbps := link_terms(context, hop)[1]) is not None:
+            reserved.add_metric(ends, inventory.ledger.used.get(hop, 0) / 1e6)
+            if (mbps := inventory.link_terms(hop)[1]) is not None:
                 capacity.add_metric(ends, mbps)
         yield reserved
         yield capacity

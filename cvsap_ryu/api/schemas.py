@@ -4,7 +4,7 @@ from typing import Literal
 
 from typing_extensions import NotRequired, TypedDict
 
-from cvsap_ryu.control.request import State
+from cvsap_ryu.control.state.request import State
 
 
 class Problem(TypedDict):
@@ -56,6 +56,7 @@ class NetworkHost(TypedDict):
     mac: str
     switch: str
     port: int
+    vlan: int | None
     agent: bool
 
 

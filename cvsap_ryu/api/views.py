@@ -1,6 +1,6 @@
 """Requests and plans as the API shows them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import cast
 from weakref import WeakKeyDictionary
 
@@ -8,15 +8,15 @@ from pydantic_core import to_json
 
 from cvsap_ryu.api import schemas
 from cvsap_ryu.api.network_view import link_ends
-from cvsap_ryu.control.bottleneck import abridged
-from cvsap_ryu.control.counters import Counters
-from cvsap_ryu.control.deployment import Deployment
-from cvsap_ryu.control.plans import Plan
-from cvsap_ryu.control.request import Request
+from cvsap_ryu.control.planning.bottleneck import abridged
+from cvsap_ryu.control.planning.plans import Plan
+from cvsap_ryu.control.rollout.counters import Counters
+from cvsap_ryu.control.rollout.deployment import Deployment
+from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Topology, switch_name
 from cvsap_ryu.problem import Result
-from cvsap_ryu.rules.entries import Meter
+from cvsap_ryu.rules.entries import Flow, Group, Meter
 
 MOST_TERMINALS_NAMED = 20
 
@@ -27,7 +27,7 @@ class RequestViews:
     def __init__(self, counters: Counters, topology: Topology) -> None:
         self._topology = topology
         self._counters = counters
-        self._trees: WeakKeyDictionary[Deployment, tuple[Result, bytes]] = WeakKeyDictionary()
+        self._trees: WeakKeyDictionary[Deployment, bytes] = WeakKeyDictionary()
         self._network = NetworkFile()
 
     def json(self, request: Request, network: NetworkFile) -> bytes:
@@ -67,13 +67,9 @@ class RequestViews:
     def _tree_json(self, deployment: Deployment | None, protect: bool) -> bytes:
         if deployment is None:
             return to_json(_tree_fields(None, protect, self._network))
-        solution, cached = deployment.blueprint.solution, self._trees.get(deployment)
-        if cached is None or cached[0] is not solution:
-            cached = self._trees[deployment] = (
-                solution,
-                to_json(_tree_fields(deployment, protect, self._network)),
-            )
-        return cached[1]
+        if deployment not in self._trees:
+            self._trees[deployment] = to_json(_tree_fields(deployment, protect, self._network))
+        return self._trees[deployment]
 
 
 def plan_view(plan: Plan, protect: bool, network: NetworkFile) -> schemas.PlanFields:
@@ -100,16 +96,16 @@ def _tree_fields(
             "unprotected_links": [],
             "switch_names": {},
         }
-    flows, groups = deployment.entry_counts()
-    tree = deployment.tree
+    tree, entries = deployment.tree, deployment.rules.entries()
+    kinds = Counter(map(type, entries))
     return {
-        "solution": _solution(deployment.blueprint.solution),
+        "solution": _solution(deployment.solution),
         "links": [{**link_ends(hop), "copies": copies} for hop, copies in tree.copies().items()],
-        "entries": {"flows": flows.total(), "groups": groups.total()},
+        "entries": {"flows": kinds[Flow], "groups": kinds[Group]},
         "unprotected_links": [link_ends(hop) for hop in tree.unprotected()] if protect else [],
         "switch_names": {
             switch_name(each): name
-            for each in sorted(deployment.switches())
+            for each in sorted({entry.switch for entry in entries})
             if (name := network.name_of(each))
         },
     }

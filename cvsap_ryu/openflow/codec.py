@@ -28,7 +28,7 @@ _GROUP_VERBS = {"add": ofp.OFPGC_ADD, "modify": ofp.OFPGC_MODIFY, "remove": ofp.
 _METER_VERBS = {"add": ofp.OFPMC_ADD, "modify": ofp.OFPMC_MODIFY, "remove": ofp.OFPMC_DELETE}
 _METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST
 # Being told of removals is how we learn that somebody else has taken an entry away.
-_FLOW_FLAGS = ofp.OFPFF_SEND_FLOW_REM | ofp.OFPFF_RESET_COUNTS
+_FLOW_FLAGS = ofp.OFPFF_SEND_FLOW_REM
 _FOREIGN = Action("foreign", 0)
 
 

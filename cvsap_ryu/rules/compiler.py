@@ -6,10 +6,11 @@ Packets travel without a VLAN tag, and get their receiver's at the last hop.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from ipaddress import IPv4Address
-from itertools import pairwise
+from itertools import count, pairwise
 
 from cvsap_ryu.network.topology import Hop, Host, Port, switch_name
 from cvsap_ryu.rules import tunnel
@@ -35,7 +36,7 @@ from cvsap_ryu.rules.entries import (
     Rank,
     label,
 )
-from cvsap_ryu.rules.tree import Endpoint, Path, Tree
+from cvsap_ryu.rules.tree import Endpoint, Labels, Path, Tree
 
 MIN_BURST_KBITS = 150  # about twelve full-size packets
 
@@ -44,21 +45,24 @@ class TreeTooLargeError(ValueError):
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TreeRules:
     body: tuple[Entry, ...]
-    """Inert until a gate feeds it, and disjoint from the body of any other tree."""
+    """Inert until a gate feeds it. Only the trees of one request may share entries."""
     gates: tuple[Flow, ...]
     """Where the users' packets enter. A new tree's gates replace the old tree's in place."""
     last_flows: tuple[tuple[str, Flow], ...]
     """For each receiving host, the flows whose counters add up to what it was sent."""
+    labels: Labels
+    detour_labels: Labels
 
     def entries(self) -> tuple[Entry, ...]:
         return self.body + self.gates
 
 
-def compile_tree(tree: Tree) -> TreeRules:
-    return _Compiler(tree).run()
+def compile_tree(tree: Tree, kept: Iterable[Group] = (), taken: Iterable[Group] = ()) -> TreeRules:
+    """A group that equals one of `kept` gets its id, and no other gets the id of one in `taken`."""
+    return _Compiler(tree, kept, taken).run()
 
 
 def multicast_mac(group: str) -> int:
@@ -84,10 +88,6 @@ def output(port: int, in_port: int | None = None) -> Actions:
     return (Action("output", IN_PORT if port == in_port else port),)
 
 
-def _lan(host: Host) -> tuple[Port, int | None]:
-    return host.port, host.vlan
-
-
 def _tag(host: Host) -> Actions:
     return (Action("push_vlan", DOT1Q), Action("vlan_vid", TAGGED | host.vlan)) if host.vlan else ()
 
@@ -99,28 +99,36 @@ def _untag(host: Host) -> Actions:
 class _Compiler:
     """Works from arrivals: the actions at a switch depend on the port that a packet came in on."""
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, kept: Iterable[Group], taken: Iterable[Group]) -> None:
         self.tree = tree
+        self.stored_ids = iter(tree.groups)
+        self.kept_ids = {(group.switch, group.buckets): group.id for group in kept}
+        self.taken_ids = {(group.switch, group.id) for group in taken}
         self.detours = dict(tree.detours)
         self.body: list[Entry] = []
         self.last_flows: list[tuple[str, Flow]] = []
         self.groups: dict[int, dict[tuple[Bucket, ...], int]] = defaultdict(dict)
         self.labels: dict[tuple[int, int | None], int] = {}
         self.children: dict[int, list[int]] = defaultdict(list)
-        # Hosts in one VLAN of one port hear the same frame, so one path speaks for them all.
-        self.speaker: dict[tuple[Port, int | None], Path | None] = {_lan(tree.root): None}
+        self.speakers = set(tree.speakers().values())
         for index, path in enumerate(tree.paths):
             if isinstance(path.tail, int):
                 self.children[path.tail].append(index)
-            if isinstance(path.head, Endpoint):
-                self.speaker.setdefault(_lan(path.head.host), path)
 
     def run(self) -> TreeRules:
         for index, path in enumerate(self.tree.paths):
             for position, hop in enumerate(path.hops):
                 self.add_hop(index, position, hop)
         gates = [self.multicast_gate()] if self.tree.group else self.aggregation_gates()
-        return TreeRules(tuple(self.body), tuple(gates), tuple(self.last_flows))
+        return TreeRules(tuple(self.body), tuple(gates), tuple(self.last_flows), *self.all_labels())
+
+    def all_labels(self) -> tuple[Labels, Labels]:
+        if self.tree.labels:
+            return self.tree.labels, self.tree.detour_labels
+        rows = [(index, range(len(path.hops))) for index, path in enumerate(self.tree.paths)]
+        plain = tuple((self.labels.get((index, None), 0),) * len(row) for index, row in rows)
+        diverted = (tuple(self.labels.get((index, at), 0) for at in row) for index, row in rows)
+        return plain, tuple(diverted) if self.detours else ()
 
     def multicast_gate(self) -> Flow:
         root = self.tree.root
@@ -154,9 +162,9 @@ class _Compiler:
 
     def add_hop(self, index: int, position: int, hop: Hop) -> None:
         """The flows that take one path off one link, and off the detour around it."""
-        self.add_arrival(index, position + 1, hop, self.label(index))
+        self.add_arrival(index, position + 1, hop, self.label(index, position))
         if detour := self.detours.get(hop):
-            detour_label = self.label(index, position)
+            detour_label = self.label(index, position, is_detour=True)
             for step, following in pairwise(detour):
                 match, actions = self.take_off(index, step, detour_label)
                 is_labelled = step not in self.tree.bridged
@@ -170,7 +178,8 @@ class _Compiler:
         match, actions = self.take_off(index, hop, arriving_label)
         if is_last and not self.tree.group:
             match = match._replace(eth_type=IPV4, ip_proto=UDP)  # to be allowed to rewrite them
-        is_labelled = arriving_label == self.label(index) and hop not in self.tree.bridged
+        is_plain = not is_last and hop not in self.tree.bridged
+        is_labelled = is_plain and arriving_label == self.label(index, position)
         actions += self.onward(index, position, port, is_labelled)
         flow = Flow(port.switch, match, actions, self.tree.cookie)
         self.body.append(flow)
@@ -199,14 +208,16 @@ class _Compiler:
         if position == len(path.hops):
             if isinstance(path.head, int):
                 return self.copy(arrival)
-            return self.deliver(path, path.head, arrival)
+            return self.deliver(index, path.head, arrival)
         hop = path.hops[position]
-        actions = self.put_on(hop, self.label(index), arrival, labelled)
+        actions = self.put_on(hop, self.label(index, position), arrival, labelled)
         detour = self.detours.get(hop)
         if not detour:
             return actions
         spare = detour[0].source.number
-        diverted = self.put_on(detour[0], self.label(index, position), arrival, labelled=False)
+        diverted = self.put_on(
+            detour[0], self.label(index, position, True), arrival, labelled=False
+        )
         buckets = (Bucket(actions, hop.source.number), Bucket(diverted, spare))
         return self.use_group(arrival.switch, "failover", buckets)
 
@@ -220,13 +231,14 @@ class _Compiler:
             return self.use_group(arrival.switch, "all", tuple(map(Bucket, branches)))
         return branches[0] if branches else ()
 
-    def deliver(self, path: Path, head: Endpoint, arrival: Port) -> Actions:
+    def deliver(self, index: int, head: Endpoint, arrival: Port) -> Actions:
+        path = self.tree.paths[index]
         send = _tag(head.host) + output(head.host.port.number, arrival.number)
         if self.sender(path).port == head.host.port:
             # Or a bridge on that port would learn that the sender is on our side of it.
             send = (Action("eth_src", tunnel.port_mac(head.host.port)), *send)
         if self.tree.group:
-            if self.speaker[_lan(head.host)] is not path:
+            if index not in self.speakers:
                 return ()
             return (Action("eth_dst", multicast_mac(self.tree.group)), *send)
         rewrites = [Action("eth_dst", head.host.mac)]
@@ -245,19 +257,32 @@ class _Compiler:
             if not self.tree.paths[child].hops:
                 self.count_for(self.tree.paths[child].head, flow)
 
-    def label(self, index: int, detour_at: int | None = None) -> int:
-        return self.labels.setdefault((index, detour_at), label(self.tree.number, len(self.labels)))
+    def label(self, index: int, position: int, is_detour: bool = False) -> int:
+        tree = self.tree
+        if tree.labels:
+            number = (tree.detour_labels if is_detour else tree.labels)[index][position]
+        else:
+            key = index, position if is_detour else None
+            number = self.labels.setdefault(key, len(self.labels))
+        return label(tree.number, number)
 
     def use_group(self, switch: int, kind: GroupKind, buckets: tuple[Bucket, ...]) -> Actions:
         known = self.groups[switch]
         if buckets not in known:
-            if len(known) == GROUPS_PER_TREE:
-                raise TreeTooLargeError(
-                    f"the tree needs over {GROUPS_PER_TREE} groups on switch {switch_name(switch)}"
-                )
-            known[buckets] = GROUP_IDS.start + self.tree.number * GROUPS_PER_TREE + len(known)
-            self.body.append(Group(switch, known[buckets], kind, buckets, self.tree.cookie))
+            id = next(self.stored_ids, None) or self.kept_ids.get((switch, buckets))
+            known[buckets] = id = id or self.free_group_id(switch, len(known))
+            self.taken_ids.add((switch, id))
+            self.body.append(Group(switch, id, kind, buckets, self.tree.cookie))
         return (Action("group", known[buckets]),)
+
+    def free_group_id(self, switch: int, start: int) -> int:
+        first = GROUP_IDS.start + self.tree.number * GROUPS_PER_TREE
+        id = next(id for id in count(first + start) if (switch, id) not in self.taken_ids)
+        if id >= first + GROUPS_PER_TREE:
+            raise TreeTooLargeError(
+                f"the tree needs over {GROUPS_PER_TREE} groups on switch {switch_name(switch)}"
+            )
+        return id
 
     def add_meter(self, switch: int, streams: int) -> int | None:
         if self.tree.meter_kbps is None:

@@ -13,6 +13,7 @@ FIRST_REQUEST_SERIAL = 2
 TREE_NUMBERS = range(1, 1 << 15)
 GROUP_IDS = range(0xC0000000, 0xD0000000)
 GROUPS_PER_TREE = 1 << 12
+LABELS_PER_TREE = 1 << 24
 METER_IDS = range(0x8000, 0x10000)
 LABEL_PREFIX = 0x0E
 """A label is a destination MAC: this locally administered byte, the tree, then the path."""

@@ -11,7 +11,7 @@ from typing import Protocol
 
 from cvsap_ryu.clock import Action, Clock, Coalesced
 from cvsap_ryu.rules.changes import Change, staged_changes
-from cvsap_ryu.rules.entries import BASE_COOKIE, Entry, Flow, Group, Key
+from cvsap_ryu.rules.entries import BASE_COOKIE, Entry, Key
 
 Refusals = list[tuple[Change, str]]
 
@@ -44,14 +44,12 @@ class _Table:
     waiters: list[_Waiter] = field(default_factory=list)
     in_flight: list[_Waiter] | None = None
     """Who waits for the batch that the switch has not confirmed yet."""
-    flows: int = 0
-    groups: int = 0
 
 
 class Reconciler:
-    def __init__(self, clock: Clock) -> None:
-        self.on_refusal: Callable[[Entry, str], None] = lambda entry, cause: None
-        self.more_is_coming: Callable[[], bool] = lambda: False
+    def __init__(self, clock: Clock, more_is_coming: Callable[[], bool] = lambda: False) -> None:
+        self._more_is_coming = more_is_coming
+        self._listeners: list[Callable[[Entry, str], None]] = []
         self._clock = clock
         self._tables: dict[int, _Table] = defaultdict(_Table)
         self._dirty: set[int] = set()
@@ -60,6 +58,10 @@ class Reconciler:
         self._flush_soon = Coalesced(clock, 0, self._flush)
         self._flush_later = Coalesced(clock, GATHERING_SECONDS, self._flush)
 
+    def subscribe(self, listener: Callable[[Entry, str], None]) -> None:
+        """It hears of each entry that a switch refuses, and why."""
+        self._listeners.append(listener)
+
     def put(self, entries: Iterable[Entry]) -> None:
         for entry in entries:
             self._set(entry.switch, entry.key, entry)
@@ -67,24 +69,11 @@ class Reconciler:
     def drop(self, entries: Iterable[Entry]) -> None:
         """Give entries up, except where another has taken the place of one."""
         for entry in entries:
-            if self._tables[entry.switch].desired.get(entry.key) is entry:
+            if self._tables[entry.switch].desired.get(entry.key) == entry:
                 self._set(entry.switch, entry.key, None)
-
-    def reserve(self, flows: Iterable[Flow]) -> None:
-        """Count flows that are about to be put."""
-        for flow in flows:
-            self._tables[flow.switch].flows += 1
-
-    def unreserve(self, flows: Iterable[Flow]) -> None:
-        for flow in flows:
-            self._tables[flow.switch].flows -= 1
 
     def wants(self, switch: int, key: Key) -> bool:
         return key in self._tables[switch].desired
-
-    def tree_entries(self, switch: int) -> tuple[int, int]:
-        """How many flows and groups the trees take on a switch."""
-        return self._tables[switch].flows, self._tables[switch].groups
 
     def after(self, switches: Iterable[int], action: Action) -> None:
         """Run `action` once each switch has answered all that was put so far, or is gone."""
@@ -143,8 +132,6 @@ class Reconciler:
         before = table.desired.pop(key, None)
         if entry is not None:
             table.desired[key] = entry
-        table.flows += _is_tree_flow(entry) - _is_tree_flow(before)
-        table.groups += isinstance(entry, Group) - isinstance(before, Group)
         if table.channel:
             table.held_instead.setdefault(key, before)
             self._touch(switch)
@@ -153,7 +140,7 @@ class Reconciler:
         if switch in self._dirty:
             return
         self._dirty.add(switch)
-        if self.more_is_coming():
+        if self._more_is_coming():
             self._flush_later()
         else:
             self._flush_soon()
@@ -190,7 +177,8 @@ class Reconciler:
         if entry.cookie == BASE_COOKIE:
             self._refused_base_flows.add(entry)
             self._retry_later()
-        self.on_refusal(entry, cause)
+        for listener in self._listeners:
+            listener(entry, cause)
 
     def _retry_base_flows(self) -> None:
         while self._refused_base_flows:
@@ -205,7 +193,3 @@ class Reconciler:
             waiter.switches.discard(switch)
             if not waiter.switches:
                 waiter.action()
-
-
-def _is_tree_flow(entry: Entry | None) -> bool:
-    return isinstance(entry, Flow) and entry.cookie != BASE_COOKIE

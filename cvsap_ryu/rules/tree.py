@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
-from cvsap_ryu.network.topology import Hop, Host
+from cvsap_ryu.network.topology import Hop, Host, Port
+
+Labels = tuple[tuple[int, ...], ...]
+"""For each hop of each path."""
 
 
 class Endpoint(NamedTuple):
@@ -32,7 +35,7 @@ class Detour(NamedTuple):
 @dataclass(frozen=True)
 class Tree:
     number: int
-    """Tells its labels, groups and meters from those of every other tree."""
+    """Tells its labels, groups and meters from those of other requests."""
     cookie: int
     root: Host
     paths: tuple[Path, ...]
@@ -44,6 +47,12 @@ class Tree:
     detours: tuple[Detour, ...] = ()
     bridged: tuple[Hop, ...] = ()
     """Those of its hops, in order, that cross a plain bridge."""
+    labels: Labels = ()
+    """With `detour_labels` and `groups`, set for a tree that keeps parts of the one before it."""
+    detour_labels: Labels = ()
+    groups: tuple[int, ...] = ()
+    """Their ids, in the order in which the compiler makes them."""
+    next_label: int = 0
 
     def all_hops(self) -> Iterator[Hop]:
         return chain(*(path.hops for path in self.paths), *(each.hops for each in self.detours))
@@ -62,6 +71,15 @@ class Tree:
 
     def terminals(self) -> frozenset[str]:
         return frozenset(ip for path in self.paths if (ip := self.leaf(path)))
+
+    def speakers(self) -> dict[tuple[Port, int | None], int]:
+        """Hosts in one VLAN of one port hear the same frame, so one path speaks for them all."""
+        speakers: dict[tuple[Port, int | None], int] = {}
+        for index, path in enumerate(self.paths):
+            if isinstance(path.head, Endpoint):
+                speakers.setdefault((path.head.host.port, path.head.host.vlan), index)
+        speakers.pop((self.root.port, self.root.vlan), None)
+        return speakers
 
     def unprotected(self) -> list[Hop]:
         protected = {detour.around for detour in self.detours}

@@ -142,7 +142,7 @@ def test_a_plan_installs_and_reserves_nothing(api, world):
     plan = api.post("/plans?compare=true", json=BODY).json()
     assert (plan["solution"]["cost"], plan["status"]) == (4, "optimal")
     assert {each["name"]: each["cost"] for each in plan["comparison"]}["unicast"] == 6
-    assert not (world.net.tree_entries() or world.context.ledger.used or world.controller.requests)
+    assert not (world.net.tree_entries() or world.ledger.used or world.controller.requests)
     refused = api.post("/plans", json={**BODY, "rate_mbps": 5000}).json()
     assert (refused["status"], "1000 Mbit/s free" in refused["reason"]) == ("infeasible", True)
     assert ip(99) in api.post("/plans", json={**BODY, "root": ip(99)}).json()["reason"]

@@ -13,7 +13,7 @@ RING = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1)]
 
 
 def cost(request):
-    return request.in_force.blueprint.solution.cost
+    return request.in_force.solution.cost
 
 
 def stream(world, *arguments):
@@ -39,12 +39,12 @@ def test_joins_leaves_and_improvements_lose_and_repeat_nothing(world):
         change = (
             world.controller.leave if ip(number) in request.terminals else world.controller.join
         )
-        change(request, ip(number))
+        change(request.id, ip(number))
         world.clock.run(pause)
     world.settle()
     assert_each_arrived_once(world, journeys, [ip(6), ip(9)])
     assert world.net.send(ip(1), GROUP).receivers == Counter(map(ip, [3, 4, 6, 8, 9]))
-    assert request.in_force.blueprint.solution.status == "optimal"
+    assert request.in_force.solution.status == "optimal"
 
 
 def test_the_first_tree_is_installed_before_the_best_is_known(world):
@@ -62,7 +62,7 @@ def test_the_first_tree_is_installed_before_the_best_is_known(world):
 def test_a_crash_in_the_middle_of_a_change_loses_nothing(world, moment):
     request = world.settled(world.request(1, [6, 9]))
     journeys = stream(world, ip(1), GROUP)
-    world.controller.join(request, ip(7))
+    world.controller.join(request.id, ip(7))
     world.clock.run(moment)
     world.restart()
     request = world.settled(request)
@@ -95,14 +95,14 @@ def test_a_cut_moves_only_the_trees_on_it_and_they_move_back(make_world):
     world = make_world(RING)
     hit, other = world.request(1, [2]), world.request(3, [4])
     world.settle()
-    untouched = other.in_force
+    untouched = other.in_force.tree
     world.set_link(world.net.link(1, 2), up=False)
     assert (hit.state, other.state) == ("solving", "active")
     world.settle()
     assert cost(hit) == 4
     world.set_link(world.net.link(1, 2), up=True)
     world.settle(3)
-    assert (cost(hit), other.in_force) == (1, untouched)
+    assert (cost(hit), other.in_force.tree) == (1, untouched)
 
 
 def test_a_flapping_link_is_left_alone(make_world):
@@ -139,7 +139,7 @@ def test_a_repair_without_bandwidth_serves_whom_it_can_and_heals(make_world):
     assert list(request.unserved()) == [ip(2)]
     assert "0 of 1 Mbit/s free" in request.unserved()[ip(2)]
     assert world.net.send(ip(1), GROUP).receivers == {ip(5): 1}
-    world.controller.delete(rival)
+    world.controller.delete(rival.id)
     world.settle(0.5)
     assert request.state == "active"
 
@@ -149,7 +149,7 @@ def test_a_join_that_a_switch_refuses_leaves_the_stream_alone(make_world):
     request = world.settled(world.request(1, [2]))
     journeys = stream(world, ip(1), GROUP)
     world.net.switches[3].max_flows = 0
-    world.controller.join(request, ip(3))
+    world.controller.join(request.id, ip(3))
     world.settle(1)
     assert "table full" in request.unserved()[ip(3)]
     world.net.switches[3].max_flows = None
@@ -171,7 +171,7 @@ def test_protection_lists_bridges_and_reserves_the_worst_single_failure(make_wor
     request = world.settled(world.request(1, [6], protect=True, rate_mbps=2))
     assert request.in_force.tree.unprotected() == [world.net.link(3, 6)]
     # Both detours cross 5 -> 4, but never at the same time.
-    assert world.context.ledger.used[world.net.link(4, 5).reversed()] == 2e6
+    assert world.ledger.used[world.net.link(4, 5).reversed()] == 2e6
 
 
 def test_a_shrunk_link_evicts_the_newest_and_new_costs_move_trees(make_world):
@@ -233,25 +233,25 @@ def test_agents_get_tasks_that_match_the_tree(aggregation):
 def test_aggregation_loses_nothing_through_a_change(aggregation):
     world, request = aggregation
     journeys = stream(world, ip(9), ip(1))
-    world.controller.join(request, ip(3))
+    world.controller.join(request.id, ip(3))
     world.settle()
-    world.controller.leave(request, ip(7))
+    world.controller.leave(request.id, ip(7))
     world.settle()
     assert_each_arrived_once(world, journeys, [ip(1)])
 
 
 def test_a_dead_agent_is_replaced_within_three_seconds(aggregation):
     world, request = aggregation
-    victim = next(iter(request.in_force.blueprint.tasks))
+    victim = next(iter(request.in_force.tasks))
     world.kill_agent(victim)
     world.clock.run(3)
-    assert request.state == "active" and victim not in request.in_force.blueprint.tasks
+    assert request.state == "active" and victim not in request.in_force.tasks
     assert all(world.net.send(each, ip(1)).receivers == {ip(1): 1} for each in request.terminals)
 
 
 def test_a_joining_host_gets_time_to_answer_before_it_is_named_unreachable(world):
     request = world.settled(world.request(1, [2]))
-    world.controller.join(request, ip(99))
+    world.controller.join(request.id, ip(99))
     assert request.state == "solving"
     assert world.settled(request).state == "degraded"
 
@@ -273,7 +273,7 @@ def test_capacity_freed_during_the_first_solve_is_taken_up(make_world):
     rival = world.settled(world.request(1, [2], group="239.9.9.9"))
     request = world.request(1, [2])
     wait_for_the_solver(world)
-    world.controller.delete(rival)
+    world.controller.delete(rival.id)
     world.settle(1)
     assert cost(request) == 1
 
@@ -283,29 +283,29 @@ def test_an_improvement_outlives_a_join_that_is_taken_back(world):
     world.topology.learn_host(world.net.hosts[ip(7)])
     request = world.request(1, [6, 9])
     wait_for_the_solver(world, quick=False)
-    world.controller.join(request, ip(7))
-    world.controller.leave(request, ip(7))
+    world.controller.join(request.id, ip(7))
+    world.controller.leave(request.id, ip(7))
     assert cost(world.settled(request)) == 4
 
 
 def test_a_better_tree_that_breaks_on_its_way_in_is_sought_again(world):
     world.start_poorly()
     request = world.request(1, [3, 6, 9])
-    rollout = request.rollout
-    world.clock.wait_until(lambda: rollout.live and rollout.staged and not request.optional_job, 5)
+    world.clock.wait_until(lambda: request.trees.live and request.trees.staged, 5)
+    rollout = request.trees
     only_in_the_better = rollout.staged.tree.copies().keys() - rollout.live.tree.copies().keys()
     world.set_link(min(only_in_the_better), up=False)
-    assert world.settled(request).in_force.blueprint.solution.status == "optimal"
+    assert world.settled(request).in_force.solution.status == "optimal"
 
 
 def test_a_shrunk_link_evicts_a_tree_whose_successor_never_arrives(world):
     world.start_poorly()
     request = world.request(1, [3, 6, 9])
-    rollout = request.rollout
-    world.clock.wait_until(lambda: rollout.live and rollout.staged, 5)
+    world.clock.wait_until(lambda: request.trees.live and request.trees.staged, 5)
+    rollout = request.trees
     assert max(rollout.live.tree.copies().values()) > 1
     world.reload({"defaults": {"link_capacity_mbps": 1}})
-    assert (rollout.live.condemned, rollout.staged.condemned) == (True, False)
+    assert (request.trees.live.condemned, request.trees.staged.condemned) == (True, False)
     world.set_link(min(rollout.staged.tree.copies().keys() - rollout.live.tree.copies()), up=False)
     assert request.state == "solving"
     assert max(world.settled(request).in_force.tree.copies().values()) == 1
@@ -341,7 +341,7 @@ def test_capacity_freed_during_the_solve_saves_the_request(make_world):
     rival = world.settled(world.request(1, [2], group="239.9.9.9"))
     request = world.request(1, [2])
     wait_for_the_solver(world)
-    world.controller.delete(rival)
+    world.controller.delete(rival.id)
     assert world.settled(request).state == "active"
 
 

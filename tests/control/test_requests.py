@@ -27,16 +27,16 @@ def test_a_request_is_active_only_once_the_switches_hold_its_rules(world):
     world.clock.after_each = note
     world.settle()
     assert list(dict.fromkeys(states)) == ["solving", "installing", "active"]
-    assert request.in_force.blueprint.solution.cost == 6
+    assert request.in_force.solution.cost == 6
 
 
 def test_delete_leaves_nothing(world):
     request = world.settled(world.request(1, [3, 7, 9], protect=True, meter=True))
     assert {type(entry) for entry in world.net.tree_entries()} >= {Group, Meter}
-    world.controller.delete(request)
-    assert not world.context.ledger.used
+    world.controller.delete(request.id)
+    assert {resource[0] for resource in world.ledger.used} == {"flows", "groups", "labels"}
     world.clock.run(0.2)
-    assert not world.net.tree_entries()
+    assert not (world.net.tree_entries() or world.ledger.used)
 
 
 def test_a_request_that_does_not_fit_names_the_bottleneck(make_world):
@@ -67,11 +67,11 @@ def test_site_capacity_is_shared_and_reused_when_freed(make_world):
     first = world.settled(world.request(1, [3, 4]))
     second = world.settled(world.request(1, [3, 4], group="239.1.1.2"))
     third = world.settled(world.request(1, [3, 4], group="239.1.1.3", root_capacity=1))
-    assert [each.in_force.blueprint.solution.cost for each in (first, second)] == [3.5, 4]
+    assert [each.in_force.solution.cost for each in (first, second)] == [3.5, 4]
     assert f"site {switch_name(2)} has room for 1 of 3 children" in third.record.failure
-    world.controller.delete(first)
+    world.controller.delete(first.id)
     world.settle(1)
-    assert second.in_force.blueprint.solution.cost == 3.5
+    assert second.in_force.solution.cost == 3.5
 
 
 def test_one_sender_and_group_is_one_request(world):
@@ -116,7 +116,7 @@ def test_a_switch_without_groups_never_copies(make_world):
     world.net.switches[1].has_groups = False
     world.connect(1)
     request = world.settled(world.request(1, [2, 3], sites=[{"switch": 2, "cost": 50}]))
-    assert request.in_force.blueprint.solution.active_sites == (switch_name(2),)
+    assert request.in_force.solution.active_sites == (switch_name(2),)
     assert world.net.send(ip(1), GROUP).receivers == {ip(2): 1, ip(3): 1}
 
 
@@ -125,7 +125,7 @@ def test_entry_caps_steer_trees_and_are_never_passed(make_world):
     made = [world.request(1, [3], group=f"239.1.1.{n}") for n in range(2)]
     blocked = world.request(1, [2], group="239.1.1.9")
     world.settle()
-    assert [each.in_force.blueprint.solution.cost for each in made] == [2, 4]
+    assert [each.in_force.solution.cost for each in made] == [2, 4]
     assert f"switch {switch_name(2)} is at max_flows (1)" in blocked.record.failure
 
 
@@ -137,10 +137,10 @@ def test_freed_entries_are_taken_up(make_world, links, terminals, cap, costs):
     world = make_world(links, network={"switches": [{"switch": 2, cap: 1}]})
     first = world.settled(world.request(1, terminals))
     second = world.settled(world.request(1, terminals, group="239.1.1.2"))
-    before = second.in_force.blueprint.solution.cost
-    world.controller.delete(first)
+    before = second.in_force.solution.cost
+    world.controller.delete(first.id)
     world.settle(1)
-    assert (before, second.in_force.blueprint.solution.cost) == costs
+    assert (before, second.in_force.solution.cost) == costs
 
 
 def test_trees_that_are_installed_together_count_each_others_gates(make_world):
@@ -162,7 +162,7 @@ def test_a_request_with_no_room_for_any_tree_comes_to_rest(make_world):
 
 def test_a_group_cap_takes_a_site_away(make_world):
     world = make_world(STAR, network={"switches": [{"switch": 2, "max_groups": 0}]})
-    assert world.settled(world.request(1, [3, 4])).in_force.blueprint.solution.cost == 4
+    assert world.settled(world.request(1, [3, 4])).in_force.solution.cost == 4
 
 
 def test_a_crashed_solver_fails_the_new_request_and_spares_the_old(world):
@@ -174,7 +174,7 @@ def test_a_crashed_solver_fails_the_new_request_and_spares_the_old(world):
 
 def test_repairs_go_before_first_trees_and_those_before_improvements(world):
     world.start_poorly()
-    old = world.settled(world.request(1, [2]))
+    old = world.settled(world.request(1, [2], function="sum"))
     world.solvers.started.clear()
     world.request(4, [6, 9])
     world.clock.wait_until(lambda: world.solvers.queued, 1)

@@ -72,7 +72,7 @@ class Machine(RuleBasedStateMachine):
     @precondition(lambda self: self.requests)
     @rule(number=picks)
     def delete(self, number):
-        self.world.controller.delete(self.pick(number))
+        self.world.controller.delete(self.pick(number).id)
 
     @precondition(lambda self: self.requests)
     @rule(number=picks, host=hosts)
@@ -80,7 +80,7 @@ class Machine(RuleBasedStateMachine):
         request, controller = self.pick(number), self.world.controller
         with suppress(ConflictError, InvalidError, UnknownError):
             (controller.leave if ip(host) in request.terminals else controller.join)(
-                request, ip(host)
+                request.id, ip(host)
             )
 
     @rule(number=picks)
@@ -143,7 +143,9 @@ class Machine(RuleBasedStateMachine):
                     assert max(journey.receivers.values(), default=0) <= 1, "a duplicate"
 
     def check_reservations(self):
-        for resource, amount in self.world.context.ledger.used.items():
+        for resource, amount in self.world.ledger.used.items():
+            if resource[0] in ("flows", "groups", "labels"):
+                continue
             limit = {"site": SITE_CAPACITY, "uplink": 1e9, "downlink": 1e9}.get(resource[0])
             assert amount <= (limit or self.mbps * 1e6), f"{resource} is overbooked"
 
@@ -156,7 +158,7 @@ class Machine(RuleBasedStateMachine):
         wanted = []
         for request in (each for each in self.requests if each.state != "failed"):
             if self.caps and request.obstacles.impasse:
-                assert request.state == "degraded" and not request.rollout.deployments()
+                assert request.state == "degraded" and not request.trees.installed()
                 continue
             served = set(request.terminals) - request.unserved().keys()
             assert (request.state == "active") == (served == set(request.terminals))
@@ -167,7 +169,7 @@ class Machine(RuleBasedStateMachine):
                 if not nx.has_path(graph, home, net.hosts[each].port.switch)
             }
             assert request.cut_off.keys() == cut_off
-            journeys, tree = self.journeys(request), request.rollout.live.tree
+            journeys, tree = self.journeys(request), request.trees.live.tree
             if tree.group:
                 assert journeys[0].receivers == Counter(served)
                 assert all(packet == journeys[0].sent for _, packet in journeys[0].arrivals)
@@ -175,13 +177,13 @@ class Machine(RuleBasedStateMachine):
             else:
                 heard = [journey.receivers[request.spec.root] for journey in journeys]
                 assert heard == [int(each in served) for each in request.terminals]
-            solution = request.rollout.live.blueprint.solution
+            solution = request.trees.live.solution
             # Under caps, a better tree may find no room beside the one in force.
             if request.state == "active" and (not self.caps or solution.status == "optimal"):
-                best = solve(self.world.controller.instance(request), workers=1)
+                best = solve(self.world.controller.instance(request.id), workers=1)
                 assert (solution.status, solution.cost) == ("optimal", best.cost)
             load.update({hop: n * request.spec.rate_mbps for hop, n in tree.copies().items()})
-            wanted += request.rollout.live.rules.entries()
+            wanted += request.trees.live.rules.entries()
         assert max(load.values(), default=0) <= self.mbps
         held = {(entry.switch, entry.key) for entry in net.tree_entries()}
         assert held == {(entry.switch, entry.key) for entry in wanted}, "a rule leaked or is lost"
@@ -201,13 +203,11 @@ class Machine(RuleBasedStateMachine):
             world.settle(70)
             self.check_at_rest()
             for request in self.requests:
-                world.controller.delete(request)
+                world.controller.delete(request.id)
             world.clock.run(5)
             assert not world.net.tree_entries()
             assert not any(world.net.tasks.values())
-            assert not world.context.ledger.used
-            assert not world.context.tree_numbers.taken
-            assert all(world.reconciler.tree_entries(s) == (0, 0) for s in world.net.switches)
+            assert not world.ledger.used
             assert all(len(s.of_kind(Flow)) == 8 for s in world.net.switches.values())
         finally:
             world.kill()

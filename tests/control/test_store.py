@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from cvsap_ryu.control.errors import StorageError
-from cvsap_ryu.control.store import FILE_NAME, Store
+from cvsap_ryu.control.storage.sqlite import FILE_NAME, SqliteStore
 from cvsap_ryu.errors import InputError
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import GROUP, World
@@ -47,7 +47,7 @@ def execute(statement):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (execute("PRAGMA user_version = 2"), "version 2, from a newer release"),
+        (execute("PRAGMA user_version = 3"), "version 3, from a newer release"),
         (execute("PRAGMA application_id = 0"), "not a cvsap-ryu store"),
         (execute("UPDATE requests SET record = '{}'"), "damaged"),
         (execute("DROP TABLE requests"), "damaged"),
@@ -60,13 +60,13 @@ def test_a_store_that_cannot_be_read_is_refused_and_left_alone(stored, damage, m
     damage(stored)
     before = stored.read_bytes()
     with pytest.raises(InputError, match=message):
-        Store(stored.parent)
+        SqliteStore(stored.parent)
     assert stored.read_bytes() == before
 
 
 def test_two_controllers_cannot_share_a_store(stored):
-    with closing(Store(stored.parent)), pytest.raises(InputError, match="another controller"):
-        Store(stored.parent)
+    with closing(SqliteStore(stored.parent)), pytest.raises(InputError, match="another controller"):
+        SqliteStore(stored.parent)
 
 
 def test_what_cannot_be_stored_is_not_accepted(world):
@@ -75,5 +75,5 @@ def test_what_cannot_be_stored_is_not_accepted(world):
     with pytest.raises(StorageError):
         world.request(2, [3])
     with pytest.raises(StorageError):
-        world.controller.join(request, ip(3))
+        world.controller.join(request.id, ip(3))
     assert [each.terminals for each in world.controller.requests.values()] == [[ip(2)]]

@@ -37,12 +37,13 @@ class FakeSwitch:
             users = [each for each in self.entries.values() if entry.key in _references(each)]
             assert not users, f"{entry} is removed while {users} use it"
             self.entries.pop(entry.key, None)
+            self.packets.pop(entry.key, None)
             return None
         if error := self._objection(verb, entry):
             self._refused.add(entry.key)
             return error
+        self.packets.setdefault(entry.key, 0)
         self.entries[entry.key] = entry if isinstance(entry, Flow) else entry._replace(cookie=0)
-        self.packets[entry.key] = 0
         return None
 
     def _objection(self, verb, entry):

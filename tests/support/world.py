@@ -6,10 +6,11 @@ from dataclasses import replace
 from cvsap_ryu.agent import protocol
 from cvsap_ryu.api.inputs import SPEC
 from cvsap_ryu.clock import every
-from cvsap_ryu.control.agents import Agents
-from cvsap_ryu.control.context import Context
+from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
-from cvsap_ryu.control.store import Store
+from cvsap_ryu.control.rollout.agents import Agents
+from cvsap_ryu.control.state.request import Restoring
+from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Port, Switch, Topology
@@ -60,6 +61,16 @@ class _Channel:
         )
 
 
+class Followed:
+    """A request as it is now, across its changes and the controller's restarts."""
+
+    def __init__(self, world, id):
+        self.world, self.id = world, id
+
+    def __getattr__(self, name):
+        return getattr(self.world.controller.get(self.id), name)
+
+
 class World:
     def __init__(self, state_dir, links, hosts=None, network=None, seed=0):
         self.net = FakeNetwork(links, hosts)
@@ -79,12 +90,12 @@ class World:
         self.life, self.topology, self.channels = Lifetime(self.clock), Topology(), {}
         self.membership, self.solvers = Membership(), FakeSolvers(self.life)
         self.solvers.first_tree = self.first_tree or self.solvers.first_tree
-        self.reconciler, self.store = Reconciler(self.life), Store(self.state_dir)
-        agents = Agents(self.life, self.send_to_agent)
-        self.context = Context(
-            self.life, self.topology, self.network_file, self.reconciler, self.solvers, self, agents
-        )
-        self.controller = Controller(self.context, self.store, self.membership)
+        self.reconciler = Reconciler(self.life, lambda: self.solvers.waiting() >= 4)
+        self.store, agents = SqliteStore(self.state_dir), Agents(self.life, self.send_to_agent)
+        self.inventory = Inventory(self.topology, self.network_file, agents.is_up)
+        self.ledger = self.inventory.ledger
+        parts = self.inventory, self.store, self, self.reconciler, agents, self.solvers
+        self.controller = Controller(self.life, *parts, self.membership)
         for switch in self.net.switches.keys() - self.offline:
             self.life.later(
                 self.random.uniform(0, 1), lambda s=switch: s in self.offline or self.connect(s)
@@ -106,16 +117,18 @@ class World:
         if "function" in fields:
             body = {"mode": "aggregation", "port": 5000}
         body |= {"root": ip(root), "terminals": [ip(each) for each in terminals], **fields}
-        return self.controller.create(SPEC.validate_python(body))
+        return Followed(self, self.controller.create(SPEC.validate_python(body)).id)
 
     def settled(self, request):
         self.settle()
-        return self.controller.get(request.id)
+        return Followed(self, request.id)
 
     def settle(self, seconds=0.0):
         def is_calm():
             return not any(
-                each.state in ("solving", "installing") or each.improving or each.recovering
+                each.state in ("solving", "installing")
+                or each.improving
+                or isinstance(each.phase, Restoring)
                 for each in self.controller.requests.values()
             )
 

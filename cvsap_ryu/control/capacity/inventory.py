@@ -1,0 +1,53 @@
+"""The network as it is now, with the operator's costs and limits and what is taken of it."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from cvsap_ryu.control.capacity.ledger import Ledger
+from cvsap_ryu.network.network_file import NetworkFile
+from cvsap_ryu.network.topology import Hop, Topology
+
+
+def bits(mbps: float | None) -> int | None:
+    return None if mbps is None else round(mbps * 1e6)
+
+
+@dataclass
+class Inventory:
+    topology: Topology
+    file: NetworkFile
+    has_agent: Callable[[str], bool]
+    ledger: Ledger = field(default_factory=Ledger)
+    connected_at: float = -math.inf
+    """When the first of the switches connected. Only from then on can hosts be found."""
+    grown_at: float = -math.inf
+    """When the last switch or link appeared."""
+
+    def link_terms(self, hop: Hop) -> tuple[float, float | None]:
+        """A link's cost and Mbit/s. Its slower end sets its speed."""
+        speeds = [speed for port in hop if (speed := self.topology.speed(port))]
+        return self.file.link_terms(hop, min(speeds, default=None))
+
+    def access_terms(self, ip: str) -> tuple[float, float | None]:
+        host = self.topology.hosts.get(ip)
+        return self.file.access_terms(ip, self.topology.speed(host.port) if host else None)
+
+    def astray(self, root: str, target: str | int) -> str | None:
+        port, host = self.topology.astray.get((root, str(target))), self.topology.hosts.get(root)
+        if port and host:
+            return f"its packets enter at {port}, but the sender is placed at {host.port}"
+        return None
+
+    def cut_off(self, root: str, terminals: Iterable[str]) -> dict[str, str]:
+        """The terminals that no route leads to, each with the cause."""
+        hosts = self.topology.hosts
+        if root not in hosts:
+            return dict.fromkeys(terminals, f"the root {root} is not found")
+        causes = {}
+        for ip in terminals:
+            if ip not in hosts:
+                causes[ip] = "not found on any port"
+            elif not self.topology.connected(hosts[root].port.switch, hosts[ip].port.switch):
+                causes[ip] = "no route to the root"
+        return causes

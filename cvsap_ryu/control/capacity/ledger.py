@@ -1,0 +1,95 @@
+"""Who holds how much of each resource, and who waits for some."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal
+
+from cvsap_ryu.network.topology import Hop, switch_name
+
+Resource = (
+    Hop
+    | tuple[Literal["uplink", "downlink", "site"], str]
+    | tuple[Literal["flows", "groups", "labels"], int]
+)
+"""Links count bits a second, sites children, and a switch's tables entries. Each tree number
+stands for a range of labels."""
+Demand = Mapping[Resource, int]
+
+
+def resource_name(resource: Resource) -> str:
+    if isinstance(resource, Hop):
+        return f"link {resource.source} -> {resource.target}"
+    kind, name = resource
+    wording = {"uplink": "the access link from", "downlink": "the access link to", "site": "site"}
+    return f"switch {switch_name(name)}" if isinstance(name, int) else f"{wording[kind]} {name}"
+
+
+def overlaid(demands: list[Demand]) -> dict[Resource, int]:
+    highest = dict(demands[0]) if demands else {}
+    for demand in demands[1:]:
+        for resource, amount in demand.items():
+            if amount > highest.get(resource, 0):
+                highest[resource] = amount
+    return highest
+
+
+class _Index:
+    """The owners of each resource."""
+
+    def __init__(self) -> None:
+        self.owners: dict[Resource, set[str]] = {}
+
+    def add(self, owner: str, resources: Iterable[Resource]) -> None:
+        for resource in resources:
+            self.owners.setdefault(resource, set()).add(owner)
+
+    def remove(self, owner: str, resources: Iterable[Resource]) -> None:
+        for resource in resources:
+            self.owners[resource].remove(owner)
+            if not self.owners[resource]:
+                del self.owners[resource]
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.used: dict[Resource, int] = {}
+        self._held: dict[str, Demand] = {}
+        self._holders = _Index()
+        self._awaited: dict[str, frozenset[Resource]] = {}
+        self._waiters = _Index()
+
+    def held(self, owner: str | None) -> Demand:
+        return self._held.get(owner or "", {})
+
+    def holders(self, resource: Resource) -> set[str]:
+        return set(self._holders.owners.get(resource, ()))
+
+    def used_by_others(self, resource: Resource, owner: str | None) -> int:
+        return self.used.get(resource, 0) - self.held(owner).get(resource, 0)
+
+    def wait(self, owner: str, resources: Iterable[Resource]) -> None:
+        """Replace what an owner waits for. The first release of any of it ends the wait."""
+        self._waiters.remove(owner, self._awaited.pop(owner, ()))
+        if awaited := frozenset(resources):
+            self._awaited[owner] = awaited
+            self._waiters.add(owner, awaited)
+
+    def book(self, owner: str, after: Demand) -> set[str]:
+        """Replace a reservation. Returns the others who waited for what this frees."""
+        before, used = self._held.pop(owner, {}), self.used
+        if after:
+            self._held[owner] = after
+        woken: set[str] = set()
+        for resource, amount in after.items() - before.items():
+            used[resource] = used.get(resource, 0) + amount
+        for resource, amount in before.items() - after.items():
+            used[resource] -= amount
+            if not used[resource]:
+                del used[resource]
+            if amount > after.get(resource, 0):
+                woken.update(self._waiters.owners.get(resource, ()))
+        self._holders.add(owner, after.keys() - before.keys())
+        self._holders.remove(owner, before.keys() - after.keys())
+        woken.discard(owner)
+        for waiter in woken:
+            self.wait(waiter, ())
+        return woken

@@ -1,0 +1,1 @@
+"""Events become facts, one function decides what follows, and one loop carries it out."""

@@ -1,0 +1,396 @@
+"""All that changes a request. `decide` is pure: it reads the view, and changes nothing.
+
+The rules, of which the first that applies sets the phase:
+
+1. A request that has failed or is deleted only waits for its trees to go.
+2. A restored request keeps its trees until their network has been seen, or discovery is over.
+3. A new request waits a while for its hosts. Without its root it then fails. A request that has
+   had a tree keeps it: if only a switch's connection is lost, packets still flow.
+4. If the newest tree is broken, or serves other terminals than it should, another is sought.
+5. Otherwise the agenda is worked off: first taking shed terminals back in, then a cheaper tree.
+
+And for what comes of that:
+
+6. A tree is staged only if it is intact and fits beside what the others hold at that moment.
+7. Where no tree is found, a new request fails, unless the answer may already be out of date.
+   One that has had a tree sheds terminals instead: first those whom it does not serve now, then
+   all. What stood in its way is tried again after a while, and when the network offers more.
+8. A tree that is right is replaced only by a strictly better one, so nothing flaps.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from cvsap_ryu.control.capacity.offer import Offer
+from cvsap_ryu.control.capacity.soundness import is_intact, still_served
+from cvsap_ryu.control.deciding.merit import is_better, restated
+from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment
+from cvsap_ryu.control.rollout.installer import TaskRefused
+from cvsap_ryu.control.rollout.trees import Progress, Trees
+from cvsap_ryu.control.state import facts
+from cvsap_ryu.control.state.request import (
+    TERMINAL_WAIT,
+    Agenda,
+    Closed,
+    Improving,
+    Obstacles,
+    Pausing,
+    Request,
+    Resting,
+    Restoring,
+    Searching,
+    Solving,
+)
+from cvsap_ryu.rules.compiler import TreeTooLargeError
+
+ROOT_WAIT = 5.0
+FIRST_SWITCH_WAIT = 12.0  # Open vSwitch waits up to 8 s between attempts to connect
+HOST_POLL = 1.01
+SETTLING_SECONDS, SETTLING_PAUSE = 2.0, 0.25
+"""For this long a new request does not fail for what may be about to change."""
+FIRST_RETRY, LONGEST_RETRY = 2.0, 60.0
+MOST_SINGLE_TRIALS = 64
+CHANCES_FOR_AN_AGENT = 8
+
+
+class View(NamedTuple):
+    now: float
+    offer: Offer
+    is_searching: bool
+    """Some host of the request has not been asked for on every port yet."""
+
+
+def decide(request: Request, news: Iterable[facts.Fact], view: View) -> Request:
+    for fact in news:
+        request = _learn(request, fact, view)
+    return _review(request, view)
+
+
+def _review(request: Request, view: View) -> Request:
+    if request.is_over:
+        return request
+    if isinstance(request.phase, Restoring):
+        if not _has_its_network(request, view):
+            return request
+        request = _restored(request, view)
+    request = _surveyed(request, view)
+    if request.obstacles.retry_at <= view.now:
+        request = _reconsidered(_obstructed(request, agents={}, retry_at=math.inf))
+        request = _retried_later(request, view) if request.obstacles.any else request
+    if (staged := request.trees.staged) and not _is_sound(request, staged, view):
+        request = _wanting_cheaper(replace(request, trees=request.trees.abandon(staged)))
+
+    phase, newest, root = request.phase, request.trees.newest, request.spec.root
+    if _awaits_hosts(request, view):
+        is_polling = isinstance(phase, Searching) and view.now < phase.until
+        return request if is_polling else replace(request, phase=Searching(view.now + HOST_POLL))
+    if root not in view.offer.inventory.topology.hosts:
+        if not request.record.admitted:
+            return _failed(request, f"root: {root} is not found on any port")
+        return replace(request, phase=Resting(), agenda=Agenda())
+    is_broken = newest is not None and not _is_sound(request, newest, view)
+    if request.obstacles.impasse or (newest and newest.terminals == request.goal and not is_broken):
+        return _working_off_agenda(request)
+    if isinstance(phase, Solving) or (isinstance(phase, Pausing) and view.now < phase.until):
+        return request
+    if request.trees.staged and request.trees.staged.required:
+        return replace(request, phase=Resting())  # the next change takes all that came meanwhile
+    if is_broken and not isinstance(phase, Pausing):
+        request = _recorded(request, repairs=request.record.repairs + 1)
+    return replace(request, phase=Solving(is_broken), agenda=request.agenda._replace(cheaper=False))
+
+
+def _has_its_network(request: Request, view: View) -> bool:
+    if request.trees.newest:
+        return _is_sound(request, request.trees.newest, view)
+    inventory, root = view.offer.inventory, request.spec.root
+    return root in inventory.topology.hosts and not inventory.cut_off(root, request.terminals)
+
+
+def _restored(request: Request, view: View) -> Request:
+    # Links may have come or gone while nobody was looking.
+    return _wanting_cheaper(replace(request, phase=Resting(), born=view.now))
+
+
+def _surveyed(request: Request, view: View) -> Request:
+    terminals, shed = request.terminals, request.obstacles.shed
+    cut_off = view.offer.inventory.cut_off(request.spec.root, terminals)
+    if shed.keys() - terminals:
+        request = _obstructed(request, shed={ip: shed[ip] for ip in terminals if ip in shed})
+    awaited = {ip: end for ip, end in request.awaited.items() if ip in cut_off and view.now < end}
+    astray = view.offer.inventory.astray(*request.spec.stream)
+    if (cut_off, awaited, astray) == (request.cut_off, request.awaited, request.astray):
+        return request
+    return replace(request, cut_off=cut_off, awaited=awaited, astray=astray)
+
+
+def _awaits_hosts(request: Request, view: View) -> bool:
+    inventory = view.offer.inventory
+    has_root = request.spec.root in inventory.topology.hosts
+    if request.record.admitted or request.trees.newest or (has_root and not request.cut_off):
+        return False
+    patience = TERMINAL_WAIT if has_root else ROOT_WAIT
+    if not inventory.topology.switches:
+        patience = FIRST_SWITCH_WAIT
+    return view.is_searching or view.now < max(request.born, inventory.connected_at) + patience
+
+
+def _is_sound(request: Request, tree: Deployment, view: View) -> bool:
+    return not tree.condemned and is_intact(view.offer, tree.tree, request.obstacles.agents)
+
+
+def _working_off_agenda(request: Request) -> Request:
+    if isinstance(request.phase, Improving):
+        return request
+    trials, cheaper = request.agenda
+    cheaper |= isinstance(request.phase, Solving)  # its question is still open
+    obstacles, trees = request.obstacles, request.trees
+    if obstacles.impasse:
+        trials = ()
+    while trials and trees.is_quiet:
+        extra, trials = trials[0].intersection(obstacles.shed), trials[1:]
+        if extra:
+            return replace(request, phase=Improving(extra), agenda=Agenda(trials, cheaper))
+    if not trials and (obstacles.impasse or not request.goal):
+        cheaper = False
+    if cheaper and not trials and not trees.awaits_required:
+        return replace(request, phase=Improving(), agenda=Agenda())
+    if obstacles.retries and not obstacles.any and obstacles.retry_at == math.inf:
+        request = _obstructed(request, retries=0)
+    if isinstance(request.phase, Resting) and request.agenda == (trials, cheaper):
+        return request
+    return replace(request, phase=Resting(), agenda=Agenda(trials, cheaper))
+
+
+def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
+    match fact:
+        case Progress():
+            request = replace(request, trees=request.trees.after(fact))
+            is_admitted = request.trees.live and not request.record.admitted
+            return _recorded(request, admitted=True) if is_admitted else request
+        case facts.Deleted():
+            return _closed(request, is_deleted=True)
+        case _ if request.is_over:
+            return request
+        case facts.Named(terminals):
+            joined = set(terminals).difference(request.record.terminals)
+            awaited = {**request.awaited, **dict.fromkeys(joined, view.now + TERMINAL_WAIT)}
+            return _recorded(replace(request, awaited=awaited), terminals=terminals)
+        case facts.Members(members) if members != request.record.members:
+            return _recorded(request, members=members)
+        case facts.Discovered() if isinstance(request.phase, Restoring):
+            return _restored(request, view)
+        case facts.Offered(agent):
+            barred = {ip: cause for ip, cause in request.obstacles.agents.items() if ip != agent}
+            return _reconsidered(_obstructed(request, agents=barred))
+        case facts.Evicted(tree):
+            return replace(request, trees=request.trees.amend(tree, condemned=True))
+        case facts.EntryRefused():
+            return _refused_by_switch(request, fact, view)
+        case TaskRefused():
+            return _refused_by_agent(request, fact, view)
+        case facts.Solved(solve=Solving() as solving) if solving is request.phase:
+            return _needed_tree_solved(request, solving, fact, view)
+        case facts.Solved(solve=Improving() as improving) if improving is request.phase:
+            request = (_trial_solved if improving.extra else _cheaper_solved)(request, fact, view)
+            return replace(request, phase=Resting()) if fact.is_final else request
+    return request
+
+
+def _needed_tree_solved(
+    request: Request, solving: Solving, solved: facts.Solved, view: View
+) -> Request:
+    if solved.result.status == "unknown" and solving.effort == "quick":
+        return replace(request, phase=replace(solving, effort="exact"))
+    was_offered_more = request.agenda.cheaper
+    unsettled = _wanting_cheaper(replace(request, phase=Pausing(view.now)))
+    if solved.blueprint:
+        match _staging(request, solved.blueprint, view, required=True):
+            case Trees() as trees:
+                is_open = was_offered_more or solved.result.status != "optimal"
+                return replace(
+                    unsettled, trees=trees, agenda=Agenda(request.agenda.trials, is_open)
+                )
+            case _NoRoom(cause, None):
+                return _fallen_back(unsettled, cause, view)
+            case _NoRoom(cause, int(switch)):
+                return _avoiding(unsettled, switch, cause, solved.terminals, view)
+        return unsettled
+    is_new = not request.record.admitted
+    if solved.is_outdated or solved.terminals != request.goal or (is_new and was_offered_more):
+        return unsettled
+    if is_new and solved.may_change and view.now < request.born + SETTLING_SECONDS:
+        return replace(request, phase=Pausing(view.now + SETTLING_PAUSE))
+    return _fallen_back(unsettled, solved.cause, view)
+
+
+def _trial_solved(request: Request, solved: facts.Solved, view: View) -> Request:
+    if not solved.blueprint:
+        return request
+    moved = _moved(request, solved.blueprint, view)
+    if moved.trees is request.trees:
+        return moved
+    shed = {ip: cause for ip, cause in request.obstacles.shed.items() if ip not in solved.terminals}
+    moved = _obstructed(moved, shed=shed)
+    return moved if solved.result.status == "optimal" else _wanting_cheaper(moved)
+
+
+def _cheaper_solved(request: Request, solved: facts.Solved, view: View) -> Request:
+    newest = request.trees.newest
+    if not newest or newest.terminals != solved.terminals:
+        return _wanting_cheaper(request)
+    if solved.blueprint and is_better(view.offer, solved.blueprint, newest.blueprint):
+        request = _moved(request, solved.blueprint, view)
+        if request.trees.newest is not newest:
+            return request
+    solution = restated(view.offer, newest.blueprint, solved.result)
+    return replace(request, trees=request.trees.amend(newest.tree, solution=solution))
+
+
+def _moved(request: Request, blueprint: Blueprint, view: View) -> Request:
+    match _staging(request, blueprint, view, required=False):
+        case Trees() as trees:
+            return replace(request, trees=trees)
+        case _NoRoom():
+            return _retried_later(request, view)
+    return _wanting_cheaper(request)  # the network moved on, so the question is open again
+
+
+class _NoRoom(NamedTuple):
+    cause: str
+    switch: int | None = None
+
+
+def _staging(
+    request: Request, blueprint: Blueprint, view: View, required: bool
+) -> Trees | _NoRoom | None:
+    """None if the network or the reservations have moved on since the solve."""
+    offer = view.offer
+    if not is_intact(offer, blueprint.tree, request.obstacles.agents):
+        return None
+    try:
+        trees = request.trees.stage(blueprint, request.spec.bits_per_second, required)
+    except TreeTooLargeError as error:
+        return _NoRoom(str(error))
+    if trees.staged and offer.overbooked(trees.staged.demand):
+        return None
+    if offer.inventory.file.caps_entries:
+        held = offer.inventory.ledger.held(request.id)
+        grown = {key: n for key, n in trees.rule_demand().items() if n > held.get(key, 0)}
+        if (table := offer.overbooked(grown)) and isinstance(switch := table[1], int):
+            return _NoRoom(offer.shortage(table), switch)
+    return trees
+
+
+def _refused_by_switch(request: Request, refusal: facts.EntryRefused, view: View) -> Request:
+    trees, cause = request.trees, refusal.cause
+    hit = [
+        each
+        for each in (trees.staged, trees.entering, trees.live)
+        if each and refusal.entry in each.rules.entries()
+    ]
+    if not hit:
+        return request
+    if not request.record.admitted:
+        return _failed(request, cause)
+    was_needed = any(each.required or each is trees.live for each in hit)
+    for each in hit:
+        trees = trees.abandon(each)
+    request = replace(request, trees=trees)
+    if was_needed:
+        return _avoiding(request, refusal.entry.switch, cause, hit[0].terminals, view)
+    # The terminals that the optional tree would have added stay out.
+    added = hit[0].terminals - (trees.newest.terminals if trees.newest else frozenset())
+    request = replace(request, phase=Resting(), agenda=request.agenda._replace(cheaper=False))
+    return _retried_later(_shedding(request, added, cause), view)
+
+
+def _refused_by_agent(request: Request, refusal: TaskRefused, view: View) -> Request:
+    """Another tree takes another port, so an agent gets several chances."""
+    trees, ip = request.trees, refusal.agent
+    for each in (trees.staged, trees.entering, trees.live):
+        if each and not each.condemned and any(t.id == refusal.task for t in each.tasks.values()):
+            trees = trees.amend(each.tree, condemned=True)
+    if trees is request.trees:
+        return request
+    refusals = {**request.obstacles.agent_refusals}
+    refusals[ip] = refusals.get(ip, 0) + 1
+    request = _wanting_cheaper(_obstructed(replace(request, trees=trees), agent_refusals=refusals))
+    if refusals[ip] % CHANCES_FOR_AN_AGENT:
+        return request
+    barred = {**request.obstacles.agents, ip: refusal.cause}
+    return _retried_later(_obstructed(request, agents=barred), view)
+
+
+def _avoiding(
+    request: Request, switch: int, cause: str, terminals: frozenset[str], view: View
+) -> Request:
+    if switch in request.obstacles.switches or not terminals:
+        request = _fallen_back(request, cause, view)
+    if request.is_over:
+        return request
+    request = _obstructed(request, switches={**request.obstacles.switches, switch: cause})
+    return _retried_later(request, view)
+
+
+def _fallen_back(request: Request, cause: str, view: View) -> Request:
+    if not request.record.admitted:
+        return _failed(request, cause)
+    wanted, newest = request.goal, request.trees.newest
+    served: frozenset[str] = frozenset()
+    if newest and not newest.condemned:
+        served = still_served(view.offer, newest.tree, request.obstacles.agents)
+    request = _shedding(request, (wanted - served) or wanted, cause)
+    if not wanted:
+        request = replace(_obstructed(request, impasse=cause), trees=request.trees.withdraw())
+    agenda = request.agenda._replace(trials=_trials(request.obstacles))
+    return _retried_later(replace(request, agenda=agenda), view)
+
+
+def _reconsidered(request: Request) -> Request:
+    request = _obstructed(request, switches={}, impasse=None)
+    return replace(request, agenda=Agenda(_trials(request.obstacles), cheaper=True))
+
+
+def _trials(obstacles: Obstacles) -> tuple[frozenset[str], ...]:
+    shed = list(obstacles.shed)
+    # Start elsewhere each time, so that a few hopeless terminals do not block the rest.
+    start = obstacles.retries * MOST_SINGLE_TRIALS % max(1, len(shed))
+    singles = tuple(frozenset({ip}) for ip in (shed[start:] + shed[:start])[:MOST_SINGLE_TRIALS])
+    return (frozenset(shed), *singles) if len(shed) > 1 else singles
+
+
+def _retried_later(request: Request, view: View) -> Request:
+    """For obstacles that can go away unannounced, such as a full table."""
+    retries = request.obstacles.retries
+    if request.obstacles.retry_at < math.inf:
+        return request
+    delay = min(LONGEST_RETRY, FIRST_RETRY * 2 ** min(retries, 10))
+    return _obstructed(request, retry_at=view.now + delay, retries=retries + 1)
+
+
+def _failed(request: Request, reason: str) -> Request:
+    return _closed(_recorded(request, failure=reason), is_deleted=False)
+
+
+def _closed(request: Request, is_deleted: bool) -> Request:
+    return Request(request.record, Closed(is_deleted), request.born, request.trees.withdraw())
+
+
+def _shedding(request: Request, terminals: frozenset[str], cause: str) -> Request:
+    shed = {**request.obstacles.shed, **dict.fromkeys(sorted(terminals), cause)}
+    return _obstructed(request, shed=shed)
+
+
+def _wanting_cheaper(request: Request) -> Request:
+    return replace(request, agenda=request.agenda._replace(cheaper=True))
+
+
+def _obstructed(request: Request, **changes: Any) -> Request:
+    return replace(request, obstacles=request.obstacles._replace(**changes))
+
+
+def _recorded(request: Request, **changes: Any) -> Request:
+    return replace(request, record=replace(request.record, **changes))

@@ -1,0 +1,23 @@
+"""What the controller asks of the switches besides rules."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from cvsap_ryu.rules.entries import Flow, Match
+
+
+class Fabric(Protocol):
+    """No method waits."""
+
+    def find_host(self, ip: str, is_wanted: Callable[[str], bool]) -> bool:
+        """Look for a host until it is found or not wanted. True once every port was asked."""
+
+    def query_members(self) -> None:
+        """Keep asking hosts for their groups, starting now."""
+
+    def send_to_agent(self, ip: str, datagram: bytes) -> None: ...
+
+    def read_counters(
+        self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
+    ) -> None:
+        """Packets for each of those flows; none if the switch does not answer."""

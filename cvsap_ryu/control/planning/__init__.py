@@ -1,0 +1,1 @@
+"""Finding trees: network and request → instance → result → tree on real ports."""

@@ -1,0 +1,33 @@
+"""The part of an instance that all requests have in common, made once for each topology."""
+
+from cvsap_ryu.control.capacity.inventory import Inventory, bits
+from cvsap_ryu.network.topology import Hop, switch_name
+from cvsap_ryu.problem import Link, Site
+
+_MORE_THAN_ANY_LIMIT = 10**20
+
+
+class Backbone:
+    """`hops`, `links` and `limits` are aligned. The links and sites have no capacities."""
+
+    def __init__(self, inventory: Inventory) -> None:
+        topology, self._file = inventory.topology, inventory.file
+        self._version = topology.version
+        self.hops = sorted(topology.hops.values())
+        self.links = [link_of(inventory, hop) for hop in self.hops]
+        self.limits = [bits(inventory.link_terms(hop)[1]) for hop in self.hops]
+        known = (limit for limit in self.limits if limit is not None)
+        self.least_limit = min(known, default=_MORE_THAN_ANY_LIMIT)
+        self.sites = [
+            Site(switch_name(switch), self._file.defaults.site_cost)
+            for switch in sorted(topology.switches)
+            if topology.switches[switch].has_groups
+        ]
+
+    def is_current(self, inventory: Inventory) -> bool:
+        return self._version == inventory.topology.version and self._file is inventory.file
+
+
+def link_of(inventory: Inventory, hop: Hop) -> Link:
+    ends = switch_name(hop.source.switch), switch_name(hop.target.switch)
+    return Link(*ends, inventory.link_terms(hop)[0])

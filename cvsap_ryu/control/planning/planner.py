@@ -1,0 +1,201 @@
+"""Runs the solve that each request's phase asks for, and reports its answers as facts."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+from cvsap_ryu.clock import Clock, Coalesced
+from cvsap_ryu.control.capacity.inventory import Inventory
+from cvsap_ryu.control.capacity.offer import Offer
+from cvsap_ryu.control.planning.bottleneck import explain
+from cvsap_ryu.control.planning.graft import graft
+from cvsap_ryu.control.planning.model import Model
+from cvsap_ryu.control.planning.modelling import Modeller
+from cvsap_ryu.control.planning.placement import Placer
+from cvsap_ryu.control.state.facts import Solved
+from cvsap_ryu.control.state.request import Improving, Obstacles, Request, Solve, Solving
+from cvsap_ryu.problem import Instance, InvalidTreeError, Result, check_result
+from cvsap_ryu.rules.compiler import TreeTooLargeError
+from cvsap_ryu.workers import Job, Priority, Solvers
+
+STARTS_AT_A_TIME = 8
+"""Grafts run in the controller itself, so others get their turn in between."""
+BACKLOG = 4
+SECONDS_BETWEEN_MOVES = 1.0
+GROWING_SECONDS = 2.0
+"""For this long after a link or switch has appeared, more are expected."""
+
+_NO_PATHS = Result("optimal", cost=0, lower_bound=0)
+
+
+@dataclass(eq=False)
+class _Attempt:
+    id: str
+    solve: Solve
+    job: Job | None = None
+    model: Model | None = None
+    is_partial: bool = False
+    """Its instance lacks switches that have refused the request's rules."""
+    latest: Result | None = None
+    """The best tree so far, until it is reported."""
+
+
+class Planner:
+    def __init__(
+        self,
+        clock: Clock,
+        inventory: Inventory,
+        solvers: Solvers,
+        placer: Placer,
+        requests: Mapping[str, Request],
+        report: Callable[[str, Solved], None],
+    ) -> None:
+        self.modeller = Modeller(inventory)
+        self.placer = placer
+        self.modelled_at: dict[str, float] = {}
+        """When each request last looked at the network."""
+        self._clock = clock
+        self._inventory = inventory
+        self._solvers = solvers
+        self._requests = requests
+        self._report = report
+        self._attempts: dict[str, _Attempt] = {}
+        self._queue: list[tuple[Priority, int, _Attempt]] = []
+        self._order = itertools.count()
+        self._start_soon = Coalesced(clock, 0, self._start_some)
+
+    def backlog(self) -> int:
+        return len(self._queue) + self._solvers.waiting()
+
+    def is_busy(self) -> bool:
+        return self.backlog() >= BACKLOG
+
+    def follow(self, request: Request) -> None:
+        """Ends the solve that the request had, and queues the one that it has now."""
+        if (before := self._attempts.pop(request.id, None)) and before.job:
+            self._solvers.cancel(before.job)
+        if solve := request.solve:
+            attempt = self._attempts[request.id] = _Attempt(request.id, solve)
+            heapq.heappush(self._queue, (_urgency(solve), next(self._order), attempt))
+            self._start_soon()
+        elif request.is_over:
+            self.modelled_at.pop(request.id, None)
+            self._inventory.ledger.wait(request.id, ())
+
+    def _start_some(self) -> None:
+        for _ in range(STARTS_AT_A_TIME):
+            if not self._queue:
+                return
+            self._start_soon()
+            urgency, _, attempt = heapq.heappop(self._queue)
+            if self._is_wanted(attempt) and not self._solve_here(attempt):
+                self._submit(attempt, urgency)
+
+    def _is_wanted(self, attempt: _Attempt) -> bool:
+        return self._attempts.get(attempt.id) is attempt
+
+    def _solve_here(self, attempt: _Attempt) -> bool:
+        """A tree without terminals needs no solver, and nor does a small change."""
+        request = self._requests[attempt.id]
+        offer, goal, newest = self._offer(request), self._goal(request), request.trees.newest
+        if not isinstance(attempt.solve, Solving):
+            return False
+        if not goal:
+            attempt.model = self.modeller.model_of(offer, (), ())
+            self._answer(attempt, _NO_PATHS)
+            return True
+        if not (newest and newest.terminals and offer.is_multicast) or newest.condemned:
+            return False
+        if request.obstacles.switches or (paths := graft(offer, newest.tree, goal)) is None:
+            return False
+        model = attempt.model = self.modeller.model_of(offer, goal, paths)
+        result = model.result_of(paths)
+        try:
+            check_result(model.instance, result)
+        except InvalidTreeError:
+            return False
+        self._answer(attempt, result)
+        return True
+
+    def _submit(self, attempt: _Attempt, urgency: Priority) -> None:
+        solve, limit = attempt.solve, self._requests[attempt.id].spec.time_limit
+        on_tree = None
+        if isinstance(solve, Solving) and solve.effort == "exact":
+            on_tree = partial(self._answer, attempt)
+        elif urgency is Priority.IMPROVEMENT:
+            on_tree = partial(self._better_tree, attempt)
+        prepare, on_done = partial(self._prepare, attempt), partial(self._answer, attempt)
+        attempt.job = Job(urgency, prepare, limit, on_done, on_tree, quick=on_tree is None)
+        self._solvers.submit(attempt.job)
+
+    def _prepare(self, attempt: _Attempt) -> Instance:
+        """Whatever takes a request's root away also ends its solve, so the root is known."""
+        request = self._requests[attempt.id]
+        obstacles, terminals = request.obstacles, self._goal(request)
+        if isinstance(attempt.solve, Improving):
+            obstacles = Obstacles(agents=obstacles.agents)
+            terminals |= attempt.solve.extra & self._inventory.topology.hosts.keys()
+        attempt.is_partial = bool(obstacles.switches)
+        attempt.model = self.modeller.model(self._offer(request), terminals, obstacles)
+        self.modelled_at[request.id] = self._clock.now()
+        self._inventory.ledger.wait(request.id, attempt.model.cramped_by)
+        return attempt.model.instance
+
+    def _better_tree(self, attempt: _Attempt, result: Result) -> None:
+        """Trees come in bursts, so wait a little and report the last of them."""
+
+        def report() -> None:
+            latest, attempt.latest = attempt.latest, None
+            if latest and self._is_wanted(attempt):
+                self._answer(attempt, latest, is_final=False)
+
+        if attempt.latest is None:
+            self._clock.later(SECONDS_BETWEEN_MOVES, report)
+        attempt.latest = result
+
+    def _answer(self, attempt: _Attempt, result: Result, is_final: bool = True) -> None:
+        model, blueprint, cause = attempt.model, None, result.reason or ""
+        if attempt.is_partial and result.paths:
+            # What was proved for part of the network says nothing about the whole.
+            result = replace(result, status="feasible", lower_bound=None)
+        solved = Solved(attempt.solve, self._goal(self._requests[attempt.id]), result, None)
+        if model:
+            try:
+                if result.has_tree:
+                    blueprint = self.placer.place(model, result, self._requests[attempt.id].cookie)
+                else:
+                    cause = explain(model, result)
+            except TreeTooLargeError as error:
+                cause = str(error)
+            solved = solved._replace(
+                terminals=frozenset(map(str, model.instance.terminals)),
+                is_outdated=model.topology_version != self._inventory.topology.version,
+                may_change=blueprint is None and self._may_change(model),
+            )
+        self._report(
+            attempt.id, solved._replace(blueprint=blueprint, cause=cause, is_final=is_final)
+        )
+
+    def _may_change(self, model: Model) -> bool:
+        inventory, offer = self._inventory, model.offer
+        agents = () if offer.is_multicast else offer.listed_sites or ()
+        rivals = {id for resource in model.cramped_by for id in inventory.ledger.holders(resource)}
+        return (
+            self._clock.now() < inventory.grown_at + GROWING_SECONDS
+            or not all(map(inventory.has_agent, agents))
+            or any(id not in self._requests or self._requests[id].improving for id in rivals)
+        )
+
+    def _offer(self, request: Request) -> Offer:
+        return Offer(self._inventory, request.spec, request.id)
+
+    def _goal(self, request: Request) -> frozenset[str]:
+        return frozenset(filter(self._inventory.topology.hosts.__contains__, request.goal))
+
+
+def _urgency(solve: Solve) -> Priority:
+    if isinstance(solve, Solving):
+        return Priority.REPAIR if solve.is_repair else Priority.FIRST_TREE
+    return Priority.PLAN if solve.extra else Priority.IMPROVEMENT

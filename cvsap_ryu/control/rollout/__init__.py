@@ -1,0 +1,1 @@
+"""Putting trees on the switches and agents, and taking them off, without losing a packet."""

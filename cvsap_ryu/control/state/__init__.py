@@ -1,0 +1,1 @@
+"""A request as an immutable value, and the facts that can change it."""

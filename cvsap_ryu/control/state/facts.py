@@ -1,0 +1,76 @@
+"""What can happen to a request. A change of the network needs no fact: it is in the view."""
+
+from typing import NamedTuple
+
+from cvsap_ryu.control.rollout.deployment import Blueprint
+from cvsap_ryu.control.rollout.installer import TaskRefused
+from cvsap_ryu.control.rollout.trees import Progress
+from cvsap_ryu.control.state.request import Solve
+from cvsap_ryu.problem import Result
+from cvsap_ryu.rules.entries import Entry
+from cvsap_ryu.rules.tree import Tree
+
+
+class Named(NamedTuple):
+    """The terminals that are named over REST have changed."""
+
+    terminals: tuple[str, ...]
+
+
+class Members(NamedTuple):
+    """The hosts that have joined by IGMP have changed."""
+
+    members: tuple[str, ...]
+
+
+class Deleted(NamedTuple):
+    pass
+
+
+class Discovered(NamedTuple):
+    """After a restart: all of the network that will be seen has been seen."""
+
+
+class Offered(NamedTuple):
+    """The network offers more than when the request was last solved, perhaps this agent."""
+
+    agent: str | None = None
+
+
+class Evicted(NamedTuple):
+    """The operator has taken away capacity that this tree holds."""
+
+    tree: Tree
+
+
+class EntryRefused(NamedTuple):
+    entry: Entry
+    cause: str
+
+
+class Solved(NamedTuple):
+    solve: Solve
+    terminals: frozenset[str]
+    result: Result
+    blueprint: Blueprint | None
+    cause: str = ""
+    """Why there is no blueprint."""
+    is_final: bool = True
+    is_outdated: bool = False
+    """The topology has changed since the solve began."""
+    may_change: bool = False
+    """Links, agents or bandwidth that it lacked may be about to appear."""
+
+
+Fact = (
+    Named
+    | Members
+    | Deleted
+    | Discovered
+    | Offered
+    | Evicted
+    | EntryRefused
+    | TaskRefused
+    | Progress
+    | Solved
+)

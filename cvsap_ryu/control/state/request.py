@@ -1,0 +1,195 @@
+"""One request at one moment. Only `deciding/decide.py` makes the next one.
+
+The state that users see is derived, never set:
+
+- failed: it never had a tree and will not get one. This is final.
+- solving: its tree does not fit what is asked or what the network is, and a new one is sought.
+- installing: that tree is found, and the switches or agents have not confirmed it yet.
+- degraded: the tree in force leaves terminals out. It heals by itself.
+- active: otherwise. A request stays active while it moves to a tree that is merely better.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from cvsap_ryu.control.rollout.deployment import Deployment
+from cvsap_ryu.control.rollout.trees import Trees
+from cvsap_ryu.control.spec import MulticastSpec, Spec
+from cvsap_ryu.control.state.record import Record
+from cvsap_ryu.rules.entries import COOKIE_BASE
+
+TERMINAL_WAIT = 2.0
+"""How long a host that has never spoken gets to answer before it counts as cut off."""
+
+State = Literal["solving", "installing", "active", "degraded", "failed"]
+
+
+@dataclass(frozen=True)
+class Restoring:
+    """It comes from the store, and the network that it needs has not been seen yet."""
+
+
+@dataclass(frozen=True)
+class Searching:
+    """It is new, and some of its hosts are not found yet."""
+
+    until: float
+
+
+@dataclass(frozen=True)
+class Pausing:
+    """It is new and does not fit, but what it lacks may be about to appear."""
+
+    until: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solving:
+    """It needs another tree. Each such phase is one solve, and is known by its identity."""
+
+    is_repair: bool
+    effort: Literal["quick", "exact"] = "quick"
+
+
+@dataclass(frozen=True, eq=False)
+class Improving:
+    """Its tree is right. A solve seeks one that also serves `extra`, or else a cheaper one."""
+
+    extra: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Resting:
+    pass
+
+
+@dataclass(frozen=True)
+class Closed:
+    """It has failed, or it is deleted."""
+
+    is_deleted: bool
+
+
+Solve = Solving | Improving
+Phase = Restoring | Searching | Pausing | Solve | Resting | Closed
+
+
+class Obstacles(NamedTuple):
+    """What stood in the request's way, each with the cause. It is tried again at `retry_at`."""
+
+    shed: Mapping[str, str] = {}
+    """Terminals that can be reached but not served."""
+    switches: Mapping[int, str] = {}
+    agents: Mapping[str, str] = {}
+    impasse: str | None = None
+    """Why not even a tree without terminals can be installed."""
+    retry_at: float = math.inf
+    retries: int = 0
+    agent_refusals: Mapping[str, int] = {}
+
+    @property
+    def any(self) -> bool:
+        return bool(self.shed or self.switches or self.agents or self.impasse)
+
+
+class Agenda(NamedTuple):
+    """The optional solves that are due, in this order."""
+
+    trials: tuple[frozenset[str], ...] = ()
+    """Sets of shed terminals to try to take back in."""
+    cheaper: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    record: Record
+    phase: Phase
+    born: float
+    trees: Trees = field(default_factory=Trees)
+    cut_off: Mapping[str, str] = field(default_factory=dict)
+    """Terminals that no route leads to, each with the cause."""
+    awaited: Mapping[str, float] = field(default_factory=dict)
+    """Those of them that have just joined, and until when they may still answer."""
+    astray: str | None = None
+    """Why nothing arrives, if the sender's packets enter where its tree does not take them."""
+    obstacles: Obstacles = Obstacles()  # noqa: RUF009
+    agenda: Agenda = Agenda()  # noqa: RUF009
+
+    @property
+    def id(self) -> str:
+        return self.record.id
+
+    @property
+    def spec(self) -> Spec:
+        return self.record.spec
+
+    @property
+    def cookie(self) -> int:
+        return COOKIE_BASE + self.record.serial
+
+    @property
+    def terminals(self) -> list[str]:
+        return list(dict.fromkeys(self.record.terminals + self.record.members))
+
+    @property
+    def goal(self) -> frozenset[str]:
+        """The terminals that its tree should serve."""
+        asked = frozenset(self.record.terminals + self.record.members)
+        return asked.difference(self.cut_off, self.obstacles.shed)
+
+    @property
+    def follows_igmp(self) -> bool:
+        return isinstance(self.spec, MulticastSpec) and self.spec.igmp
+
+    @property
+    def is_over(self) -> bool:
+        return isinstance(self.phase, Closed)
+
+    @property
+    def is_deleted(self) -> bool:
+        return isinstance(self.phase, Closed) and self.phase.is_deleted
+
+    @property
+    def solve(self) -> Solve | None:
+        return self.phase if isinstance(self.phase, Solving | Improving) else None
+
+    @property
+    def due(self) -> float:
+        """When it must be looked at again even if nothing happens."""
+        until = self.phase.until if isinstance(self.phase, Searching | Pausing) else math.inf
+        return min(until, self.obstacles.retry_at, *self.awaited.values())
+
+    @property
+    def in_force(self) -> Deployment | None:
+        return self.trees.live or (self.trees.entering if self.record.admitted else None)
+
+    @property
+    def state(self) -> State:
+        phase, newest = self.phase, self.trees.newest
+        if self.record.failure is not None:
+            return "failed"
+        if isinstance(phase, Restoring):
+            return "installing" if newest and newest.terminals == self.goal else "solving"
+        if isinstance(phase, Searching | Pausing | Solving) or self.awaited:
+            return "solving"
+        if self.trees.awaits_required:
+            return "installing"
+        return "degraded" if self.unserved() or self.obstacles.impasse else "active"
+
+    @property
+    def improving(self) -> bool:
+        is_busy = self.agenda.cheaper or isinstance(self.phase, Improving)
+        return (is_busy or not self.trees.is_quiet) and not self.is_over
+
+    def unserved(self) -> dict[str, str]:
+        """The terminals that get nothing though no new tree is awaited, each with the cause."""
+        causes = {**self.obstacles.shed, **self.cut_off}
+        if self.astray:
+            causes = dict.fromkeys(self.terminals, self.astray) | causes
+        arriving, live = self.trees.staged or self.trees.entering, self.trees.live
+        if arriving and not arriving.required:
+            served = live.terminals if live else frozenset()
+            causes = dict.fromkeys(arriving.terminals - served, "its path is on its way") | causes
+        return {ip: causes[ip] for ip in self.terminals if ip in causes} if causes else {}

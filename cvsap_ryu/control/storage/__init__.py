@@ -1,0 +1,1 @@
+"""Keeping requests beyond the life of a controller."""

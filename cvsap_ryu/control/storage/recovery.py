@@ -1,0 +1,90 @@
+"""After a restart: takes up the stored trees, and says when the network has been seen again."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+from cvsap_ryu.clock import Clock
+from cvsap_ryu.control.rollout.deployment import deploy
+from cvsap_ryu.control.rollout.trees import Trees
+from cvsap_ryu.control.state.facts import Discovered, Fact
+from cvsap_ryu.control.state.record import Record
+from cvsap_ryu.control.state.request import Closed, Request, Restoring
+from cvsap_ryu.network.topology import Event, Host, SwitchUp, Topology
+from cvsap_ryu.rules.reconciler import Reconciler
+
+TICK = 0.1
+# Open vSwitch waits up to 8 s between attempts to connect.
+WAIT_FOR_SWITCHES = 12.0
+WAIT_FOR_LINKS = 3.0
+
+
+def restored(record: Record, now: float) -> Request:
+    """A crash may have left the switches on any of its trees, so the current one enters again."""
+    bare, rate = replace(record, current=None, earlier=()), record.spec.bits_per_second
+    current = deploy(record.current, rate) if record.current else None
+    trees = Trees(entering=current, retiring=tuple(deploy(each, rate) for each in record.earlier))
+    return Request(bare, Restoring() if record.failure is None else Closed(False), now, trees)
+
+
+def stored_record(request: Request) -> Record:
+    """With every tree that packets may be on, so that a restart can take up any step."""
+    trees = request.trees
+    others = [each for each in trees.installed() if each not in (trees.current, trees.staged)]
+    current = trees.current.blueprint if trees.current else None
+    return replace(request.record, current=current, earlier=tuple(d.blueprint for d in others))
+
+
+class Recovery:
+    def __init__(
+        self,
+        clock: Clock,
+        topology: Topology,
+        reconciler: Reconciler,
+        restoring: list[Request],
+        requests: Mapping[str, Request],
+        post: Callable[[Iterable[str], Fact | None], None],
+    ) -> None:
+        self._clock = clock
+        self._topology = topology
+        self._reconciler = reconciler
+        self._requests = requests
+        self._post = post
+        self._waiting = [request.id for request in restoring]
+        self._hosts_on: dict[int, set[Host]] = defaultdict(set)
+        self._absent: set[int] = set()
+        self._last_arrival = math.inf
+        for request in restoring:
+            for each in request.trees.installed():
+                self._absent.update(entry.switch for entry in each.rules.entries())
+            for host in request.trees.current.tree.hosts() if request.trees.current else ():
+                self._hosts_on[host.port.switch].add(host)
+        for switch in self._absent:
+            reconciler.expect(switch)
+        topology.subscribe(self._on_event)
+        clock.later(TICK, self._tick)
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, SwitchUp) and (self._waiting or self._absent):
+            self._last_arrival = self._clock.now()
+            self._absent.discard(event.switch)
+            for host in sorted(self._hosts_on.pop(event.switch, ())):
+                if host.ip not in self._topology.hosts:
+                    self._topology.learn_host(host)
+
+    def _tick(self) -> None:
+        found = filter(None, map(self._requests.get, self._waiting))
+        waiting = [request for request in found if isinstance(request.phase, Restoring)]
+        self._waiting = [request.id for request in waiting]
+        # Without a tree, nothing says which switches a request needs.
+        knows_all = not self._absent and all(each.trees.newest for each in waiting)
+        patience = WAIT_FOR_LINKS if knows_all else WAIT_FOR_SWITCHES
+        is_over = self._clock.now() > self._last_arrival + patience
+        if is_over:
+            self._hosts_on.clear()
+            while self._absent:
+                self._reconciler.stop_expecting(self._absent.pop())
+        self._post(self._waiting, Discovered() if is_over else None)
+        if self._waiting or self._absent:
+            self._clock.later(TICK, self._tick)

@@ -1,0 +1,161 @@
+"""Gives a new tree the labels and groups of the one before it, wherever that is safe.
+
+A flow that keeps its label is rewritten in place, or not at all. Switches do that at different
+moments, so a packet may meet any mixture of old and new flows. A multicast flow therefore keeps
+its label only if, of the receivers that stay, the same ones are behind it before and after.
+Whichever version a packet meets, each of those then gets it exactly once. All other flows get
+fresh labels, and are in place before anything leads to them.
+
+Aggregation copies nothing, so there a path keeps its labels if it runs as before.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
+
+from cvsap_ryu.network.topology import Hop
+from cvsap_ryu.rules.compiler import TreeRules, compile_tree
+from cvsap_ryu.rules.entries import LABELS_PER_TREE, Group
+from cvsap_ryu.rules.tree import Tree
+
+Installed = tuple[Tree, TreeRules]
+_Place = tuple[int, int]
+"""A path's index, and a hop's position on it."""
+
+
+def compile_successor(tree: Tree, installed: Sequence[Installed]) -> Installed:
+    """`installed` is the predecessor, and then its request's other trees on the switches."""
+    before, rules = installed[0]
+    installed = [each for each in installed if each[0].number == before.number]
+    kept = _same_receivers(tree, installed) if tree.group else _same_paths(tree, before)
+    taken = {n for _, each in installed for row in (*each.labels, *each.detour_labels) for n in row}
+    # They go round, so that a late packet never meets the successor of its label.
+    first = max(each.next_label for each, _ in installed) or max(taken, default=0) + 1
+    fresh = (label for n in count(first) if (label := n % LABELS_PER_TREE) not in taken)
+    old_detours, detours = dict(before.detours), dict(tree.detours)
+    labels, detour_labels = [], []
+    for index, path in enumerate(tree.paths):
+        origins = [kept.get((index, position)) for position in range(len(path.hops))]
+        own = 0 if all(origins) else next(fresh)
+        labels.append(tuple(rules.labels[at[0]][at[1]] if at else own for at in origins))
+        if detours:
+            diverted = (
+                rules.detour_labels[at[0]][at[1]]
+                if at and hop in detours and old_detours.get(hop) == detours[hop]
+                else next(fresh)
+                for hop, at in zip(path.hops, origins, strict=True)
+            )
+            detour_labels.append(tuple(diverted))
+    tree = replace(
+        tree,
+        number=before.number,
+        labels=tuple(labels),
+        detour_labels=tuple(detour_labels),
+        next_label=next(fresh) or 1,
+    )
+    groups = [[e for e in each.body if isinstance(e, Group)] for _, each in installed]
+    rules = compile_tree(tree, groups[0], [group for some in groups for group in some])
+    return replace(tree, groups=tuple(e.id for e in rules.body if isinstance(e, Group))), rules
+
+
+def _same_paths(tree: Tree, before: Tree) -> dict[_Place, _Place]:
+    known = {path[:2]: index for index, path in enumerate(before.paths)}
+    return {
+        (index, position): (known[path[:2]], position)
+        for index, path in enumerate(tree.paths)
+        if path[:2] in known
+        for position in range(len(path.hops))
+    }
+
+
+def _same_receivers(tree: Tree, installed: Sequence[Installed]) -> dict[_Place, _Place]:
+    bits: dict[object, int] = defaultdict(lambda: 1 << len(bits))
+    new = _Shape(tree, bits)
+    shapes = [(_Shape(each, bits), rules) for each, rules in installed]
+    (old, old_rules), staying = shapes[0], shapes[0][0].everyone & new.everyone
+    candidates: dict[tuple[Hop, int], list[tuple[int, _Place]]] = defaultdict(list)
+    for index in old.top_down:
+        for position, hop in enumerate(old.tree.paths[index].hops):
+            depth = old.depth[index] + position
+            candidates[hop, old.behind[index] & staying].append((depth, (index, position)))
+    # Packets may still be on the older trees, so a label must be safe with each of those too.
+    older = [(shape.by_label(rules), shape.everyone) for shape, rules in shapes[1:]]
+    # One who left and came back has two places, and gets a way of its own from the gate.
+    seen = left = 0
+    for shape, _ in sorted(shapes, key=lambda each: each[0].tree.next_label):
+        left |= seen & ~shape.everyone
+        seen |= shape.everyone
+    returning = new.everyone & (left | seen & ~old.everyone)
+    reach = _reach_of_any_mixture(shapes) if returning else {}
+
+    def is_safe(hop: Hop, origin: _Place, behind: int) -> bool:
+        key = hop, old_rules.labels[origin[0]][origin[1]]
+        return not (reach.get(key, 0) | behind) & returning and all(
+            0 != known[key] & new.everyone == behind & everyone
+            for known, everyone in older
+            if key in known
+        )
+
+    kept: dict[_Place, _Place] = {}
+    deepest: dict[object, int] = {}
+    for index in new.top_down:
+        path, behind = tree.paths[index], new.behind[index]
+        floor = deepest.get(path.tail, -1)
+        for position, hop in enumerate(path.hops if behind & staying else ()):
+            # Labels keep their order along a route, or a mixture of flows could loop.
+            for depth, origin in candidates.get((hop, behind & staying), ()):
+                if depth > floor and is_safe(hop, origin, behind):
+                    kept[index, position], floor = origin, depth
+                    break
+        deepest[path.head] = floor
+    return kept
+
+
+def _reach_of_any_mixture(shapes: list[tuple["_Shape", TreeRules]]) -> dict[tuple[Hop, int], int]:
+    """The receivers that a packet with each label can get to, whichever versions it meets."""
+    reach: dict[tuple[Hop, int], int] = {}
+    before = None
+    while reach != before:
+        before = dict(reach)
+        for shape, rules in shapes:
+            at_site: dict[object, int] = defaultdict(int)
+            for index in reversed(shape.top_down):
+                tail, hops, head = shape.tree.paths[index]
+                receivers = shape.behind[index] | at_site[head]
+                for key in zip(reversed(hops), reversed(rules.labels[index]), strict=True):
+                    receivers = reach[key] = receivers | reach.get(key, 0)
+                at_site[tail] |= receivers
+    return reach
+
+
+class _Shape:
+    """For each path of a multicast tree, its depth in hops and the receivers behind it as bits."""
+
+    def __init__(self, tree: Tree, bits: dict[object, int]) -> None:
+        self.tree = tree
+        below = defaultdict(list)
+        for index, path in enumerate(tree.paths):
+            below[path.tail].append(index)
+        self.top_down = list(below[tree.root.port.switch])
+        self.depth = [0] * len(tree.paths)
+        for index in self.top_down:
+            _, hops, head = tree.paths[index]
+            for child in below.get(head, ()):
+                self.depth[child] = self.depth[index] + len(hops)
+                self.top_down.append(child)
+        self.behind = [0] * len(tree.paths)
+        self.everyone = 0
+        for receiver, index in tree.speakers().items():
+            self.behind[index] = bits[receiver]
+            self.everyone |= bits[receiver]
+        for index in reversed(self.top_down):
+            for child in below.get(tree.paths[index].head, ()):
+                self.behind[index] |= self.behind[child]
+
+    def by_label(self, rules: TreeRules) -> dict[tuple[Hop, int], int]:
+        return {
+            (hop, rules.labels[index][position]): self.behind[index]
+            for index, path in enumerate(self.tree.paths)
+            for position, hop in enumerate(path.hops)
+        }
