@@ -175,11 +175,9 @@ def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
         case _ if request.is_over:
             return request
         case facts.Named(terminals):
-            joined = set(terminals).difference(request.record.terminals)
-            awaited = {**request.awaited, **dict.fromkeys(joined, view.now + TERMINAL_WAIT)}
-            return _recorded(replace(request, awaited=awaited), terminals=terminals)
+            return _recorded(_awaiting(request, terminals, view), terminals=terminals)
         case facts.Members(members) if members != request.record.members:
-            return _recorded(request, members=members)
+            return _recorded(_awaiting(request, members, view), members=members)
         case facts.Discovered() if isinstance(request.phase, Restoring):
             return _restored(request, view)
         case facts.Offered(agent):
@@ -197,6 +195,11 @@ def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
             request = (_trial_solved if improving.extra else _cheaper_solved)(request, fact, view)
             return replace(request, phase=Resting()) if fact.is_final else request
     return request
+
+
+def _awaiting(request: Request, hosts: Iterable[str], view: View) -> Request:
+    joined = dict.fromkeys(set(hosts).difference(request.terminals), view.now + TERMINAL_WAIT)
+    return replace(request, awaited={**request.awaited, **joined})
 
 
 def _needed_tree_solved(
