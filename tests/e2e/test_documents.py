@@ -1,4 +1,4 @@
-"""Runs the commands that the README and the tutorial show.
+"""Runs the commands that the README, the tutorial and the recipe for real switches show.
 
 All of a page's `sh` and `console` blocks form one shell script, which must not fail. In a
 `console` block a command follows `$ `, a line after `mininet> ` is input for the last such
@@ -22,6 +22,24 @@ from tests.e2e.support import REPOSITORY, require_lab
 
 BLOCK = re.compile(r"^(<!-- untested: .+ -->\n+)?```(\w*)\n((?s:.*?))^```$", re.MULTILINE)
 PROMPT = "mininet> "
+# What the reader of that page has: a management address, two cabled hosts, and time between steps.
+STAGES = {
+    "docs/real-switches.md": """
+ip address add 192.0.2.10/32 dev lo
+for n in 1 2; do
+    ip netns add host$n
+    ip link add eth$n type veth peer name eth0 netns host$n
+    ip -n host$n address add 10.0.0.$n/24 dev eth0
+    ip -n host$n link set eth0 up
+done
+ovs-vsctl() {
+    if [ $1 = add-br ]; then set -- "$@" datapath_type=netdev; fi
+    command ovs-vsctl "$@"
+    while [ $1 = set-controller ] && ! .venv/bin/cvsap topology 2>&1 | grep -q Studio; do
+        sleep 0.2
+    done
+}"""
+}
 
 
 def script_and_output(page):
@@ -77,7 +95,7 @@ def appears(line, output):
     return any(re.search(pattern, " ".join(printed.split())) for printed in output.splitlines())
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", *STAGES])
 def test_the_commands_work_and_print_what_the_page_shows(page, tmp_path):
     require_lab("curl", "iperf")
     script, expected = script_and_output((REPOSITORY / page).read_text(encoding="utf-8"))
@@ -89,7 +107,7 @@ def test_the_commands_work_and_print_what_the_page_shows(page, tmp_path):
     log = tmp_path / "output"
     with Sandbox() as sandbox, log.open("w") as sink:
         start_open_vswitch(sandbox)
-        command = ["bash", "-e", "-c", f"{isolation(tmp_path)}\n{script}"]
+        command = ["bash", "-e", "-c", f"{isolation(tmp_path)}\n{STAGES.get(page, '')}\n{script}"]
         status = sandbox.popen(command, stdin=subprocess.DEVNULL, stdout=sink, stderr=sink).wait(
             200
         )
