@@ -44,10 +44,11 @@ class RequestViews:
 
     def _status(self, request: Request, deployment: Deployment | None) -> schemas.StatusFields:
         unserved, reading = request.unserved(), self._counters.last(deployment)
+        reason = request.record.failure or _reason(unserved) or request.obstacles.impasse
         return {
             "id": request.id,
             "state": request.state,
-            "reason": request.record.failure or _reason(unserved) or request.obstacles.impasse,
+            "reason": reason and self._network.names.shown_in(reason),
             "improving": request.improving,
             "terminals": request.terminals,
             "unreachable": list(unserved),
@@ -74,11 +75,12 @@ class RequestViews:
 
 def plan_view(plan: Plan, protect: bool, network: NetworkFile) -> schemas.PlanFields:
     solution = _solution(plan.result or Result("unknown"))
+    reason = plan.reason or _reason(plan.cut_off)
     return {
         **solution,
         **_tree_fields(plan.deployment, protect, network),
         "solution": solution,
-        "reason": plan.reason or _reason(plan.cut_off),
+        "reason": reason and network.names.shown_in(reason),
         "unreachable": list(plan.cut_off),
         "comparison": cast("list[schemas.Comparison] | None", plan.comparison),
     }

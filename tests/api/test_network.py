@@ -1,7 +1,7 @@
 from datetime import datetime
 
 from cvsap_ryu.network import outages
-from cvsap_ryu.network.topology import Hop, Host
+from cvsap_ryu.network.topology import Hop, Host, Port, Switch, Topology
 from tests.support.fake_network import ip
 
 S2, S3, S5 = (f"{number:016x}" for number in (2, 3, 5))
@@ -83,3 +83,29 @@ def test_a_request_says_whether_it_flows_and_where_it_has_no_meter(api, world):
     read = api.get(path).json()
     assert (read["flowing"], read["unmetered_switches"]) == (True, [f"{1:016x}"])
     assert "meters" in api.get("/topology").json()["switches"][0]["lacks"]
+
+
+def test_a_lost_link_over_a_plain_bridge_outlives_other_uses_of_its_ports():
+    topology = Topology()
+    memory, (one, two, three) = outages.Outages(topology), (Port(n, 1) for n in (1, 2, 3))
+    for number in (1, 2, 3):
+        topology.add_switch(Switch(number, speeds={1: None}))
+    topology.add_link(Hop(one, two), is_bridged=True)
+    topology.set_port(two, False)
+    topology.learn_host(Host(ip(1), 1, one))
+    topology.add_link(Hop(one, three), is_bridged=True)
+    assert list(memory.links) == [Hop(one, two)]
+    topology.set_port(two, True)
+    topology.add_link(Hop(two, one), is_bridged=True)
+    assert not memory.links
+
+
+def test_reasons_call_switches_by_their_names(api, world):
+    switches = [{"switch": number, "name": f"Town{number}"} for number in range(1, 10)]
+    world.reload({"switches": switches, "defaults": {"link_capacity_mbps": 1}})
+    body = {**BODY, "rate_mbps": 5}
+    path = f"/requests/{api.post('/requests', json=body).json()['id']}"
+    world.settle()
+    for answer in (api.get(path), api.post("/plans", json=body)):
+        assert "Town" in answer.json()["reason"]
+        assert "0" * 15 not in answer.json()["reason"]
