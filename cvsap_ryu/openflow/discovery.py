@@ -1,6 +1,6 @@
 """Finds links by probing, also through plain bridges, and keeps probing them.
 
-A link exists once a fresh probe and its answer have crossed it, so a replayed probe makes none.
+A link exists once a probe and its answer have crossed it, so a replayed probe makes none.
 The answer goes first to an address that bridges stop, and then to one that they flood: the one
 that arrives tells a cable from a bridge.
 """
@@ -23,7 +23,6 @@ SWITCHES_PROBED_TOGETHER = 32
 """Close numbers are often neighbours, whose probes then reach the controller in one read."""
 EAGER_TICKS = 4
 """A port that has just come up is probed again: its far end may not be ready yet."""
-FRESH_SECONDS = 1.0
 SECOND_ANSWER_DELAY = 0.05
 
 
@@ -38,6 +37,7 @@ class Discovery:
         self._only_in_vlan: dict[Hop, int] = {}
         """Ports that hear each other only with this tag. They share a bridge, but no link."""
         self._just_probed: set[tuple[Port, int | None]] = set()
+        self._greeting_until: dict[tuple[frozenset[Port], int | None], float] = {}
         self._ticks = 0
         topology.subscribe(self._on_event)
         every(clock, TICK, self._tick)
@@ -56,15 +56,17 @@ class Discovery:
             self._liveness.heard(hop, age)
             if frame.vlan or not self._only_in_vlan or hop not in self._only_in_vlan:
                 return True
-        if age > FRESH_SECONDS or source == arrival:
+        if source == arrival:
             return False
+        self._eager.pop(arrival, None)
         if source.number == EVERY_PORT:
-            self.suspect(arrival, frame.vlan)
+            if self._may_greet(Hop(arrival, source), frame.vlan, age):
+                self.suspect(arrival, frame.vlan)
         elif probe.answers == arrival:
             self._join(hop, probe.passes_bridges, frame.vlan)
             return True
-        elif probe.answers is None:
-            self._answer(hop, frame.vlan)
+        elif probe.answers is None and self._may_greet(hop, frame.vlan, age):
+            self._answer(hop, frame.vlan, age)
         return False
 
     def suspect(self, port: Port, vlan: int | None) -> None:
@@ -73,7 +75,15 @@ class Discovery:
             self._just_probed.add((port, vlan))
             self._probe(port, vlan)
 
-    def _answer(self, hop: Hop, vlan: int | None) -> None:
+    def _may_greet(self, hop: Hop, vlan: int | None, lag: float) -> bool:
+        """One exchange at a time for two ports, or a controller that lags would swamp itself."""
+        pair, now = (frozenset(hop), vlan), self._clock.now()
+        if self._greeting_until.get(pair, now) > now:
+            return False
+        self._greeting_until[pair] = now + 2 * SECOND_ANSWER_DELAY + 4 * lag
+        return True
+
+    def _answer(self, hop: Hop, vlan: int | None, lag: float) -> None:
         def answer(passes_bridges: bool) -> None:
             if not self._topology.has_hop(hop):
                 probe = Probe(hop.target, self._clock.now(), hop.source, passes_bridges)
@@ -81,7 +91,7 @@ class Discovery:
 
         if vlan is None:
             answer(passes_bridges=False)
-        self._clock.later(SECOND_ANSWER_DELAY, partial(answer, passes_bridges=True))
+        self._clock.later(SECOND_ANSWER_DELAY + 2 * lag, partial(answer, passes_bridges=True))
 
     def _join(self, hop: Hop, is_bridged: bool, vlan: int | None) -> None:
         LOG.debug("%s and %s hear each other", *hop)
@@ -108,6 +118,8 @@ class Discovery:
     def _tick(self) -> None:
         self._ticks += 1
         self._just_probed.clear()
+        now = self._clock.now()
+        self._greeting_until = {pair: at for pair, at in self._greeting_until.items() if at > now}
         self._liveness.check()
         self._eager = {port: left - 1 for port, left in self._eager.items() if left}
         for port, left in self._eager.items():

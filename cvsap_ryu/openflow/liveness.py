@@ -5,6 +5,7 @@ switch or a busy controller therefore delays the verdict, and never causes it. A
 count while the far port keeps receiving packets.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -57,21 +58,25 @@ class Liveness:
             self._long_delays.pop(hop, None)
 
     def check(self) -> None:
+        by_switch: dict[int, dict[Hop, _Silence]] = defaultdict(dict)
         for hop, silence in list(self._silences.items()):
             if hop.target not in self._topology.peers(hop.source):
                 del self._silences[hop]
             elif not silence.checking:
                 silence.checking = True
-                self._probe(hop)
-                near = self._switches.connections[hop.source.switch]
-                near.barrier(partial(self._count, hop, silence))
+                by_switch[hop.source.switch][hop] = silence
+        # A controller that lags finds every link silent, so this first step must cost little.
+        for switch, silences in by_switch.items():
+            self._switches.connections[switch].barrier(partial(self._count, silences))
 
-    def _count(self, hop: Hop, silence: _Silence) -> None:
-        far = self._switches.connections.get(hop.target.switch)
-        if far and self._silences.get(hop) is silence:
-            request = parser.OFPPortStatsRequest(far.datapath, port_no=hop.target.number)
-            far.ask(request, partial(self._conclude, hop, silence))
-            far.give_up_on_ignored_questions()
+    def _count(self, silences: dict[Hop, _Silence]) -> None:
+        for hop, silence in silences.items():
+            far = self._switches.connections.get(hop.target.switch)
+            if far and self._silences.get(hop) is silence:
+                self._probe(hop)
+                request = parser.OFPPortStatsRequest(far.datapath, port_no=hop.target.number)
+                far.ask(request, partial(self._conclude, hop, silence))
+                far.give_up_on_ignored_questions()
 
     def _conclude(self, hop: Hop, silence: _Silence, ports: list[Any] | None) -> None:
         if self._silences.get(hop) is not silence:
