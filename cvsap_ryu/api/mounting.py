@@ -17,6 +17,10 @@ UNREAD_MILLISECONDS = 60_000
 
 _SELECT = original("select")  # the green one has no poll
 _ROUTINE = re.compile(r'\(\d+\) accepted |.* "[A-Z]+ /(cvsap|metrics)\S* HTTP/\S+" ')
+# Hanging up is how a listener leaves, but eventlet logs the write that finds it out.
+_HANG_UP = re.compile(
+    r"Traceback .* in write\n.*\n(BrokenPipe|ConnectionReset|Timeout)Error: [^\n]*$", re.DOTALL
+)
 
 
 class CvsapRoutes(ControllerBase):
@@ -49,5 +53,10 @@ def _has_hung_up(connection: socket.socket) -> bool:
 
 def mount(wsgi: Any, service: Service) -> None:
     wsgi.register(CvsapRoutes, service)
-    # Scripts poll, and each change is logged with its request's id anyway.
-    logging.getLogger("ryu.lib.hub").addFilter(lambda line: not _ROUTINE.match(line.getMessage()))
+    logging.getLogger("ryu.lib.hub").addFilter(_is_worth_logging)
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Scripts poll, and each change is logged with its request's id anyway."""
+    line = record.getMessage()
+    return not (_ROUTINE.match(line) or _HANG_UP.match(line))

@@ -6,7 +6,9 @@
 """
 
 import math
-from contextlib import suppress
+import socket
+from contextlib import closing, suppress
+from itertools import islice
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -15,6 +17,7 @@ from playwright.sync_api import expect
 from cvsap_ryu.api.events import MAX_LISTENERS
 from cvsap_ryu.client import RefusedError
 from cvsap_ryu.lab import Layout, Link, Switch, switch_id, wait_until
+from cvsap_ryu.lab.controller import API_PORT
 from tests.e2e.support import multicast, multicast_body, stream_of
 
 MARKUP = "<img src=x><b>&amp;"
@@ -383,3 +386,15 @@ def test_a_page_without_a_listeners_place_still_follows_and_later_gets_one(lab, 
     with tab.page.expect_response(lambda answer: "/events" in answer.url and answer.ok):
         for stream in streams:
             stream.close()
+
+
+def test_a_listener_that_hangs_up_leaves_no_traceback(lab):
+    with lab.sandbox.network():
+        listener = socket.create_connection(("127.0.0.1", API_PORT))
+    with listener:
+        listener.sendall(b"GET /cvsap/v1/events HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert listener.recv(12) == b"HTTP/1.1 200"
+    # Whoever came later has had two beats only when the first listener has had its next.
+    with closing(lab.client._listen()) as signs_of_life:
+        assert list(islice(signs_of_life, 3)) == [None] * 3
+    assert "Traceback" not in lab.controller.log()
