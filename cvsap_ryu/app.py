@@ -2,6 +2,7 @@
 
 import gc
 import logging
+from functools import partial
 from typing import Any, ClassVar
 
 from ryu.app.wsgi import WSGIApplication
@@ -22,11 +23,13 @@ from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.errors import BAD_INPUT, InputError
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.names import NamesInLog
+from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.reloading import WatchedNetworkFile
-from cvsap_ryu.network.topology import Port, Topology
+from cvsap_ryu.network.topology import Hop, Port, Topology
 from cvsap_ryu.openflow.connection import Connection
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.green_clock import GreenClock
+from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.pins import Pins
 from cvsap_ryu.openflow.switches import is_auxiliary
 from cvsap_ryu.rules.base import BaseRules
@@ -41,6 +44,11 @@ LOG = logging.getLogger("cvsap")
 # Every solve makes thousands of short-lived tuples. At Python's default they reach the oldest
 # generation, whose collection walks every tree and stalls the API.
 YOUNG_OBJECTS = 20_000
+
+
+def _is_drained(network_file: WatchedNetworkFile, hop: Hop) -> bool:
+    network = network_file.current
+    return network.is_drained(hop) or any(network.is_switch_drained(end.switch) for end in hop)
 
 
 class CvsapApp(RyuApp):
@@ -60,7 +68,8 @@ class CvsapApp(RyuApp):
     def _wire(self, settings: Settings, wsgi: Any) -> None:
         for line in settings.in_force():
             LOG.info("%s", line)
-        clock, topology, membership = GreenClock(), Topology(), Membership()
+        clock, topology = GreenClock(), Topology()
+        membership = Membership(topology)
         network_file = WatchedNetworkFile(clock, settings.network_file, topology)
         LOG.addFilter(NamesInLog(lambda: network_file.current.names))
         self._store = SqliteStore(settings.state_dir)
@@ -73,10 +82,19 @@ class CvsapApp(RyuApp):
         Pins(clock, topology, fabric.locator, lambda: network_file.current)
         agents = Agents(clock, fabric.send_to_agent)
         inventory = Inventory(topology, network_file.current, agents.is_up)
-        fabric.listener = controller = Controller(
+        controller = Controller(
             clock, inventory, self._store, fabric, reconciler, agents, pool, membership
         )
-        network_file.follow(controller.use_network_file)
+        fabric.subscribe(controller)
+        is_drained = partial(_is_drained, network_file)
+        flood = Flood(clock, topology, reconciler, is_drained) if settings.unicast else None
+
+        def use_network_file(network: NetworkFile) -> None:
+            controller.use_network_file(network)
+            if flood:
+                flood.reconsider()
+
+        network_file.follow(use_network_file)
         service = Service(
             controller,
             settings.token,

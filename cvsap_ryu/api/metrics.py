@@ -1,7 +1,7 @@
 """Prometheus metrics, worked out when they are scraped."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
@@ -14,7 +14,9 @@ from cvsap_ryu.control.state.request import State
 _SOLVE_STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
 
-def make_registry(controller: Controller, dropped_packets: Callable[[], int]) -> CollectorRegistry:
+def make_registry(
+    controller: Controller, dropped_packets: Callable[[], Mapping[str, int]]
+) -> CollectorRegistry:
     registry = CollectorRegistry()
     registry.register(_ControllerCollector(controller, dropped_packets))
     ProcessCollector(registry=registry)
@@ -22,7 +24,9 @@ def make_registry(controller: Controller, dropped_packets: Callable[[], int]) ->
 
 
 class _ControllerCollector(Collector):
-    def __init__(self, controller: Controller, dropped_packets: Callable[[], int]) -> None:
+    def __init__(
+        self, controller: Controller, dropped_packets: Callable[[], Mapping[str, int]]
+    ) -> None:
         self._controller = controller
         self._dropped_packets = dropped_packets
 
@@ -34,11 +38,16 @@ class _ControllerCollector(Collector):
         for status in _SOLVE_STATUSES:
             solves.add_metric([status], statistics.solves[status])
         yield solves
+        dropped = self._dropped_packets()
+        causes = CounterMetricFamily("cvsap_frames_dropped", "Dropped frames.", labels=["cause"])
+        for cause, frames in dropped.items():
+            causes.add_metric([cause], frames)
+        yield causes
         for name, text, total in (
             ("solve_seconds", "Time spent in finished solves.", statistics.solve_seconds),
             ("repairs", "Trees that a fault made unusable.", statistics.repairs),
             ("improvements", "Moves to a better tree.", statistics.improvements),
-            ("packet_ins_dropped", "Packets past a port's budget.", self._dropped_packets()),
+            ("packet_ins_dropped", "Frames that were sent up and dropped.", sum(dropped.values())),
         ):
             yield CounterMetricFamily(f"cvsap_{name}", text, total)
         for name, text, count in (

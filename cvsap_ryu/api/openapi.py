@@ -8,8 +8,9 @@ from pydantic import TypeAdapter
 from cvsap_ryu.api import problems, schemas
 from cvsap_ryu.api.inputs import MAX_KEY_LENGTH, SPEC
 from cvsap_ryu.api.operations import OPERATIONS, PREFIX, Operation
+from cvsap_ryu.network.fields import HostAddress
 
-_PATH_PARAMETERS = {"id": {"type": "string"}, "ip": {"type": "string", "format": "ipv4"}}
+_PATH_PARAMETERS = {"id": {"type": "string"}, "ip": TypeAdapter(HostAddress).json_schema()}
 
 
 def describe_api() -> dict[str, Any]:

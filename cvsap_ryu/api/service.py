@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,7 @@ class Service:
         *,
         solver_ready: Callable[[], bool],
         network_file_error: Callable[[], str | None],
-        dropped_packets: Callable[[], int],
+        dropped_packets: Callable[[], Mapping[str, int]],
     ) -> None:
         self._token = token
         self._registry = make_registry(controller, dropped_packets)

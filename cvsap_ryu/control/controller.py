@@ -131,6 +131,10 @@ class Controller:
 
     def join(self, id: str, ip: str) -> Request:
         request = self.get(id)
+        try:
+            request.spec.check_terminal(ip)
+        except ValueError as error:
+            raise InvalidError(f"ip: {error}") from None
         if ip == request.spec.root:
             raise InvalidError(f"ip: {ip} is the root, so it cannot be a terminal")
         if ip not in request.terminals and len(request.terminals) >= MAX_TERMINALS:

@@ -1,8 +1,8 @@
-"""Requests that follow IGMP, and those that appear by themselves when a host starts to send."""
+"""Requests that follow IGMP or MLD, and those that appear when a host starts to send."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.control.deciding.journal import log
@@ -12,7 +12,7 @@ from cvsap_ryu.control.rollout.counters import Counters
 from cvsap_ryu.control.spec import MAX_TERMINALS
 from cvsap_ryu.control.state.facts import Members
 from cvsap_ryu.control.state.request import Request, Restoring
-from cvsap_ryu.network.membership import Membership, Record, RecordType
+from cvsap_ryu.network.membership import Membership
 
 MAX_AUTOMATIC_REQUESTS = 2000
 IDLE_CHECK_INTERVAL = 20.0
@@ -41,9 +41,7 @@ class GroupMembers:
         self._counters = counters
         self._loop = loop
         self._remove = remove
-        self._by_group: dict[str, dict[str, None]] = defaultdict(dict)
         self._automatic: dict[str, _Activity] = {}
-        membership.on_change = self._group_changed
         loop.subscribe(self._unfollow_if_over)
         every(clock, IDLE_CHECK_INTERVAL, self._remove_idle)
 
@@ -54,12 +52,8 @@ class GroupMembers:
     def follow(self, request: Request) -> None:
         if not request.follows_igmp or request.is_over:
             return
-        root, group = request.spec.root, _group(request)
-        # Stored members count as just heard, and time out if they do not answer the query.
-        for ip in request.record.members:
-            record = Record(RecordType.ALLOW, group, frozenset({root}))
-            self._membership.report(ip, record, self._clock.now())
-        self._by_group[group][request.id] = None
+        stream, changed = (request.spec.root, _group(request)), partial(self._update, request.id)
+        self._membership.watch(*stream, request.record.members, self._clock.now(), changed)
         if request.record.automatic:
             self._automatic[request.id] = _Activity()
         self._update(request.id)
@@ -68,17 +62,12 @@ class GroupMembers:
     def _unfollow_if_over(self, before: Request, request: Request) -> None:
         if request.is_over and not before.is_over and request.follows_igmp:
             self._automatic.pop(request.id, None)
-            self._by_group[_group(request)].pop(request.id, None)
-            if not self._by_group[_group(request)]:
-                del self._by_group[_group(request)]
-
-    def _group_changed(self, group: str) -> None:
-        with self._loop.gathering():
-            for id in self._by_group.get(group, ()):
-                self._update(id)
+            self._membership.unwatch(request.spec.root, _group(request))
 
     def _update(self, id: str) -> None:
-        request = self._loop.requests[id]
+        request = self._loop.requests.get(id)
+        if request is None:
+            return
         listeners = self._membership.listeners(_group(request), request.spec.root)
         before = request.record.members
         members = [ip for ip in before if ip in listeners] + sorted(listeners.difference(before))

@@ -5,13 +5,16 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from cvsap_ryu.agent.protocol import CONTROL_PORT
+from cvsap_ryu.network.addresses import family
 from cvsap_ryu.network.fields import (
     Checked,
     Count,
     GroupAddress,
     HostAddress,
+    Ipv4HostAddress,
     Sites,
     SiteSpec,
+    ipv4_host_address,
     refuse_repeats,
 )
 
@@ -48,10 +51,15 @@ class _Spec(Checked):
         return terminals
 
 
+def _check_family(ip: str, root: str) -> None:
+    if family(ip) != family(root):
+        raise ValueError(f"{ip} is IPv{family(ip)}, but the root {root} is IPv{family(root)}")
+
+
 class MulticastSpec(_Spec):
     mode: Literal["multicast"]
     group: GroupAddress
-    igmp: bool = Field(False, description="Hosts also join and leave by IGMP.")
+    igmp: bool = Field(False, description="Hosts also join and leave by IGMP, or for IPv6 by MLD.")
     terminals: list[HostAddress] = Field(
         default_factory=list, max_length=MAX_TERMINALS, validate_default=True
     )
@@ -60,6 +68,17 @@ class MulticastSpec(_Spec):
     def stream(self) -> tuple[str, str | int]:
         """What the switches know the traffic by. No two requests may share it."""
         return self.root, self.group
+
+    def check_terminal(self, ip: str) -> None:
+        _check_family(ip, self.root)
+
+    @field_validator("group", "terminals")
+    @classmethod
+    def _of_one_family(cls, value: str | list[str], info: ValidationInfo) -> str | list[str]:
+        if root := info.data.get("root"):
+            for ip in [value] if isinstance(value, str) else value:
+                _check_family(ip, root)
+        return value
 
     @field_validator("sites")
     @classmethod
@@ -71,16 +90,20 @@ class MulticastSpec(_Spec):
 
 class AggregationSpec(_Spec):
     mode: Literal["aggregation"]
+    root: Ipv4HostAddress = Field(description="The collector.")
     port: int = Field(ge=1, le=65535, description="The UDP port that terminals send to.")
     function: str = Field(min_length=1, max_length=100, examples=["statsd", "sum"])
     window: float | None = Field(
         None, ge=0.001, le=3600, description="The flush window or round timeout, in seconds."
     )
-    terminals: list[HostAddress] = Field(max_length=MAX_TERMINALS)
+    terminals: list[Ipv4HostAddress] = Field(max_length=MAX_TERMINALS)
 
     @property
     def stream(self) -> tuple[str, str | int]:
         return self.root, self.port
+
+    def check_terminal(self, ip: str) -> None:
+        ipv4_host_address(ip)
 
     @field_validator("port")
     @classmethod

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Iterable, Sequence
-from ipaddress import AddressValueError, IPv4Address, IPv4Network
 from typing import Annotated, Any
 
 from pydantic import (
@@ -17,9 +16,9 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from cvsap_ryu.network import addresses
 from cvsap_ryu.network.topology import switch_name
 
-LOCAL_GROUPS = IPv4Network("224.0.0.0/24")
 _SWITCH_DIGITS = "[0-9a-fA-F]{16}"
 
 
@@ -34,31 +33,30 @@ def _switch_id(value: object, info: ValidationInfo) -> int:
     raise ValueError("a switch is a whole number below 2^64, or a string of 16 hex digits")
 
 
-def _address(text: str) -> IPv4Address:
-    try:
-        return IPv4Address(text)
-    except AddressValueError:
-        raise ValueError(f"{text[:40]!r} is not an IPv4 address") from None
-
-
-def is_host_address(text: str) -> bool:
-    first_byte = int(text.partition(".")[0])
-    return 0 < first_byte < 224 and first_byte != 127
-
-
 def host_address(text: str) -> str:
-    if not is_host_address(str(_address(text))):
-        raise ValueError(f"{text} cannot be the address of a host")
-    return text
+    ip = addresses.canonical(text)
+    if not addresses.is_host_address(ip):
+        raise ValueError(f"{text[:48]} cannot be the address of a host")
+    return ip
+
+
+def ipv4_host_address(text: str) -> str:
+    if addresses.family(ip := host_address(text)) == 6:
+        raise ValueError(f"{ip} is an IPv6 address, and aggregation works only over IPv4")
+    return ip
 
 
 def _group_address(text: str) -> str:
-    address = _address(text)
-    if not address.is_multicast:
-        raise ValueError(f"{text} is not a multicast address (224.0.1.0 to 239.255.255.255)")
-    if address in LOCAL_GROUPS:
-        raise ValueError(f"{text} is reserved: {LOCAL_GROUPS} never leaves its link")
-    return text
+    group = addresses.canonical(text)
+    family = addresses.family(group)
+    if not addresses.is_multicast(group):
+        raise ValueError(f"{group} is not a multicast address ({addresses.ALL_GROUPS[family]})")
+    if addresses.is_local_group(group):
+        local = addresses.LOCAL_GROUPS[family]
+        raise ValueError(f"{group} is reserved: {local} reaches every host without a tree")
+    if not addresses.is_tree_group(group):
+        raise ValueError(f"{group} has a scope that never leaves its host")
+    return group
 
 
 def refuse_repeats(names: Iterable[Hashable]) -> None:
@@ -79,6 +77,7 @@ _SWITCH_TEXT = {"type": "string", "pattern": f"^{_SWITCH_DIGITS}$"}
 _SWITCH_NAME = {"type": "string", "description": "Its name in the network file, or its id."}
 _SWITCH_NUMBER = {"type": "integer", "minimum": 0, "maximum": 2**64 - 1}
 _IPV4 = WithJsonSchema({"type": "string", "format": "ipv4"})
+_IP = WithJsonSchema({"type": "string", "anyOf": [{"format": "ipv4"}, {"format": "ipv6"}]})
 _NUMBER = BeforeValidator(_not_a_flag)
 
 SwitchId = Annotated[
@@ -88,8 +87,9 @@ SwitchId = Annotated[
     WithJsonSchema({"anyOf": [_SWITCH_NUMBER, _SWITCH_NAME]}, mode="validation"),
     WithJsonSchema(_SWITCH_TEXT, mode="serialization"),
 ]
-HostAddress = Annotated[str, AfterValidator(host_address), _IPV4]
-GroupAddress = Annotated[str, AfterValidator(_group_address), _IPV4]
+HostAddress = Annotated[str, AfterValidator(host_address), _IP]
+Ipv4HostAddress = Annotated[str, AfterValidator(ipv4_host_address), _IPV4]
+GroupAddress = Annotated[str, AfterValidator(_group_address), _IP]
 Amount = Annotated[float, Field(ge=0, le=1e12), _NUMBER]
 Count = Annotated[int, Field(ge=0, le=2**32), _NUMBER]
 
@@ -102,7 +102,7 @@ class SiteSpec(Checked):
     """A switch that may copy, or with `host`, an agent beside it that may merge."""
 
     switch: SwitchId
-    host: HostAddress | None = None
+    host: Ipv4HostAddress | None = None
     cost: Amount | None = None
     capacity: Count | None = None
 

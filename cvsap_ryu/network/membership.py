@@ -1,89 +1,175 @@
-"""Which host wants which senders of which group, as IGMP reports say (RFC 3376)."""
+"""Which hosts want which sender of which group, for IGMP and MLD alike."""
 
-from collections import Counter
-from collections.abc import Callable
-from enum import IntEnum
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
+from cvsap_ryu.network.addresses import Family, family, without_zone
+from cvsap_ryu.network.source_filter import Record, RecordType, SourceFilter
+from cvsap_ryu.network.topology import Event, Host, HostChanged, Topology
+
+__all__ = ["Membership", "Record", "RecordType"]
+
+MEMBER_SECONDS = 65.0
+LAST_MEMBER_SECONDS = 1.0
+"""How long a port keeps a stream after a leave, for a member that has not spoken."""
 MAX_GROUPS_PER_HOST = 1024
 MAX_SOURCES = 1024
+MAX_ROUTERS = 256
 
-
-class RecordType(IntEnum):
-    IS_INCLUDE = 1
-    IS_EXCLUDE = 2
-    TO_INCLUDE = 3
-    TO_EXCLUDE = 4
-    ALLOW = 5
-    BLOCK = 6
-
-
-class Record(NamedTuple):
-    """A version 2 report is IS_EXCLUDE, and a leave TO_INCLUDE, without sources."""
-
-    type: RecordType
-    group: str
-    sources: frozenset[str] = frozenset()
-
-
-class _Filter(NamedTuple):
-    excluding: bool
-    sources: frozenset[str]
-
-    def after(self, record: Record) -> "_Filter":
-        if record.type not in (RecordType.ALLOW, RecordType.BLOCK):
-            excluding = record.type in (RecordType.IS_EXCLUDE, RecordType.TO_EXCLUDE)
-            return _Filter(excluding, record.sources)
-        if (record.type is RecordType.BLOCK) == self.excluding:
-            return _Filter(self.excluding, self.sources | record.sources)
-        return _Filter(self.excluding, self.sources - record.sources)
-
-
-_NOT_A_MEMBER = _Filter(False, frozenset())
+_NOT_A_MEMBER = SourceFilter()
 
 
 class Membership:
-    """Every host is tracked by itself, so a leave needs no query for other listeners."""
+    """Hosts are tracked one by one.
 
-    def __init__(self) -> None:
-        self.on_change: Callable[[str], None] = lambda group: None
-        self._filters: dict[str, dict[str, _Filter]] = {}
-        self._heard: dict[tuple[str, str], float] = {}
-        self._groups_of: Counter[str] = Counter()
+    Before version 3 a host keeps quiet when it hears a neighbour report, so such a member
+    stands for everybody behind its port. A multicast router wants every group.
+    """
+
+    def __init__(self, topology: Topology) -> None:
+        self._routers: dict[str, float] = {}
+        """Each multicast router, and until when it counts as one."""
+        self._hosts = topology.hosts
+        self._filters: dict[str, dict[str, SourceFilter]] = {}
+        self._groups_of: dict[str, set[str]] = defaultdict(set)
+        self._watchers: dict[str, dict[str, Callable[[], None]]] = defaultdict(dict)
+        self._groups_from: dict[str, set[str]] = defaultdict(set)
+        self._watched: Counter[Family] = Counter()
+        topology.subscribe(self._on_event)
+
+    def watch(
+        self,
+        sender: str,
+        group: str,
+        stored_members: Iterable[str],
+        now: float,
+        changed: Callable[[], None],
+    ) -> None:
+        """Call `changed` whenever the stream's listeners may have. It replaces an earlier one.
+
+        Members from the store count as just heard, and time out if they answer no query.
+        """
+        self.unwatch(sender, group)
+        stored = Record(RecordType.ALLOW, group, frozenset({without_zone(sender)}))
+        for host in stored_members:
+            self.report(host, stored, now)
+        self._watchers[group][sender] = changed
+        self._groups_from[sender].add(group)
+        self._watched[family(group)] += 1
+
+    def unwatch(self, sender: str, group: str) -> None:
+        if sender in self._watchers.get(group, ()):
+            del self._watchers[group][sender]
+            if not self._watchers[group]:
+                del self._watchers[group]
+            _discard(self._groups_from, sender, group)
+            self._watched[family(group)] -= 1
+
+    def is_watched(self, ip_family: Family) -> bool:
+        return self._watched[ip_family] > 0
 
     def listeners(self, group: str, sender: str) -> frozenset[str]:
+        """Those on the sender's VLAN, as far as is known where hosts are."""
+        origin, source = self._hosts.get(sender), without_zone(sender)
+        members = [ip for ip, wish in self._filters.get(group, {}).items() if wish.wants(source)]
+        routers = [
+            ip
+            for ip in self._routers.keys() & self._hosts.keys()
+            if origin and family(ip) == family(group) and self._hosts[ip].port != origin.port
+        ]
         return frozenset(
-            host
-            for host, wish in self._filters.get(group, {}).items()
-            if (sender in wish.sources) != wish.excluding and host != sender
+            ip for ip in members + routers if ip != sender and _hears(self._hosts.get(ip), origin)
         )
 
-    def report(self, host: str, record: Record, now: float) -> None:
-        before = self._filters.get(record.group, {}).get(host, _NOT_A_MEMBER)
-        after = before.after(record)
-        is_new = before == _NOT_A_MEMBER
-        if after == _NOT_A_MEMBER:
-            if not is_new:
-                self._forget(record.group, host)
-            return
-        too_many = is_new and self._groups_of[host] >= MAX_GROUPS_PER_HOST
-        if too_many or len(after.sources) > MAX_SOURCES:
-            return
-        self._groups_of[host] += is_new
-        self._filters.setdefault(record.group, {})[host] = after
-        self._heard[record.group, host] = now
-        if after != before:
-            self.on_change(record.group)
+    def senders(self) -> list[Host]:
+        """Those of the watched streams, where they are found."""
+        return [self._hosts[ip] for ip in self._groups_from if ip in self._hosts]
 
-    def expire(self, silent_since: float) -> None:
-        for group, host in [key for key, heard in self._heard.items() if heard < silent_since]:
-            self._forget(group, host)
+    def report(
+        self, host: str, record: Record, now: float, lifetime: float = MEMBER_SECONDS
+    ) -> bool:
+        """False if a limit keeps it out. After a leave, query the port and `expire` the group."""
+        group = record.group
+        if record.version < 3 and record.type is RecordType.TO_INCLUDE:
+            self._doubt_members_beside(host, group, now + LAST_MEMBER_SECONDS)
+            return True
+        before = self._filters.get(group, {}).get(host, _NOT_A_MEMBER)
+        after = before.after(record, now + lifetime)
+        is_full = before.is_empty and len(self._groups_of.get(host, ())) >= MAX_GROUPS_PER_HOST
+        if is_full or len(after.included) + len(after.excluded) > MAX_SOURCES:
+            return False
+        self._set(group, host, after)
+        return True
 
-    def _forget(self, group: str, host: str) -> None:
-        del self._heard[group, host], self._filters[group][host]
-        if not self._filters[group]:
+    def router_heard(self, ip: str, until: float) -> None:
+        is_new = ip not in self._routers
+        if not is_new or len(self._routers) < MAX_ROUTERS:
+            self._routers[ip] = max(until, self._routers.get(ip, until))
+            if is_new:
+                self._announce(self._watchers)
+
+    def expire(self, now: float, group: str | None = None) -> None:
+        """Forget what has run out: of one group, or of all."""
+        for each in [group] if group else list(self._filters):
+            for host, wish in list(self._filters.get(each, {}).items()):
+                self._set(each, host, wish.at(now))
+        if gone := [ip for ip, until in self._routers.items() if until <= now]:
+            for ip in gone:
+                del self._routers[ip]
+            self._announce(self._watchers)
+
+    def _doubt_members_beside(self, leaver: str, group: str, deadline: float) -> None:
+        """Version 1 hosts are left alone: they take 10 s to answer any query (RFC 2236, 4)."""
+        place = self._hosts.get(leaver)
+        for ip, wish in list(self._filters.get(group, {}).items()):
+            host = self._hosts.get(ip)
+            is_beside = host and place and (host.port, host.vlan) == (place.port, place.vlan)
+            if ip == leaver or (is_beside and wish.version == 2):
+                self._filters[group][ip] = replace(
+                    wish,
+                    included=dict.fromkeys(wish.included, deadline),
+                    all_until=wish.all_until and min(wish.all_until, deadline),
+                )
+
+    def _set(self, group: str, host: str, wish: SourceFilter) -> None:
+        members = self._filters.setdefault(group, {})
+        before = members.get(host, _NOT_A_MEMBER)
+        if wish.is_empty:
+            members.pop(host, None)
+            _discard(self._groups_of, host, group)
+        else:
+            members[host] = wish
+            self._groups_of[host].add(group)
+        if not members:
             del self._filters[group]
-        self._groups_of[host] -= 1
-        if not self._groups_of[host]:
-            del self._groups_of[host]
-        self.on_change(group)
+        for sender, changed in list(self._watchers.get(group, {}).items()):
+            if before.wants(without_zone(sender)) != wish.wants(without_zone(sender)):
+                changed()
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, HostChanged):
+            if event.ip in self._routers:
+                self._announce(self._watchers)
+            else:
+                sent = self._groups_from.get(event.ip, set())
+                self._announce(sent.union(self._groups_of.get(event.ip, ())))
+
+    def _announce(self, groups: Iterable[str]) -> None:
+        watchers = [each for group in groups for each in self._watchers.get(group, {}).values()]
+        for changed in watchers:
+            changed()
+
+
+def _hears(listener: Host | None, sender: Host | None) -> bool:
+    if listener is None or sender is None:
+        return True
+    # An IPv6 sender reports from another address than it sends from.
+    is_itself = (listener.port, listener.mac) == (sender.port, sender.mac)
+    return listener.vlan == sender.vlan and not (is_itself and family(sender.ip) == 6)
+
+
+def _discard(groups_by_host: dict[str, set[str]], host: str, group: str) -> None:
+    groups_by_host[host].discard(group)
+    if not groups_by_host[host]:
+        del groups_by_host[host]

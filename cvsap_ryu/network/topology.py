@@ -184,6 +184,9 @@ class Topology:
     def has_hosts(self, port: Port) -> bool:
         return bool(self._hosts_at.get(port))
 
+    def hosts_at(self, port: Port) -> list[Host]:
+        return [self.hosts[ip] for ip in self._hosts_at.get(port, ())]
+
     def has_hop(self, hop: Hop) -> bool:
         return hop in self.hops
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Hop, Host, Port, Topology
-from cvsap_ryu.openflow.frames import CONTROLLER_MAC, Arp, Frame, is_group_mac, parse_arp, retag
+from cvsap_ryu.openflow.frames import CONTROLLER_MAC, Arp, Frame, is_group_mac, retag
 from cvsap_ryu.openflow.locator import Evidence, Locator
 from cvsap_ryu.openflow.questions import PROXY_CHECKER, SEARCHER
 from cvsap_ryu.openflow.relay import Relay
@@ -33,10 +33,7 @@ class ArpHandler:
         self._at_edges_before: set[int] = set()
         every(clock, MEMORY_SECONDS, self._age)
 
-    def receive(self, port: Port, frame: Frame) -> None:
-        arp = parse_arp(frame.payload)
-        if arp is None:
-            return
+    def receive(self, port: Port, frame: Frame, arp: Arp) -> None:
         if not self._topology.is_edge(port):
             self._look_for_a_hub(port, frame)
         sender = Host(arp.sender, frame.source, port, frame.vlan)

@@ -7,7 +7,8 @@ whose kernel puts the datagram together. And a collector answers its reliable se
 from collections.abc import Collection
 
 from cvsap_ryu.network.topology import Event, Port, SwitchUp, Topology
-from cvsap_ryu.openflow.frames import Frame, Ipv4
+from cvsap_ryu.openflow.frames import Frame
+from cvsap_ryu.openflow.ip_packets import IpPacket
 from cvsap_ryu.openflow.packet_limits import PacketLimits
 from cvsap_ryu.openflow.unicast import Unicast
 from cvsap_ryu.rules.compiler import output
@@ -39,7 +40,7 @@ class CollectorTraffic:
             for switch in self._topology.switches:
                 self._send_up(switch, kind)
 
-    def carry(self, port: Port, frame: Frame, packet: Ipv4) -> bool:
+    def carry(self, port: Port, frame: Frame, packet: IpPacket) -> bool:
         """False if the packet is no collector's."""
         if int.from_bytes(frame.payload[_FRAGMENT_FIELD], "big") & _MORE_OR_OFFSET:
             kind = _fragments(packet.destination)

@@ -13,6 +13,7 @@ from ryu.ofproto import ofproto_v1_3_parser as parser
 from cvsap_ryu.clock import Action
 from cvsap_ryu.openflow import codec
 from cvsap_ryu.rules.changes import Change
+from cvsap_ryu.rules.entries import Actions
 from cvsap_ryu.rules.reconciler import Refusals
 
 _REPLY_HEAD = ofp.OFP_MULTIPART_REPLY_SIZE
@@ -61,6 +62,11 @@ class Connection:
                     self.datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame
                 )
             )
+
+    def send_frame_as(self, frame: bytes, in_port: int, actions: Actions) -> None:
+        """As if the frame had come in on that port, and met a flow with these actions."""
+        encoded = codec.encode_actions(actions)
+        self.send(parser.OFPPacketOut(self.datapath, ofp.OFP_NO_BUFFER, in_port, encoded, frame))
 
     def barrier(self, done: Action) -> None:
         self._barriers[self.send(parser.OFPBarrierRequest(self.datapath))] = done

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from typing import Protocol
 
 from cvsap_ryu.clock import Clock, every
-from cvsap_ryu.network.fields import is_host_address
+from cvsap_ryu.network.addresses import is_host_address, is_multicast, zoned
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.topology import Host, Port, Topology
 from cvsap_ryu.openflow import frames
@@ -14,20 +14,25 @@ from cvsap_ryu.openflow.collector_traffic import CollectorTraffic
 from cvsap_ryu.openflow.discovery import Discovery
 from cvsap_ryu.openflow.frames import CONTROLLER_MAC, Frame, is_group_mac
 from cvsap_ryu.openflow.host_finder import HostFinder
+from cvsap_ryu.openflow.ip_packets import BROADCAST, IpPacket, datagram_for_host, parse_ip
 from cvsap_ryu.openflow.locator import Evidence, Locator
-from cvsap_ryu.openflow.packet_limits import PacketLimits
-from cvsap_ryu.openflow.querier import Querier
+from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
+from cvsap_ryu.openflow.multicast.packets import MulticastPackets, membership_kind
+from cvsap_ryu.openflow.multicast.querier import Querier
+from cvsap_ryu.openflow.multicast.snooping import Snooping
+from cvsap_ryu.openflow.neighbours import parse_advertisement
+from cvsap_ryu.openflow.packet_limits import Cause, PacketLimits
 from cvsap_ryu.openflow.relay import Relay
 from cvsap_ryu.openflow.senders import Senders
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.openflow.unicast import Unicast
 from cvsap_ryu.rules import base, tunnel
-from cvsap_ryu.rules.entries import ARP, IGMP, IPV4, IPV6, LLDP, Flow, Match
+from cvsap_ryu.rules.entries import ARP, IPV4, IPV6, LLDP, Flow, Match
 from cvsap_ryu.rules.reconciler import Reconciler
 
 SOUGHT_SECONDS = 3.0
 MOST_SOUGHT = 256
-_IPV6_SOURCE = slice(8, 24)
+_KINDS = {ARP: base.ARP_PACKETS, IPV4: base.UNROUTED_IPV4, IPV6: base.UNROUTED_IPV6}
 
 
 class Listener(Protocol):
@@ -40,8 +45,6 @@ class Listener(Protocol):
 
 
 class OpenFlowFabric:
-    listener: Listener
-
     def __init__(
         self,
         clock: Clock,
@@ -54,11 +57,12 @@ class OpenFlowFabric:
         self.limits = PacketLimits(clock, switches)
         self._clock = clock
         self._topology = topology
-        self._membership = membership
         self._rules = rules
+        self._listeners: list[Listener] = []
         self._discovery = Discovery(clock, topology, switches)
         self._finder = HostFinder(clock, topology, switches)
-        self._querier = Querier(clock, topology, switches, membership)
+        automatic = {groups.version for groups in rules.automatic}
+        self._querier = Querier(clock, topology, switches, membership, automatic)
         self._relay = Relay(clock, topology, switches)
         self._routes = Unicast(clock, topology, switches, self._relay)
         self._unicast = self._routes if rules.unicast else None
@@ -68,17 +72,31 @@ class OpenFlowFabric:
         self._arp = ArpHandler(
             clock, topology, self.locator, self._relay, self._unicast, self._is_collector
         )
+        self._multicast = MulticastPackets(
+            clock,
+            topology,
+            rules,
+            self.limits,
+            self._relay,
+            self.senders,
+            Snooping(
+                clock, topology, membership, self._querier, self.locator, self._relay, self.limits
+            ),
+            FirstPackets(clock, reconciler, switches, self.limits),
+            self._sender_appeared,
+        )
         BridgeGuards(topology, reconciler)
         self._sought: set[str] = set()
         every(clock, SOUGHT_SECONDS, self._sought.clear)
-        if rules.automatic:
-            self._querier.turn_on()
+
+    def subscribe(self, listener: Listener) -> None:
+        self._listeners.append(listener)
 
     def find_host(self, ip: str, is_wanted: Callable[[str], bool]) -> bool:
         return self._finder.find(ip, is_wanted)
 
     def query_members(self) -> None:
-        self._querier.turn_on()
+        self._querier.query_soon()
 
     def serve_collectors(self, collectors: Collection[tuple[str, int]]) -> None:
         if not self._unicast:
@@ -86,7 +104,7 @@ class OpenFlowFabric:
 
     def send_to_agent(self, ip: str, datagram: bytes) -> None:
         if host := self._topology.hosts.get(ip):
-            frame = frames.datagram_for_host(host.mac, self._rules.agent_port, datagram)
+            frame = datagram_for_host(host.mac, self._rules.agent_port, datagram)
             self.switches.send_frame(frames.retag(frame, host.vlan), host.port)
 
     def read_counters(
@@ -96,9 +114,11 @@ class OpenFlowFabric:
 
     def packet_in(self, port: Port, data: bytes) -> None:
         frame, topology = frames.parse_frame(data), self._topology
-        if frame is None or not topology.is_up(port):
+        if frame is None:
+            self.limits.drop("damaged")
+        elif not topology.is_up(port):
             return
-        if frame.eth_type == LLDP:
+        elif frame.eth_type == LLDP:
             if not self._discovery.receive(port, frame) and topology.is_edge(port):
                 self.limits.admit(port, base.LLDP_FRAMES)
         elif tunnel.is_port_mac(frame.destination):
@@ -111,35 +131,54 @@ class OpenFlowFabric:
         elif frame.source == CONTROLLER_MAC or self._relay.is_echo(data, port):
             if topology.is_edge(port):
                 self._discovery.suspect(port, frame.vlan)
-        elif not is_group_mac(frame.source):
+        elif is_group_mac(frame.source):
+            self._refuse(port, frame, "foreign")
+        else:
             if frame.vlan and topology.note_vlan(port, frame.vlan):
                 self._discovery.suspect(port, frame.vlan)
-            if frame.eth_type == ARP and self._admit(port, frame):
-                self._arp.receive(port, frame)
-            elif frame.eth_type == IPV4:
-                self._ipv4(port, frame)
-            elif frame.eth_type == IPV6:
-                self._ipv6(port, frame)
+            if frame.eth_type == ARP:
+                if (arp := frames.parse_arp(frame.payload)) is None:
+                    self._refuse(port, frame, "damaged")
+                elif self._admit(port, frame):
+                    self._arp.receive(port, frame, arp)
+            elif frame.eth_type in (IPV4, IPV6):
+                self._ip(port, frame)
+            else:
+                self.limits.drop("foreign")
 
     def _admit(self, port: Port, frame: Frame) -> bool:
-        kinds = {ARP: base.ARP_PACKETS, IPV4: base.UNROUTED_IPV4, IPV6: base.UNROUTED_IPV6}
-        return frame.eth_type in kinds and self.limits.admit(port, kinds[frame.eth_type])
+        return frame.eth_type in _KINDS and self.limits.admit(port, _KINDS[frame.eth_type])
 
-    def _ipv4(self, port: Port, frame: Frame) -> None:
-        packet = frames.parse_ipv4(frame.payload)
+    def _refuse(self, port: Port, frame: Frame, cause: Cause) -> None:
+        """It costs the port's budget too, and is counted once."""
+        if frame.eth_type not in _KINDS or self._admit(port, frame):
+            self.limits.drop(cause)
+
+    def _ip(self, port: Port, frame: Frame) -> None:
+        packet = parse_ip(frame)
         if packet is None:
-            self._admit(port, frame)
+            self._refuse(port, frame, "damaged")
             return
-        source = Host(packet.source, frame.source, port, frame.vlan)
+        source = Host(zoned(packet.source, frame.vlan), frame.source, port, frame.vlan)
+        if packet.icmpv6_type == base.NEIGHBOUR_ADVERTISEMENT:
+            self._neighbour_advertisement(source, frame, packet)
+        elif is_multicast(packet.destination) or membership_kind(packet):
+            self._multicast.receive(source, frame, packet)
+        elif frame.eth_type == IPV4:
+            self._ipv4(source, frame, packet)
+        elif self._unicast and self._admit(port, frame):
+            self._carry(port, frame)
+
+    def _ipv4(self, source: Host, frame: Frame, packet: IpPacket) -> None:
+        port = source.port
         from_host = self._topology.is_edge(port) and is_host_address(packet.source)
-        is_broadcast = packet.destination == frames.BROADCAST
-        for_us = frames.parse_udp(packet, self._rules.agent_port) if is_broadcast else None
-        if packet.protocol == IGMP or frames.is_group_address(packet.destination):
-            self._multicast(source, packet, from_host)
-        elif for_us is not None:
+        is_broadcast = packet.destination == BROADCAST
+        for_us = packet.udp_data(self._rules.agent_port) if is_broadcast else None
+        if for_us is not None:
             if self.limits.admit(port, self._rules.agent_datagrams) and from_host:
                 self.locator.claim(source, Evidence.REPORT)
-                self.listener.agent_spoke(packet.source, for_us)
+                for listener in self._listeners:
+                    listener.agent_spoke(packet.source, for_us)
         elif not self._collectors.carry(port, frame, packet) and self._admit(port, frame):
             if from_host:
                 self._note_source(source, packet.destination)
@@ -149,38 +188,31 @@ class OpenFlowFabric:
                 # After a restart its answers may still have their route, and never show its place.
                 self._finder.find(packet.destination, self._is_sought, in_every_vlan=False)
 
-    def _multicast(self, source: Host, packet: frames.Ipv4, from_host: bool) -> None:
-        group = packet.destination
-        if packet.protocol == IGMP:
-            if self.limits.admit(source.port, base.IGMP_PACKETS) and from_host:
-                self.locator.claim(source, Evidence.REPORT)
-                for record in frames.parse_igmp(packet.payload):
-                    self._membership.report(source.ip, record, self._clock.now())
-            return
-        automatic = self._rules.automatic_range(group)
-        kind = automatic or base.STRAY_STREAMS
-        is_admitted = self.limits.admit(source.port, kind) and from_host
-        if is_admitted and self.senders.sighted(source, group, kind, bool(automatic)) and automatic:
-            self.listener.sender_appeared(source.ip, group)
-
     def _note_source(self, source: Host, destination: str) -> None:
         """A packet's source places nobody, but its card can be asked."""
         placed = self._topology.hosts.get(source.ip)
         if self.locator.saw_packet(source) or (placed and placed.mac != source.mac):
             return
-        if placed is None and self.listener.is_collector(destination):
+        if placed is None and self._is_collector(destination):
             self.senders.note(source)
         if self._seek(source.ip):
             self.locator.ask(source)
 
-    def _ipv6(self, port: Port, frame: Frame) -> None:
-        is_solicitation = frame.destination >> 24 == 0x3333FF
-        if not self._unicast or (is_group_mac(frame.destination) and not is_solicitation):
+    def _neighbour_advertisement(self, card: Host, frame: Frame, packet: IpPacket) -> None:
+        """Only the addresses that somebody has asked for are placed: a card has many."""
+        is_for_all = is_multicast(packet.destination)
+        kind = base.NEIGHBOUR_ANNOUNCEMENTS if is_for_all else self._rules.neighbour_answers
+        if not self.limits.admit(card.port, kind):
             return
-        kind = base.NEIGHBOUR_SOLICITATIONS if is_solicitation else base.UNROUTED_IPV6
-        # Every interface that comes up checks its own address, from none. Those are not carried.
-        if self.limits.admit(port, kind) and any(frame.payload[_IPV6_SOURCE]):
-            self._carry(port, frame)
+        advertisement = parse_advertisement(packet)
+        if advertisement is None:
+            self.limits.drop("damaged")
+            return
+        evidence = Evidence.ANSWER if advertisement.is_solicited else Evidence.QUESTION
+        for ip in {advertisement.target, zoned(advertisement.target, card.vlan)}:
+            if ip in self._topology.hosts or self._finder.is_sought(ip):
+                self.locator.claim(card._replace(ip=ip), evidence)
+        self._carry(card.port, frame)
 
     def _carry(self, port: Port, frame: Frame) -> None:
         if self._unicast and frame.destination != CONTROLLER_MAC:
@@ -199,4 +231,8 @@ class OpenFlowFabric:
         return ip in self._sought
 
     def _is_collector(self, ip: str) -> bool:
-        return self.listener.is_collector(ip)
+        return any(listener.is_collector(ip) for listener in self._listeners)
+
+    def _sender_appeared(self, sender: str, group: str) -> None:
+        for listener in self._listeners:
+            listener.sender_appeared(sender, group)

@@ -4,18 +4,13 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from ryu.lib.packet import arp, ethernet, igmp, ipv4, packet, packet_utils, udp
+from ryu.lib.packet import arp, ethernet, packet
 
-from cvsap_ryu.network.fields import LOCAL_GROUPS
-from cvsap_ryu.network.membership import Record, RecordType
-from cvsap_ryu.rules.entries import DOT1Q, IGMP, IPV4, TAGGED, UDP, label
+from cvsap_ryu.rules.entries import DOT1Q, IPV4, TAGGED, label
 
 CONTROLLER_MAC = label(tree=0, index=1)
-NO_ADDRESS, BROADCAST = "0.0.0.0", "255.255.255.255"
 
 _VLAN_TYPES = (DOT1Q, 0x88A8)
-_ROUTER_ALERT = b"\x94\x04\x00\x00"
-_LOCAL_GROUP_PREFIX = str(LOCAL_GROUPS.network_address).removesuffix("0")
 _MALFORMED = (struct.error, AssertionError, ValueError, IndexError)
 """How Ryu's parsers say that a frame is cut short or nonsense."""
 
@@ -30,11 +25,6 @@ def mac_number(text: str) -> int:
 
 def is_group_mac(mac: int) -> bool:
     return bool(mac >> 40 & 1)
-
-
-def is_group_address(ip: str) -> bool:
-    """A multicast address that may be routed."""
-    return 224 <= int(ip.partition(".")[0]) <= 239 and not ip.startswith(_LOCAL_GROUP_PREFIX)
 
 
 @dataclass(frozen=True)
@@ -58,14 +48,6 @@ class Arp:
     sender: str
     target: str
     is_request: bool
-
-
-@dataclass(frozen=True)
-class Ipv4:
-    source: str
-    destination: str
-    protocol: int
-    payload: bytes
 
 
 def parse_frame(data: bytes) -> Frame | None:
@@ -99,62 +81,6 @@ def parse_arp(payload: bytes) -> Arp | None:
     if (header.hwtype, header.proto, header.hlen, header.plen) != (1, IPV4, 6, 4):
         return None
     return Arp(header.src_ip, header.dst_ip, header.opcode == arp.ARP_REQUEST)
-
-
-def parse_ipv4(payload: bytes) -> Ipv4 | None:
-    try:
-        header, _, rest = ipv4.ipv4.parser(payload)
-    except _MALFORMED:
-        return None
-    if header.version != 4 or header.header_length < 5:
-        return None
-    return Ipv4(header.src, header.dst, header.proto, b"" if header.offset else bytes(rest))
-
-
-def parse_udp(datagram: Ipv4, port: int) -> bytes | None:
-    """The data, if this is UDP for that port."""
-    try:
-        header, _, rest = udp.udp.parser(datagram.payload)
-    except _MALFORMED:
-        return None
-    return bytes(rest) if datagram.protocol == UDP and header.dst_port == port else None
-
-
-def parse_igmp(payload: bytes) -> list[Record]:
-    """What a report or leave of version 1, 2 or 3 says about groups that may be routed."""
-    try:
-        message = igmp.igmp.parser(payload)[0]
-    except _MALFORMED:
-        return []
-    if packet_utils.checksum(payload):
-        return []
-    records = []
-    if message.msgtype == igmp.IGMP_TYPE_REPORT_V3:
-        records = [
-            Record(RecordType(each.type_), each.address, frozenset(each.srcs))
-            for each in message.records
-            if min(RecordType) <= each.type_ <= max(RecordType)
-        ]
-    elif message.msgtype in (igmp.IGMP_TYPE_REPORT_V1, igmp.IGMP_TYPE_REPORT_V2):
-        records = [Record(RecordType.IS_EXCLUDE, message.address)]
-    elif message.msgtype == igmp.IGMP_TYPE_LEAVE:
-        records = [Record(RecordType.TO_INCLUDE, message.address)]
-    return [record for record in records if is_group_address(record.group)]
-
-
-def general_query(interval: int, tenths_to_answer: int) -> bytes:
-    """Version 3. Hosts that speak only version 2 take it for one of theirs."""
-    header = ipv4.ipv4(
-        header_length=6, ttl=1, proto=IGMP, src=NO_ADDRESS, dst="224.0.0.1", option=_ROUTER_ALERT
-    )
-    query = igmp.igmpv3_query(maxresp=tenths_to_answer, qqic=interval)
-    return build_frame(0x01005E000001, IPV4, header, query)
-
-
-def datagram_for_host(mac: int, port: int, data: bytes) -> bytes:
-    """Addressed as DHCP does it, which a host accepts without any route to the sender."""
-    header = ipv4.ipv4(ttl=1, proto=UDP, src=NO_ADDRESS, dst=BROADCAST)
-    return build_frame(mac, IPV4, header, udp.udp(port, port), data)
 
 
 def build_frame(destination: int, eth_type: int, *layers: Any) -> bytes:

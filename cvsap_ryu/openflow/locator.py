@@ -11,7 +11,7 @@ from enum import IntEnum
 from functools import partial
 
 from cvsap_ryu.clock import Clock
-from cvsap_ryu.network.fields import is_host_address
+from cvsap_ryu.network.addresses import is_host_address
 from cvsap_ryu.network.topology import Event, Host, HostChanged, Topology
 from cvsap_ryu.openflow.frames import retag
 from cvsap_ryu.openflow.proxy_check import ProxyCheck

@@ -10,7 +10,9 @@ from ipaddress import IPv4Address
 
 from ryu.lib.packet import arp, icmp, ipv4
 
+from cvsap_ryu.network.addresses import family
 from cvsap_ryu.openflow.frames import CONTROLLER_MAC, build_frame, mac_text
+from cvsap_ryu.openflow.neighbours import solicitation
 from cvsap_ryu.rules.entries import ARP, BROADCAST_MAC, IPV4
 
 SEARCHER, PROXY_CHECKER = "169.254.255.197", "169.254.255.198"
@@ -19,6 +21,8 @@ _ICMP = 1
 
 def questions(ip: str, attempt: int, mac: int = BROADCAST_MAC) -> list[bytes]:
     """What to send for that address, untagged. The first attempt is number 0."""
+    if family(ip) == 6:
+        return [solicitation(ip, mac)]
     asking = [arp_question(ip, mac)]
     return [*asking, _ping(ip, mac, neighbour(ip, attempt - 1))] if attempt else asking
 

@@ -1,39 +1,66 @@
 """The flows that every switch holds, whatever the requests."""
 
 from collections.abc import Iterable
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import ip_address
 
+from cvsap_ryu.network.addresses import ALL_GROUPS, FAMILIES, LOCAL_GROUPS, Family, Network
 from cvsap_ryu.rules.compiler import output
 from cvsap_ryu.rules.entries import (
     ARP,
     BASE_COOKIE,
     CONTROLLER,
     GROUP_BIT,
+    ICMPV6,
     IGMP,
     IPV4,
     IPV6,
     LLDP,
+    PIM,
     UDP,
     Flow,
     Match,
     Rank,
 )
 
+
+def to_range(priority: int, addresses: Network) -> Match:
+    first, mask = str(addresses.network_address), str(addresses.netmask)
+    # A switch reports a full mask as no mask.
+    destination = (first, mask) if addresses.num_addresses > 1 else first
+    if addresses.version == 6:
+        return Match(priority, eth_type=IPV6, ipv6_dst=destination)
+    return Match(priority, eth_type=IPV4, ipv4_dst=destination)
+
+
+def _icmpv6(priority: int, kind: int) -> Match:
+    return Match(priority, eth_type=IPV6, ip_proto=ICMPV6, icmpv6_type=kind)
+
+
+NEIGHBOUR_ADVERTISEMENT = 136
+PIM_ROUTERS: dict[Family, str] = {4: "224.0.0.13", 6: "ff02::d"}
+
 LLDP_FRAMES = Match(Rank.CONTROL_TRAFFIC, eth_type=LLDP)
 IGMP_PACKETS = Match(Rank.CONTROL_TRAFFIC, eth_type=IPV4, ip_proto=IGMP)
+MLD_PACKETS = {kind: _icmpv6(Rank.CONTROL_TRAFFIC, kind) for kind in (130, 131, 132, 143, 151)}
+PIM_PACKETS = {
+    4: Match(Rank.CONTROL_TRAFFIC, eth_type=IPV4, ip_proto=PIM, ipv4_dst=PIM_ROUTERS[4]),
+    6: Match(Rank.CONTROL_TRAFFIC, eth_type=IPV6, ip_proto=PIM, ipv6_dst=PIM_ROUTERS[6]),
+}
 ARP_PACKETS = Match(Rank.NEW_TRAFFIC, eth_type=ARP)
-STRAY_STREAMS = Match(Rank.STRAY_MULTICAST, eth_type=IPV4, ipv4_dst=("224.0.0.0", "240.0.0.0"))
+NEIGHBOUR_ANSWERS = _icmpv6(Rank.NEW_TRAFFIC, NEIGHBOUR_ADVERTISEMENT)
+NEIGHBOUR_ANNOUNCEMENTS = _icmpv6(Rank.CONTROL_TRAFFIC, NEIGHBOUR_ADVERTISEMENT)._replace(
+    ipv6_dst="ff02::1"
+)
+UNFLOODED = {each: to_range(Rank.UNFLOODED, LOCAL_GROUPS[each]) for each in FAMILIES}
+STRAY_STREAMS = {each: to_range(Rank.STRAY_MULTICAST, ALL_GROUPS[each]) for each in FAMILIES}
 UNROUTED_IPV4 = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV4)
 UNROUTED_IPV6 = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV6, eth_dst=(0, GROUP_BIT))
-NEIGHBOUR_SOLICITATIONS = Match(
-    Rank.UNKNOWN_UNICAST, eth_type=IPV6, eth_dst=(0x3333FF000000, 0xFFFFFF000000)
-)
 
 
 class BaseRules:
     """There is no table-miss entry: that one is left to other apps."""
 
-    def __init__(self, unicast: bool, agent_port: int, igmp_groups: Iterable[IPv4Network]) -> None:
+    def __init__(self, unicast: bool, agent_port: int, igmp_groups: Iterable[Network]) -> None:
         self.unicast = unicast
         self.agent_port = agent_port
         self.agent_datagrams = Match(
@@ -43,22 +70,17 @@ class BaseRules:
             ipv4_dst="255.255.255.255",
             udp_dst=agent_port,
         )
-        self.automatic = {groups: _to_range(Rank.NEW_TRAFFIC, groups) for groups in igmp_groups}
+        self.automatic = {groups: to_range(Rank.NEW_TRAFFIC, groups) for groups in igmp_groups}
+        self.neighbour_answers = UNROUTED_IPV6 if unicast else NEIGHBOUR_ANSWERS
 
     def automatic_range(self, group: str) -> Match | None:
-        address = IPv4Address(group)
+        address = ip_address(group)
         return next((match for groups, match in self.automatic.items() if address in groups), None)
 
     def flows(self, switch: int) -> list[Flow]:
-        sent_up = [LLDP_FRAMES, IGMP_PACKETS, ARP_PACKETS, self.agent_datagrams]
-        sent_up += self.automatic.values()
+        sent_up = [LLDP_FRAMES, ARP_PACKETS, self.neighbour_answers, self.agent_datagrams]
+        sent_up += [IGMP_PACKETS, *MLD_PACKETS.values(), *self.automatic.values()]
         if self.unicast:
-            sent_up += [UNROUTED_IPV4, UNROUTED_IPV6, NEIGHBOUR_SOLICITATIONS, STRAY_STREAMS]
+            sent_up += [UNROUTED_IPV4, NEIGHBOUR_ANNOUNCEMENTS, *PIM_PACKETS.values()]
+            sent_up += [*UNFLOODED.values(), *STRAY_STREAMS.values()]
         return [Flow(switch, match, output(CONTROLLER), BASE_COOKIE) for match in sent_up]
-
-
-def _to_range(priority: int, addresses: IPv4Network) -> Match:
-    first, mask = str(addresses.network_address), str(addresses.netmask)
-    # A switch reports a full mask as no mask.
-    destination = (first, mask) if addresses.prefixlen < 32 else first
-    return Match(priority, eth_type=IPV4, ipv4_dst=destination)

@@ -9,9 +9,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from ipaddress import IPv4Address
 from itertools import count, pairwise
 
+from cvsap_ryu.network.addresses import family, multicast_mac, without_zone
 from cvsap_ryu.network.topology import Hop, Host, Port, switch_name
 from cvsap_ryu.rules import tunnel
 from cvsap_ryu.rules.entries import (
@@ -21,6 +21,7 @@ from cvsap_ryu.rules.entries import (
     GROUPS_PER_TREE,
     IN_PORT,
     IPV4,
+    IPV6,
     METER_IDS,
     TAGGED,
     UDP,
@@ -65,21 +66,13 @@ def compile_tree(tree: Tree, kept: Iterable[Group] = (), taken: Iterable[Group] 
     return _Compiler(tree, kept, taken).run()
 
 
-def multicast_mac(group: str) -> int:
-    return 0x01005E000000 | int(IPv4Address(group)) & 0x7FFFFF
-
-
 def stream_match(
     priority: int, port: Port, vlan: int | None, source: str, destination: str | None
 ) -> Match:
-    return Match(
-        priority,
-        port.number,
-        eth_type=IPV4,
-        vlan_vid=TAGGED | vlan if vlan else None,
-        ipv4_src=source,
-        ipv4_dst=destination,
-    )
+    match = Match(priority, port.number, vlan_vid=TAGGED | vlan if vlan else None)
+    if family(source) == 6:
+        return match._replace(eth_type=IPV6, ipv6_src=without_zone(source), ipv6_dst=destination)
+    return match._replace(eth_type=IPV4, ipv4_src=source, ipv4_dst=destination)
 
 
 @lru_cache(maxsize=4096)

@@ -24,7 +24,7 @@ IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 
 IPV4, ARP, IPV6, LLDP = 0x0800, 0x0806, 0x86DD, 0x88CC
-IGMP, UDP = 2, 17
+IGMP, UDP, ICMPV6, PIM = 2, 17, 58, 103
 DOT1Q = 0x8100
 TAGGED = 0x1000
 """OpenFlow's `vlan_vid` is this bit plus the VLAN, and 0 for a frame without a tag."""
@@ -40,8 +40,13 @@ class Rank(IntEnum):
     NEW_TRAFFIC = 6
     SPARE_UPLINK = 8
     UNICAST_ROUTE = 10
+    UNFLOODED = 12
+    FLOOD_BARRED = 14
+    FLOOD_FROM_LINK = 16
+    FLOOD_FROM_EDGE = 18
     GATE = 40000
     AGENT_OUTPUT = 40010
+    HELD_STREAM = 40020
     CONTROL_TRAFFIC = 50000
     LABEL = 50010
 
@@ -60,6 +65,9 @@ class Match(NamedTuple):
     ipv4_dst: str | tuple[str, str] | None = None
     udp_src: int | None = None
     udp_dst: int | None = None
+    ipv6_src: str | None = None
+    ipv6_dst: str | tuple[str, str] | None = None
+    icmpv6_type: int | None = None
 
 
 class Action(NamedTuple):

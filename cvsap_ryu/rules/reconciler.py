@@ -53,6 +53,8 @@ class Reconciler:
         self._clock = clock
         self._tables: dict[int, _Table] = defaultdict(_Table)
         self._dirty: set[int] = set()
+        self._readers: list[Callable[[int, list[Entry]], None]] = []
+        self._watchers: dict[tuple[int, Key], Action] = {}
         self._refused_base_flows: set[Entry] = set()
         self._retry_later = Coalesced(clock, BASE_FLOW_RETRY_SECONDS, self._retry_base_flows)
         self._flush_soon = Coalesced(clock, 0, self._flush)
@@ -75,6 +77,20 @@ class Reconciler:
     def wants(self, switch: int, key: Key) -> bool:
         return key in self._tables[switch].desired
 
+    def wanted(self, switch: int, key: Key) -> Entry | None:
+        return self._tables[switch].desired.get(key)
+
+    def watch(self, switch: int, key: Key, action: Action) -> None:
+        """Run `action` soon after each change of what is wanted under that key."""
+        self._watchers[switch, key] = action
+
+    def unwatch(self, switch: int, key: Key) -> None:
+        del self._watchers[switch, key]
+
+    def on_read(self, reader: Callable[[int, list[Entry]], None]) -> None:
+        """It sees what a connecting switch holds, and may `put` what is to stay."""
+        self._readers.append(reader)
+
     def after(self, switches: Iterable[int], action: Action) -> None:
         """Run `action` once each switch has answered all that was put so far, or is gone."""
         tables = {switch: self._tables[switch] for switch in switches}
@@ -94,7 +110,9 @@ class Reconciler:
         if self._tables[switch].expected:
             self.detach(switch)
 
-    def attach(self, switch: int, channel: Channel, held: Iterable[Entry]) -> None:
+    def attach(self, switch: int, channel: Channel, held: list[Entry]) -> None:
+        for reader in self._readers:
+            reader(switch, held)
         table = self._tables[switch]
         table.channel, table.expected = channel, False
         table.held_instead = dict.fromkeys(table.desired)
@@ -132,6 +150,8 @@ class Reconciler:
         before = table.desired.pop(key, None)
         if entry is not None:
             table.desired[key] = entry
+        if self._watchers and (watcher := self._watchers.get((switch, key))):
+            self._clock.later(0, watcher)
         if table.channel:
             table.held_instead.setdefault(key, before)
             self._touch(switch)

@@ -15,7 +15,7 @@ def make_app(world):
             token,
             solver_ready=lambda: True,
             network_file_error=lambda: None,
-            dropped_packets=lambda: 0,
+            dropped_packets=lambda: {"damaged": 2, "foreign": 3},
         )
 
     return make

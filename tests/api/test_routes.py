@@ -9,6 +9,7 @@ from cvsap_ryu.control.spec import MAX_TERMINALS
 from tests.support.fake_network import ip
 
 BODY = {"mode": "multicast", "root": ip(1), "terminals": [ip(3), ip(9)], "group": "239.1.1.1"}
+BODY6 = {"mode": "multicast", "root": "fd00::1", "terminals": ["fd00::3"], "group": "ff15::1"}
 SUM = {"mode": "aggregation", "root": ip(1), "terminals": [ip(3)], "port": 81, "function": "sum"}
 
 
@@ -44,6 +45,25 @@ def test_the_life_of_a_request(api, world):
     assert detail(api.get(path), 404).startswith("id:")
 
 
+def test_any_spelling_of_an_ipv6_address_names_the_same_host_or_group(api):
+    made = api.post("/requests", json={**BODY6, "root": "FD00:0::1", "group": "FF15::0001"}).json()
+    path = f"/requests/{made['id']}/terminals"
+    assert (made["root"], made["group"]) == ("fd00::1", "ff15::1")
+    assert "already has" in detail(api.post("/requests", json=BODY6), 409)
+    assert api.put(f"{path}/FE80:0::9%25eth0").json()["terminals"] == ["fd00::3", "fe80::9"]
+    assert api.delete(f"{path}/fd00::0.0.0.3").json()["terminals"] == ["fe80::9"]
+    assert len(api.get("/requests?group=ff15:0::1&terminal=FE80::9").json()["requests"]) == 1
+    assert "is IPv4, but the root" in detail(api.put(f"{path}/{ip(2)}"), 422)
+    path = f"/requests/{api.post('/requests', json=SUM).json()['id']}/terminals"
+    assert "only over IPv4" in detail(api.put(f"{path}/fd00::3"), 422)
+
+
+def test_dropped_frames_are_counted_by_cause(api):
+    lines = api.get("http://localhost:8080/metrics").text.splitlines()
+    assert 'cvsap_frames_dropped_total{cause="damaged"} 2.0' in lines
+    assert "cvsap_packet_ins_dropped_total 5.0" in lines
+
+
 @pytest.mark.parametrize(
     ("body", "field"),
     [
@@ -54,6 +74,14 @@ def test_the_life_of_a_request(api, world):
         ({**BODY, "root": "10.0.0.256"}, "root:"),
         ({**BODY, "root": "239.1.1.1"}, "root:"),
         ({**BODY, "group": "224.0.0.5"}, "group: 224.0.0.5 is reserved"),
+        ({**BODY, "group": "FF02:0::FB"}, "group: ff02::fb is reserved"),
+        ({**BODY, "group": "ff11::1"}, "group: ff11::1 has a scope"),
+        ({**BODY, "group": "ff15::1"}, "group: ff15::1 is IPv6, but the root 10.0.0.1 is IPv4"),
+        ({**BODY, "terminals": [ip(2), "fd00::3"]}, "terminals: fd00::3 is IPv6, but the root"),
+        ({**BODY6, "terminals": ["fd00::3", "FD00:0::03"]}, "terminals: fd00::3 is listed twice"),
+        ({**BODY6, "root": "::ffff:10.0.0.1"}, "root: ::ffff:10.0.0.1 cannot be the address"),
+        ({**SUM, "root": "fd00::1"}, "root: fd00::1 is an IPv6 address, and aggregation"),
+        ({**SUM, "terminals": ["fd00::3"]}, "terminals[0]: fd00::3 is an IPv6 address, and aggr"),
         ({**BODY, "group": "10.0.0.5"}, "group:"),
         ({**BODY, "terminals": []}, "terminals:"),
         ({**BODY, "terminals": [ip(2), ip(2)]}, "terminals: 10.0.0.2 is listed twice"),

@@ -2,23 +2,16 @@
 
 import socket
 import struct
-from ipaddress import IPv4Network
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from ryu.lib.packet.packet_utils import checksum
 
-from cvsap_ryu.network.membership import Membership, Record, RecordType
-from cvsap_ryu.network.topology import Hop, Port, Switch, Topology
-from cvsap_ryu.openflow import frames
-from cvsap_ryu.openflow.fabric import OpenFlowFabric
+from cvsap_ryu.network.topology import Hop, Port
 from cvsap_ryu.openflow.packet_limits import PACKET_BURST
 from cvsap_ryu.openflow.questions import arp_question
-from cvsap_ryu.rules.base import BaseRules
-from cvsap_ryu.rules.reconciler import Reconciler
-from tests.support.sim_clock import SimClock
+from tests.support.packet_rig import damaged, make_rig
 
 HOST, GROUP = "10.0.0.1", "239.1.1.1"
 A, B = Port(1, 1), Port(2, 1)
@@ -45,65 +38,6 @@ def arp(target):
 
 
 V3_REPORT = igmp(0x22, struct.pack("!HHBBH", 0, 1, 5, 0, 1) + socket.inet_aton(GROUP) + bytes(4))
-
-
-class Wire:
-    """Stands in for a switch's connection."""
-
-    def __init__(self, switch, rig):
-        self.switch, self.rig = switch, rig
-        self.datapath = None
-        self.messages, self.answers = [], True
-        self.awaits_answer = False
-
-    def send(self, message):
-        self.messages.append(message)
-
-    def send_frame(self, frame, ports):
-        for port in (Port(self.switch, number) for number in ports):
-            self.rig.sent.append((port, frame))
-            if port in self.rig.cables:
-                arrival = self.rig.cables[port]
-                self.rig.clock.later(0.001, lambda at=arrival: self.rig.fabric.packet_in(at, frame))
-
-    def ask(self, request, done):
-        counts = SimpleNamespace(rx_packets=self.rig.received(), packet_count=0)
-        if self.answers:
-            self.rig.clock.later(0.005, lambda: done([counts]))
-
-    def give_up_on_ignored_questions(self):
-        """It ignores none."""
-
-    def barrier(self, done):
-        if self.answers:
-            self.rig.clock.later(0.005, done)
-
-
-def make_rig(cables=()):
-    rig = SimpleNamespace(clock=SimClock(), topology=Topology(), sent=[], heard=[], received=int)
-    rig.cables = {end: other for a, b in cables for end, other in ((a, b), (b, a))}
-    rig.membership = Membership()
-    rules = BaseRules(True, 6654, [IPv4Network("239.0.0.0/8")])
-    rig.fabric = OpenFlowFabric(
-        rig.clock, rig.topology, Reconciler(rig.clock), rig.membership, rules
-    )
-    rig.fabric.listener = SimpleNamespace(
-        agent_spoke=lambda *what: rig.heard.append(what),
-        sender_appeared=lambda *what: rig.heard.append(what),
-        is_collector=lambda ip: False,
-    )
-    for switch in (1, 2):
-        rig.fabric.switches.connections[switch] = Wire(switch, rig)
-        rig.topology.add_switch(Switch(switch, speeds=dict.fromkeys((1, 2, 3))))
-    return rig
-
-
-@st.composite
-def damaged(draw, samples):
-    data = bytearray(draw(st.sampled_from(samples)))
-    for at, value in draw(st.lists(st.tuples(st.integers(0, len(data) - 1), st.integers(0, 255)))):
-        data[at] = value
-    return bytes(data[: draw(st.integers(0, len(data) + 40))]) + draw(st.binary(max_size=8))
 
 
 SAMPLES = [
@@ -136,15 +70,6 @@ def test_no_frame_stops_the_controller_or_invents_a_link(frames_in):
     rig.clock.run(0.6)
     assert not rig.topology.hops
     assert rig.topology.hosts[HOST].port == A
-
-
-def test_igmp_reports_and_leaves_are_read():
-    address = socket.inet_aton(GROUP)
-    assert frames.parse_igmp(igmp(0x16, address)) == [Record(RecordType.IS_EXCLUDE, GROUP)]
-    assert frames.parse_igmp(igmp(0x17, address)) == [Record(RecordType.TO_INCLUDE, GROUP)]
-    assert frames.parse_igmp(V3_REPORT) == [Record(RecordType.ALLOW, GROUP, {"0.0.0.0"})]
-    assert frames.parse_igmp(V3_REPORT[:-1] + b"\1") == []
-    assert frames.parse_igmp(igmp(0x16, socket.inet_aton("224.0.0.251"))) == []
 
 
 def test_parallel_links_are_found():
@@ -202,7 +127,7 @@ def test_a_flooding_port_is_muted_for_that_kind_of_packet_only():
     rig.fabric.packet_in(A, SAMPLES[4])
     (mute,) = rig.fabric.switches.connections[1].messages
     assert (dict(mute.match.items()), mute.instructions) == ({"in_port": 1, "eth_type": 0x0806}, [])
-    assert (rig.fabric.limits.dropped, rig.heard) == (100, [(HOST, b"x")])
+    assert (rig.fabric.limits.dropped["too_many"], rig.heard) == (100, [(HOST, b"x")])
 
 
 def test_a_receiver_that_was_forgotten_in_a_restart_is_asked_for():

@@ -88,7 +88,7 @@ class World:
 
     def boot(self):
         self.life, self.topology, self.channels = Lifetime(self.clock), Topology(), {}
-        self.membership, self.solvers = Membership(), FakeSolvers(self.life)
+        self.membership, self.solvers = Membership(self.topology), FakeSolvers(self.life)
         self.solvers.first_tree = self.first_tree or self.solvers.first_tree
         self.reconciler = Reconciler(self.life, lambda: self.solvers.waiting() >= 4)
         self.store, agents = SqliteStore(self.state_dir), Agents(self.life, self.send_to_agent)

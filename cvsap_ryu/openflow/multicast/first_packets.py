@@ -1,0 +1,110 @@
+"""Holds a new stream's packets until its tree stands, and then sends them down it.
+
+The stream is kept coming to the controller by a flow above the tree's gate. That flow goes only
+when the backlog is gone, so that later packets do not overtake the held ones.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+from functools import partial
+
+from cvsap_ryu.clock import Clock
+from cvsap_ryu.network.topology import Port
+from cvsap_ryu.openflow import codec
+from cvsap_ryu.openflow.packet_limits import PacketLimits
+from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.rules.compiler import output
+from cvsap_ryu.rules.entries import CONTROLLER, TRANSIENT_COOKIE, Flow, Match, Rank
+from cvsap_ryu.rules.reconciler import Reconciler
+
+HOLD_SECONDS = 5
+MOST_STREAMS, MOST_FRAMES_OF_A_STREAM, MOST_BYTES = 2000, 2048, 16 << 20
+FRAMES_AT_ONCE = 32
+"""Each batch waits for the switch to confirm the one before, which spares the links' queues."""
+MOST_BATCHES = 200
+"""A stream that never pauses is handed to its gate after so many."""
+
+
+@dataclass(eq=False)
+class _Stream:
+    port: Port
+    gate: Match
+    frames: deque[bytes] = field(default_factory=deque)
+    batches: int = 0
+    is_diverted: bool = False
+    awaits_switch: bool = False
+
+
+class FirstPackets:
+    def __init__(
+        self, clock: Clock, reconciler: Reconciler, switches: Switches, limits: PacketLimits
+    ) -> None:
+        self._clock = clock
+        self._reconciler = reconciler
+        self._switches = switches
+        self._limits = limits
+        self._streams: dict[tuple[int, Match], _Stream] = {}
+        self._bytes = 0
+
+    def hold(self, port: Port, gate: Match, frame: bytes) -> None:
+        """`gate` is the match of the flow that will let this frame into its tree."""
+        stream = self._streams.get((port.switch, gate))
+        if stream is None and len(self._streams) < MOST_STREAMS:
+            stream = self._begin(port, gate)
+        is_full = self._bytes + len(frame) > MOST_BYTES
+        if stream is None or is_full or len(stream.frames) >= MOST_FRAMES_OF_A_STREAM:
+            self._limits.drop("not_held")
+            self.stop_diverting(port, gate)
+            return
+        stream.frames.append(frame)
+        self._bytes += len(frame)
+        self._release(stream)
+
+    def stop_diverting(self, port: Port, gate: Match) -> None:
+        stream = self._streams.get((port.switch, gate))
+        if stream and stream.is_diverted:
+            stream.is_diverted = False
+            if connection := self._switches.connections.get(port.switch):
+                match = codec.encode_match(gate)
+                connection.send(codec.remove_flow(connection.datapath, Rank.HELD_STREAM, match))
+
+    def _begin(self, port: Port, gate: Match) -> _Stream:
+        stream = self._streams[port.switch, gate] = _Stream(port, gate)
+        self._clock.later(HOLD_SECONDS, partial(self._end, stream))
+        self._reconciler.watch(port.switch, gate, partial(self._release, stream))
+        connection = self._switches.connections.get(port.switch)
+        if connection and not self._reconciler.wants(port.switch, gate):
+            stream.is_diverted = True
+            match = gate._replace(priority=Rank.HELD_STREAM)
+            flow = Flow(port.switch, match, output(CONTROLLER), TRANSIENT_COOKIE)
+            connection.send(codec.add_flow(connection.datapath, flow, hard_timeout=HOLD_SECONDS))
+        return stream
+
+    def _release(self, stream: _Stream) -> None:
+        gate = self._reconciler.wanted(stream.port.switch, stream.gate)
+        connection = self._switches.connections.get(stream.port.switch)
+        if stream.awaits_switch or not isinstance(gate, Flow) or connection is None:
+            return
+        if not stream.frames or stream.batches >= MOST_BATCHES:
+            self.stop_diverting(stream.port, stream.gate)
+        for _ in range(min(len(stream.frames), FRAMES_AT_ONCE)):
+            frame = stream.frames.popleft()
+            self._bytes -= len(frame)
+            if gate.actions:
+                connection.send_frame_as(frame, stream.port.number, gate.actions)
+        if stream.frames or stream.is_diverted:
+            stream.batches += 1
+            stream.awaits_switch = True
+            connection.barrier(partial(self._confirmed, stream))
+
+    def _confirmed(self, stream: _Stream) -> None:
+        stream.awaits_switch = False
+        self._release(stream)
+
+    def _end(self, stream: _Stream) -> None:
+        self.stop_diverting(stream.port, stream.gate)
+        self._reconciler.unwatch(stream.port.switch, stream.gate)
+        del self._streams[stream.port.switch, stream.gate]
+        self._limits.drop("not_held", len(stream.frames))
+        self._bytes -= sum(map(len, stream.frames))
+        stream.frames.clear()

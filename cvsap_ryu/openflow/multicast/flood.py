@@ -1,0 +1,193 @@
+"""Keeps the spanning tree along which the switches flood link-local groups by themselves.
+
+A change takes three steps, each confirmed before the next: close what must go, open the new ways
+out, and let the new edge ports in. So there is never a loop, and a frame that is let in finds the
+whole tree. Until its port is let in, a frame comes to the controller, which hands it out.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+
+from cvsap_ryu.clock import Clock, Coalesced
+from cvsap_ryu.network.spanning import spanning_ports
+from cvsap_ryu.network.topology import (
+    AstrayChanged,
+    EdgeChanged,
+    Event,
+    Hop,
+    HostChanged,
+    Port,
+    PortUp,
+    SwitchUp,
+    Topology,
+)
+from cvsap_ryu.rules.entries import Entry
+from cvsap_ryu.rules.flooding import (
+    MOST_PORTS_WITHOUT_GROUP,
+    FloodPorts,
+    flood_entries,
+    held_flood_ports,
+)
+from cvsap_ryu.rules.reconciler import Reconciler
+
+GATHERING_SECONDS = 0.02
+PROBATION_SECONDS = 0.6
+"""A new port may be a link. Discovery has probed it twice by then."""
+LONGEST_PROBATION_SECONDS = 5.0
+"""Ports that come up one after another are opened together, but wait no longer than this."""
+RESTART_SECONDS = 12.0
+"""How long a tree from before a restart is left alone while some of its links are not seen."""
+
+_CLOSED = FloodPorts()
+
+
+class Flood:
+    def __init__(
+        self, clock: Clock, topology: Topology, reconciler: Reconciler, cost: Callable[[Hop], float]
+    ) -> None:
+        self.reconsider = Coalesced(clock, GATHERING_SECONDS, self._start)
+        """Call it when the costs have changed."""
+        self._clock = clock
+        self._topology = topology
+        self._reconciler = reconciler
+        self._cost = cost
+        self._ports: dict[int, FloodPorts] = {}
+        self._entries: dict[int, list[Entry]] = {}
+        self._new_since: dict[Port, float] = {}
+        self._review_new_soon = Coalesced(clock, PROBATION_SECONDS / 4, self._review_new)
+        self._led_to: dict[Port, int | None] = {}
+        """Where a port's cable led. A switch that is lost floods on, and answers no probe."""
+        self._adopted_links: set[Port] = set()
+        self._adopted_until = -math.inf
+        self._is_changing = False
+        topology.subscribe(self._on_event)
+        reconciler.on_read(self._adopt)
+
+    def _adopt(self, switch: int, held: Iterable[Entry]) -> None:
+        """Take up what an earlier run left, so that a restart interrupts nothing."""
+        if switch in self._ports or (ports := held_flood_ports(held)) == _CLOSED:
+            return
+        self._put(switch, ports)
+        for number in ports.links | ports.barred:
+            self._led_to.setdefault(Port(switch, number), None)
+        self._adopted_links |= {Port(switch, number) for number in ports.links}
+        self._adopted_until = self._clock.now() + RESTART_SECONDS
+        self._clock.later(RESTART_SECONDS, self.reconsider)
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, AstrayChanged):
+            return
+        if isinstance(event, HostChanged):
+            host = self._topology.hosts.get(event.ip)
+            if not host or host.port not in self._led_to:
+                return
+            del self._led_to[host.port]
+        elif isinstance(event, SwitchUp):
+            far_ends = [port for port, far in self._led_to.items() if far == event.switch]
+            self._put_on_probation(self._topology.ports(event.switch) + far_ends)
+        elif isinstance(event, PortUp):
+            self._put_on_probation([event.port])
+        elif isinstance(event, EdgeChanged) and self._topology.is_bridged(event.port):
+            self._led_to.pop(event.port, None)
+        elif isinstance(event, EdgeChanged):
+            self._led_to.update(
+                (event.port, far.switch) for far in self._topology.peers(event.port)
+            )
+        if self._ports or not self._new_since:  # else there is nothing to close, or to open yet
+            self.reconsider()
+
+    def _put_on_probation(self, ports: Iterable[Port]) -> None:
+        self._new_since.update(dict.fromkeys(ports, self._clock.now()))
+        self._review_new_soon()
+
+    def _review_new(self) -> None:
+        ages = {port: self._clock.now() - since for port, since in self._new_since.items()}
+        youngest, oldest = min(ages.values(), default=0), max(ages.values(), default=0)
+        if youngest >= PROBATION_SECONDS or oldest >= LONGEST_PROBATION_SECONDS:
+            for port, age in ages.items():
+                if age >= PROBATION_SECONDS:
+                    del self._new_since[port]
+            self.reconsider()
+        if self._new_since:
+            self._review_new_soon()
+
+    def _start(self) -> None:
+        if not self._is_changing:
+            self._take_a_step()
+
+    def _take_a_step(self) -> None:
+        self._is_changing = False
+        if self._awaits_adopted_links():
+            return
+        goal = self._goal()
+        for step in (_closed_down, _opened_outwards, lambda now, goal: goal):
+            changed = []
+            for switch, wanted in goal.items():
+                now = self._ports.get(switch, _CLOSED)
+                if now != wanted and (following := step(now, wanted)) != now:
+                    self._put(switch, following)
+                    changed.append(switch)
+            if changed:
+                self._is_changing = True
+                self._reconciler.after(changed, self._take_a_step)
+                return
+
+    def _awaits_adopted_links(self) -> bool:
+        topology = self._topology
+        self._adopted_links = {
+            port
+            for port in self._adopted_links
+            if self._clock.now() < self._adopted_until
+            and not topology.peers(port)
+            and (topology.is_up(port) or port.switch not in topology.switches)
+        }
+        return bool(self._adopted_links)
+
+    def _goal(self) -> dict[int, FloodPorts]:
+        topology, goal = self._topology, {}
+        in_use = {Port(switch, n) for switch, ports in self._ports.items() for n in ports.links}
+        tree = spanning_ports(topology, self._cost, in_use)
+        for switch, features in topology.switches.items():
+            now = self._ports.get(switch, _CLOSED)
+            links, edges, barred = set(), set(), set()
+            for port in topology.ports(switch):
+                is_proven = port not in self._new_since
+                if port in tree:
+                    if is_proven or port.number in now.links:
+                        links.add(port.number)
+                elif self._leads_to_lost_switch(port):
+                    barred.add(port.number)
+                elif topology.is_edge(port) and (is_proven or port.number in now.edges):
+                    edges.add(port.number)
+            # A port that is down may come up again while the far switch is still lost.
+            known = (Port(switch, number) for number in now.links | now.barred)
+            barred.update(port.number for port in known if self._leads_to_lost_switch(port))
+            uses_group = features.has_groups and len(links | edges) > MOST_PORTS_WITHOUT_GROUP
+            ports = frozenset(links), frozenset(edges), frozenset(edges), frozenset(barred)
+            goal[switch] = FloodPorts(*ports, uses_group)
+        return goal
+
+    def _leads_to_lost_switch(self, port: Port) -> bool:
+        return port in self._led_to and self._led_to[port] not in self._topology.switches
+
+    def _put(self, switch: int, ports: FloodPorts) -> None:
+        entries = flood_entries(switch, ports)
+        kept = {entry.key for entry in entries}
+        self._reconciler.drop(
+            each for each in self._entries.get(switch, ()) if each.key not in kept
+        )
+        self._ports[switch], self._entries[switch] = ports, entries
+        self._reconciler.put(entries)
+
+
+def _closed_down(now: FloodPorts, goal: FloodPorts) -> FloodPorts:
+    return now._replace(
+        links=now.links & goal.links,
+        edges=now.edges & goal.edges,
+        inlets=now.inlets & goal.inlets,
+        barred=goal.barred,
+    )
+
+
+def _opened_outwards(now: FloodPorts, goal: FloodPorts) -> FloodPorts:
+    return goal._replace(inlets=now.inlets)

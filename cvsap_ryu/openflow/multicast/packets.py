@@ -1,0 +1,93 @@
+"""Sorts the multicast packets that switches send up."""
+
+from collections.abc import Callable
+
+from cvsap_ryu.clock import Clock
+from cvsap_ryu.network.addresses import family, is_host_address, is_local_group, is_tree_group
+from cvsap_ryu.network.topology import Host, Topology
+from cvsap_ryu.openflow.budget import Budget
+from cvsap_ryu.openflow.frames import Frame, is_group_mac
+from cvsap_ryu.openflow.ip_packets import IpPacket
+from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
+from cvsap_ryu.openflow.multicast.snooping import Snooping
+from cvsap_ryu.openflow.packet_limits import PacketLimits
+from cvsap_ryu.openflow.relay import Relay
+from cvsap_ryu.openflow.senders import Senders
+from cvsap_ryu.rules import base
+from cvsap_ryu.rules.compiler import stream_match
+from cvsap_ryu.rules.entries import IGMP, PIM, Match, Rank
+
+UNFLOODED_MESSAGES_PER_SECOND, UNFLOODED_BURST = 500, 1500
+"""Handing a frame out takes a message to each switch, and must not slow their discovery."""
+
+
+class MulticastPackets:
+    def __init__(
+        self,
+        clock: Clock,
+        topology: Topology,
+        rules: base.BaseRules,
+        limits: PacketLimits,
+        relay: Relay,
+        senders: Senders,
+        snooping: Snooping,
+        first_packets: FirstPackets,
+        sender_appeared: Callable[[str, str], None],
+    ) -> None:
+        self._clock = clock
+        self._topology = topology
+        self._rules = rules
+        self._limits = limits
+        self._relay = relay
+        self._senders = senders
+        self._snooping = snooping
+        self._first_packets = first_packets
+        self._sender_appeared = sender_appeared
+        self._budget = Budget(UNFLOODED_MESSAGES_PER_SECOND, UNFLOODED_BURST)
+
+    def receive(self, source: Host, frame: Frame, packet: IpPacket) -> None:
+        """For a packet to any group, and for IGMP and MLD to any address."""
+        ip_family, group = family(packet.destination), packet.destination
+        if kind := membership_kind(packet):
+            if self._admit(source, kind):
+                self._snooping.receive(source, frame, packet)
+        elif not is_local_group(group):
+            self._stream(source, frame, group)
+        elif not self._rules.unicast:
+            return  # it is another app's to carry
+        elif packet.protocol == PIM and group == base.PIM_ROUTERS[ip_family]:
+            if self._admit(source, base.PIM_PACKETS[ip_family]):
+                self._snooping.router_spoke(source, frame)
+        elif self._admit(source, base.UNFLOODED[ip_family]):
+            if self._budget.spend(len(self._topology.switches), self._clock.now()):
+                self._relay.flood(frame.data, source.port)
+            else:
+                self._limits.drop("too_many")
+
+    def _admit(self, source: Host, kind: Match) -> bool:
+        if not self._limits.admit(source.port, kind):
+            return False
+        is_edge = self._topology.is_edge(source.port)
+        self._limits.drop("foreign", not is_edge)
+        return is_edge
+
+    def _stream(self, source: Host, frame: Frame, group: str) -> None:
+        automatic = self._rules.automatic_range(group)
+        kind = automatic or base.STRAY_STREAMS[family(group)]
+        gate = stream_match(Rank.GATE, source.port, source.vlan, source.ip, group)
+        if not self._admit(source, kind):
+            self._first_packets.stop_diverting(source.port, gate)
+        elif not (is_host_address(source.ip) and is_tree_group(group)):
+            self._limits.drop("foreign")
+        elif self._senders.sighted(source, group, kind, bool(automatic)) and automatic:
+            # A frame that is not addressed to the group is a tree's own, which has strayed.
+            if is_group_mac(frame.destination):
+                self._first_packets.hold(source.port, gate, frame.data)
+            self._sender_appeared(source.ip, group)
+
+
+def membership_kind(packet: IpPacket) -> Match | None:
+    """The base flow that sends the packet up, if it is IGMP or MLD."""
+    if family(packet.source) == 4:
+        return base.IGMP_PACKETS if packet.protocol == IGMP else None
+    return base.MLD_PACKETS.get(packet.icmpv6_type or 0)

@@ -1,0 +1,291 @@
+"""IGMP, MLD and held packets, in simulated time. Each test runs for IPv4 and for IPv6."""
+
+from functools import partial
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from ryu.lib.packet.packet_utils import checksum
+
+from cvsap_ryu.network.topology import Host, Port
+from cvsap_ryu.openflow import frames
+from cvsap_ryu.openflow.ip_packets import icmpv6_frame, igmp_frame, parse_ip
+from cvsap_ryu.openflow.multicast import first_packets, messages
+from cvsap_ryu.openflow.packet_limits import PACKET_BURST
+from cvsap_ryu.rules.compiler import output, stream_match
+from cvsap_ryu.rules.entries import Flow, Rank
+from tests.support.host_frames import GROUPS, Station, read_query
+from tests.support.packet_rig import damaged, make_rig
+
+SOURCE, SHARED, UPLINK, OTHER = Port(1, 1), Port(2, 1), Port(1, 2), Port(2, 2)
+
+
+class Lan:
+    """A sender whose stream is watched, and the means to put more stations on the switches."""
+
+    def __init__(self, family, vlan=None):
+        self.rig, self.family, self.group = make_rig(), family, GROUPS[family]
+        self.station, self.run = partial(Station, family), self.rig.clock.run
+        self.dropped = self.rig.fabric.limits.dropped
+        self.sender = self.station(1, SOURCE, vlan)
+        self.rig.topology.learn_host(Host(self.sender.ip, 2 << 40 | 1, SOURCE, vlan))
+        self.history = []
+        self.rig.membership.watch(
+            self.sender.ip, self.group, [], 0, lambda: self.history.append(self.listeners())
+        )
+        self.run(1)
+        self.rig.sent.clear()
+
+    def listeners(self):
+        return self.rig.membership.listeners(self.group, self.sender.ip)
+
+    def send(self, station, what, *arguments, **options):
+        frame = getattr(station, what)(*arguments, **options)
+        self.rig.fabric.packet_in(station.port, frame)
+        return frame
+
+    def ports_that_got(self, frame):
+        return sorted(port for port, sent in self.rig.sent if sent == frame)
+
+    def queries(self, port):
+        """The VLAN and group of each query that the port has had since the last call."""
+        found = [read_query(frame) for at, frame in self.rig.sent if at == port]
+        self.rig.sent.clear()
+        return [query[1:] for query in found if query and query[0] == self.family]
+
+    def open_gate(self):
+        match = stream_match(Rank.GATE, SOURCE, None, self.sender.ip, self.group)
+        self.rig.reconciler.put([Flow(1, match, output(UPLINK.number), 7)])
+
+    def forwarded(self):
+        return [frame for port, frame in self.rig.sent if port == UPLINK and b"no." in frame]
+
+
+@pytest.fixture(params=[4, 6])
+def lan(request):
+    return Lan(request.param)
+
+
+def test_a_new_style_leave_acts_at_once(lan):
+    member = lan.station(2, SHARED)
+    lan.send(member, "report", lan.group)
+    assert lan.listeners() == {member.name}
+    lan.send(member, "report", lan.group, kind=3)
+    assert not lan.listeners()
+
+
+def test_a_port_keeps_the_stream_for_a_member_whose_reports_were_suppressed(lan):
+    speaker, quiet = lan.station(2, SHARED), lan.station(3, SHARED)
+    lan.send(speaker, "old_report", lan.group)
+    lan.send(speaker, "old_leave", lan.group)
+    lan.run(0.5)
+    assert lan.queries(SHARED).count((None, lan.group)) == 2
+    lan.send(quiet, "old_report", lan.group)
+    lan.run(1)
+    assert all(lan.history)
+    assert lan.listeners() == {quiet.name}
+
+
+def test_an_unanswered_leave_ends_the_old_members_of_that_port_only(lan):
+    gone, leaver = lan.station(2, SHARED), lan.station(3, SHARED)
+    elsewhere, modern = lan.station(4, OTHER), lan.station(5, SHARED)
+    for member in (gone, leaver, elsewhere):
+        lan.send(member, "old_report", lan.group)
+    lan.send(modern, "report", lan.group)
+    lan.send(leaver, "old_leave", lan.group)
+    lan.run(1.1)
+    assert lan.listeners() == {elsewhere.name, modern.name}
+    assert (None, lan.group) not in lan.queries(OTHER)
+
+
+def test_a_leave_does_not_end_a_version_1_member():
+    lan = Lan(4)
+    ancient, leaver = lan.station(2, SHARED), lan.station(3, SHARED)
+    lan.send(ancient, "old_report", lan.group, version=1)
+    lan.send(leaver, "old_leave", lan.group)
+    lan.run(2)
+    assert lan.listeners() == {ancient.name}
+
+
+def test_a_silent_member_times_out(lan):
+    lan.send(lan.station(2, SHARED), "report", lan.group)
+    lan.run(63)
+    assert lan.listeners()
+    assert lan.queries(OTHER) == [(None, "")] * 3
+    lan.run(21)
+    assert not lan.listeners()
+
+
+def test_a_sender_is_not_its_own_listener(lan):
+    lan.send(lan.sender, "report", lan.group)
+    assert not lan.listeners()
+
+
+def test_a_report_without_an_address_counts_for_a_host_on_its_port(lan):
+    host = lan.station(2, SHARED)
+    lan.rig.topology.learn_host(Host(host.ip, 2, SHARED))
+    for port in (OTHER, SHARED):
+        lan.send(lan.station(0, port), "old_report", lan.group)
+    assert (lan.listeners(), lan.dropped["foreign"]) == ({host.ip}, 1)
+
+
+@pytest.mark.parametrize("family", [4, 6])
+def test_members_and_queries_keep_to_their_vlans(family):
+    lan = Lan(family, vlan=100)
+    red, blue = lan.station(2, SHARED, 100), lan.station(2 if family == 6 else 3, SHARED, 200)
+    for member in (red, blue, lan.station(4, OTHER)):
+        lan.send(member, "report", lan.group)
+    assert lan.listeners() == {red.name}
+    lan.run(1)
+    lan.rig.sent.clear()
+    lan.run(20)
+    assert sorted(lan.queries(SHARED), key=str) == [(100, ""), (200, ""), (None, "")]
+
+
+def test_another_querier_is_heard_by_all_and_alone_hears_the_reports(lan):
+    querier, member = lan.station(9, UPLINK), lan.station(2, SHARED)
+    for group in (None, lan.group):
+        assert len(lan.ports_that_got(lan.send(querier, "old_query", group))) == 5
+    for what in ("old_report", "report", "old_leave"):
+        assert lan.ports_that_got(lan.send(member, what, lan.group)) == [UPLINK]
+    assert querier.name not in lan.listeners()
+
+
+def test_our_querier_yields_to_another_and_takes_over_before_members_time_out(lan):
+    lan.send(lan.station(9, UPLINK), "old_query")
+    lan.send(lan.station(2, SHARED), "old_report", lan.group)
+    lan.run(250)
+    assert not lan.queries(OTHER)
+    lan.run(40)
+    assert lan.queries(OTHER)
+    assert lan.listeners()
+
+
+def test_a_pim_router_gets_reports_and_streams_until_it_falls_silent(lan):
+    router, upstream = lan.station(9, UPLINK), lan.station(8, SOURCE)
+    assert len(lan.ports_that_got(lan.send(router, "pim_hello"))) == 5
+    lan.send(upstream, "pim_hello")
+    assert lan.history[-1] == {router.name}
+    report = lan.send(lan.station(2, SHARED), "report", lan.group)
+    assert lan.ports_that_got(report) == [SOURCE, UPLINK]
+    lan.run(300)
+    assert not lan.history[-1]
+    assert not lan.ports_that_got(lan.send(lan.station(3, SHARED), "report", lan.group))
+
+
+def test_held_packets_follow_the_gate_in_order_and_before_it_is_uncovered(lan):
+    sent = [lan.send(lan.sender, "datagram", lan.group, b"no.%d" % n) for n in range(100)]
+    lan.run(1)
+    wire = lan.rig.fabric.switches.connections[1]
+    (divert,) = wire.messages
+    assert (divert.priority, lan.forwarded()) == (Rank.HELD_STREAM, [])
+    lan.open_gate()
+    lan.run(0.006)
+    sent.append(lan.send(lan.sender, "datagram", lan.group, b"no. 100"))
+    assert lan.rig.clock.wait_until(lambda: len(wire.messages) == 2, 1)
+    assert lan.forwarded() == sent
+    assert wire.messages[1].match.items() == divert.match.items()
+    sent.append(lan.send(lan.sender, "datagram", lan.group, b"no. 101, which was on its way"))
+    assert lan.forwarded() == sent
+    assert not any(lan.dropped.values())
+
+
+def test_packets_that_no_tree_takes_are_dropped_and_counted(lan):
+    for _ in range(10):
+        lan.send(lan.sender, "datagram", lan.group, b"no. 0")
+    lan.run(first_packets.HOLD_SECONDS + 1)
+    lan.open_gate()
+    lan.run(1)
+    assert (lan.forwarded(), lan.dropped["not_held"]) == ([], 10)
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "held", "cause"),
+    [
+        ("MOST_FRAMES_OF_A_STREAM", 10, 10, "not_held"),
+        ("MOST_BYTES", 1000, 5, "not_held"),
+        ("MOST_BYTES", 1 << 20, PACKET_BURST, "too_many"),
+    ],
+)
+def test_only_so_much_is_held(lan, monkeypatch, limit, value, held, cause):
+    monkeypatch.setattr(first_packets, limit, value)
+    frame = lan.sender.datagram(lan.group, b"no.").ljust(200, b"\0")
+    for _ in range(held + 7):
+        lan.rig.fabric.packet_in(SOURCE, frame)
+    diversions = [m for m in lan.rig.fabric.switches.connections[1].messages if m.priority > 1000]
+    assert [message.command for message in diversions] == [0, 4]  # added, then removed
+    lan.open_gate()
+    lan.run(1)
+    assert (len(lan.forwarded()), lan.dropped[cause]) == (held, 7)
+
+
+def test_every_cut_of_a_report_is_dropped_and_counted(lan):
+    report = lan.station(2, SHARED).report(lan.group, 1, [lan.sender.ip] * 5)
+    for length in range(len(report)):
+        lan.rig.fabric.packet_in(SHARED, report[:length])
+    lan.rig.fabric.packet_in(SHARED, report[:-1] + b"\x7f")
+    assert (lan.listeners(), lan.dropped["damaged"]) == (set(), len(report) + 1)
+    lan.rig.fabric.packet_in(SHARED, report)
+    assert lan.listeners()
+
+
+def test_foreign_frames_are_dropped_and_counted(lan):
+    report = lan.station(2, SHARED).report(lan.group)
+    lan.rig.fabric.packet_in(SHARED, report[:12] + b"\x88\x47" + report[14:])
+    lan.rig.fabric.packet_in(SHARED, report[:6] + b"\x01" + report[7:])
+    assert (lan.listeners(), lan.dropped["foreign"], lan.rig.sent) == (set(), 2, [])
+
+
+def test_an_ipv6_host_is_placed_only_when_sought_and_by_a_packet_that_was_not_routed():
+    lan = Lan(6)
+    host, hosts = lan.station(2, SHARED), lan.rig.topology.hosts
+    lan.send(host, "advertisement")
+    lan.rig.fabric.find_host(host.ip, lambda ip: True)
+    lan.send(host, "advertisement", hop_limit=254)
+    assert host.ip not in hosts
+    lan.send(host, "advertisement")
+    assert hosts[host.ip].port == SHARED
+
+
+def samples(family):
+    station, group = Station(family, 2, SHARED), GROUPS[family]
+    yield from (station.report(group, 1, [station.ip]), station.old_report(group))
+    yield from (station.old_leave(group), station.old_query(), station.pim_hello())
+    yield from (station.datagram(group), Station(family, 2, SHARED, 5).report(group))
+
+
+def with_right_checksum(payload, family):
+    """So that the damage gets past the checksum, to the parser."""
+    payload = payload[:2].ljust(2, b"\0") + bytes(2) + payload[4:]
+    if family == 4:
+        frame = igmp_frame(0x01005E000016, "224.0.0.22", payload)
+    else:
+        frame = icmpv6_frame(0x333300000016, "ff02::16", payload, for_routers=True)
+    return frame[:6] + b"\x02" + frame[7:]
+
+
+SAMPLES = [*samples(4), *samples(6), Station(6, 2, SHARED).advertisement()]
+PAYLOADS = [parse_ip(frames.parse_frame(frame)).payload for frame in SAMPLES]
+any_frame = damaged(SAMPLES) | st.builds(
+    with_right_checksum, damaged(PAYLOADS), st.sampled_from([4, 6])
+)
+
+
+@settings(max_examples=80)
+@given(st.lists(any_frame, max_size=8))
+def test_no_frame_stops_the_controller_or_disturbs_a_member_elsewhere(frames_in):
+    lan = Lan(6)
+    member = lan.station(77, OTHER)
+    lan.send(member, "old_report", lan.group)
+    for frame in frames_in:
+        lan.rig.fabric.packet_in(SHARED, frame)
+    lan.run(1.1)
+    assert member.name in lan.listeners()
+
+
+@pytest.mark.parametrize(("code", "interval"), [(60, 60), (0x80, 128), (0x92, 288)])
+def test_a_query_tells_how_long_its_sender_remembers(code, interval):
+    query = bytes([0x11, 100, 0, 0, 0, 0, 0, 0, 3, code, 0, 0])
+    packet = parse_ip(frames.parse_frame(with_right_checksum(query, 4)))
+    assert not checksum(packet.payload)
+    assert messages.parse_message(packet) == messages.Query(True, 3 * interval + 10)
