@@ -43,7 +43,7 @@ class Settings:
         lines = ["token: set, and the API asks every client for it"]
         if self.token is None:
             lines = ["token: none, so the API serves only clients on this machine"]
-            if "CVSAP_TOKEN" in os.environ:
+            if os.environ.get("CVSAP_TOKEN"):
                 lines[0] += f" (CVSAP_TOKEN is for clients; ours is {environment_name('token')})"
         if self.network_file is None:
             lines.append("network file: none, so each link costs 1 and has its ports' speed")

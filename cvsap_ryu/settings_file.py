@@ -87,6 +87,8 @@ def _check(where: str, name: str, values: list[str], known: Collection[str]) -> 
         raise InputError(f"{where}: an indented line follows, and would become part of the value")
     if name in _GUARDS and not values[-1].strip():
         raise InputError(f"{where}: the value is empty; give one, or remove the setting")
+    if name in _GUARDS and re.search(r"^#\s|\s#", values[-1]):
+        raise InputError(f"{where}: a comment would become part of the value; give it its own line")
     if name in _GUARDS and len(set(values)) > 1:
         raise InputError(f"{where}: it is given twice, with different values")
 

@@ -50,6 +50,7 @@ def test_a_bad_setting_is_named(read, line):
         ("[cvsap]\ntoken = a\n[cvsap_ryu]\nworkers = 2", "workers has no effect"),
         ("[DEFAULT]\nNetwork-File = a.yaml\nverbose = 1", "network_file has no effect"),
         ("[api]\nport = 1\ntoken = secret", "token has no effect"),
+        ("[cvsap]\ntoken = secret  # new", "token: a comment"),
         ("[cvsap]\ntoken =", "token: the value is empty"),
         ("[cvsap]\nnetwork_file = ''", "network_file: the value is empty"),
         ("[cvsap]\nstate_dir = here\n  token = secret", "state_dir: an indented line"),

@@ -47,7 +47,8 @@ Sites = Annotated[
     list[str] | None,
     role_flag(
         "Only these may copy or merge. Like --terminal, or 'none'. Each may have its own terms, "
-        "as Oslo:5:2 or Oslo,cost=5,capacity=2.",
+        "as Oslo:5:2 or Oslo,cost=5,capacity=2. Default: the network file's, or else every node "
+        "of a map and every switch.",
         "NODE",
         "--site",
         "--sites",

@@ -21,7 +21,7 @@ from cvsap_ryu.network.names import SwitchNames
 PROBE_PACKETS = 100
 LOG_LINES = 30
 
-_HOST_NAME = re.compile(r"(?<![^\s=,])h\d+(?![^\s,])")
+_HOST_NAME = re.compile(r"(?<![^\s=,])h\d+(?![^\s,:])")
 
 
 class Prompt(CLI):  # type: ignore[misc]

@@ -135,8 +135,8 @@ def _by_known_header(delimiter: str, rows: list[_Row], figures: Collection[str])
         if delimiter == " " and cells[0] in "#%":
             cells = cells[1:]
         ends = headers.by_usual_names(cells, figures)
-        # A title has fewer cells than the header, and a link has not.
-        if ends is None and widest_above < 2:
+        # Further down, two such names alone may be a link, as `start,end`.
+        if ends is None and (widest_above < 2 or len(cells) > 2):
             ends = headers.by_paired_names(cells)
         body = [row.cells for row in rows[index + 1 :]]
         if ends and not headers.names_nodes(cells, ends, body):

@@ -143,5 +143,5 @@ class Figures:
 
 
 def _value(link: Record, name: str, largest: float) -> float | None:
-    number = units.in_own_unit(name, link.fields[name])
+    number = units.in_own_unit(name, str(link.fields[name]))
     return number if number is not None and 0 <= number <= largest else None

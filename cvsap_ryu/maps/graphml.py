@@ -8,7 +8,7 @@ from cvsap_ryu.errors import InputError
 from cvsap_ryu.maps.records import Record, Records
 from cvsap_ryu.textfile import refuse_past
 
-MAX_ELEMENTS = 1_000_000
+MAX_ELEMENTS = 750_000
 MAX_VALUES = 3_000_000
 _DEEPEST = 100
 _LONGEST_TEXT = 10_000

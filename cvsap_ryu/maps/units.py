@@ -1,7 +1,8 @@
 """The fields that hold a link's figures, and the units that their names and values may have."""
 
 import re
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 from cvsap_ryu.maps.records import as_number
 
@@ -56,9 +57,10 @@ def split_unit(text: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (text, "")
 
 
-def in_own_unit(name: str, value: Any) -> float | None:
+@lru_cache(maxsize=4096)
+def in_own_unit(name: str, value: str) -> float | None:
     """The value as a bare number of this field: `10G` is 10,000 under `bandwidth`."""
-    digits, written = split_unit(str(value))
+    digits, written = split_unit(value)
     number = as_number(digits)
     if number is None or not written:
         return number

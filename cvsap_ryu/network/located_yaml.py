@@ -51,7 +51,9 @@ class LocatedYaml:
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             line = min(line, text.rstrip().count("\n") + 1)
-            raise InputError(f"{source}: line {line}: {error.problem}") from None
+            has_tab = text.split("\n", line)[line - 1].lstrip(" ").startswith("\t")
+            hint = "; indent with spaces, not tabs" if has_tab else ""
+            raise InputError(f"{source}: line {line}: {error.problem}{hint}") from None
         except yaml.YAMLError as error:
             raise InputError(f"{source}: {str(error).splitlines()[0]}") from None
 

@@ -30,6 +30,7 @@ def load(tmp_path):
         "Local Device,Local Port,Remote Device,Remote Port\nx,1,y,2\ny,3,z,1",
         "# FromNodeId\tToNodeId\nx\ty\ny\tz",
         "# source target\nx y\ny z",
+        "Ends,,Notes\nSite A,Site B,owner\nx,y,me\ny,z,me",
         "Von,Nach\nx,y\ny,z",
         "Nr,Origem,Destino\n1,x,y\n2,y,z",
         "x y {}\ny z {}",

@@ -71,7 +71,7 @@ def test_a_file_reads_the_same_however_it_was_saved(path, data):
         ("sites: []\nsites: []", "line 2: sites is given twice"),
         ("sites:\n- {switch: s1}", r"line 2: sites\[0\].switch"),
         ("links: [\n{from: 1", "line 2"),
-        ("defaults:\n\tlink_cost: 1", "line 2"),
+        ("defaults:\n\tlink_cost: 1", "line 2.*not tabs"),
         ("- 1", "line 1: expected fields"),
         ("a: &a [*a]", "nested too deeply"),
         pytest.param("[" * 100_000, "nest(ed too deeply|ing depth)", id="brackets"),

@@ -27,7 +27,7 @@ class RequestFlags:
     hosts: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[ROOT] [TERMINALS]...",
+            metavar="ROOT TERMINAL",
             help="Short for --root and --terminal. A host is an address, or a switch that has one.",
             show_default=False,
         ),
@@ -53,7 +53,7 @@ class RequestFlags:
     ] = None
     max_delay_ms: flags.MaxDelay = None
     avoid: Annotated[
-        list[str] | None, flags.role_flag("Stay off these switches. Like --terminal.", "SWITCH")
+        list[str] | None, flags.role_flag("Stay off these. Repeat it, or use commas.", "SWITCH")
     ] = None
     avoid_link: Annotated[
         list[str] | None,

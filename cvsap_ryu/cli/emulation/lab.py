@@ -25,7 +25,7 @@ def lab(
     topology: Annotated[str, typer.Argument(help=TOPOLOGY_HELP)],
     network_file: Annotated[
         str | None,
-        typer.Option(help="Costs, capacities and sites, instead of the map's. Edits take effect."),
+        typer.Option(help="Names, costs, capacities and sites, not the map's. Edits take effect."),
     ] = None,
     cost_field: CostField = None,
     port: Annotated[

@@ -13,18 +13,18 @@ from cvsap_ryu.problem import MODES
 def generate(
     family: Annotated[str, typer.Argument(help="grid or isp.")],
     size: Annotated[
-        int, typer.Argument(help="A grid's side (12, 16, 20), or an ISP's nodes (1600, 3200).")
+        int, typer.Argument(help="A grid's side, such as 20, or an ISP's nodes, such as 1600.")
     ],
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed, the same instance.")] = 0,
     mode: Annotated[str, typer.Option(help=f"One of {', '.join(MODES)}.")] = "aggregation",
     link_capacity: Annotated[
-        int | None, typer.Option(min=0, help="Of a grid's links; 3 in the paper.")
+        int | None, typer.Option(min=0, help="Of a grid's links. Default: 3.")
     ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A new file, instead of standard output.")
     ] = None,
 ) -> None:
-    """Write a random instance with the parameters of the paper's evaluation."""
+    """Write a random instance with the parameters of Rost and Schmid's evaluation."""
     from cvsap_ryu.problem.generators import grid_instance, isp_instance
 
     if family == "grid":

@@ -25,7 +25,7 @@ _FIRST_INVENTED_PORT = 2**33
 
 
 class SwitchedNetwork:
-    """Without a lab's layout, the links are the file's entries, and the hosts are its agents."""
+    """Without a lab's layout, the links are the file's entries, and the hosts those it places."""
 
     def __init__(self, network: NetworkFile, layout: "Layout | None") -> None:
         self._network, self._topology = network, Topology()
@@ -112,11 +112,11 @@ class SwitchedNetwork:
                 "the file lists no links; give a map or a lab's topology, "
                 "and this file as --network-file"
             )
-        for site in self._network.sites or ():
-            if site.host and site.switch in self._topology.switches:
-                self._topology.learn_host(
-                    Host(site.host, 0, self._plug(site.switch, next(invented)))
-                )
+        placed = {site.host: site.switch for site in self._network.sites or () if site.host}
+        placed |= {ip: port.switch for ip, (port, _) in self._network.pins.items()}
+        for ip, switch in placed.items():
+            if switch in self._topology.switches:
+                self._topology.learn_host(Host(ip, 0, self._plug(switch, next(invented))))
 
     def _name_switches(self, given: dict[int, str | None]) -> dict[int, str]:
         names = {
