@@ -28,11 +28,9 @@ from benchmarks.agent_rig import (
     port_of,
     unpack_first_release,
 )
-from cvsap_ryu.agent.udp import Batch, enlarge_buffer, listen, overruns
+from cvsap_ryu.agent.udp import Batch, buffer_room, enlarge_buffer, listen, overruns
 from cvsap_ryu.agent.vectors import wire
 
-# An upper bound on what the kernel charges a socket's buffer for one datagram.
-BUFFER_BYTES_PER_PACKET = 4096
 PIDFD_GETFD = 438
 VECTOR_CASES = [
     # children, values in a vector, terminals below each child
@@ -161,8 +159,7 @@ def race(agents, rivals, function, children, below, traffic, turns):
             field[name] = Contender(agent.process, task.port)
             stack.enter_context(field[name].socket)
         field |= rivals
-        room = sink.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // BUFFER_BYTES_PER_PACKET
-        size, merged = min(room, 2048), 0
+        size, merged = min(buffer_room(), 2048), 0
         for turn in range(1 + turns):
             burst = list(itertools.islice(traffic, size))
             for contender in field.values():

@@ -14,6 +14,9 @@ __all__ = ["MAX_PAYLOAD", "Function", "Packet", "WindowedFunction"]
 MAX_PAYLOAD = 1472
 """The most that a UDP datagram holds under an MTU of 1,500."""
 
+SendTrain = Callable[[memoryview, int], bool]
+"""Sends, at once or not at all, datagrams of one size that lie end to end."""
+
 # A plug-in that calls sys.exit() must not end the other tasks either.
 PLUG_IN_FAULTS = (Exception, SystemExit)
 
@@ -50,8 +53,8 @@ class Function(ABC):
     def flush(self, now: float) -> None:
         """Send what is due. When the task ends, `now` is infinite."""
 
-    def _receive_batch(self, batch: Batch, now: float) -> None:
-        """The built-in functions read the batch in place."""
+    def _receive_batch(self, batch: Batch, now: float, send_train: SendTrain) -> None:
+        """The built-in functions read and send in place, with no copy in Python."""
         self.receive(batch.packets(), now)
 
     def _record_fault(self) -> None:

@@ -4,6 +4,7 @@ import math
 import socket
 import struct
 from collections import Counter, deque
+from collections.abc import Sequence
 from itertools import groupby, islice
 
 from cvsap_ryu.agent.function import MAX_PAYLOAD
@@ -48,6 +49,11 @@ class Outbox:
         else:
             self._backlog.append(bytes(data))
 
+    def send_train(self, datagrams: memoryview, size: int) -> bool:
+        """Skip the backlog, if there is none and no pace to keep."""
+        is_free = not (self._backlog or self._interval)
+        return is_free and self._send_train([datagrams], size, len(datagrams) // size)
+
     def deadline(self) -> float:
         return self._resumes if self._backlog else math.inf
 
@@ -66,7 +72,7 @@ class Outbox:
         done = 0
         for size, alike in groupby(burst, len):
             run = list(alike)
-            sent = len(run) if self._send_train(run, size) else self._send_singly(run)
+            sent = len(run) if self._send_train(run, size, len(run)) else self._send_singly(run)
             done += sent
             if sent < len(run):
                 break
@@ -74,9 +80,9 @@ class Outbox:
             self._backlog.popleft()
         return done
 
-    def _send_train(self, burst: list[bytes], size: int) -> bool:
+    def _send_train(self, burst: Sequence[bytes | memoryview], size: int, count: int) -> bool:
         """Send datagrams of one size in a single call; the kernel cuts them apart again."""
-        is_train = 0 < size <= MAX_PAYLOAD and len(burst) >= _SHORTEST_TRAIN
+        is_train = 0 < size <= MAX_PAYLOAD and count >= _SHORTEST_TRAIN
         if not (is_train and self._sends_trains):
             return False
         segment = (socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", size))
@@ -86,7 +92,7 @@ class Outbox:
             # Before Linux 6.11, an interface without checksum offload refuses trains.
             self._sends_trains = isinstance(error, BlockingIOError)
             return False
-        self.counters["sent"] += len(burst)
+        self.counters["sent"] += count
         return True
 
     def _send_singly(self, burst: list[bytes]) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from cvsap_ryu.agent.compiled import Compiled, new_statsd
-from cvsap_ryu.agent.function import WindowedFunction
+from cvsap_ryu.agent.function import SendTrain, WindowedFunction
 from cvsap_ryu.agent.protocol import Task
 from cvsap_ryu.agent.udp import HEADERS, LARGEST_DATAGRAM, Batch, Route
 
@@ -20,9 +20,7 @@ class Statsd(WindowedFunction):
     def __init__(self, task: Task, send: Callable[[bytes], None]) -> None:
         super().__init__(task, send)
         self._route = Route(task.root, task.root_port)
-        self._lines = Compiled(
-            new_statsd(MAX_SERIES, MAX_SERIES_BYTES), self._send_all, self.counters
-        )
+        self._lines = Compiled(new_statsd(MAX_SERIES, MAX_SERIES_BYTES), send, self.counters)
 
     def add(self, data: bytes, source: int) -> None:
         self._lines.receive(data, source, 0)
@@ -34,11 +32,7 @@ class Statsd(WindowedFunction):
         super()._open_window(now)
         self._lines.payload = min(self._route.payload(now), CAUTIOUS_PAYLOAD)
 
-    def _receive_batch(self, batch: Batch, now: float) -> None:
+    def _receive_batch(self, batch: Batch, now: float, send_train: SendTrain) -> None:
         if self._window_ends is None:
             self._open_window(now)
-        self._lines.receive_batch(batch, now)
-
-    def _send_all(self, datagrams: list[bytes]) -> None:
-        for data in datagrams:
-            self.send(data)
+        self._lines.receive_batch(batch, now, send_train)

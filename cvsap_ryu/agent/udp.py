@@ -25,6 +25,7 @@ BATCHES_IN_BUFFER = 2 * RECEIVE_BUFFER // 512 // BATCH
 
 _SO_RCVBUFFORCE, _SO_MEMINFO, _IP_MTU = 33, 55, 14
 _DROPS_IN_MEMINFO = struct.Struct("32xI")
+_BUFFER_BYTES_PER_DATAGRAM = 4096
 _ROUTE_FRESH_SECONDS = 1.0
 # Room for any datagram. A power of two would put them all in the same cache sets.
 _STRIDE = 65536 + 1088
@@ -51,6 +52,13 @@ def enlarge_buffer(sock: socket.socket) -> None:
         sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, RECEIVE_BUFFER)
     except PermissionError:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
+
+
+def buffer_room() -> int:
+    """How many full datagrams a socket from `listen` holds, with plenty to spare."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        enlarge_buffer(probe)
+        return probe.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // _BUFFER_BYTES_PER_DATAGRAM
 
 
 def overruns(sock: socket.socket) -> int:

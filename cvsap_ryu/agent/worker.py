@@ -52,7 +52,8 @@ class Worker:
         """Serve one batch of input. True if more may be queued."""
         if count := self._batch.read(self.socket):
             self._received += count
-            self._run(lambda: self._function._receive_batch(self._batch, now), now)
+            send_train = self._outbox.send_train
+            self._run(lambda: self._function._receive_batch(self._batch, now, send_train), now)
         self.tick(now)
         return count == BATCH
 

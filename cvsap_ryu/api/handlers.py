@@ -33,7 +33,7 @@ class Handlers:
     ) -> None:
         self._controller = controller
         self._inventory, self._clock = controller.inventory, controller.clock
-        self._views = RequestViews(controller.counters, self._inventory.topology)
+        self._views = RequestViews(controller.counters, controller.agents, self._inventory.topology)
         self._solver_ready = solver_ready
         self._network_file_error = network_file_error
         self._outages = Outages(self._inventory.topology)

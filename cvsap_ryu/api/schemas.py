@@ -113,6 +113,15 @@ class Packets(TypedDict):
     delivered: dict[str, int]
 
 
+class AgentCounts(TypedDict):
+    received: int
+    sent: int
+    dropped: int
+    passed_on: int
+    timed_out: int
+    counters: dict[str, int]
+
+
 class StatusFields(TypedDict):
     id: str
     state: State
@@ -123,6 +132,7 @@ class StatusFields(TypedDict):
     automatic: bool
     repairs: int
     packets: Packets
+    agents: dict[str, AgentCounts | None]
     flowing: bool | None
     unmetered_switches: list[str]
 

@@ -6,10 +6,12 @@ from weakref import WeakKeyDictionary
 
 from pydantic_core import to_json
 
+from cvsap_ryu.agent.protocol import DROP_CAUSES
 from cvsap_ryu.api import schemas
 from cvsap_ryu.api.network_view import link_ends
 from cvsap_ryu.control.planning.bottleneck import abridged
 from cvsap_ryu.control.planning.plans import Plan
+from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.counters import Counters
 from cvsap_ryu.control.rollout.deployment import Deployment
 from cvsap_ryu.control.state.request import Request
@@ -24,7 +26,8 @@ MOST_TERMINALS_NAMED = 20
 class RequestViews:
     """A tree's JSON is made once, since a list may hold thousands and is asked for often."""
 
-    def __init__(self, counters: Counters, topology: Topology) -> None:
+    def __init__(self, counters: Counters, agents: Agents, topology: Topology) -> None:
+        self._agents = agents
         self._topology = topology
         self._counters = counters
         self._trees: WeakKeyDictionary[Deployment, bytes] = WeakKeyDictionary()
@@ -55,6 +58,7 @@ class RequestViews:
             "automatic": request.record.automatic,
             "repairs": request.record.repairs,
             "packets": {"entered": reading.entered, "delivered": dict(reading.delivered)},
+            "agents": agent_views(self._agents, deployment),
             "flowing": self._counters.flowing(deployment),
             "unmetered_switches": self._unmetered(deployment) if request.spec.meter else [],
         }
@@ -71,6 +75,27 @@ class RequestViews:
         if deployment not in self._trees:
             self._trees[deployment] = to_json(_tree_fields(deployment, protect, self._network))
         return self._trees[deployment]
+
+
+def agent_views(
+    agents: Agents, deployment: Deployment | None
+) -> dict[str, schemas.AgentCounts | None]:
+    tasks = deployment.tasks if deployment else {}
+    return {ip: _agent_counts(agents.counters(ip, task)) for ip, task in tasks.items()}
+
+
+def _agent_counts(reported: dict[str, int] | None) -> schemas.AgentCounts | None:
+    if reported is None:
+        return None
+    counts = Counter(reported)
+    return {
+        "received": counts["received"],
+        "sent": counts["sent"],
+        "dropped": sum(counts[cause] for cause in DROP_CAUSES),
+        "passed_on": counts["passed_on"],
+        "timed_out": counts["timed_out"],
+        "counters": reported,
+    }
 
 
 def plan_view(plan: Plan, protect: bool, network: NetworkFile) -> schemas.PlanFields:

@@ -30,6 +30,7 @@ class Request(TypedDict):
     entries: dict[str, int]
     repairs: int
     packets: dict[str, Any]
+    agents: dict[str, dict[str, Any] | None]
     flowing: bool | None
     unmetered_switches: list[str]
     switch_names: dict[str, str]

@@ -1,6 +1,6 @@
 """What the controller asks of the switches besides rules."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Protocol
 
 from cvsap_ryu.rules.entries import Flow, Match
@@ -14,6 +14,9 @@ class Fabric(Protocol):
 
     def query_members(self) -> None:
         """Keep asking hosts for their groups, starting now."""
+
+    def serve_collectors(self, collectors: Collection[tuple[str, int]]) -> None:
+        """Let fragments reach these roots and their ports answer, even when unicast is off."""
 
     def send_to_agent(self, ip: str, datagram: bytes) -> None: ...
 

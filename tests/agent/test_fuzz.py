@@ -106,7 +106,7 @@ def test_agent_and_collector_refuse_the_same_vector_packets(seed, monkeypatch):
     monkeypatch.setattr(rounds, "MAX_OPEN_CHUNKS", 30)
     chance, sent = random.Random(seed), []
     agent = VectorFunction(make_task("max", 3, terminals=9, height=2), sent.append)
-    poll = polls.write_poll(polls.Poll(0, 0, 30, 1, 2, 3, [(4, 5)]))
+    poll = polls.write_poll(polls.Poll(0, 0, 9, 30, 1, 2, 3, [(4, 1), (2**64 - 1, 1)]))
     for case in range(CASES):
         number = case // 8 if chance.random() < 0.9 else chance.choice([2**64 - 1, 3 * case])
         packet = wire.terminal_packets(number, [1] * (129 + number % 2))[-1]
@@ -152,7 +152,7 @@ def test_a_batch_is_read_in_place_as_its_datagrams_are_one_by_one(seed, root, te
     root.setblocking(False)
     assert batch.read(root) == 101
     in_place, singly = (statsd.Statsd(make_task("statsd"), out.append) for out in outputs)
-    in_place._receive_batch(batch, 0)
+    in_place._receive_batch(batch, 0, lambda train, size: False)
     singly.receive(batch.packets(), 0)
     in_place.emit()
     singly.emit()

@@ -152,6 +152,28 @@ def test_waiting_for_a_straggler_sends_the_root_nothing_twice():
     world.run()
     world.assert_exact([1])
     assert world.root.counters == {"received": 1}
+    assert not any(agent.counters["repeated"] for agent in world.agents)
+
+
+def test_a_chunk_that_is_lost_on_the_way_to_its_agent_is_still_merged_there():
+    world = World()
+    world.send([1], terminals=range(4))
+    world.loss = 1
+    world.send([1], terminals=[4])
+    world.loss = 0
+    world.run(0.1)
+    world.assert_exact([1])
+    assert world.root.counters == {"received": 1}
+
+
+def test_no_sender_takes_more_than_its_share_of_an_agents_buffer(monkeypatch):
+    monkeypatch.setattr("cvsap_ryu.agent.vectors.rounds.buffer_room", lambda: 100)
+    world = World()
+    world.send(range(200))
+    world.run()
+    world.send(range(200, 400), terminals=[0])
+    world.run(0.4)
+    assert len(world.senders[0]._under_way) == 100 // TERMINALS
 
 
 def test_plain_and_reliable_senders_share_a_round():

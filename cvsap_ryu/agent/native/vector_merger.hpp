@@ -17,6 +17,7 @@ struct Site {
     double window;
     uint32_t operation, children, terminals, total_terminals, height;
     uint32_t root_address, own_address, most_chunks, most_bytes;
+    uint32_t share;  // of the socket's buffer, in chunks for each terminal
 };
 
 class Merger final : public Function {
@@ -67,9 +68,10 @@ private:
         uint32_t children, waited;
         Deadlines::iterator due;
     };
+    using Key = std::pair<uint64_t, uint32_t>;  // the round and the chunk
     struct Hash {
-        size_t operator()(const Header& h) const noexcept {
-            return size_t(h.round * 0x9E3779B97F4A7C15u + h.chunk);
+        size_t operator()(const Key& key) const noexcept {
+            return size_t(key.first * 0x9E3779B97F4A7C15u + key.second);
         }
     };
     static constexpr size_t most_spare_bytes = 8 << 20, most_spares = 1024;
@@ -81,6 +83,17 @@ private:
         if (load<uint16_t>(&held[poll_port_at]) == 0) {
             store(&held[poll_address_at], source.address);
             store(&held[poll_port_at], source.port);
+        }
+        store(&held[poll_window_at],
+              uint16_t(std::min<uint32_t>(load<uint16_t>(&held[poll_window_at]), site_.share)));
+        const auto id = load<uint32_t>(&held[poll_id_at]);
+        const uint32_t terminal = id == no_id ? load<uint32_t>(&held[poll_address_at]) : id;
+        // What only waits here for other terminals need not be repeated.
+        for (size_t at = poll_bytes; at + asked_bytes <= held.size(); at += asked_bytes) {
+            const auto index = load<uint16_t>(&held[at + 8]);
+            const auto found = open_.find({load<uint64_t>(&held[at]), index});
+            if (found != open_.end() && found->second->parts.holds(terminal))
+                store(&held[at + 8], uint16_t(index | in_an_agent));
         }
     }
 
@@ -110,12 +123,13 @@ private:
         }
     }
 
-    // Null if the chunk has left.
+    // Null if the chunk has left, or is open with another length.
     Chunk* find_or_open(double now) {
-        if (const auto found = open_.find(packet_.header); found != open_.end())
-            return found->second.get();
+        const Key key{packet_.header.round, packet_.header.chunk};
+        if (const auto found = open_.find(key); found != open_.end())
+            return found->second->header.length == packet_.header.length ? found->second.get() : nullptr;
         if (!opened_.claim(packet_.header)) return nullptr;
-        auto& chunk = open_[packet_.header];
+        auto& chunk = open_[key];
         if (spares_.empty()) {
             chunk = std::make_unique<Chunk>();
         } else {
@@ -149,7 +163,7 @@ private:
         output.seal();
 
         due_.erase(chunk.due);
-        auto spare = std::move(open_.extract(chunk.header).mapped());
+        auto spare = std::move(open_.extract({chunk.header.round, chunk.header.chunk}).mapped());
         const size_t bytes = spare->parts.bytes();
         held_bytes_ -= bytes;
         if (spare_bytes_ + bytes <= most_spare_bytes && spares_.size() < most_spares) {
@@ -161,7 +175,7 @@ private:
 
     const Site site_;
     Packet packet_;
-    std::unordered_map<Header, std::unique_ptr<Chunk>, Hash> open_;
+    std::unordered_map<Key, std::unique_ptr<Chunk>, Hash> open_;
     Deadlines due_;
     Claims opened_;
     std::vector<std::unique_ptr<Chunk>> spares_;  // so that the usual chunk allocates no buffer

@@ -57,6 +57,10 @@ public:
         return true;
     }
 
+    bool holds(uint32_t terminal) const {
+        return std::binary_search(members_.begin(), members_.end(), Member{terminal, 0});
+    }
+
     size_t terminals() const { return members_.size(); }
     size_t bytes() const { return values_.capacity() + 8 * (members_.capacity() + parts_.capacity()); }
 

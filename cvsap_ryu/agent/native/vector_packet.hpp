@@ -12,7 +12,10 @@ namespace agent::vectors {
 
 constexpr size_t header_bytes = 24, trailer_bytes = 6, chunk_values = 128, most_chunks = 8192;
 constexpr size_t most_terminals = 65535;
-constexpr size_t poll_bytes = 28, poll_address_at = 4, poll_port_at = 8;
+constexpr size_t poll_bytes = 30, poll_address_at = 4, poll_port_at = 8, poll_window_at = 10;
+constexpr size_t poll_id_at = 14, asked_bytes = 10;
+constexpr uint32_t no_id = 0xFFFFFFFF;
+constexpr uint16_t in_an_agent = 0x8000;
 
 // The third byte of a packet.
 enum Kind : char { plain = 'V', repeat = 'R', urgent = 'U', poll = 'Q', piece = 'P' };
@@ -52,9 +55,6 @@ struct Header {
 
     size_t values() const { return std::min(chunk_values, length - chunk * chunk_values); }
     bool is_last() const { return (chunk + 1) * chunk_values >= length; }
-    bool operator==(const Header& other) const {
-        return round == other.round && length == other.length && chunk == other.chunk;
-    }
 
     void append_to(std::string& bytes, char kind) const {
         bytes.append({'C', 'V', kind, 1});

@@ -15,11 +15,12 @@ from cvsap_ryu.agent.vectors import polls, wire
 from cvsap_ryu.agent.vectors.polls import ChunkId
 
 MOST_QUEUED = 4096
-LEAST_WINDOW, MOST_WINDOW = 32, 3 * polls.MOST_ASKED
-FIRST_REPEAT, LAST_REPEAT = 0.02, 0.25
+LEAST_WINDOW, MOST_WINDOW = 16, 1024
+POLL_AFTER, LONGEST_REPEAT = 0.02, 0.25
 URGENT_AFTER = 0.5
-SHORTEST_GAP, LONGEST_GAP = 0.001, 0.1
+SHORTEST_GAP, LONGEST_GAP = 0.002, 0.1
 _POLLS_REMEMBERED = 256
+_CONFIRMED = frozenset([polls.HELD, polls.FINISHED])
 _GOODBYES = 3
 _RUNS_NAMED = 20
 
@@ -49,18 +50,22 @@ class Delivery:
         self._send = send
         self._timeout = timeout
         identity = polls.NO_ID if terminal_id is None else terminal_id
-        self._poll = polls.Poll(0, 0, math.ceil(timeout), identity, secrets.randbits(64), 0, ())
+        self._poll = polls.Poll(
+            0, 0, MOST_WINDOW, math.ceil(timeout), identity, secrets.randbits(64), 0, ()
+        )
         self._queued: deque[tuple[ChunkId, bytes]] = deque()
         # Each packet, when it was first sent, and when last.
         self._under_way: dict[ChunkId, tuple[bytes, float, float]] = {}
         self._asked: dict[int, tuple[list[ChunkId], float]] = {}
+        self._unasked: list[ChunkId] = []
         self._serial = 0
-        self._window = self._granted = LEAST_WINDOW
+        self._window: float = LEAST_WINDOW
+        self._granted = LEAST_WINDOW
         self._round_trip = 0.0
         self._gap = SHORTEST_GAP
         self._next_poll = -math.inf
         self._gives_up = math.inf
-        self._was_answered = self._is_urgent = False
+        self._was_answered = self._is_urgent = self._has_overrun = False
         self._too_late: set[int] = set()
         self._timed_out: set[int] = set()
 
@@ -86,10 +91,10 @@ class Delivery:
         if self.is_done:
             return math.inf
         due = self._next_poll
-        is_pressing = self.is_flushing or self._queued or 2 * len(self._under_way) >= self._window
+        is_pressing = self.is_flushing or self._queued or len(self._under_way) >= self._granted
         # The first poll goes at once, so that the collector knows whom to wait for.
         if self._serial and not is_pressing:
-            due = max(due, next(iter(self._under_way.values()))[1] + FIRST_REPEAT)
+            due = max(due, next(iter(self._under_way.values()))[1] + POLL_AFTER)
         return min(due, self._gives_up)
 
     def tick(self, now: float) -> None:
@@ -100,15 +105,11 @@ class Delivery:
             self._timed_out.update(number for (number, _), _ in self._queued)
             self._under_way.clear()
             self._queued.clear()
+            self._unasked = []
             return
         chunks = list(self._under_way)
         for start in range(0, len(chunks) or 1, polls.MOST_ASKED):
-            asked = chunks[start : start + polls.MOST_ASKED]
-            self._serial = self._serial % (2**32 - 1) + 1
-            self._asked[self._serial] = asked, now
-            if len(self._asked) > _POLLS_REMEMBERED:
-                del self._asked[next(iter(self._asked))]
-            self._send(polls.write_poll(self._poll._replace(serial=self._serial, asked=asked)))
+            self._ask(chunks[start : start + polls.MOST_ASKED], now)
         self._next_poll = now + min(self._gap + 2 * self._round_trip, LONGEST_GAP)
         self._gap = min(2 * self._gap, LONGEST_GAP)
 
@@ -121,22 +122,23 @@ class Delivery:
             return
         self._was_answered, self._granted = True, answer.window
         self._round_trip += (now - asked_at - self._round_trip) / 4
-        under_way, before, repeats = self._under_way, len(self._under_way), 0
+        under_way, before, lost = self._under_way, len(self._under_way), 0
         for chunk, state in zip(asked, answer.states, strict=True):
-            if state in (polls.FINISHED, polls.HELD):
+            if state in _CONFIRMED:
                 under_way.pop(chunk, None)
-            elif state == polls.MISSING:
-                repeats += self._repeat_if_due(chunk, asked_at, now)
-            elif under_way.pop(chunk, None):
-                self._too_late.add(chunk[0])
+            elif state == polls.TOO_LATE:
+                if under_way.pop(chunk, None):
+                    self._too_late.add(chunk[0])
+            elif chunk in under_way:
+                lost += self._repeat_if_due(chunk, state == polls.MISSING, asked_at, now)
         if settled := before - len(under_way):
-            self._gives_up, self._gap = now + self._timeout, SHORTEST_GAP
-            self._next_poll = min(self._next_poll, now + SHORTEST_GAP)
+            self._gives_up = now + self._timeout
+        if settled or lost:
+            self._gap = SHORTEST_GAP
+            self._next_poll = min(self._next_poll, now + SHORTEST_GAP + self._round_trip)
         if polls.FINISHED in answer.states:
             self._is_urgent = False
-        # Heavy loss may be our own doing, at a receiver with a small buffer.
-        window = self._window // 2 if 2 * repeats > len(asked) else self._window + settled
-        self._window = min(max(window, LEAST_WINDOW), MOST_WINDOW)
+        self._fit_window(settled, lost)
         while self._queued and len(under_way) < min(self._window, self._granted):
             self._launch(*self._queued.popleft(), now)
 
@@ -166,22 +168,37 @@ class Delivery:
         self._too_late, self._timed_out = set(), set()
         return error
 
+    def _fit_window(self, settled: int, lost: int) -> None:
+        """Heavy loss may be our own doing, at a switch or on a slow link. After it, grow slowly."""
+        if lost > max(settled, LEAST_WINDOW / 2):
+            self._window, self._has_overrun = max(self._window / 2, LEAST_WINDOW), True
+        else:
+            growth = settled / 8 if self._has_overrun else settled
+            self._window = min(self._window + growth, MOST_WINDOW)
+
+    def _ask(self, chunks: list[ChunkId], now: float) -> None:
+        self._unasked = []
+        self._serial = self._serial % (2**32 - 1) + 1
+        self._asked[self._serial] = chunks, now
+        if len(self._asked) > _POLLS_REMEMBERED:
+            del self._asked[next(iter(self._asked))]
+        self._send(polls.write_poll(self._poll._replace(serial=self._serial, asked=chunks)))
+
     def _launch(self, chunk: ChunkId, packet: bytes, now: float) -> None:
         self._under_way.setdefault(chunk, (packet, now, now))
         self._send(wire.as_repeat(packet, is_urgent=True) if self._is_urgent else packet)
+        self._unasked.append(chunk)
+        if len(self._unasked) == polls.MOST_ASKED:
+            self._ask(self._unasked, now)
 
-    def _repeat_if_due(self, chunk: ChunkId, asked_at: float, now: float) -> bool:
-        if chunk not in self._under_way:
-            return False
+    def _repeat_if_due(self, chunk: ChunkId, is_lost: bool, asked_at: float, now: float) -> bool:
+        """Returns whether it was lost and is now repeated. Each wait is twice the one before."""
         packet, first, last = self._under_way[chunk]
-        # It may only be waiting in an agent for other terminals, so each wait is twice as long.
-        if asked_at - last < min(max(FIRST_REPEAT, last - first), LAST_REPEAT):
+        is_overdue = now - first >= URGENT_AFTER
+        if not (is_lost or is_overdue) or asked_at - last < min(last - first, LONGEST_REPEAT):
             return False
-        is_urgent = now - first >= URGENT_AFTER
         # The others may not send until this sender has closed, so the rest must not wait for them.
-        self._is_urgent |= is_urgent and self.is_flushing
+        self._is_urgent |= is_overdue and self.is_flushing
         self._under_way[chunk] = packet, first, now
-        self._send(wire.as_repeat(packet, is_urgent or self._is_urgent))
-        self._gap = min(self._gap, FIRST_REPEAT / 2)
-        self._next_poll = min(self._next_poll, now + self._gap)
-        return True
+        self._send(wire.as_repeat(packet, is_overdue or self._is_urgent))
+        return is_lost

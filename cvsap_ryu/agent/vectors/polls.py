@@ -13,10 +13,13 @@ MOST_ASKED = 96
 MAX_PATIENCE = 65535
 NO_ID = 2**32 - 1
 
-MISSING, HELD, FINISHED, TOO_LATE = range(4)
-"""What became of a chunk: not here; in an open round; in a reported round; left out of one."""
+IN_AN_AGENT = 0x8000
+"""An agent adds this to the index of a chunk that waits in it."""
 
-_POLL = struct.Struct("<4sIHHIQI")
+MISSING, WAITING, HELD, FINISHED, TOO_LATE = range(5)
+"""Where a chunk is: nowhere; in an agent; in an open round; in a reported one; left out of it."""
+
+_POLL = struct.Struct("<4sIHHHIQI")
 _ASKED = struct.Struct("<QH")
 _ANSWER = struct.Struct("<4sQIH")
 
@@ -28,6 +31,8 @@ class Poll(NamedTuple):
     address: int
     port: int
     """Where the answer goes. Whoever gets the poll first fills both in; until then they are 0."""
+    window: int
+    """Each agent lowers it to one terminal's share of its buffer."""
     patience: int
     """The seconds for which the sender keeps trying. 0 says that it has closed."""
     terminal_id: int

@@ -11,7 +11,7 @@ from cvsap_ryu.agent.vectors.delivery import Delivery
 from cvsap_ryu.agent.vectors.polls import ChunkId
 
 # Looking for answers costs a system call, so a busy sender does it only now and then.
-_SERVE_EVERY = 16
+_SERVE_EVERY = 32
 
 
 class ReliableLink:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, OrderedDict, deque
 
+from cvsap_ryu.agent.udp import buffer_room
 from cvsap_ryu.agent.vectors import pieces, polls, wire
 from cvsap_ryu.agent.vectors.once import Claims
 from cvsap_ryu.agent.vectors.open_round import OpenRound, Result
@@ -15,8 +16,6 @@ MAX_OPEN_ROUNDS = 16_384
 # What Python spends on keeping a part, and on each terminal in it.
 _PART_OVERHEAD = 800
 _TERMINAL_OVERHEAD = 150
-# The chunks that all reliable senders together may have under way. An agent's buffer holds them.
-SHARED_WINDOW = 4096
 
 
 def _bytes_of(result: Result) -> int:
@@ -45,7 +44,8 @@ class Assembler:
         self._joiner = pieces.Joiner()
         self._held_bytes = 0
         self._receipts = Receipts()
-        self._last_expected = 1
+        self._room = buffer_room()
+        self._last_expected = terminals or 1
 
     @property
     def backlog(self) -> float:
@@ -70,7 +70,7 @@ class Assembler:
         self.senders.note(poll, now)
         terminal = poll.terminal
         states = bytes([self._state_of(number, index, terminal) for number, index in poll.asked])
-        window = max(SHARED_WINDOW // self._last_expected, 1)
+        window = max(min(self._room // self._last_expected, poll.window), 1)
         if self.backlog > 0.5 or self._is_far_ahead(terminal):
             window = 0
         return polls.Answer(poll.session, poll.serial, window, states)
@@ -102,9 +102,12 @@ class Assembler:
         if self._receipts.holds(number, terminal):
             return polls.FINISHED
         if state := self._open.get(number):
-            chunk = state.chunks.get(index)
-            return polls.HELD if chunk and terminal in chunk.terminals else polls.MISSING
-        return polls.TOO_LATE if number in self._opened else polls.MISSING
+            chunk = state.chunks.get(index & ~polls.IN_AN_AGENT)
+            if chunk and terminal in chunk.terminals:
+                return polls.HELD
+        elif number in self._opened:
+            return polls.TOO_LATE
+        return polls.WAITING if index & polls.IN_AN_AGENT else polls.MISSING
 
     def _is_far_ahead(self, terminal: int) -> bool:
         """Half the room is taken, and the round idle longest waits for somebody else."""

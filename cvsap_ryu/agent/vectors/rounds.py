@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from ipaddress import IPv4Address
 
 from cvsap_ryu.agent.compiled import Compiled, new_vectors
-from cvsap_ryu.agent.function import MAX_PAYLOAD, Function, Packet
+from cvsap_ryu.agent.function import MAX_PAYLOAD, Function, Packet, SendTrain
 from cvsap_ryu.agent.protocol import Task
-from cvsap_ryu.agent.udp import Batch, Route
+from cvsap_ryu.agent.udp import Batch, Route, buffer_room
 from cvsap_ryu.agent.vectors import pieces, wire
 from cvsap_ryu.errors import InputError
 
@@ -22,6 +22,7 @@ class _Site(ctypes.Structure):
         *((name, ctypes.c_uint32) for name in ("operation", "children", "terminals")),
         *((name, ctypes.c_uint32) for name in ("total_terminals", "height", "root_address")),
         *((name, ctypes.c_uint32) for name in ("own_address", "most_chunks", "most_bytes")),
+        ("share", ctypes.c_uint32),
     )
 
 
@@ -36,11 +37,10 @@ class VectorFunction(Function):
             *(self.window, wire.OPERATIONS[task.function].code),
             *(task.children, task.terminals, task.total_terminals, task.height),
             *(int(root), int(root if root.is_loopback else self._route.source() or root)),
-            *(MAX_OPEN_CHUNKS, MAX_HELD_BYTES),
+            *(MAX_OPEN_CHUNKS, MAX_HELD_BYTES, max(buffer_room() // max(task.terminals, 1), 1)),
         )
-        self._chunks = Compiled(new_vectors(ctypes.byref(site)), self._send_all, self.counters)
+        self._chunks = Compiled(new_vectors(ctypes.byref(site)), self._send_fitted, self.counters)
         self._joiner = pieces.Joiner()
-        self._payload = MAX_PAYLOAD
 
     def receive(self, packets: Iterable[Packet], now: float) -> None:
         self._fit_route(now)
@@ -54,13 +54,13 @@ class VectorFunction(Function):
     def flush(self, now: float) -> None:
         self._chunks.flush(now)
 
-    def _receive_batch(self, batch: Batch, now: float) -> None:
+    def _receive_batch(self, batch: Batch, now: float, send_train: SendTrain) -> None:
         self._fit_route(now)
-        for place in self._chunks.receive_batch(batch, now):
+        for place in self._chunks.receive_batch(batch, now, send_train):
             self._join(*batch.packet(place), now)
 
     def _fit_route(self, now: float) -> None:
-        self._payload = min(self._route.payload(now), MAX_PAYLOAD)
+        self._chunks.payload = min(self._route.payload(now), MAX_PAYLOAD)
 
     def _join(self, piece: bytes, source: int, now: float) -> None:
         try:
@@ -69,8 +69,6 @@ class VectorFunction(Function):
         except wire.PacketError as error:
             self.counters[error.args[0]] += 1
 
-    def _send_all(self, packets: list[bytes]) -> None:
-        if max(map(len, packets)) > self._payload:
-            packets = [piece for packet in packets for piece in pieces.fit(packet, self._payload)]
-        for packet in packets:
-            self.send(packet)
+    def _send_fitted(self, packet: bytes) -> None:
+        for piece in pieces.fit(packet, self._chunks.payload):
+            self.send(piece)

@@ -10,6 +10,14 @@ import { figures, member, solutionSummary } from "./tree-panel.js";
 /** By `flowing`, which is null until the controller has two readings. */
 const TRAFFIC = { true: () => badge("flowing"), false: () => note("badge idle", "no traffic") };
 
+const AGENT_COLUMNS = {
+  received: "In",
+  sent: "Out",
+  dropped: "Dropped",
+  passed_on: "Passed on",
+  timed_out: "Timed out",
+};
+
 export class RequestPanel {
   #request = null;
   #toDelete = null;
@@ -58,7 +66,7 @@ export class RequestPanel {
     if (!request) return;
     byId("join").hidden = request.state === "failed";
     fill(byId("summary"), summary(request, this.#network));
-    fill(byId("members"), members(request, this.#network));
+    fill(byId("members"), members(request, this.#network), agentTable(request));
   }
 
   async #join(text) {
@@ -115,6 +123,20 @@ function summary(request, network) {
       }),
     ],
   ];
+}
+
+function agentTable({ agents }) {
+  const heads = ["Agent", ...Object.values(AGENT_COLUMNS)];
+  const cells = (counts) =>
+    counts
+      ? Object.keys(AGENT_COLUMNS).map((name) => element("td", {}, figure(counts[name])))
+      : element("td", { colspan: heads.length - 1, class: "hint" }, "no report");
+  const rows = Object.entries(agents).map(([ip, counts]) => {
+    const title = Object.entries(counts?.counters ?? {}).map((pair) => pair.join(": ")).join("\n");
+    return element("tr", { "data-key": ip, title }, element("th", {}, ip), cells(counts));
+  });
+  const head = element("tr", {}, heads.map((text) => element("th", { scope: "col" }, text)));
+  return rows.length > 0 && element("table", { id: "agents" }, head, rows);
 }
 
 function members({ root, terminals, unreachable, packets, state }, network) {

@@ -1,6 +1,7 @@
 """What `cvsap request` prints for people."""
 
 from collections.abc import Iterable, Mapping
+from itertools import starmap
 from typing import Any
 
 from rich.table import Table
@@ -42,10 +43,20 @@ def print_request(request: Request, names: Mapping[str, str]) -> None:
         "unprotected": ", ".join(unprotected),
         "repairs": request["repairs"],
         "packets": packets["entered"] and ", ".join([f"{packets['entered']} in", *delivered]),
+        "agents": "; ".join(starmap(_agent, request.get("agents", {}).items())),
         "traffic": {True: "flowing", False: "none lately", None: ""}[request.get("flowing")],
         "unmetered": ", ".join(names.get(id, id) for id in request.get("unmetered_switches", ())),
     }
     _print_outcome(facts, request, request["mode"], names)
+
+
+def _agent(host: str, counts: Mapping[str, Any] | None) -> str:
+    if counts is None:
+        return f"{host}: no report"
+    return (
+        "{host}: {received} in, {sent} out, {dropped} dropped, "
+        "{passed_on} passed on, {timed_out} timed out"
+    ).format(host=host, **counts)
 
 
 def print_plan(plan: Plan, mode: str, names: Mapping[str, str]) -> None:

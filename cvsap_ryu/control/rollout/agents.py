@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from cvsap_ryu.agent import protocol
-from cvsap_ryu.agent.protocol import Heartbeat, Refusal, Start, Stop, Task
+from cvsap_ryu.agent.protocol import Ask, Heartbeat, Refusal, Report, Start, Stop, Task
 from cvsap_ryu.clock import Action, Clock, every
 
 LOG = logging.getLogger("cvsap")
@@ -17,6 +17,7 @@ TICK = 0.25
 TICKS_UNTIL_DEAD = 8
 TASK_PORTS = range(20000, 32768)  # below the ports that Linux hands to clients
 STARTS_PER_HEARTBEAT = 100
+ASK_SECONDS = 0.5
 
 
 @dataclass
@@ -24,6 +25,7 @@ class _Assignment:
     task: Task
     on_running: Action | None
     on_refusal: Callable[[str], None]
+    counters: dict[str, int] | None = None
 
 
 @dataclass
@@ -51,6 +53,12 @@ class Agents:
     def is_up(self, ip: str) -> bool:
         agent = self._agents.get(ip)
         return agent is not None and agent.session is not None and not agent.leaving
+
+    def counters(self, ip: str, task: Task) -> dict[str, int] | None:
+        """Since the task began. None until its agent reports; an old one never does."""
+        agent = self._agents.get(ip)
+        assignment = agent.assigned.get(task.id) if agent else None
+        return assignment.counters if assignment else None
 
     def free_port(self, ip: str) -> int | None:
         """Ports go round, so that a late packet for one task never meets its successor."""
@@ -92,6 +100,12 @@ class Agents:
             agent = self._agents[ip]
             if message.session == agent.session and message.task in agent.assigned:
                 agent.assigned[message.task].on_refusal(message.reason)
+        elif isinstance(message, Report) and ip in self._agents:
+            agent = self._agents[ip]
+            for task, counters in message.tasks:
+                if message.session == agent.session and task in agent.assigned:
+                    known = (name for name in protocol.REPORTED if name in counters)
+                    agent.assigned[task].counters = {name: counters[name] for name in known}
 
     def _heartbeat(self, ip: str, beat: Heartbeat) -> None:
         agent, was_up = self._agents[ip], self.is_up(ip)
@@ -124,6 +138,11 @@ class Agents:
                 self._announce(ip)
             if agent.session is None and not agent.assigned:
                 del self._agents[ip]
+
+    def _ask_for_counters(self) -> None:
+        for ip, agent in self._agents.items():
+            if agent.session is not None and agent.assigned:
+                self._send(ip, Ask(agent.session))
 
     def _announce(self, ip: str) -> None:
         for listener in self._listeners:
