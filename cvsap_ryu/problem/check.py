@@ -58,7 +58,7 @@ def _check_joint(instance: JointInstance, result: JointResult) -> None:
     uses = []
     for number, (request, tree) in enumerate(zip(requests, trees, strict=True)):
         try:
-            uses.append(_use(request, tree, _check_request(instance, request, tree)))
+            uses.append(_use(request, tree, check_request(instance, request, tree)))
         except InvalidTreeError as error:
             raise InvalidTreeError(f"requests[{number}]: {error}") from None
     _check_room(instance, _total(uses))
@@ -71,7 +71,7 @@ def _check_joint(instance: JointInstance, result: JointResult) -> None:
         _check_turns(instance, result.moves, uses)
 
 
-def _check_request(instance: JointInstance, request: TreeRequest, tree: Result) -> Paths:
+def check_request(instance: JointInstance, request: TreeRequest, tree: Result) -> Paths:
     if not tree.has_tree:
         raise InvalidTreeError("it has no tree")
     paths = check_tree(instance, request, instance.sites_of(request), tree)

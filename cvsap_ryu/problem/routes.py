@@ -1,9 +1,12 @@
 """Following a tree from its root: each terminal's whole route, and its delay."""
 
+import heapq
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from cvsap_ryu.problem.instance import Instance
 from cvsap_ryu.problem.parts import Link, Node
 from cvsap_ryu.problem.result import Result
 
@@ -49,6 +52,26 @@ def tree_delay(links: Sequence[Link], mode: str, root: Node, tree: Result) -> fl
     if not any(links[index].delay for indices in tree.path_links for index in indices):
         return 0.0
     return float(f"{max(terminal_delays(links, mode, root, tree).values()):.15g}")
+
+
+def least_delays(instance: Instance) -> dict[Node, float]:
+    """Each terminal's delay on its fastest route over links with capacity; infinity if none."""
+    onward: defaultdict[Node, list[tuple[Node, float]]] = defaultdict(list)
+    for link in instance.links:
+        near, far = link[1::-1] if instance.mode == "aggregation" else link[:2]
+        if link.capacity != 0:
+            onward[near].append((far, link.delay))
+            if not instance.directed:
+                onward[far].append((near, link.delay))
+    least: dict[Node, float] = {}
+    queue, order = [(0.0, 0, instance.root)], itertools.count(1)
+    while queue:
+        delay, _, node = heapq.heappop(queue)
+        if node not in least:
+            least[node] = float(f"{delay:.15g}")
+            for far, more in onward[node]:
+                heapq.heappush(queue, (delay + more, next(order), far))
+    return {terminal: least.get(terminal, math.inf) for terminal in instance.terminals}
 
 
 def is_late(delay: float, max_delay: float | None) -> bool:

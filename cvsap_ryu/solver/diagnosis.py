@@ -68,7 +68,7 @@ def _narrow_cut(run: Run, absorbs: Ints) -> str | None:
     terminals = network.terminal_nodes[inside[network.terminal_nodes]]
     limits = []
     if links:
-        names = _listed("link", (f"{link.tail} - {link.head}" for link in links))
+        names = listed("link", (f"{link.tail} - {link.head}" for link in links))
         limits.append(f"{names} can carry {crossing}")
     if absorbed:
         hubs = network.member_node[inside[network.member_node] & (absorbs > 0)]
@@ -94,10 +94,10 @@ def _bottleneck(network: Network, absorbs: Ints, limit: kernels.Limit) -> Mask |
 
 
 def _nodes(run: Run, kind: str, nodes: Ints) -> str:
-    return _listed(kind, (str(run.translation.nodes[node]) for node in nodes))
+    return listed(kind, (str(run.translation.nodes[node]) for node in nodes))
 
 
-def _listed(kind: str, items: Iterable[str]) -> str:
+def listed(kind: str, items: Iterable[str]) -> str:
     names = list(items)
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return f"{kind}{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}"

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.problem import Instance, JointInstance
 
 if TYPE_CHECKING:
     from cvsap_ryu.solver.run import Run
@@ -24,9 +25,29 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
 METHODS = tuple(_METHODS)
 
 
+def load_solver(
+    name: str, instance: Instance | JointInstance
+) -> tuple[Callable[..., Any], Callable[[Any], None]]:
+    """The kind of run that the instance needs, and the method that works on it."""
+    if isinstance(instance, Instance) and instance.max_delay is None:
+        work = load_method(name)
+        return _load("run:Run"), work
+    if name not in ("auto", "heuristic"):
+        load_method(name)
+        term = "a bound on the delay" if isinstance(instance, Instance) else "several requests"
+        raise InputError(f"method: {name} cannot model {term}; use auto or heuristic")
+    return _load("joint.run:JointRun"), partial(
+        _load("joint.method:solve_jointly"), exact=name == "auto"
+    )
+
+
 def load_method(name: str) -> Callable[["Run"], None]:
     if name not in METHODS:
         raise InputError(f"method: {name!r} is none of {', '.join(METHODS)}")
     place, options = _METHODS[name]
-    module, function = place.split(":")
-    return partial(getattr(importlib.import_module(f"{__package__}.{module}"), function), **options)
+    return partial(_load(place), **options)
+
+
+def _load(place: str) -> Any:
+    module, name = place.split(":")
+    return getattr(importlib.import_module(f"{__package__}.{module}"), name)

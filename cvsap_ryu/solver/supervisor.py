@@ -11,14 +11,16 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem import Instance, Result
-from cvsap_ryu.solver.methods import load_method
+from cvsap_ryu.problem import Instance, JointInstance, JointResult, Result
+from cvsap_ryu.solver.methods import load_solver
 
 if TYPE_CHECKING:
-    from cvsap_ryu.solver.run import Run
+    from typing_extensions import Unpack
+
+    from cvsap_ryu.solver.progress import Progress
 
 _POLL_SECONDS = 0.02
 # After a stop, a method gets this long to hand in what it has.
@@ -27,18 +29,43 @@ _GRACE_SECONDS = 0.25
 _FIRST_TREE_SECONDS = 0.7
 
 
+class _Options(TypedDict, total=False):
+    method: str
+    time_limit: float | None
+    gap: float
+    seed: int
+    should_stop: Callable[[], bool] | None
+    workers: int | None
+
+
+@overload
 def solve(
     instance: Instance,
+    *,
+    on_progress: Callable[[Result], None] | None = None,
+    **options: "Unpack[_Options]",
+) -> Result: ...
+@overload
+def solve(
+    instance: JointInstance,
+    *,
+    on_progress: Callable[[JointResult], None] | None = None,
+    **options: "Unpack[_Options]",
+) -> JointResult: ...
+def solve(
+    instance: Instance | JointInstance,
     *,
     method: str = "auto",
     time_limit: float | None = None,
     gap: float = 0.0,
     seed: int = 0,
-    on_progress: Callable[[Result], None] | None = None,
+    on_progress: Callable[[Any], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
     workers: int | None = None,
-) -> Result:
+) -> Result | JointResult:
     """Find a cheapest tree, or the best one that the limits allow.
+
+    A `JointInstance` gets a `JointResult`, with a tree for each of its requests.
 
     Every tree has passed `check_result`, and each of its active sites has at least two children.
     `optimal`, `infeasible` and `lower_bound` are proofs for the whole instance.
@@ -55,9 +82,9 @@ def solve(
     news: queue.SimpleQueue[Result | BaseException | None] = queue.SimpleQueue()
     cores = len(os.sched_getaffinity(0)) if workers is None else int(workers)
     limit = None if time_limit is None else float(time_limit)
-    run = None
+    run: Progress[Any] | None = None
 
-    def work_and_report(run: "Run") -> None:
+    def work_and_report(run: "Progress[Any]") -> None:
         try:
             work(run)
         except BaseException as error:
@@ -65,15 +92,15 @@ def solve(
         news.put(None)
 
     try:
-        work = load_method(method)
-        from cvsap_ryu.solver.run import Run  # NumPy loads only when there is something to solve.
-
-        run = Run(instance, started, limit, float(gap), int(seed), cores, news.put)
+        # NumPy loads only now, when there is something to solve.
+        new_run, work = load_solver(method, instance)
+        run = new_run(instance, started, limit, float(gap), int(seed), cores, news.put)
         if not run.solved:
             threading.Thread(target=work_and_report, args=[run], name="cvsap-solve").start()
             _supervise(run, news, on_progress, should_stop)
     except KeyboardInterrupt as interrupt:
-        best = Result("unknown", reason="the search was interrupted before it began")
+        kind = Result if isinstance(instance, Instance) else JointResult
+        best = kind("unknown", reason="the search was interrupted before it began")
         if run is not None:
             run.stop("interrupted")
             best = run.final_result()
@@ -82,11 +109,12 @@ def solve(
     finally:
         if run is not None:
             run.abandon()
-    return replace(run.final_result(), seconds=time.monotonic() - started)
+    result: Result | JointResult = run.final_result()
+    return replace(result, seconds=time.monotonic() - started)
 
 
 def _supervise(
-    run: "Run",
+    run: "Progress[Any]",
     news: "queue.SimpleQueue[Result | BaseException | None]",
     on_progress: Callable[[Result], None] | None,
     should_stop: Callable[[], bool] | None,
@@ -104,7 +132,7 @@ def _supervise(
                 stopped_at = now
         grace = min(_GRACE_SECONDS, (stopped_at - run.started) / 20)
         leave_at = stopped_at + (
-            _FIRST_TREE_SECONDS if run.tree is None and not run.solved else grace
+            _FIRST_TREE_SECONDS if not run.has_tree and not run.solved else grace
         )
         if now >= leave_at and news.empty():
             return
@@ -126,7 +154,7 @@ def _supervise(
 def _check_options(
     instance: object, time_limit: object, gap: object, seed: object, workers: object
 ) -> None:
-    if not isinstance(instance, Instance):
+    if not isinstance(instance, Instance | JointInstance):
         raise InputError(
             f"instance: expected an Instance, not {type(instance).__name__}; "
             "see Instance.from_file, from_dict and from_graph"

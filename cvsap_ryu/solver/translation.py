@@ -52,7 +52,7 @@ class Translation:
 
         weight = cost[self.link_of_arc]
         member_cost = reals([0] * count + [site.cost for site in sites] + [0])
-        self.cost_unit, self.cost_step = _unit_and_step(np.concatenate([weight, member_cost]))
+        self.cost_unit, self.cost_step = unit_and_step(np.concatenate([weight, member_cost]))
         hub_nodes = [number[site.node] for site in sites] + [ROOT_NODE]
         hub_capacities = [site.capacity for site in sites] + [instance.root_capacity]
         self.network = Network(
@@ -96,7 +96,7 @@ class Translation:
         return replace(result, delay=tree_delay(links, self.instance.mode, self.nodes[0], result))
 
 
-def _unit_and_step(costs: Reals) -> tuple[float, float]:
+def unit_and_step(costs: Reals) -> tuple[float, float]:
     """The unit brings costs into the range that suits SCIP. As a power of two it is exact."""
     costs = costs[costs > 0]
     if not len(costs):

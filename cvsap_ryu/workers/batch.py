@@ -4,17 +4,20 @@ import logging
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
-from cvsap_ryu.problem import Instance, InvalidTreeError, Result, check_result
+from cvsap_ryu.problem import Instance, InvalidTreeError, JointInstance, check_result
 from cvsap_ryu.workers.cluster import Cluster, dask_is_installed
-from cvsap_ryu.workers.messages import Ending, Failed, Finished, Order, Tree, pack
+from cvsap_ryu.workers.messages import AnyResult, Ending, Failed, Finished, Order, Tree, pack
 from cvsap_ryu.workers.solver_process import GRACE_SECONDS
 
 log = logging.getLogger(__name__)
 
 
 def solve_batch(
-    instances: Iterable[Instance], *, scheduler: str | None = None, **solve_options: Any
-) -> Generator[Result, None, None]:
+    instances: Iterable[Instance | JointInstance],
+    *,
+    scheduler: str | None = None,
+    **solve_options: Any,
+) -> Generator[Any, None, None]:
     """Yield each instance's result, in order. What the cluster cannot solve is solved here.
 
     `solve_options` are those of `solve`. Its callbacks serve only the solves that run here.
@@ -30,24 +33,26 @@ def solve_batch(
         cluster.close()
 
 
-def _solve_here(instance: Instance, options: dict[str, Any]) -> Result:
+def _solve_here(instance: Any, options: dict[str, Any]) -> Any:
     from cvsap_ryu.solver import solve
 
     return solve(instance, **options)
 
 
 class _Batch:
-    def __init__(self, instances: list[Instance], cluster: Cluster, options: dict[str, Any]):
+    def __init__(
+        self, instances: list[Instance | JointInstance], cluster: Cluster, options: dict[str, Any]
+    ):
         self._instances = instances
         self._cluster = cluster
         self._options = options
         self._next = 0
         self._running: set[int] = set()
-        self._best: dict[int, Result] = {}
+        self._best: dict[int, AnyResult] = {}
         # None stands for an instance that is left to this machine.
-        self._ended: dict[int, Result | None] = {}
+        self._ended: dict[int, AnyResult | None] = {}
 
-    def results(self) -> Iterator[Result]:
+    def results(self) -> Iterator[AnyResult]:
         for number, instance in enumerate(self._instances):
             while number not in self._ended:
                 self._step()
@@ -69,7 +74,7 @@ class _Batch:
     def _is_stranded(self) -> bool:
         return bool(self._cluster.seats.reason) and not self._running and not self._ended
 
-    def _order(self, instance: Instance) -> Order:
+    def _order(self, instance: Instance | JointInstance) -> Order:
         options = dict(self._options)
         options.pop("on_progress", None)
         options.pop("should_stop", None)
@@ -90,7 +95,7 @@ class _Batch:
             log.warning("instance %d: %s", number + 1, message.reason)
             self._ended[number] = best if isinstance(message, Failed) else None
 
-    def _is_valid(self, number: int, result: Result) -> bool:
+    def _is_valid(self, number: int, result: AnyResult) -> bool:
         try:
             check_result(self._instances[number], result)
         except InvalidTreeError as error:

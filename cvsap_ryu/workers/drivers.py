@@ -6,13 +6,12 @@ import time
 from abc import ABC, abstractmethod
 from functools import partial
 
-from cvsap_ryu.problem import Result
 from cvsap_ryu.workers import solver_process
 from cvsap_ryu.workers.board import Board, Lane
 from cvsap_ryu.workers.channel import Bell
 from cvsap_ryu.workers.child import Child
 from cvsap_ryu.workers.cluster import Cluster
-from cvsap_ryu.workers.messages import Crashed, Ending, Finished, Lost, Tree
+from cvsap_ryu.workers.messages import AnyResult, Crashed, Ending, Finished, Lost, Tree
 from cvsap_ryu.workers.solver_process import SolverProcess
 from cvsap_ryu.workers.ticket import Ticket
 
@@ -96,7 +95,7 @@ class Driver(ABC):
             log.warning("%s", ending.reason)
             self._end(ticket, ticket.salvage(ending.reason))
 
-    def _end(self, ticket: Ticket, result: Result) -> None:
+    def _end(self, ticket: Ticket, result: AnyResult) -> None:
         self._held.discard(ticket)
         # Released first, so that `on_done` may submit the same job again.
         self._board.release(ticket, self._lane)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Protocol
 
-from cvsap_ryu.problem import Instance, Result
+from cvsap_ryu.problem import Instance, JointInstance
 
 
 class Priority(IntEnum):
@@ -19,20 +19,24 @@ class Priority(IntEnum):
 
 @dataclass(eq=False)
 class Job:
-    """One solve. Its callbacks run on the pool's threads and see only checked trees."""
+    """One solve. Its callbacks run on the pool's threads and see only checked trees.
+
+    They get a `Result` for an `Instance`, and a `JointResult` for a `JointInstance`.
+    """
 
     priority: Priority
-    prepare: Callable[[], Instance | None]
+    prepare: Callable[[], Instance | JointInstance | None]
     """Called when a worker takes the job, so that the instance is fresh. None drops the job."""
     time_limit: float
-    on_done: Callable[[Result], None]
+    on_done: Callable[[Any], None]
     """Called exactly once, unless the job is cancelled or dropped."""
-    on_tree: Callable[[Result], None] | None = None
+    on_tree: Callable[[Any], None] | None = None
     """Called with each better tree on the way."""
     quick: bool = False
     """Wants any good tree within milliseconds. The time limit is then ignored."""
     on_comparison: Callable[[list[dict[str, Any]]], None] | None = None
-    """Called before `on_done` with the baselines, unless the solver failed or was killed."""
+    """Called before `on_done` with the baselines, unless the solver failed or was killed.
+    Several requests have none."""
 
 
 class Solvers(Protocol):

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from itertools import starmap
 from typing import Any, TypeAlias
 
-from cvsap_ryu.problem import Instance, JointInstance, Link, Result, Site
+from cvsap_ryu.problem import Instance, JointInstance, JointResult, Link, Result, Site
 
 # The machines of a cluster may hold another release than the controller.
 PROTOCOL_VERSION = 2
+AnyResult: TypeAlias = Result | JointResult
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,12 @@ class Warm:
 
 @dataclass(frozen=True)
 class Tree:
-    result: Result
+    result: AnyResult
 
 
 @dataclass(frozen=True)
 class Finished:
-    result: Result
+    result: AnyResult
     comparison: list[dict[str, Any]] | None = None
 
 

@@ -9,8 +9,7 @@ import queue
 
 import distributed
 
-from cvsap_ryu.problem import Result
-from cvsap_ryu.workers.messages import PROTOCOL_VERSION, Ending, Lost, Order, Tree
+from cvsap_ryu.workers.messages import PROTOCOL_VERSION, AnyResult, Ending, Lost, Order, Tree
 from cvsap_ryu.workers.solver_process import SolverProcess
 
 _idle: dict[str, queue.SimpleQueue[SolverProcess]] = {}
@@ -34,7 +33,7 @@ def solve_order(module: str, order: Order, topic: str, number: int) -> list[Tree
     task = worker.state.tasks[worker.get_current_task()]
     last_tree: list[Tree] = []
 
-    def publish(result: Result) -> None:
+    def publish(result: AnyResult) -> None:
         last_tree[:] = [Tree(result)]
         worker.log_event(topic, [number, pickle.dumps(last_tree[0])])
 

@@ -6,10 +6,9 @@ from collections.abc import Callable
 
 import psutil
 
-from cvsap_ryu.problem import Result
 from cvsap_ryu.workers.channel import Bell
 from cvsap_ryu.workers.child import Child
-from cvsap_ryu.workers.messages import Crashed, Ending, Failed, Order, Stop, Tree
+from cvsap_ryu.workers.messages import AnyResult, Crashed, Ending, Failed, Order, Stop, Tree
 
 WORKER_MODULE = "cvsap_ryu.workers.worker"
 # How long a solver may take to heed its time limit or a `Stop`.
@@ -50,7 +49,7 @@ class SolverProcess(Child):
     def run(
         self,
         order: Order,
-        on_tree: Callable[[Result], None],
+        on_tree: Callable[[AnyResult], None],
         should_stop: Callable[[], bool],
         bell: Bell | None = None,
     ) -> Ending:

@@ -6,9 +6,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from cvsap_ryu.problem import Instance, InvalidTreeError, Result, check_result
+from cvsap_ryu.problem import (
+    Instance,
+    InvalidTreeError,
+    JointInstance,
+    JointResult,
+    Result,
+    check_result,
+)
 from cvsap_ryu.workers.jobs import Job
-from cvsap_ryu.workers.messages import Finished, Order, pack
+from cvsap_ryu.workers.messages import AnyResult, Finished, Order, pack
 from cvsap_ryu.workers.solver_process import GRACE_SECONDS
 
 log = logging.getLogger(__name__)
@@ -19,14 +26,13 @@ QUICK_DEADLINE_SECONDS = 4.0
 
 
 class Ticket:
-    _instance: Instance
-
     def __init__(self, job: Job) -> None:
         self.job = job
         self.cancelled = False
         self.preempted = False
         self.crashed_before = False
-        self.best: Result | None = None
+        self.best: AnyResult | None = None
+        self._instance: Instance | JointInstance | None = None
         self._packed: bytes | None = None
         self._started = time.monotonic()
 
@@ -46,7 +52,7 @@ class Ticket:
 
     def order(self, backlog: bool = False) -> Order:
         assert self._packed is not None
-        compare = self.job.on_comparison is not None
+        compare = self.job.on_comparison is not None and isinstance(self._instance, Instance)
         if self.job.quick:
             options = QUICK_UNDER_BACKLOG if backlog else QUICK
             return Order(self._packed, options, QUICK_DEADLINE_SECONDS, compare)
@@ -54,13 +60,13 @@ class Ticket:
         options = {"method": "auto", "time_limit": limit}
         return Order(self._packed, options, limit + GRACE_SECONDS, compare)
 
-    def offer(self, tree: Result) -> None:
+    def offer(self, tree: AnyResult) -> None:
         """Take a tree that was found on the way."""
         if not self.cancelled and self._beats(tree, self.best) and self._fault(tree) is None:
             self.best = tree
             self._call(self.job.on_tree, tree)
 
-    def accept(self, finished: Finished) -> Result:
+    def accept(self, finished: Finished) -> AnyResult:
         """The job's result, given the solver's last word. Delivers the comparison."""
         result = finished.result
         if fault := self._fault(result):
@@ -71,21 +77,23 @@ class Ticket:
             self._call(self.job.on_comparison, finished.comparison)
         return result
 
-    def salvage(self, reason: str) -> Result:
+    def salvage(self, reason: str) -> AnyResult:
         """The job's result, given that the solver has no last word."""
-        result = self.best or Result("unknown", reason=reason)
+        kind = JointResult if isinstance(self._instance, JointInstance) else Result
+        result = self.best or kind("unknown", reason=reason)
         return replace(result, seconds=time.monotonic() - self._started)
 
-    def deliver(self, result: Result) -> None:
+    def deliver(self, result: AnyResult) -> None:
         self._call(self.job.on_done, result)
 
     @staticmethod
-    def _beats(result: Result, other: Result | None) -> bool:
+    def _beats(result: AnyResult, other: AnyResult | None) -> bool:
         if result.cost is None:
             return False
         return other is None or other.cost is None or result.cost < other.cost
 
-    def _fault(self, result: Result) -> str | None:
+    def _fault(self, result: AnyResult) -> str | None:
+        assert self._instance is not None
         try:
             check_result(self._instance, result)
         except (InvalidTreeError, TypeError, LookupError, ValueError) as error:

@@ -10,7 +10,7 @@ import time
 import traceback
 from collections.abc import Callable
 
-from cvsap_ryu.problem import Instance, Link, Result, Site
+from cvsap_ryu.problem import Instance, JointInstance, Link, Pair, Result, Site, TreeRequest
 from cvsap_ryu.workers.channel import Channel
 from cvsap_ryu.workers.child import channel_to_parent
 from cvsap_ryu.workers.messages import Failed, Finished, Order, Stop, Tree, Warm, unpack
@@ -101,3 +101,5 @@ def _warm_up(solve: Solve) -> None:
     instance = Instance("multicast", nodes[0], tuple(nodes[2::2]), sites, links, root_capacity=2)
     solve(instance, method="heuristic", time_limit=0.01, workers=1)
     compare(instance, solve(instance, workers=1))
+    twins = (TreeRequest("multicast", instance.root, instance.terminals[:2]),) * 2
+    solve(JointInstance(twins, sites, links, pairs=(Pair(0, 1),)), time_limit=0.01, workers=1)

@@ -1,4 +1,6 @@
-from cvsap_ryu.problem import Instance, Link, Site
+from dataclasses import replace
+
+from cvsap_ryu.problem import Instance, JointInstance, Link, Site, TreeRequest
 from cvsap_ryu.workers import solve_batch, solver_process
 from tests.workers.scripts import Probe
 
@@ -25,6 +27,21 @@ def test_both_lanes_solve_and_compare(make_pool):
     impossible = Probe()
     impossible.instance = fork(1)
     assert impossible.submit(pool).result().status == "infeasible"
+
+
+def test_both_lanes_take_delay_bounds_and_several_requests(make_pool):
+    pool = make_pool(REAL_WORKER)
+    links = [Link("r", "a", 1, 3, delay=9), Link("r", "a", 4, 3, delay=2)]
+    hurried = Instance("multicast", "r", "a", [], links, max_delay=5)
+    two = JointInstance([TreeRequest("multicast", "r", "a", rate=2)] * 2, [], links)
+    for quick in (True, False):
+        results = []
+        for instance in (hurried, two, replace(two, make_room=True)):
+            probe = Probe(quick=quick)
+            probe.instance = instance
+            results.append(probe.submit(pool).result())
+        assert [result.cost for result in results] == [4, 5, 5]
+        assert (results[0].delay, len(results[1].trees)) == (2, 2)
 
 
 def test_a_batch_without_a_cluster():

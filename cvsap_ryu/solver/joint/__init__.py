@@ -1,0 +1,1 @@
+"""Trees under a delay bound, disjoint pairs, and several trees on one network."""
