@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from cvsap_ryu.agent.protocol import REPORTED
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.request import State
 
@@ -34,6 +35,7 @@ class _ControllerCollector(Collector):
         inventory = self._controller.inventory
         statistics = self._controller.journal
         yield from self._requests()
+        yield self._agents()
         solves = CounterMetricFamily("cvsap_solves", "Finished solves.", labels=["status"])
         for status in _SOLVE_STATUSES:
             solves.add_metric([status], statistics.solves[status])
@@ -76,6 +78,20 @@ class _ControllerCollector(Collector):
         yield GaugeMetricFamily("cvsap_gap_max", "The largest known gap.", max(known, default=0))
         unproven = sum(gap != 0 for gap in gaps)
         yield GaugeMetricFamily("cvsap_gaps_open", "Trees not proven optimal.", unproven)
+
+    def _agents(self) -> Metric:
+        events = CounterMetricFamily(
+            "cvsap_agent_events",
+            "What agents did with packets.",
+            labels=["request", "agent", "counter"],
+        )
+        for request in self._controller.requests.values():
+            for ip, task in request.in_force.tasks.items() if request.in_force else ():
+                if (counters := self._controller.agents.counters(ip, task)) is not None:
+                    # A series that first appears above 0 would hide its first events from rate().
+                    for name in REPORTED:
+                        events.add_metric([request.id, ip, name], counters.get(name, 0))
+        return events
 
     def _links(self) -> Iterator[Metric]:
         inventory, labels = self._controller.inventory, ["source", "target"]
