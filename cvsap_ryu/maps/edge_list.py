@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.maps import headers
+from cvsap_ryu.maps.lookalikes import is_network, lookalike
 from cvsap_ryu.maps.records import (
     Record,
     Records,
-    as_number,
-    components,
     field_name,
     refuse_long_text,
     some,
@@ -35,7 +34,6 @@ _ROWS_ABOVE_HEADER = 20
 _SAMPLE_ROWS = 2000
 _SAMPLE_CHARACTERS = 200_000
 _ADVICE = "if it is one, give it a header such as `source,target,cost,capacity`"
-_NO_NAME = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?|.*[={};].*|.*:|\W+")
 
 
 class _Row(NamedTuple):
@@ -119,10 +117,9 @@ def _shape(text: str, figures: Collection[str], records: Records) -> _Shape:
             return shape
     for delimiter, rows in tables.items():
         rows = [row for row in rows if not _is_comment(row)]
-        if rows and _is_matrix([row.cells for row in rows]):
+        if rows and (name := lookalike([row.cells for row in rows])):
             raise InputError(
-                "this is an adjacency matrix, which is not read; "
-                "write a row `source,target,cost` for each link"
+                f"this is {name}, which is not read; write a row `source,target,cost` for each link"
             )
         if rows and (shape := _by_content(text, delimiter, rows, records)):
             return shape
@@ -134,11 +131,11 @@ def _by_known_header(delimiter: str, rows: list[_Row], figures: Collection[str])
     for index, (line, cells) in enumerate(rows[:_ROWS_ABOVE_HEADER]):
         if delimiter == " " and cells[0] in "#%":
             cells = cells[1:]
+        body = [row.cells for row in rows[index + 1 :]]
         ends = headers.by_usual_names(cells, figures)
         # Further down, two such names alone may be a link, as `start,end`.
         if ends is None and (widest_above < 2 or len(cells) > 2):
-            ends = headers.by_paired_names(cells)
-        body = [row.cells for row in rows[index + 1 :]]
+            ends = headers.by_paired_names(cells, body)
         if ends and not headers.names_nodes(cells, ends, body):
             return _Shape(delimiter, _Row(line, cells), ends)
         if not _is_comment(rows[index]):
@@ -160,47 +157,13 @@ def _by_content(text: str, delimiter: str, rows: list[_Row], records: Records) -
         ):
             return _Shape(delimiter, rows[0], ends)
         is_link = is_link and headers.names_nodes(first, (0, 1), body)
-    if not is_link or not _is_network([row for row in table if len(row) > 1], delimiter):
+    if not is_link or not is_network(table, delimiter, len(rows) >= _SAMPLE_ROWS // 2):
         return None
     records.notes.append(
         f"There is no header, so the columns are {', '.join(_WITHOUT_HEADER)}, and the "
         f"first link is {first[0]} - {first[1]}."
     )
     return _Shape(delimiter, None)
-
-
-def _is_network(table: list[list[str]], delimiter: str) -> bool:
-    """Not prose, settings, coordinates, or a table that gives each name a number."""
-    links = [(row[0], row[1]) for row in table]
-    if any(_NO_NAME.fullmatch(name) for link in links for name in link):
-        return False
-    tails, heads = ({as_number(link[end]) is None for link in links} for end in (0, 1))
-    if not tails & heads:
-        return False
-    if len(links) == 1:
-        return len(table[0]) > 2 or " " not in delimiter + "".join(links[0])
-    lonely = sum(len(part) <= 2 for part in components(links))
-    # The start of a long list may show nothing but separate links.
-    is_start = len(links) >= _SAMPLE_ROWS // 2
-    return is_start or 2 * lonely <= len(links) or len(table[0]) > 2 == len(links)
-
-
-def _is_matrix(table: list[list[str]]) -> bool:
-    """Square, with nothing on its diagonal; or with the same names across and down."""
-    across, down = table[0], [row[0] for row in table[1:]]
-    if len(down) > 1 and down in (across, across[1:]):
-        return all(headers.is_figure(c) or c in "-" for row in table[1:] for c in row[1:])
-    if not any(map(headers.is_figure, across)) and len(across) == len(down):
-        table = table[1:]
-    if len(table) < 2 or max(map(len, table)) not in (len(table), len(table) - 1):
-        return False
-    cells = [cell for row in table for cell in row]
-    if not all(headers.is_figure(cell) or cell.lower() in ("", "-", "inf") for cell in cells):
-        return False
-    is_square = max(map(len, table)) == len(table) or len(table[-1]) != len(table[0])
-    diagonal = [row[at] for at, row in enumerate(table) if at < len(row)]
-    is_hollow = not any(as_number(cell.replace(",", ".")) for cell in diagonal)
-    return is_square and (is_hollow or {as_number(cell) for cell in cells} <= {0, 1})
 
 
 def _columns(shape: _Shape, figures: Collection[str], records: Records) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import combinations
 
 from cvsap_ryu.maps.records import as_number, components, field_name
-from cvsap_ryu.maps.units import split_unit
+from cvsap_ryu.maps.units import WRITTEN_UNITS, split_unit
 
 Ends = tuple[int, int]
 Table = Sequence[Sequence[str]]
@@ -32,6 +32,7 @@ _SIDES = (
     ("origin", "destination"),
     ("left", "right"),
     ("parent", "child"),
+    ("hub", "spoke"),
     ("upstream", "downstream"),
 )
 _NODE = re.compile(
@@ -49,9 +50,11 @@ def by_usual_names(header: Sequence[str], figures: Collection[str]) -> Ends | No
     return None
 
 
-def by_paired_names(header: Sequence[str]) -> Ends | None:
+def by_paired_names(header: Sequence[str], body: Table) -> Ends | None:
     """Two names that differ only in their side, as `Site A` and `Site B`, or `host` and `peer`."""
     names = [field_name(cell) for cell in header[:_WIDEST]]
+    if tuple(names) in _SHORT and body and all(map(is_figure, body[0])):
+        return 0, 1
     for near, far in _SIDES:
         nears, fars = ([_noun(name, side) for name in names] for side in (near, far))
         for one, noun in enumerate(nears):
@@ -92,7 +95,10 @@ def _pattern(name: str) -> str:
 
 
 def is_figure(cell: str) -> bool:
-    return as_number(re.sub("[,.' ]", "", split_unit(cell)[0])) is not None
+    digits, unit = split_unit(cell)
+    if unit.casefold() not in WRITTEN_UNITS or re.fullmatch(r"(\d+\.){3}\d+", digits):
+        return False
+    return as_number(re.sub("[,.' ]", "", digits)) is not None
 
 
 def _noun(name: str, side: str) -> str | None:

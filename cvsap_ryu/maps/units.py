@@ -22,6 +22,7 @@ _MBPS = {
 }
 _KM = {"km": 1, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 _MS = {"ms": 1, "msec": 1, "us": 1e-3, "\u03bcs": 1e-3, "usec": 1e-3, "ns": 1e-6, "s": 1e3}
+WRITTEN_UNITS = {"", *_MBPS, *_KM, *_MS}
 _NO_UNIT = Unit(1, {})
 _BYTES = re.compile(r"[kKMGT]?B(ps|/s)?")
 _WITH_UNIT = re.compile(r"(.*[\d.]) ?([^\W\d]+(?:/[sS])?)")
@@ -35,7 +36,7 @@ def _fields(names: str, units: dict[str, float], share: float = 1) -> dict[str, 
 
 
 # In each table, the first field that is present counts.
-LENGTH_FIELDS = _fields("dist distance length", _KM) | {
+LENGTH_FIELDS = _fields("dist distance length linklength", _KM) | {
     unit: Unit(_KM[unit], _KM) for unit in ("km", "miles")
 }
 COST_FIELDS = (
@@ -43,12 +44,14 @@ COST_FIELDS = (
     | LENGTH_FIELDS
     | dict.fromkeys(("linkcost", "igpcost", "igpmetric", "ospfcost"), _NO_UNIT)
 )
-CAPACITY_FIELDS = _fields("capacity bandwidth bw", _MBPS) | {"linkspeedraw": Unit(1e-6, _MBPS)}
+CAPACITY_FIELDS = _fields("capacity bandwidth bw linkcapacity linkbandwidth", _MBPS) | {
+    "linkspeedraw": Unit(1e-6, _MBPS)
+}
 # Inventories also write `auto` here, so these count only if every value is a rate.
 SPEED_FIELDS = _fields("speed", _MBPS) | {
     unit: Unit(_MBPS[unit], _MBPS) for unit in ("mbps", "gbps")
 }
-DELAY_FIELDS = _fields("delay latency", _MS) | _fields("rtt", _MS, share=0.5)
+DELAY_FIELDS = _fields("delay latency linkdelay linklatency", _MS) | _fields("rtt", _MS, share=0.5)
 FIGURES = COST_FIELDS | CAPACITY_FIELDS | SPEED_FIELDS | DELAY_FIELDS
 
 

@@ -11,11 +11,15 @@ from cvsap_ryu.errors import InputError
 
 def _parse_vector(text: str, source: str) -> list[float]:
     """Numbers between white space, or a JSON list. A bare comma might be a decimal one."""
+    from cvsap_ryu.agent.vectors.wire import MAX_LENGTH
+
     bare = text.strip()
     if bare.startswith("[") and bare.endswith("]"):
         text = text.translate(str.maketrans("[],", "   "))
         if bare.count("[") > 1:
             raise InputError(f"{source}: a vector is one flat list")
+    textfile.refuse_past(MAX_LENGTH, "numbers", len(text.split(maxsplit=MAX_LENGTH)))
+    textfile.refuse_past(2 * MAX_LENGTH, "lines", text.count("\n"))
     numbers = []
     lines = text.split("\n")
     for line_number, line in enumerate(lines, start=1):
@@ -39,7 +43,8 @@ def _read_vector(values: list[str] | None, file: str | None) -> list[float]:
         return _parse_vector(" ".join(values or ()), "the vector")
     if file == "-":
         source = "standard input"
-        return _parse_vector(textfile.decode(sys.stdin.buffer.read(), source), source)
+        data = textfile.read_stream(sys.stdin.buffer, source)
+        return _parse_vector(textfile.decode(data, source), source)
     return _parse_vector(textfile.read_text(file), file)
 
 
