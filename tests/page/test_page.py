@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 
 from cvsap_ryu.api.events import MAX_LISTENERS
 from cvsap_ryu.client import RefusedError
-from cvsap_ryu.lab import Layout, Link, Switch, switch_id, wait_until
+from cvsap_ryu.lab import Layout, Link, Switch, ipv6_address, switch_id, wait_until
 from cvsap_ryu.lab.controller import API_PORT
 from tests.e2e.support import multicast, multicast_body, stream_of
 
@@ -398,3 +398,23 @@ def test_a_listener_that_hangs_up_leaves_no_traceback(lab):
     with closing(lab.client._listen()) as signs_of_life:
         assert list(islice(signs_of_life, 3)) == [None] * 3
     assert "Traceback" not in lab.controller.log()
+
+
+def test_a_host_with_two_addresses_is_drawn_once_and_picked_in_the_groups_family(lab, tab):
+    v1, v3 = map(ipv6_address, (H1, H3))
+    body = {"mode": "multicast", "root": v1, "terminals": [v3], "group": "ff3e::9"}
+    lab.client.plan(body)  # which finds those addresses
+    tab.open()
+    assert {H1, H3} <= tab.nodes().keys()
+    assert not {v1, v3} & tab.nodes().keys()
+    expect(tab.point_at(H3)).to_contain_text(f"Also {v3}")
+    place = tab.places()[H3]
+    tab.button("New request").click()
+    tab("[name=root]").fill(v1.upper())
+    tab("[name=terminals]").focus()
+    tab.click(H3)
+    expect(tab("[name=terminals]")).to_have_value(v3)
+    tab.button("Create").click()
+    expect(tab("#summary h2")).to_have_text("Multicast to ff3e::8000:1")
+    tab.wait_for_role(v3, "terminal")
+    assert (H3 in tab.nodes(), tab.places()[v3]) == (False, place)
