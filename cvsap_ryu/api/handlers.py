@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from importlib.metadata import version
 from itertools import islice
+from typing import cast
 
 from pydantic_core import to_json
 from webob import Request as Call
@@ -15,6 +16,7 @@ from cvsap_ryu.api.openapi import describe_api
 from cvsap_ryu.api.operations import PREFIX
 from cvsap_ryu.api.views import RequestViews, plan_view
 from cvsap_ryu.control.controller import Controller
+from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.network.outages import Outages
 
@@ -33,7 +35,7 @@ class Handlers:
     ) -> None:
         self._controller = controller
         self._inventory, self._clock = controller.inventory, controller.clock
-        self._views = RequestViews(controller.counters, controller.agents, self._inventory.topology)
+        self._views = RequestViews(controller)
         self._solver_ready = solver_ready
         self._network_file_error = network_file_error
         self._outages = Outages(self._inventory.topology)
@@ -61,7 +63,7 @@ class Handlers:
         return _json(self._topology())
 
     def _topology(self) -> bytes:
-        return to_json(network_view(self._inventory, self._outages))
+        return to_json(network_view(self._inventory, self._outages, self._controller.requests))
 
     def forget(self, call: Call) -> Response:
         self._outages.forget()
@@ -79,11 +81,30 @@ class Handlers:
         return response
 
     def create(self, call: Call) -> Response:
-        spec = inputs.read_spec(call, self._inventory.file)
+        spec = inputs.read_body(call, inputs.SPEC, self._inventory.file)
         request = self._controller.create(spec, inputs.read_idempotency_key(call))
         response = _json(self._view(request), 202)
         response.headers["Location"] = f"{PREFIX}/requests/{request.id}"
         return response
+
+    def create_batch(self, call: Call) -> Response:
+        body = inputs.read_body(call, inputs.BATCH, self._inventory.file)
+        made = self._controller.create_batch(body, inputs.read_idempotency_key(call))
+        id, document = self._batch(made)
+        response = _json(document, 202)
+        response.headers["Location"] = f"{PREFIX}/batches/{id}"
+        return response
+
+    def read_batch(self, call: Call, id: str) -> Response:
+        return _json(self._batch(self._controller.batch(id))[1])
+
+    def delete_batch(self, call: Call, id: str) -> Response:
+        return self._remove(*(each.id for each in self._controller.batch(id)))
+
+    def _batch(self, requests: list[Request]) -> tuple[str, bytes]:
+        batch = cast(Batch, requests[0].record.batch)
+        head = to_json({"id": batch.id, "disjoint": batch.disjoint})[:-1]
+        return batch.id, b'%s,"requests":[%s]}' % (head, b",".join(map(self._view, requests)))
 
     def index(self, call: Call) -> Response:
         query = inputs.read_query(call, inputs.ListQuery)
@@ -97,8 +118,11 @@ class Handlers:
         return _json(self._view(self._controller.get(id)))
 
     def delete(self, call: Call, id: str) -> Response:
-        self._controller.delete(id)
-        self._clock.wait_until(lambda: self._controller.is_gone(id), WAIT_FOR_REMOVAL)
+        return self._remove(id)
+
+    def _remove(self, *ids: str) -> Response:
+        self._controller.delete(*ids)
+        self._clock.wait_until(lambda: all(map(self._controller.is_gone, ids)), WAIT_FOR_REMOVAL)
         return Response(status=204)
 
     def instance(self, call: Call, id: str) -> Response:
@@ -114,10 +138,10 @@ class Handlers:
 
     def plan(self, call: Call) -> Response:
         query = inputs.read_query(call, inputs.PlanQuery)
-        spec = inputs.read_spec(call, self._inventory.file)
+        spec = inputs.read_body(call, inputs.SPEC, self._inventory.file)
         self._controller.check_function(spec)
         plan = self._controller.plans.make(spec, query.compare)
-        return _json(to_json(plan_view(plan, spec.protect, self._inventory.file)))
+        return _json(to_json(plan_view(plan, spec, self._inventory)))
 
     def openapi(self, call: Call) -> Response:
         return _json(_description())

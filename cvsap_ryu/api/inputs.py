@@ -8,11 +8,18 @@ from pydantic_core import ErrorDetails
 from webob import Request
 
 from cvsap_ryu.api.problems import ProblemError
-from cvsap_ryu.control.spec import Spec
+from cvsap_ryu.control.spec import BatchSpec, Spec
 from cvsap_ryu.control.state.request import State
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
-from cvsap_ryu.network.fields import Checked, GroupAddress, HostAddress, describe, host_address
+from cvsap_ryu.network.fields import (
+    Checked,
+    GroupAddress,
+    HostAddress,
+    describe,
+    field_name,
+    host_address,
+)
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.textfile import decode
 
@@ -22,11 +29,14 @@ MAX_KEY_LENGTH = 255
 MAX_FAULTS_SHOWN = 5
 # A plain `curl -d` says that it sends a form.
 _BODY_TYPES = ("", "application/json", "application/x-www-form-urlencoded")
+_MODES = ("multicast", "aggregation")
 _STRINGS_AND_FILLING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^"\[\]{}]+', re.DOTALL)
 
 EVENT_KINDS = ("request", "changes", "topology", "health")
 
 SPEC: TypeAdapter[Spec] = TypeAdapter(Spec)
+BATCH = TypeAdapter(BatchSpec)
+Body = TypeVar("Body")
 Query = TypeVar("Query", bound=Checked)
 
 
@@ -57,7 +67,7 @@ class EventQuery(Checked):
         return kinds
 
 
-def read_spec(request: Request, network: NetworkFile) -> Spec:
+def read_body(request: Request, shape: TypeAdapter[Body], network: NetworkFile) -> Body:
     def switch_named(text: str) -> int:
         switch = network.names.find(text)
         if text.strip().isdigit() and network.name_of(switch) != text:  # "10" may be ten or sixteen
@@ -65,7 +75,7 @@ def read_spec(request: Request, network: NetworkFile) -> Spec:
         return switch
 
     try:
-        return SPEC.validate_python(_read_json(request), context={"switch_named": switch_named})
+        return shape.validate_python(_read_json(request), context={"switch_named": switch_named})
     except ValidationError as error:
         faults = error.errors()[:MAX_FAULTS_SHOWN]
         raise ProblemError(422, "; ".join(map(_describe_in_body, faults))) from None
@@ -139,8 +149,11 @@ def _check_nesting(text: str) -> None:
 
 
 def _describe_in_body(fault: ErrorDetails) -> str:
+    # Pydantic counts the mode, by which it chose the shape, as a step of the way to the field.
+    location = [step for step in fault["loc"][:-1] if step not in _MODES] + [*fault["loc"][-1:]]
     if fault["type"].startswith("union_tag"):
-        return "mode: must be 'multicast' or 'aggregation'"
-    if not fault["loc"]:
+        return f"{field_name([*location, 'mode'])}: must be 'multicast' or 'aggregation'"
+    if not location:
         return "body: expected a JSON object"
-    return describe(fault, fault["loc"][1:] or ("body",))  # the first part is the mode
+    is_whole_request = location[-1] in _MODES and fault["type"] != "extra_forbidden"
+    return describe(fault, location[: -1 if is_whole_request else None] or ("body",))

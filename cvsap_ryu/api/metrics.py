@@ -49,6 +49,8 @@ class _ControllerCollector(Collector):
             ("solve_seconds", "Time spent in finished solves.", statistics.solve_seconds),
             ("repairs", "Trees that a fault made unusable.", statistics.repairs),
             ("improvements", "Moves to a better tree.", statistics.improvements),
+            ("moves", "Trees that moved to make room.", statistics.moves),
+            ("displacements", "Requests that gave way to a higher one.", statistics.displacements),
             ("packet_ins_dropped", "Frames that were sent up and dropped.", sum(dropped.values())),
         ):
             yield CounterMetricFamily(f"cvsap_{name}", text, total)
@@ -73,6 +75,10 @@ class _ControllerCollector(Collector):
         for state in get_args(State):
             by_state.add_metric([state], states[state])
         yield by_state
+        displaced = sum(bool(each.record.displaced_by) for each in requests)
+        yield GaugeMetricFamily("cvsap_requests_displaced", "Those not back yet.", displaced)
+        batches = {each.record.batch.id for each in requests if each.record.batch}
+        yield GaugeMetricFamily("cvsap_batches", "Batches that have a request.", len(batches))
         gaps = [tree.solution.gap for r in requests if (tree := r.in_force)]
         known = [gap for gap in gaps if gap is not None]
         yield GaugeMetricFamily("cvsap_gap_max", "The largest known gap.", max(known, default=0))

@@ -1,20 +1,25 @@
 """The network as the API shows it."""
 
+from collections.abc import Mapping
 from datetime import datetime, timezone
 
 from cvsap_ryu.api import schemas
 from cvsap_ryu.control.capacity.inventory import Inventory
+from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.network.outages import Outages
 from cvsap_ryu.network.topology import Hop, Host, switch_name
 
 
-def network_view(inventory: Inventory, outages: Outages) -> schemas.Network:
+def network_view(
+    inventory: Inventory, outages: Outages, requests: Mapping[str, Request]
+) -> schemas.Network:
     topology = inventory.topology
     hosts = sorted(topology.hosts.values(), key=lambda each: (each.port, each.ip))
     return {
         "switches": [_switch(inventory, switch) for switch in sorted(topology.switches)],
         "links": [_link(inventory, hop) for hop in sorted(topology.hops.values())],
         "hosts": [_host(inventory, host) for host in hosts],
+        "drains": [_drain(inventory, part, requests) for part in _drained_parts(inventory)],
         "down": {
             "switches": [
                 _down_switch(inventory, *lost) for lost in sorted(outages.switches.items())
@@ -30,6 +35,37 @@ def network_view(inventory: Inventory, outages: Outages) -> schemas.Network:
     }
 
 
+def _drained_parts(inventory: Inventory) -> list[Hop | int]:
+    topology, file = inventory.topology, inventory.file
+    if not file.has_drains:
+        return []
+    links = {min(hop, hop.reversed()) for hop in topology.hops if file.is_drained(hop)}
+    return [*sorted(filter(file.is_switch_drained, topology.switches)), *sorted(links)]
+
+
+def _drain(inventory: Inventory, part: Hop | int, requests: Mapping[str, Request]) -> schemas.Drain:
+    ledger = inventory.ledger
+    if isinstance(part, Hop):
+        hops = filter(inventory.file.is_drained, (part, part.reversed()))
+        users = {id for hop in hops for id in ledger.holders(hop)}
+    else:
+        users = ledger.holders(("flows", part))
+    at_rest = [requests[id] for id in users if id in requests and not requests[id].improving]
+    staying = {each.id for each in at_rest if each.state in ("active", "degraded")}
+    return {
+        **part_fields(part),
+        "empty": not users,
+        "leaving": sorted(users - staying),
+        "staying": sorted(staying),
+    }
+
+
+def part_fields(part: Hop | int) -> schemas.Part:
+    if isinstance(part, Hop):
+        return {"link": link_ends(part), "switch": None}
+    return {"link": None, "switch": switch_name(part)}
+
+
 def link_ends(hop: Hop) -> schemas.LinkEnds:
     (source, out), (target, to) = hop
     return {"from": switch_name(source), "from_port": out, "to": switch_name(target), "to_port": to}
@@ -38,7 +74,14 @@ def link_ends(hop: Hop) -> schemas.LinkEnds:
 def _link(inventory: Inventory, hop: Hop) -> schemas.NetworkLink:
     cost, capacity = inventory.link_terms(hop)
     reserved = inventory.ledger.used.get(hop, 0) / 1e6
-    return {**link_ends(hop), "cost": cost, "capacity_mbps": capacity, "reserved_mbps": reserved}
+    return {
+        **link_ends(hop),
+        "cost": cost,
+        "capacity_mbps": capacity,
+        "reserved_mbps": reserved,
+        "delay_ms": inventory.file.link_delay(hop),
+        "drained": inventory.file.drains(hop),
+    }
 
 
 def _switch(inventory: Inventory, switch: int) -> schemas.NetworkSwitch:
@@ -51,6 +94,7 @@ def _switch(inventory: Inventory, switch: int) -> schemas.NetworkSwitch:
         "position": spec.position if spec else None,
         "groups": inventory.topology.switches[switch].has_groups,
         "lacks": inventory.topology.switches[switch].lacks,
+        "drained": inventory.file.is_switch_drained(switch),
         "entries": {"flows": flows, "groups": groups},
     }
 

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from cvsap_ryu.api import problems, schemas
-from cvsap_ryu.api.inputs import MAX_KEY_LENGTH, SPEC
+from cvsap_ryu.api.inputs import MAX_KEY_LENGTH
 from cvsap_ryu.api.operations import OPERATIONS, PREFIX, Operation
 from cvsap_ryu.network.fields import HostAddress
 
@@ -51,8 +51,8 @@ def _describe(operation: Operation, components: dict[str, Any]) -> dict[str, Any
             "503": {"description": "The store cannot be written", **problem},
         },
     }
-    if operation.takes_spec:
-        described["requestBody"] = {"required": True, **content(SPEC)}
+    if operation.body:
+        described["requestBody"] = {"required": True, **content(operation.body)}
     return described
 
 
@@ -68,7 +68,7 @@ def _parameters(operation: Operation) -> list[dict[str, Any]]:
         schema = field["anyOf"][0] if "anyOf" in field else field
         text = field.get("description", f"Only requests with this {name}.")
         parameters.append({"name": name, "in": "query", "description": text, "schema": schema})
-    if operation.name == "create":
+    if operation.name.startswith("create"):
         key = {"type": "string", "maxLength": MAX_KEY_LENGTH}
         parameters.append({"name": "Idempotency-Key", "in": "header", "schema": key})
     return parameters

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from cvsap_ryu.api import events, schemas
-from cvsap_ryu.api.inputs import EventQuery, ListQuery, PlanQuery
+from cvsap_ryu.api.inputs import BATCH, SPEC, EventQuery, ListQuery, PlanQuery
 from cvsap_ryu.network.fields import Checked
 
 PREFIX = "/cvsap/v1"
@@ -21,10 +23,7 @@ class Operation:
     status: int = 200
     query: type[Checked] | None = None
     media_type: str = "application/json"
-
-    @property
-    def takes_spec(self) -> bool:
-        return self.method == "POST"
+    body: TypeAdapter[Any] | None = None
 
 
 _ONE, _TERMINAL = "/requests/{id}", "/requests/{id}/terminals/{ip}"
@@ -43,13 +42,28 @@ OPERATIONS = (
         query=EventQuery,
         media_type=events.MEDIA_TYPE,
     ),
-    Operation("create", "POST", "/requests", "Ask for a tree", _REQUEST, status=202),
+    Operation("create", "POST", "/requests", "Ask for a tree", _REQUEST, status=202, body=SPEC),
     Operation("index", "GET", "/requests", "List requests", schemas.RequestList, query=ListQuery),
     Operation("read", "GET", _ONE, "A request with its state and tree", _REQUEST),
     Operation("delete", "DELETE", _ONE, "Remove a request and its rules", status=204),
     Operation("instance", "GET", f"{_ONE}/instance", "A request as an instance file", _OBJECT),
     Operation("join", "PUT", _TERMINAL, "Add a terminal", _REQUEST),
     Operation("leave", "DELETE", _TERMINAL, "Remove a terminal", _REQUEST),
-    Operation("plan", "POST", "/plans", "Solve only", schemas.PlanFields, query=PlanQuery),
+    Operation(
+        "create_batch",
+        "POST",
+        "/batches",
+        "Ask for several trees, all or none",
+        schemas.BatchFields,
+        status=202,
+        body=BATCH,
+    ),
+    Operation(
+        "read_batch", "GET", "/batches/{id}", "A batch with its requests", schemas.BatchFields
+    ),
+    Operation("delete_batch", "DELETE", "/batches/{id}", "Remove all of its requests", status=204),
+    Operation(
+        "plan", "POST", "/plans", "Solve only", schemas.PlanFields, query=PlanQuery, body=SPEC
+    ),
     Operation("openapi", "GET", "/openapi.json", "This description", _OBJECT),
 )

@@ -4,6 +4,7 @@ from typing import Literal
 
 from typing_extensions import NotRequired, TypedDict
 
+from cvsap_ryu.control.spec import Disjoint
 from cvsap_ryu.control.state.request import State
 
 
@@ -31,6 +32,9 @@ class NetworkLink(LinkEnds):
     cost: float
     capacity_mbps: float | None
     reserved_mbps: float
+    delay_ms: float
+    drained: bool
+    """Also where one of its switches is."""
 
 
 class TreeLink(LinkEnds):
@@ -48,6 +52,7 @@ class NetworkSwitch(TypedDict):
     position: tuple[float, float] | None
     groups: bool
     lacks: list[str]
+    drained: bool
     entries: Entries
 
 
@@ -83,11 +88,27 @@ class Down(TypedDict):
     hosts: list[DownHost]
 
 
+class Part(TypedDict):
+    link: LinkEnds | None
+    switch: str | None
+
+
+class Drain(Part):
+    """A link or a switch that the network file marks `drained`."""
+
+    empty: bool
+    leaving: list[str]
+    """The requests that are on their way off it."""
+    staying: list[str]
+    """Those that have found no other way."""
+
+
 class Network(TypedDict):
     switches: list[NetworkSwitch]
     links: list[NetworkLink]
     hosts: list[NetworkHost]
     down: Down
+    drains: list[Drain]
 
 
 class Solution(TypedDict):
@@ -96,6 +117,7 @@ class Solution(TypedDict):
     lower_bound: float | None
     gap: float | None
     seconds: float
+    delay: float | None
     active_sites: list[str] | None
     paths: list[list[str]] | None
 
@@ -122,6 +144,20 @@ class AgentCounts(TypedDict):
     counters: dict[str, int]
 
 
+class BatchOfRequest(TypedDict):
+    id: str
+    requests: list[str]
+    disjoint: Disjoint | None
+
+
+class SharedPart(Part):
+    """A link or a switch on both routes of a live-live pair to these terminals."""
+
+    terminals: list[str]
+    forced: bool
+    """Its loss would cut them off on any route."""
+
+
 class StatusFields(TypedDict):
     id: str
     state: State
@@ -135,6 +171,10 @@ class StatusFields(TypedDict):
     agents: dict[str, AgentCounts | None]
     flowing: bool | None
     unmetered_switches: list[str]
+    warnings: list[str]
+    displaced_by: str | None
+    batch: BatchOfRequest | None
+    shared: list[SharedPart] | None
 
 
 class RequestFields(StatusFields, TreeFields):
@@ -149,6 +189,22 @@ class RequestList(TypedDict):
     next: NotRequired[str]
 
 
+class BatchFields(TypedDict):
+    id: str
+    disjoint: Disjoint | None
+    requests: list[RequestFields]
+
+
+class Move(TypedDict):
+    id: str
+    solution: Solution
+
+
+class Displacement(TypedDict):
+    id: str
+    terminals: list[str]
+
+
 class Comparison(TypedDict):
     name: str
     cost: float | None
@@ -160,3 +216,6 @@ class PlanFields(Solution, TreeFields):
     reason: str | None
     unreachable: list[str]
     comparison: list[Comparison] | None
+    warnings: list[str]
+    moves: list[Move]
+    displaces: list[Displacement]

@@ -8,15 +8,20 @@ from pydantic_core import to_json
 
 from cvsap_ryu.agent.protocol import DROP_CAUSES
 from cvsap_ryu.api import schemas
-from cvsap_ryu.api.network_view import link_ends
+from cvsap_ryu.api.network_view import link_ends, part_fields
+from cvsap_ryu.control.capacity.inventory import Inventory
+from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.planning.bottleneck import abridged
-from cvsap_ryu.control.planning.plans import Plan
+from cvsap_ryu.control.planning.warnings import warnings
+from cvsap_ryu.control.plans import Plan
 from cvsap_ryu.control.rollout.agents import Agents
-from cvsap_ryu.control.rollout.counters import Counters
 from cvsap_ryu.control.rollout.deployment import Deployment
+from cvsap_ryu.control.room.sharing import shared_parts
+from cvsap_ryu.control.spec import Spec
+from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.network.network_file import NetworkFile
-from cvsap_ryu.network.topology import Topology, switch_name
+from cvsap_ryu.network.topology import switch_name
 from cvsap_ryu.problem import Result
 from cvsap_ryu.rules.entries import Flow, Group, Meter
 
@@ -26,10 +31,12 @@ MOST_TERMINALS_NAMED = 20
 class RequestViews:
     """A tree's JSON is made once, since a list may hold thousands and is asked for often."""
 
-    def __init__(self, counters: Counters, agents: Agents, topology: Topology) -> None:
-        self._agents = agents
-        self._topology = topology
-        self._counters = counters
+    def __init__(self, controller: Controller) -> None:
+        self._agents = controller.agents
+        self._inventory = controller.inventory
+        self._topology = controller.inventory.topology
+        self._counters = controller.counters
+        self._requests = controller.requests
         self._trees: WeakKeyDictionary[Deployment, bytes] = WeakKeyDictionary()
         self._network = NetworkFile()
 
@@ -40,7 +47,7 @@ class RequestViews:
         deployment = request.in_force
         parts = (
             to_json(self._status(request, deployment)),
-            request.spec.model_dump_json(exclude={"terminals"}).encode(),
+            request.spec.model_dump_json(exclude={"terminals"}, by_alias=True).encode(),
             self._tree_json(deployment, request.spec.protect),
         )
         return b"{%s}" % b",".join(part[1:-1] for part in parts)
@@ -61,7 +68,21 @@ class RequestViews:
             "agents": agent_views(self._agents, deployment),
             "flowing": self._counters.flowing(deployment),
             "unmetered_switches": self._unmetered(deployment) if request.spec.meter else [],
+            "warnings": _warnings(self._inventory, request.spec),
+            "displaced_by": request.record.displaced_by if unserved else None,
+            "batch": _batch(request.record.batch),
+            "shared": self._shared(request) if request.partner else None,
         }
+
+    def _shared(self, request: Request) -> list[schemas.SharedPart] | None:
+        partner = self._requests.get(request.partner or "")
+        if not (partner and partner.in_force and request.in_force):
+            return None
+        trees = request.in_force.tree, partner.in_force.tree
+        return [
+            {**part_fields(part), "terminals": [own for own, _ in pairs], "forced": is_forced}
+            for part, pairs, is_forced in shared_parts(self._topology, request, partner, trees)
+        ]
 
     def _unmetered(self, deployment: Deployment | None) -> list[str]:
         entries = deployment.rules.entries() if deployment else ()
@@ -98,17 +119,31 @@ def _agent_counts(reported: dict[str, int] | None) -> schemas.AgentCounts | None
     }
 
 
-def plan_view(plan: Plan, protect: bool, network: NetworkFile) -> schemas.PlanFields:
+def plan_view(plan: Plan, spec: Spec, inventory: Inventory) -> schemas.PlanFields:
+    network = inventory.file
     solution = _solution(plan.result or Result("unknown"))
     reason = plan.reason or _reason(plan.cut_off)
     return {
         **solution,
-        **_tree_fields(plan.deployment, protect, network),
+        **_tree_fields(plan.deployment, spec.protect, network),
         "solution": solution,
         "reason": reason and network.names.shown_in(reason),
         "unreachable": list(plan.cut_off),
         "comparison": cast("list[schemas.Comparison] | None", plan.comparison),
+        "warnings": _warnings(inventory, spec),
+        "moves": [{"id": id, "solution": _solution(each)} for id, each in plan.moves.items()],
+        "displaces": [{"id": id, "terminals": sorted(ips)} for id, ips in plan.displaces.items()],
     }
+
+
+def _batch(batch: Batch | None) -> schemas.BatchOfRequest | None:
+    if batch is None:
+        return None
+    return {"id": batch.id, "requests": list(batch.members), "disjoint": batch.disjoint}
+
+
+def _warnings(inventory: Inventory, spec: Spec) -> list[str]:
+    return [inventory.file.names.shown_in(each) for each in warnings(inventory, spec)]
 
 
 def _tree_fields(

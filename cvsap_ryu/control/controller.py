@@ -1,19 +1,17 @@
 """The calls that users and hosts make. Each is checked, stored, and passed on as a fact."""
 
-import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from cvsap_ryu.agent import function_names
 from cvsap_ryu.clock import Clock
+from cvsap_ryu.control.admission import Admission
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.deciding.journal import log
 from cvsap_ryu.control.deciding.loop import Loop
 from cvsap_ryu.control.deciding.triggers import Triggers
 from cvsap_ryu.control.errors import (
-    BusyError,
     ConflictError,
     InvalidError,
     RefusedError,
@@ -21,10 +19,10 @@ from cvsap_ryu.control.errors import (
 )
 from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.members import GroupMembers
-from cvsap_ryu.control.planning.plans import Plans
+from cvsap_ryu.control.plans import Plans
 from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.counters import Counters
-from cvsap_ryu.control.spec import MAX_TERMINALS, AggregationSpec, MulticastSpec, Spec
+from cvsap_ryu.control.spec import MAX_TERMINALS, BatchSpec, MulticastSpec, Spec
 from cvsap_ryu.control.state import facts
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.state.request import Obstacles, Request, Resting
@@ -33,12 +31,8 @@ from cvsap_ryu.control.storage.store import Store
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.problem import Instance
-from cvsap_ryu.rules.entries import FIRST_REQUEST_SERIAL
 from cvsap_ryu.rules.reconciler import Reconciler
 from cvsap_ryu.workers import Solvers
-
-MAX_REQUESTS = 20_000
-MAX_QUEUED_SOLVES = 10_000
 
 
 class Controller:
@@ -62,12 +56,11 @@ class Controller:
         """Oldest first. Each is a snapshot, which the next change replaces."""
         self.journal = loop.journal
         self.backlog = loop.planner.backlog
-        self.plans = Plans(clock, inventory, fabric, solvers, loop.planner)
+        self.plans = Plans(fabric, loop.arranger)
         self._store = store
-        self._serial = max(store.last_serial() + 1, FIRST_REQUEST_SERIAL)
-        self._by_stream: dict[tuple[str, str | int], str] = {}
-        self._by_key: dict[str, str] = {}
-        self._functions = function_names()
+        self._admission = Admission(store, self.requests, self.backlog)
+        self.check_function = self._admission.check_function
+        self.is_collector = self._admission.is_collector
         self._members = GroupMembers(clock, membership, fabric, self.counters, loop, self.delete)
         self._triggers = Triggers(clock, inventory, loop)
         inventory.topology.subscribe(self._triggers.topology_changed)
@@ -90,40 +83,45 @@ class Controller:
 
     def create(self, spec: Spec, idempotency_key: str | None = None) -> Request:
         """The request is in the store when this returns."""
-        if earlier := self.requests.get(self._by_key.get(idempotency_key or "", "")):
-            if earlier.spec != spec:
-                raise InvalidError(
-                    f"Idempotency-Key: it made request {earlier.id}, from another body"
-                )
+        if earlier := self._admission.made_by(idempotency_key):
+            _refuse_if(earlier.spec != spec or bool(earlier.record.batch), earlier)
             return earlier
-        self.check_function(spec)
-        return self._admit(spec, idempotency_key)
+        return self._start(self._admission.admit(spec, idempotency_key))[0]
 
-    def check_function(self, spec: Spec) -> None:
-        if isinstance(spec, AggregationSpec) and spec.function not in self._functions:
-            known = ", ".join(sorted(self._functions))
-            raise InvalidError(f"function: {spec.function!r} is none of {known}")
+    def create_batch(self, body: BatchSpec, idempotency_key: str | None = None) -> list[Request]:
+        """All are in the store when this returns, or none."""
+        if earlier := self._admission.made_by(idempotency_key):
+            batch = earlier.record.batch
+            made = self.batch(batch.id) if batch and batch.disjoint == body.disjoint else []
+            _refuse_if([each.spec for each in made] != body.requests, earlier)
+            return made
+        return self._start(
+            self._admission.admit_batch(body.requests, body.disjoint, idempotency_key)
+        )
+
+    def batch(self, id: str) -> list[Request]:
+        """Those of its requests that are not deleted."""
+        requests = self.requests.values()
+        if found := [each for each in requests if each.record.batch and each.record.batch.id == id]:
+            return found
+        raise UnknownError(f"id: there is no batch {id[:60]!r}")
 
     def agent_spoke(self, ip: str, datagram: bytes) -> None:
         self.agents.receive(ip, datagram)
 
-    def is_collector(self, ip: str) -> bool:
-        return any(root == ip and isinstance(port, int) for root, port in self._by_stream)
-
     def sender_appeared(self, sender: str, group: str) -> None:
         """A host sends to a group in the range whose trees are automatic."""
-        if not self._owner_of((sender, group)) and self._members.has_room:
+        if not self._admission.owner_of((sender, group)) and self._members.has_room:
             spec = MulticastSpec(mode="multicast", root=sender, group=group, igmp=True)
             with suppress(RefusedError):  # the sender's next packet asks again
-                self._admit(spec, automatic=True)
+                self._start(self._admission.admit(spec, None, automatic=True))
 
-    def delete(self, id: str) -> None:
-        request = self.get(id)
-        self._store.commit(deleted=[request.record])
-        self._by_key.pop(request.record.idempotency_key or "", None)
-        if self._by_stream.get(request.spec.stream) == id:
-            del self._by_stream[request.spec.stream]
-        self._loop.post(id, facts.Deleted())
+    def delete(self, *ids: str) -> None:
+        records = [self.get(id).record for id in ids]
+        self._store.commit(deleted=records)
+        for record in records:
+            self._admission.forget(record)
+        self._loop.post_all(ids, facts.Deleted())
 
     def is_gone(self, id: str) -> bool:
         """Whether a deleted request's rules have left the switches."""
@@ -162,39 +160,23 @@ class Controller:
         self.inventory.file = file
         self._triggers.network_file_changed()
 
-    def _owner_of(self, stream: tuple[str, str | int]) -> Request | None:
-        request = self.requests.get(self._by_stream.get(stream, ""))
-        return request if request and not request.is_over else None
-
-    def _admit(self, spec: Spec, key: str | None = None, automatic: bool = False) -> Request:
-        if rival := self._owner_of(spec.stream):
-            field = "group" if isinstance(spec, MulticastSpec) else "port"
-            raise ConflictError(
-                f"{field}: request {rival.id} already has root {spec.root} "
-                f"and {field} {spec.stream[1]}"
+    def _start(self, records: list[Record]) -> list[Request]:
+        for each in records:
+            log(
+                each.id,
+                "%s, root %s, %d terminals",
+                each.spec.mode,
+                each.spec.root,
+                len(each.terminals),
             )
-        if len(self.requests) >= MAX_REQUESTS:
-            raise BusyError(f"there are {MAX_REQUESTS} requests already; delete some")
-        if self.backlog() >= MAX_QUEUED_SOLVES:
-            raise BusyError(f"{MAX_QUEUED_SOLVES} solves are queued already")
-        record = Record(secrets.token_hex(6), self._serial, spec, tuple(spec.terminals))
-        # Nobody is there to read that an automatic request failed, so it only ever degrades.
-        record = replace(record, idempotency_key=key, automatic=automatic, admitted=automatic)
-        self._store.commit(saved=[record])
-        self._serial += 1
-        log(record.id, "%s, root %s, %d terminals", spec.mode, spec.root, len(spec.terminals))
-        self._register([Request(record, Resting(), self.clock.now())])
-        return self.requests[record.id]
+        self._register([Request(record, Resting(), self.clock.now()) for record in records])
+        return [self.requests[record.id] for record in records]
 
     def _register(self, requests: list[Request]) -> None:
-        for request in requests:
-            if request.record.idempotency_key:
-                self._by_key[request.record.idempotency_key] = request.id
-            if not request.is_over:
-                self._by_stream[request.spec.stream] = request.id
         with self._loop.gathering():
             self._loop.add(requests)
             for request in requests:
+                self._admission.remember(request.record)
                 self._members.follow(request)
 
     def _name(self, request: Request, terminals: tuple[str, ...]) -> Request:
@@ -203,3 +185,8 @@ class Controller:
         self._store.commit(saved=[replace(stored_record(request), terminals=terminals)])
         self._loop.post(request.id, facts.Named(terminals))
         return self.requests[request.id]
+
+
+def _refuse_if(is_another_body: bool, earlier: Request) -> None:
+    if is_another_body:
+        raise InvalidError(f"Idempotency-Key: it made request {earlier.id}, from another body")

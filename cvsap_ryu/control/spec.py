@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator
 
 from cvsap_ryu.agent.protocol import CONTROL_PORT
+from cvsap_ryu.control.avoid import Avoid
 from cvsap_ryu.network.addresses import family
 from cvsap_ryu.network.fields import (
     Checked,
@@ -21,6 +22,10 @@ from cvsap_ryu.network.fields import (
 MAX_TERMINALS = 4096
 MAX_SITES = 4096
 MAX_TIME_LIMIT = 3600
+MAX_PRIORITY = 2**31 - 1
+MAX_BATCH = 64
+
+Disjoint = Literal["links", "switches"]
 
 
 class _Spec(Checked):
@@ -35,6 +40,13 @@ class _Spec(Checked):
     sites: Annotated[Sites, Field(max_length=MAX_SITES)] | None = Field(
         None, description="Replaces the network's own sites."
     )
+    priority: int = Field(
+        0, ge=-MAX_PRIORITY, le=MAX_PRIORITY, description="A higher one may displace a lower one."
+    )
+    max_delay_ms: float | None = Field(
+        None, ge=0, le=1e9, description="The most that any terminal's route may take."
+    )
+    avoid: Avoid | None = Field(None, description="Switches and links that it must not use.")
 
     @property
     def bits_per_second(self) -> int:
@@ -121,3 +133,32 @@ class AggregationSpec(_Spec):
 
 
 Spec = Annotated[MulticastSpec | AggregationSpec, Field(discriminator="mode")]
+
+
+class BatchSpec(Checked):
+    model_config = ConfigDict(strict=True)
+
+    requests: list[Spec] = Field(
+        min_length=1, max_length=MAX_BATCH, description="Admitted all or none."
+    )
+    disjoint: Disjoint | None = Field(
+        None, description="What the two routes to each receiver must not share."
+    )
+
+    @field_validator("requests")
+    @classmethod
+    def _distinct_streams(cls, requests: list[Spec]) -> list[Spec]:
+        refuse_repeats("root {} with {}".format(*each.stream) for each in requests)
+        return requests
+
+    @field_validator("disjoint")
+    @classmethod
+    def _of_a_pair(cls, disjoint: Disjoint | None, info: ValidationInfo) -> Disjoint | None:
+        sizes = [len(each.terminals) for each in info.data.get("requests", ())]
+        if disjoint and sizes and len(sizes) != 2:
+            raise ValueError(f"this needs exactly two requests, not {len(sizes)}")
+        if disjoint and len(set(sizes)) > 1:
+            raise ValueError(
+                f"terminals are paired, but one request has {sizes[0]} and the other {sizes[1]}"
+            )
+        return disjoint

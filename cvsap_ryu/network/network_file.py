@@ -195,6 +195,16 @@ class NetworkFile(Checked):
         given = [spec.drained for spec in self._entries_for(hop) if spec.drained is not None]
         return bool(given) and given[-1]
 
+    def drains(self, hop: Hop) -> bool:
+        """Whether traffic should leave the link, for its own sake or for that of a switch."""
+        return self.has_drains and (
+            self.is_drained(hop) or any(self.is_switch_drained(port.switch) for port in hop)
+        )
+
+    @cached_property
+    def has_drains(self) -> bool:
+        return any(each.drained for each in self.links) or any(s.drained for s in self.switches)
+
     def is_switch_drained(self, switch: int) -> bool:
         spec = self.switch(switch)
         return spec is not None and spec.drained

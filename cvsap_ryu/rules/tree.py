@@ -72,6 +72,19 @@ class Tree:
     def terminals(self) -> frozenset[str]:
         return frozenset(ip for path in self.paths if (ip := self.leaf(path)))
 
+    def chains(self) -> dict[str, list[Path]]:
+        """For each terminal, the paths between it and the root."""
+        towards_root = {(path.head if self.group else path.tail): path for path in self.paths}
+        chains = {ip: [path] for path in self.paths if (ip := self.leaf(path))}
+        for paths in chains.values():
+            while path := towards_root.get(paths[-1].tail if self.group else paths[-1].head):
+                paths.append(path)
+        return chains
+
+    def routes(self) -> dict[str, tuple[Hop, ...]]:
+        """For each terminal, the links between it and the root, in no order."""
+        return {ip: sum((path.hops for path in paths), ()) for ip, paths in self.chains().items()}
+
     def speakers(self) -> dict[tuple[Port, int | None], int]:
         """Hosts in one VLAN of one port hear the same frame, so one path speaks for them all."""
         speakers: dict[tuple[Port, int | None], int] = {}

@@ -25,7 +25,7 @@ def test_answers_keep_to_the_description(operation, make_app, api, world):
 
     schema = schemathesis.openapi.from_wsgi(f"{PREFIX}/openapi.json", from_loopback)
     described = schema[PREFIX + operation.path][operation.method]
-    modes = list(GenerationMode) if operation.takes_spec or operation.query else [None]
+    modes = list(GenerationMode) if operation.body or operation.query else [None]
     cases = st.one_of(described.as_strategy(mode or GenerationMode.POSITIVE) for mode in modes)
     statuses = set()
 
@@ -36,7 +36,7 @@ def test_answers_keep_to_the_description(operation, make_app, api, world):
         if is_real and "{id}" in operation.path:
             real = {"id": known_id, "ip": ip(9)}
             case.path_parameters.update({name: real[name] for name in case.path_parameters})
-        if is_real and operation.takes_spec and case.meta.generation.mode.is_positive:
+        if is_real and operation.body and case.meta.generation.mode.is_positive:
             case.body = {**body, "group": "239.1.1.2"}
         # A schema cannot say that a group must be a multicast address, so valid data may fail.
         statuses.add(case.call_and_validate(excluded_checks=[positive_data_acceptance]).status_code)

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from cvsap_ryu.control import controller
+from cvsap_ryu.control import admission
 from cvsap_ryu.control.errors import BusyError, ConflictError
 from cvsap_ryu.network.topology import switch_name
 from cvsap_ryu.rules.entries import Group, Meter
@@ -64,7 +64,7 @@ def test_the_senders_access_link_counts(make_world):
 
 def test_site_capacity_is_shared_and_reused_when_freed(make_world):
     world = make_world(STAR, network={"sites": [{"switch": 2, "cost": 0.5, "capacity": 3}]})
-    first = world.settled(world.request(1, [3, 4]))
+    first = world.settled(world.request(1, [3, 4], root_capacity=1))
     second = world.settled(world.request(1, [3, 4], group="239.1.1.2"))
     third = world.settled(world.request(1, [3, 4], group="239.1.1.3", root_capacity=1))
     assert [each.in_force.solution.cost for each in (first, second)] == [3.5, 4]
@@ -187,7 +187,7 @@ def test_repairs_go_before_first_trees_and_those_before_improvements(world):
 
 def test_a_full_queue_refuses_at_once(world, monkeypatch):
     world.settled(world.request(1, [2]))
-    monkeypatch.setattr(controller, "MAX_QUEUED_SOLVES", 1)
+    monkeypatch.setattr(admission, "MAX_QUEUED_SOLVES", 1)
     world.request(2, [1])
     with pytest.raises(BusyError, match="queued"):
         world.request(1, [2], group="239.1.1.2")

@@ -1,6 +1,6 @@
 """The real solver, in this process, taking simulated time."""
 
-from cvsap_ryu.problem import Result
+from cvsap_ryu.problem import JointInstance, Result
 from cvsap_ryu.solver import solve
 from cvsap_ryu.solver.baselines import compare
 
@@ -15,6 +15,7 @@ class FakeSolvers:
         self.running = {}
         self.started = []
         self.crashes = False
+        self.gives_up_on_joint_instances = False
         self.first_tree = lambda instance: solve(instance, workers=1)
         self._clock = clock
 
@@ -46,8 +47,11 @@ class FakeSolvers:
         if self.running.get(job.quick) is not job:
             return
         del self.running[job.quick]
-        if self.crashes:
+        is_joint = isinstance(instance, JointInstance)
+        if self.crashes or (is_joint and self.gives_up_on_joint_instances):
             result = Result("unknown", reason="the solver crashed")
+        elif is_joint:
+            result = solve(instance, time_limit=job.time_limit + 10, workers=1)
         else:
             result = self.first_tree(instance) if job.quick else solve(instance, workers=1)
         if job.on_comparison:

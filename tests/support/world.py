@@ -9,6 +9,7 @@ from cvsap_ryu.clock import every
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.rollout.agents import Agents
+from cvsap_ryu.control.spec import BatchSpec
 from cvsap_ryu.control.state.request import Restoring
 from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.network.membership import Membership
@@ -24,6 +25,13 @@ from tests.support.sim_clock import Lifetime, SimClock
 GROUP = "239.1.1.1"
 HOP_SECONDS = 0.003
 BASE_RULES = BaseRules(True, protocol.CONTROL_PORT, [])
+
+
+def body(root, terminals, **fields):
+    kind = {"mode": "multicast", "group": GROUP}
+    if "function" in fields:
+        kind = {"mode": "aggregation", "port": 5000}
+    return {**kind, "root": ip(root), "terminals": [ip(each) for each in terminals], **fields}
 
 
 def poor_first_tree(instance):
@@ -113,11 +121,12 @@ class World:
         self.first_tree = self.solvers.first_tree = poor_first_tree
 
     def request(self, root, terminals, **fields):
-        body = {"mode": "multicast", "group": GROUP}
-        if "function" in fields:
-            body = {"mode": "aggregation", "port": 5000}
-        body |= {"root": ip(root), "terminals": [ip(each) for each in terminals], **fields}
-        return Followed(self, self.controller.create(SPEC.validate_python(body)).id)
+        spec = SPEC.validate_python(body(root, terminals, **fields))
+        return Followed(self, self.controller.create(spec).id)
+
+    def batch(self, *bodies, disjoint=None):
+        spec = BatchSpec.model_validate({"requests": list(bodies), "disjoint": disjoint})
+        return [Followed(self, each.id) for each in self.controller.create_batch(spec)]
 
     def settled(self, request):
         self.settle()

@@ -52,7 +52,11 @@ class _Index:
 class Ledger:
     def __init__(self) -> None:
         self.used: dict[Resource, int] = {}
+        self.promised: dict[Resource, int] = {}
+        """Kept for trees that wait for their turn, beyond what their requests hold."""
+        self.version = 0
         self._held: dict[str, Demand] = {}
+        self._promises: dict[str, Demand] = {}
         self._holders = _Index()
         self._awaited: dict[str, frozenset[Resource]] = {}
         self._waiters = _Index()
@@ -63,8 +67,15 @@ class Ledger:
     def holders(self, resource: Resource) -> set[str]:
         return set(self._holders.owners.get(resource, ()))
 
+    def taken(self, resource: Resource) -> int:
+        return self.used.get(resource, 0) + self.promised.get(resource, 0)
+
     def used_by_others(self, resource: Resource, owner: str | None) -> int:
         return self.used.get(resource, 0) - self.held(owner).get(resource, 0)
+
+    def promised_to_others(self, resource: Resource, owner: str | None) -> int:
+        own = self._promises.get(owner or "", {})
+        return self.promised.get(resource, 0) - own.get(resource, 0)
 
     def wait(self, owner: str, resources: Iterable[Resource]) -> None:
         """Replace what an owner waits for. The first release of any of it ends the wait."""
@@ -73,23 +84,34 @@ class Ledger:
             self._awaited[owner] = awaited
             self._waiters.add(owner, awaited)
 
-    def book(self, owner: str, after: Demand) -> set[str]:
+    def book(self, owner: str, held: Demand, next_tree: Demand) -> set[str]:
         """Replace a reservation. Returns the others who waited for what this frees."""
-        before, used = self._held.pop(owner, {}), self.used
-        if after:
-            self._held[owner] = after
-        woken: set[str] = set()
-        for resource, amount in after.items() - before.items():
-            used[resource] = used.get(resource, 0) + amount
-        for resource, amount in before.items() - after.items():
-            used[resource] -= amount
-            if not used[resource]:
-                del used[resource]
-            if amount > after.get(resource, 0):
-                woken.update(self._waiters.owners.get(resource, ()))
-        self._holders.add(owner, after.keys() - before.keys())
-        self._holders.remove(owner, before.keys() - after.keys())
-        woken.discard(owner)
+        before = self.held(owner)
+        self._holders.add(owner, held.keys() - before.keys())
+        self._holders.remove(owner, before.keys() - held.keys())
+        promise = {key: more for key, n in next_tree.items() if (more := n - held.get(key, 0)) > 0}
+        freed = _replace(self.used, self._held, owner, held)
+        freed += _replace(self.promised, self._promises, owner, promise)
+        woken = {id for key in freed for id in self._waiters.owners.get(key, ())} - {owner}
         for waiter in woken:
             self.wait(waiter, ())
+        self.version += 1
         return woken
+
+
+def _replace(
+    totals: dict[Resource, int], shares: dict[str, Demand], owner: str, after: Demand
+) -> list[Resource]:
+    """Returns where the owner now has less."""
+    before, freed = shares.pop(owner, {}), []
+    if after:
+        shares[owner] = after
+    for resource, amount in after.items() - before.items():
+        totals[resource] = totals.get(resource, 0) + amount
+    for resource, amount in before.items() - after.items():
+        totals[resource] -= amount
+        if not totals[resource]:
+            del totals[resource]
+        if amount > after.get(resource, 0):
+            freed.append(resource)
+    return freed

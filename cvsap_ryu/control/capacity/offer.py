@@ -1,7 +1,9 @@
 """The costs and limits that hold for one request: its own words over the network file's."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Literal
 
 from cvsap_ryu.control.capacity.inventory import Inventory, bits
 from cvsap_ryu.control.capacity.ledger import Demand, Resource, resource_name
@@ -13,12 +15,22 @@ from cvsap_ryu.rules.tree import Endpoint, Tree
 
 
 class Offer:
-    """`owner` is the request whose own reservation counts as free."""
+    """`owner` is the request whose own reservation counts as free.
 
-    def __init__(self, inventory: Inventory, spec: Spec, owner: str | None) -> None:
+    Of its `rivals` count all that they hold or are promised, only what they hold, or nothing.
+    """
+
+    def __init__(
+        self,
+        inventory: Inventory,
+        spec: Spec,
+        owner: str | None,
+        rivals: Literal["all", "holding", "none"] = "all",
+    ) -> None:
         self.inventory = inventory
         self.spec = spec
         self.owner = owner
+        self._rivals = rivals
         self.is_multicast = isinstance(spec, MulticastSpec)
 
     @cached_property
@@ -50,8 +62,18 @@ class Offer:
     def most_copies(self, switch: int) -> int:
         return 1 if self.why_no_copying(switch) else MAX_BUCKETS
 
-    def link_cost(self, hop: Hop) -> float:
-        return self.inventory.link_terms(hop)[0]
+    def avoids(self, hop: Hop) -> bool:
+        return self.spec.avoid is not None and self.spec.avoid.matches(hop)
+
+    def link_cost(self, hop: Hop) -> float | None:
+        """None for a link that a graft or a detour must not take."""
+        is_shunned = self.avoids(hop) or self.inventory.file.drains(hop)
+        return None if is_shunned else self.inventory.link_terms(hop)[0]
+
+    def delays(self, tree: Tree) -> dict[str, float]:
+        """For each terminal, in milliseconds."""
+        delay = self.inventory.file.link_delay
+        return {ip: math.fsum(map(delay, route)) for ip, route in tree.routes().items()}
 
     def limit(self, resource: Resource) -> int | None:
         if isinstance(resource, Hop):
@@ -69,7 +91,12 @@ class Offer:
         limit, ledger = self.limit(resource), self.inventory.ledger
         if limit is None:
             return None
-        free = max(0, limit - ledger.used_by_others(resource, self.owner))
+        if self._rivals == "none" and resource[0] not in ("flows", "groups"):
+            return limit
+        taken = ledger.used_by_others(resource, self.owner)
+        if ledger.promised and self._rivals == "all":
+            taken += ledger.promised_to_others(resource, self.owner)
+        free = max(0, limit - taken)
         if resource[0] == "site" and (self.spec.sites is not None):
             # Others may have listed the site with more room; they cannot take back what we hold.
             return max(free, ledger.held(self.owner).get(resource, 0))

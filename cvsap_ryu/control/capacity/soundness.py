@@ -4,6 +4,7 @@ from collections.abc import Container
 
 from cvsap_ryu.control.capacity.demand import node_name
 from cvsap_ryu.control.capacity.offer import Offer
+from cvsap_ryu.problem.routes import is_late
 from cvsap_ryu.rules.tree import Endpoint, Path, Tree
 
 
@@ -13,6 +14,7 @@ def is_intact(offer: Offer, tree: Tree, barred_agents: Container[str]) -> bool:
     return (
         topology.hosts.get(tree.root.ip) == tree.root
         and all(_is_usable(offer, tree, path, barred_agents) for path in tree.paths)
+        and not _late(offer, tree)
         and tree.bridged == topology.bridged(tree.all_hops())
         and all(topology.has_hop(hop) for detour in tree.detours for hop in detour.hops)
     )
@@ -22,14 +24,15 @@ def still_served(offer: Offer, tree: Tree, barred_agents: Container[str]) -> fro
     """The terminals whose whole way through the tree is intact."""
     if offer.inventory.topology.hosts.get(tree.root.ip) != tree.root:
         return frozenset()
-    towards_root = {(path.head if tree.group else path.tail): path for path in tree.paths}
+    broken = {path for path in tree.paths if not _is_usable(offer, tree, path, barred_agents)}
+    served = (ip for ip, paths in tree.chains().items() if broken.isdisjoint(paths))
+    return frozenset(served).difference(_late(offer, tree))
 
-    def reaches_root(path: Path | None) -> bool:
-        while path and _is_usable(offer, tree, path, barred_agents):
-            path = towards_root.get(path.tail if tree.group else path.head)
-        return path is None
 
-    return frozenset(ip for path in tree.paths if (ip := tree.leaf(path)) and reaches_root(path))
+def _late(offer: Offer, tree: Tree) -> list[str]:
+    if (bound := offer.spec.max_delay_ms) is None:
+        return []
+    return [ip for ip, delay in offer.delays(tree).items() if is_late(delay, bound)]
 
 
 def _is_usable(offer: Offer, tree: Tree, path: Path, barred_agents: Container[str]) -> bool:

@@ -6,26 +6,29 @@ The rules, of which the first that applies sets the phase:
 2. A restored request keeps its trees until their network has been seen, or discovery is over.
 3. A new request waits a while for its hosts. Without its root it then fails. A request that has
    had a tree keeps it: if only a switch's connection is lost, packets still flow.
-4. If the newest tree is broken, or serves other terminals than it should, another is sought.
-5. Otherwise the agenda is worked off: first taking shed terminals back in, then a cheaper tree.
+4. A tree that a joint search assigned goes in when its turn has come and its room is free.
+5. If the newest tree is broken, or serves other terminals than it should, another is sought.
+6. Otherwise the agenda is worked off: first taking shed terminals back in, then a cheaper tree.
 
 And for what comes of that:
 
-6. A tree is staged only if it is intact and fits beside what the others hold at that moment.
-7. Where no tree is found, a new request fails, unless the answer may already be out of date.
+7. A tree is staged only if it is intact and fits beside what the others hold at that moment.
+8. Where others are in the way, a joint search tries to move them, or to displace lower ones.
+9. Where no tree is found, a new request fails, unless the answer may already be out of date.
    One that has had a tree sheds terminals instead: first those whom it does not serve now, then
    all. What stood in its way is tried again after a while, and when the network offers more.
-8. A tree that is right is replaced only by a strictly better one, so nothing flaps.
+10. A request is admitted once all of its batch have a live tree. If one fails first, all do.
+11. A tree that is right gives way only to a strictly better one, or to make room, so nothing flaps.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.capacity.soundness import is_intact, still_served
-from cvsap_ryu.control.deciding.merit import is_better, restated
+from cvsap_ryu.control.planning.merit import merit, outranks, restated
 from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment
 from cvsap_ryu.control.rollout.installer import TaskRefused
 from cvsap_ryu.control.rollout.trees import Progress, Trees
@@ -35,8 +38,8 @@ from cvsap_ryu.control.state.request import (
     Agenda,
     Closed,
     Improving,
-    Obstacles,
     Pausing,
+    Queued,
     Request,
     Resting,
     Restoring,
@@ -53,6 +56,8 @@ SETTLING_SECONDS, SETTLING_PAUSE = 2.0, 0.25
 FIRST_RETRY, LONGEST_RETRY = 2.0, 60.0
 MOST_SINGLE_TRIALS = 64
 CHANCES_FOR_AN_AGENT = 8
+TURN_POLL, LONGEST_WAIT_FOR_A_TURN = 0.02, 20.0
+_IN_BATCH = "its batch is not admitted, as request"
 
 
 class View(NamedTuple):
@@ -60,6 +65,7 @@ class View(NamedTuple):
     offer: Offer
     is_searching: bool
     """Some host of the request has not been asked for on every port yet."""
+    others: Mapping[str, Request]
 
 
 def decide(request: Request, news: Iterable[facts.Fact], view: View) -> Request:
@@ -71,13 +77,16 @@ def decide(request: Request, news: Iterable[facts.Fact], view: View) -> Request:
 def _review(request: Request, view: View) -> Request:
     if request.is_over:
         return request
+    request = request if request.record.admitted else _admitted_or_failed(request, view)
+    if request.is_over:
+        return request
     if isinstance(request.phase, Restoring):
         if not _has_its_network(request, view):
             return request
         request = _restored(request, view)
     request = _surveyed(request, view)
     if request.obstacles.retry_at <= view.now:
-        request = _reconsidered(_obstructed(request, agents={}, retry_at=math.inf))
+        request = _reconsidered(_obstructed(request, agents={}, retry_at=math.inf), with_room=True)
         request = _retried_later(request, view) if request.obstacles.any else request
     if (staged := request.trees.staged) and not _is_sound(request, staged, view):
         request = _wanting_cheaper(replace(request, trees=request.trees.abandon(staged)))
@@ -91,7 +100,13 @@ def _review(request: Request, view: View) -> Request:
             return _failed(request, f"root: {root} is not found on any port")
         return replace(request, phase=Resting(), agenda=Agenda())
     is_broken = newest is not None and not _is_sound(request, newest, view)
-    if request.obstacles.impasse or (newest and newest.terminals == request.goal and not is_broken):
+    is_right = newest is not None and newest.terminals == request.goal and not is_broken
+    if isinstance(phase, Queued):
+        request = _taking_its_turn(request, phase, not is_right, view)
+        return request if request.queued else _review(request, view)
+    if request.obstacles.impasse or is_right:
+        if is_right and request.record.displaced_by and not request.obstacles.shed:
+            request = _recorded(request, displaced_by=None)
         return _working_off_agenda(request)
     if isinstance(phase, Solving) or (isinstance(phase, Pausing) and view.now < phase.until):
         return request
@@ -99,7 +114,32 @@ def _review(request: Request, view: View) -> Request:
         return replace(request, phase=Resting())  # the next change takes all that came meanwhile
     if is_broken and not isinstance(phase, Pausing):
         request = _recorded(request, repairs=request.record.repairs + 1)
-    return replace(request, phase=Solving(is_broken), agenda=request.agenda._replace(cheaper=False))
+    is_joint = request.partner or (request.siblings and not (request.record.admitted or newest))
+    solving = Solving(is_broken, "joint" if is_joint and request.goal else "quick")
+    return replace(request, phase=solving, agenda=request.agenda._replace(cheaper=False))
+
+
+def _admitted_or_failed(request: Request, view: View) -> Request:
+    batch = [request, *(view.others[id] for id in request.siblings if id in view.others)]
+    for each in batch:
+        if (cause := each.record.failure) is not None:
+            is_own = not cause.startswith(_IN_BATCH)
+            return _failed(request, f"{_IN_BATCH} {each.id} failed: {cause}" if is_own else cause)
+    is_admitted = any(each.record.admitted for each in batch) or all(e.trees.live for e in batch)
+    return _recorded(request, admitted=True) if is_admitted else request
+
+
+def _taking_its_turn(request: Request, queued: Queued, is_required: bool, view: View) -> Request:
+    offer, blueprint = view.offer, queued.blueprint
+    holding = view._replace(offer=Offer(offer.inventory, offer.spec, offer.owner, "holding"))
+    unsettled = _wanting_cheaper(replace(request, phase=Pausing(view.now)))
+    if view.now >= queued.gives_up_at or not is_intact(offer, blueprint.tree, ()):
+        return unsettled
+    is_waiting = any(id in view.others and view.others[id].queued for id in queued.after)
+    if is_waiting or holding.offer.overbooked(queued.demand):
+        until = queued.until if view.now < queued.until else view.now + TURN_POLL
+        return replace(request, phase=replace(queued, until=until, is_required=is_required))
+    return _with_tree(unsettled, blueprint, is_required, holding)
 
 
 def _has_its_network(request: Request, view: View) -> bool:
@@ -150,13 +190,15 @@ def _working_off_agenda(request: Request) -> Request:
     if obstacles.impasse:
         trials = ()
     while trials and trees.is_quiet:
-        extra, trials = trials[0].intersection(obstacles.shed), trials[1:]
-        if extra:
-            return replace(request, phase=Improving(extra), agenda=Agenda(trials, cheaper))
+        trial, trials = trials[0], trials[1:]
+        if extra := trial.extra.intersection(obstacles.shed):
+            phase = replace(trial, extra=extra)
+            return replace(request, phase=phase, agenda=Agenda(trials, cheaper))
     if not trials and (obstacles.impasse or not request.goal):
         cheaper = False
-    if cheaper and not trials and not trees.awaits_required:
-        return replace(request, phase=Improving(), agenda=Agenda())
+    if cheaper and not trials and request.record.admitted and not trees.awaits_required:
+        phase = Improving(effort="joint" if request.partner else "alone")
+        return replace(request, phase=phase, agenda=Agenda())
     if obstacles.retries and not obstacles.any and obstacles.retry_at == math.inf:
         request = _obstructed(request, retries=0)
     if isinstance(request.phase, Resting) and request.agenda == (trials, cheaper):
@@ -167,9 +209,7 @@ def _working_off_agenda(request: Request) -> Request:
 def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
     match fact:
         case Progress():
-            request = replace(request, trees=request.trees.after(fact))
-            is_admitted = request.trees.live and not request.record.admitted
-            return _recorded(request, admitted=True) if is_admitted else request
+            return replace(request, trees=request.trees.after(fact))
         case facts.Deleted():
             return _closed(request, is_deleted=True)
         case _ if request.is_over:
@@ -185,6 +225,12 @@ def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
             return _reconsidered(_obstructed(request, agents=barred))
         case facts.Evicted(tree):
             return replace(request, trees=request.trees.amend(tree, condemned=True))
+        case facts.Assigned(blueprint, demand, after, _):
+            queued = Queued(blueprint, demand, after, view.now + LONGEST_WAIT_FOR_A_TURN, view.now)
+            return replace(request, phase=queued)
+        case facts.Displaced(by, terminals):
+            request = _recorded(replace(request, phase=Resting()), displaced_by=by)
+            return _shedding_until_retry(request, terminals, f"displaced by request {by}", view)
         case facts.EntryRefused():
             return _refused_by_switch(request, fact, view)
         case TaskRefused():
@@ -207,58 +253,67 @@ def _needed_tree_solved(
 ) -> Request:
     if solved.result.status == "unknown" and solving.effort == "quick":
         return replace(request, phase=replace(solving, effort="exact"))
-    was_offered_more = request.agenda.cheaper
+    was_offered_more, is_new = request.agenda.cheaper, not request.record.admitted
     unsettled = _wanting_cheaper(replace(request, phase=Pausing(view.now)))
     if solved.blueprint:
-        match _staging(request, solved.blueprint, view, required=True):
-            case Trees() as trees:
-                is_open = was_offered_more or solved.result.status != "optimal"
-                return replace(
-                    unsettled, trees=trees, agenda=Agenda(request.agenda.trials, is_open)
-                )
-            case _NoRoom(cause, None):
-                return _fallen_back(unsettled, cause, view)
-            case _NoRoom(cause, int(switch)):
-                return _avoiding(unsettled, switch, cause, solved.terminals, view)
+        after = _with_tree(unsettled, solved.blueprint, True, view)
+        return _wanting_cheaper(after) if was_offered_more and not after.is_over else after
+    if solved.is_outdated or solved.terminals != request.goal:
         return unsettled
-    is_new = not request.record.admitted
-    if solved.is_outdated or solved.terminals != request.goal or (is_new and was_offered_more):
+    if solved.is_crowded and solving.effort != "joint":
+        return replace(
+            request, phase=Solving(solving.is_repair, "joint", solved.cause, solved.late)
+        )
+    if is_new and view.now < request.born + SETTLING_SECONDS:
+        if was_offered_more or solved.may_change:
+            return replace(
+                request, phase=Pausing(view.now + SETTLING_PAUSE * (not was_offered_more))
+            )
+    elif is_new and was_offered_more and solving.effort != "joint":
         return unsettled
-    if is_new and solved.may_change and view.now < request.born + SETTLING_SECONDS:
-        return replace(request, phase=Pausing(view.now + SETTLING_PAUSE))
+    if solved.late and not is_new:
+        for ip, cause in solved.late.items():
+            unsettled = _shedding_until_retry(unsettled, frozenset({ip}), cause, view)
+        return unsettled
     return _fallen_back(unsettled, solved.cause, view)
+
+
+def _with_tree(request: Request, blueprint: Blueprint, is_required: bool, view: View) -> Request:
+    """Stages the tree if it can, and takes back the shed terminals that it serves."""
+    terminals = blueprint.tree.terminals()
+    match _staging(request, blueprint, view, is_required):
+        case Trees() as trees:
+            shed = {ip: why for ip, why in request.obstacles.shed.items() if ip not in terminals}
+            agenda = request.agenda._replace(cheaper=blueprint.solution.status != "optimal")
+            return replace(_obstructed(request, shed=shed), trees=trees, agenda=agenda)
+        case _NoRoom() if not is_required:
+            return _retried_later(request, view)
+        case _NoRoom(cause, None):
+            return _fallen_back(request, cause, view)
+        case _NoRoom(cause, int(switch)):
+            return _avoiding(request, switch, cause, terminals, view)
+    return _wanting_cheaper(request)  # the network moved on, so the question is open again
 
 
 def _trial_solved(request: Request, solved: facts.Solved, view: View) -> Request:
     if not solved.blueprint:
         return request
-    moved = _moved(request, solved.blueprint, view)
-    if moved.trees is request.trees:
-        return moved
-    shed = {ip: cause for ip, cause in request.obstacles.shed.items() if ip not in solved.terminals}
-    moved = _obstructed(moved, shed=shed)
-    return moved if solved.result.status == "optimal" else _wanting_cheaper(moved)
+    after = _with_tree(request, solved.blueprint, False, view)
+    return _wanting_cheaper(after) if request.agenda.cheaper else after
 
 
 def _cheaper_solved(request: Request, solved: facts.Solved, view: View) -> Request:
     newest = request.trees.newest
     if not newest or newest.terminals != solved.terminals:
         return _wanting_cheaper(request)
-    if solved.blueprint and is_better(view.offer, solved.blueprint, newest.blueprint):
-        request = _moved(request, solved.blueprint, view)
-        if request.trees.newest is not newest:
-            return request
+    better = solved.blueprint
+    if better and outranks(merit(view.offer, better), merit(view.offer, newest.blueprint)):
+        after = _with_tree(request, better, False, view)
+        if after.trees is not request.trees:
+            return replace(after, agenda=request.agenda)
+        request = after
     solution = restated(view.offer, newest.blueprint, solved.result)
     return replace(request, trees=request.trees.amend(newest.tree, solution=solution))
-
-
-def _moved(request: Request, blueprint: Blueprint, view: View) -> Request:
-    match _staging(request, blueprint, view, required=False):
-        case Trees() as trees:
-            return replace(request, trees=trees)
-        case _NoRoom():
-            return _retried_later(request, view)
-    return _wanting_cheaper(request)  # the network moved on, so the question is open again
 
 
 class _NoRoom(NamedTuple):
@@ -307,7 +362,7 @@ def _refused_by_switch(request: Request, refusal: facts.EntryRefused, view: View
     # The terminals that the optional tree would have added stay out.
     added = hit[0].terminals - (trees.newest.terminals if trees.newest else frozenset())
     request = replace(request, phase=Resting(), agenda=request.agenda._replace(cheaper=False))
-    return _retried_later(_shedding(request, added, cause), view)
+    return _shedding_until_retry(request, added, cause, view)
 
 
 def _refused_by_agent(request: Request, refusal: TaskRefused, view: View) -> Request:
@@ -345,24 +400,31 @@ def _fallen_back(request: Request, cause: str, view: View) -> Request:
     served: frozenset[str] = frozenset()
     if newest and not newest.condemned:
         served = still_served(view.offer, newest.tree, request.obstacles.agents)
-    request = _shedding(request, (wanted - served) or wanted, cause)
+    if request.record.displaced_by:
+        cause = f"displaced by request {request.record.displaced_by}; {cause}"
+    request = _shedding_until_retry(request, (wanted - served) or wanted, cause, view)
     if not wanted:
         request = replace(_obstructed(request, impasse=cause), trees=request.trees.withdraw())
-    agenda = request.agenda._replace(trials=_trials(request.obstacles))
-    return _retried_later(replace(request, agenda=agenda), view)
+    return replace(request, agenda=request.agenda._replace(trials=_trials(request, False)))
 
 
-def _reconsidered(request: Request) -> Request:
+def _reconsidered(request: Request, with_room: bool = False) -> Request:
     request = _obstructed(request, switches={}, impasse=None)
-    return replace(request, agenda=Agenda(_trials(request.obstacles), cheaper=True))
+    with_room |= any(trial.effort == "joint" for trial in request.agenda.trials)
+    return replace(request, agenda=Agenda(_trials(request, with_room), cheaper=True))
 
 
-def _trials(obstacles: Obstacles) -> tuple[frozenset[str], ...]:
-    shed = list(obstacles.shed)
+def _trials(request: Request, with_room: bool) -> tuple[Improving, ...]:
+    """All of the shed terminals, then all with others moved out of the way, then one by one."""
+    shed = list(request.obstacles.shed)
+    jointly = Improving(frozenset(shed), "joint")
+    if not shed or request.partner:
+        return (jointly,) if shed else ()
     # Start elsewhere each time, so that a few hopeless terminals do not block the rest.
-    start = obstacles.retries * MOST_SINGLE_TRIALS % max(1, len(shed))
-    singles = tuple(frozenset({ip}) for ip in (shed[start:] + shed[:start])[:MOST_SINGLE_TRIALS])
-    return (frozenset(shed), *singles) if len(shed) > 1 else singles
+    start = request.obstacles.retries * MOST_SINGLE_TRIALS % len(shed)
+    singles = (shed[start:] + shed[:start])[:MOST_SINGLE_TRIALS] if len(shed) > 1 else []
+    alone = [Improving(frozenset(each)) for each in (shed, *([ip] for ip in singles))]
+    return (alone[0], *[jointly] * with_room, *alone[1:])
 
 
 def _retried_later(request: Request, view: View) -> Request:
@@ -382,9 +444,11 @@ def _closed(request: Request, is_deleted: bool) -> Request:
     return Request(request.record, Closed(is_deleted), request.born, request.trees.withdraw())
 
 
-def _shedding(request: Request, terminals: frozenset[str], cause: str) -> Request:
+def _shedding_until_retry(
+    request: Request, terminals: frozenset[str], cause: str, view: View
+) -> Request:
     shed = {**request.obstacles.shed, **dict.fromkeys(sorted(terminals), cause)}
-    return _obstructed(request, shed=shed)
+    return _retried_later(_obstructed(request, shed=shed), view)
 
 
 def _wanting_cheaper(request: Request) -> Request:

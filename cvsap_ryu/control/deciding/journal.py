@@ -21,12 +21,20 @@ class Journal:
     solve_seconds: float = 0.0
     repairs: int = 0
     improvements: int = 0
+    moves: int = 0
+    """To make room for another request."""
+    displacements: int = 0
 
     def note(self, before: Request, news: list[facts.Fact], after: Request) -> None:
         id = after.id
         for fact in news:
             if isinstance(fact, facts.EntryRefused | TaskRefused):
                 log(id, "%s", fact.cause)
+            elif isinstance(fact, facts.Displaced):
+                self.displacements += 1
+            elif isinstance(fact, facts.Assigned) and fact.makes_room_for:
+                self.moves += 1
+                log(id, "makes room for request %s", fact.makes_room_for)
             elif isinstance(fact, facts.Solved) and fact.is_final:
                 self.solves[fact.result.status] += 1
                 self.solve_seconds += fact.result.seconds
@@ -38,7 +46,7 @@ class Journal:
         if new and not (old and old.tree is new.tree):
             figures = new.solution.cost, new.solution.status
             if old and not new.required and old.terminals == new.terminals:
-                self.improvements += 1
+                self.improvements += (new.solution.cost or 0) <= (old.solution.cost or 0)
                 log(id, "moves from cost %g to %g (%s)", old.solution.cost, *figures)
             else:
                 log(id, "%d terminals at cost %g (%s)", len(new.terminals), *figures)

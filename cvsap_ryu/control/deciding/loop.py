@@ -20,6 +20,7 @@ from cvsap_ryu.control.planning.planner import Planner
 from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.installer import Installer
 from cvsap_ryu.control.rollout.trees import Trees
+from cvsap_ryu.control.room.arranger import Arranger
 from cvsap_ryu.control.state.facts import Fact, Offered
 from cvsap_ryu.control.state.request import Request, Restoring
 from cvsap_ryu.control.storage.recovery import stored_record
@@ -52,6 +53,9 @@ class Loop:
         self.journal = Journal()
         placer = Placer(inventory, agents.free_port)
         self.planner = Planner(clock, inventory, solvers, placer, self.requests, self.post)
+        self.arranger = Arranger(
+            clock, inventory, solvers, self.planner, self.requests, self.post_each
+        )
         self._installer = Installer(
             clock, reconciler, agents, self.planner.is_busy, self._trees, self.post
         )
@@ -60,7 +64,7 @@ class Loop:
         self._store = store
         self._fabric = fabric
         self._listeners: list[Listener] = []
-        self._queue: list[tuple[int, str]] = []
+        self._queue: list[tuple[int, int, str]] = []
         self._news: dict[str, list[Fact]] = {}
         self._unsaved: set[str] = set()
         self._is_gathering = False
@@ -86,8 +90,14 @@ class Loop:
             for request in filter(None, map(self.find, ids)):
                 if request.id not in self._news:
                     self._news[request.id] = []
-                    heapq.heappush(self._queue, (request.record.serial, request.id))
+                    rank = -request.spec.priority, request.record.serial
+                    heapq.heappush(self._queue, (*rank, request.id))
                 self._news[request.id] += [] if fact is None else [fact]
+
+    def post_each(self, news: Iterable[tuple[str, Fact]]) -> None:
+        with self.gathering():
+            for id, fact in news:
+                self.post(id, fact)
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -115,9 +125,8 @@ class Loop:
             return
         is_new = not (before.record.admitted or before.trees.newest or before.is_over)
         offer = Offer(self._inventory, before.spec, id)
-        after = decide(
-            before, news, View(self._clock.now(), offer, is_new and not self._search(before))
-        )
+        is_searching = is_new and not self._search(before)
+        after = decide(before, news, View(self._clock.now(), offer, is_searching, self.requests))
         self.journal.note(before, news, after)
         if after is not before:
             self._carry_out(before, after)
@@ -152,10 +161,14 @@ class Loop:
             self._installer.follow(id, before.trees, after.trees, drain)
         if _holdings(after) != _holdings(before):
             traffic = {} if after.is_deleted else after.trees.traffic_demand()
-            woken = self._inventory.ledger.book(id, {**traffic, **after.trees.rule_demand()})
-            self.post_all(woken, Offered())
+            held = {**traffic, **after.trees.rule_demand()}
+            next_tree = after.queued.demand if after.queued else {}
+            self.post_all(self._inventory.ledger.book(id, held, next_tree), Offered())
         if after.solve is not before.solve or after.is_over:
             self.planner.follow(after)
+            self.arranger.follow(after)
+        if after.record.batch and _standing(after) != _standing(before):
+            self.post_all(after.siblings)
         if after.due < math.inf and after.due != before.due:
             self._wake(id, after.due)
         if after.is_deleted and after.trees.is_quiet:
@@ -212,5 +225,11 @@ def _places(request: Request) -> list[object]:
 
 
 def _holdings(request: Request) -> tuple[object, ...]:
-    trees = request.trees
-    return {id(each.tree) for each in trees.installed()}, len(trees.removing), request.is_deleted
+    trees, promise = request.trees, request.queued and id(request.queued.demand)
+    installed = {id(each.tree) for each in trees.installed()}
+    return installed, len(trees.removing), promise, request.is_deleted
+
+
+def _standing(request: Request) -> tuple[bool, ...]:
+    """What the rest of its batch depends on."""
+    return request.is_over, request.record.admitted, bool(request.trees.live), bool(request.queued)

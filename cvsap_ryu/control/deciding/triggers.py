@@ -21,6 +21,7 @@ from cvsap_ryu.network.topology import (
     LinkUp,
     Port,
     SwitchUp,
+    switch_name,
 )
 from cvsap_ryu.rules.entries import BASE_COOKIE, Entry
 
@@ -59,10 +60,10 @@ class Triggers:
             self._loop.post_all(self._loop.requests, Offered())
 
     def evict_overbooked(self) -> None:
-        """Where capacity has shrunk, the newest requests give way."""
+        """Where capacity has shrunk, the lowest and newest requests give way."""
         kept: Counter[Resource] = Counter()
         evicted = []
-        for request in self._loop.requests.values():
+        for request in sorted(self._loop.requests.values(), key=lambda each: -each.spec.priority):
             offer, newest = Offer(self._inventory, request.spec, request.id), request.trees.newest
             staying = newest if newest and not newest.condemned else None
             # An older tree is the newest again if the one after it is abandoned.
@@ -75,12 +76,10 @@ class Triggers:
                     evicted.append((request.id, Evicted(each.tree)))
                     staying = None if each is staying else staying
             kept.update(staying.demand if staying else {})
-        with self._loop.gathering():
-            for id, fact in evicted:
-                self._loop.post(id, fact)
+        self._loop.post_each(evicted)
 
     def entry_refused(self, entry: Entry, cause: str) -> None:
-        switch, kind = self._inventory.file.label(entry.switch), type(entry).__name__.lower()
+        switch, kind = switch_name(entry.switch), type(entry).__name__.lower()
         cause = f"switch {switch} refused a {kind} entry: {cause}"
         if entry.cookie != BASE_COOKIE:
             owners = (

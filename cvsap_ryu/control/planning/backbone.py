@@ -5,6 +5,7 @@ from cvsap_ryu.network.topology import Hop, switch_name
 from cvsap_ryu.problem import Link, Site
 
 _MORE_THAN_ANY_LIMIT = 10**20
+_DEAREST = 1e11
 
 
 class Backbone:
@@ -15,6 +16,11 @@ class Backbone:
         self._version = topology.version
         self.hops = sorted(topology.hops.values())
         self.links = [link_of(inventory, hop) for hop in self.hops]
+        self.dear = min(_DEAREST, 100 * (1 + sum(link.cost for link in self.links)))
+        """More than any way around a link costs. It is added to those that are drained."""
+        for n, hop in enumerate(self.hops if self._file.has_drains else ()):
+            if self._file.drains(hop):
+                self.links[n] = self.links[n]._replace(cost=self.links[n].cost + self.dear)
         self.limits = [bits(inventory.link_terms(hop)[1]) for hop in self.hops]
         known = (limit for limit in self.limits if limit is not None)
         self.least_limit = min(known, default=_MORE_THAN_ANY_LIMIT)
@@ -30,4 +36,4 @@ class Backbone:
 
 def link_of(inventory: Inventory, hop: Hop) -> Link:
     ends = switch_name(hop.source.switch), switch_name(hop.target.switch)
-    return Link(*ends, inventory.link_terms(hop)[0])
+    return Link(*ends, inventory.link_terms(hop)[0], None, inventory.file.link_delay(hop))

@@ -24,6 +24,13 @@ def explain(model: Model, result: Result) -> str:
     return "; ".join([headline, *abridged(shortages), *abridged(model.notes)])
 
 
+def late_terminals(result: Result, bound: float | None) -> dict[str, str]:
+    return {
+        str(ip): f"its least possible delay is {delay:g} ms, above max_delay_ms ({bound:g})"
+        for ip, delay in result.late
+    }
+
+
 def abridged(items: list[str], most: int = MOST_NAMED) -> list[str]:
     return items if len(items) <= most else [*items[:most], f"and {len(items) - most} more"]
 

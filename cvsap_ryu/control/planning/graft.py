@@ -98,9 +98,11 @@ class _Trunk:
                 price = distance + self._fork_price(visit, 1 if hop else part.outputs)
                 best = (price, visit) if price < best[0] else best
             for away in self._offer.inventory.topology.hops_from(switch):
-                if away.target.switch not in onward and self._has_room(back := away.reversed()):
-                    step = distance + self._offer.link_cost(back)
-                    heapq.heappush(frontier, (step, length + 1, back.source.switch, back))
+                back = away.reversed()
+                cost = None if back.source.switch in onward else self._offer.link_cost(back)
+                if cost is not None and self._has_room(back):
+                    entry = (distance + cost, length + 1, back.source.switch, back)
+                    heapq.heappush(frontier, entry)
         if (end := best[1]) is None:
             return False
         while hop := onward[end.switch]:

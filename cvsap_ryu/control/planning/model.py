@@ -1,13 +1,14 @@
 """An instance, with the way between its nodes and links and those of the network."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from math import fsum
 
 from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.network.topology import Hop, Host, switch_name
-from cvsap_ryu.problem import Instance, Node, Result
+from cvsap_ryu.problem import Instance, Link, Node, Result
+from cvsap_ryu.problem.routes import tree_delay
 from cvsap_ryu.rules.tree import Endpoint, Path
 
 AGENT_SUFFIX = "/agent"
@@ -20,13 +21,17 @@ class Model:
     offer: Offer
     root: Host
     hosts: dict[Node, Host]
+    links: Sequence[Link]
+    """The instance's, unless it is one request of a joint instance."""
     resources: list[Resource | None]
-    """For each link of the instance."""
+    """For each link."""
     topology_version: int
     cramped_by: set[Resource]
     """Where less is free than this request could use."""
     notes: list[str]
     """What was left out of the instance, and why."""
+    index: dict[object, int] = field(default_factory=dict)
+    """Each link's place by its `link_key`, where trees are to be turned into results."""
 
     def paths_of(self, result: Result, agent_ports: dict[Node, int]) -> tuple[Path, ...]:
         def end(node: Node) -> int | Endpoint:
@@ -42,18 +47,34 @@ class Model:
             for nodes, links in zip(result.paths, result.path_links, strict=True)
         )
 
-    def result_of(self, paths: Iterable[Path]) -> Result:
-        """A multicast tree's paths in the instance's terms. Nothing is checked."""
-        instance, index = self.instance, {key: n for n, key in enumerate(self.resources)}
-        nodes, links, active = [], [], []
-        for _, hops, head in paths:
-            route = [index[hop] for hop in hops]
-            if isinstance(head, Endpoint):
-                route.append(index["downlink", head.host.ip])
-            else:
-                active.append(switch_name(head))
-            links.append(tuple(route))
-            nodes.append((instance.links[route[0]].tail, *(instance.links[n].head for n in route)))
-        cost = fsum(instance.links[n].cost for route in links for n in route)
-        cost += fsum(self.offer.site_terms(site)[0] for site in active)
-        return Result("feasible", cost, None, 0.0, tuple(active), tuple(nodes), tuple(links))
+    def result_of(self, paths: Iterable[Path]) -> Result | None:
+        """A tree in the instance's terms, unchecked. None if it has parts that are not there."""
+        links, instance = self.links, self.instance
+        try:
+            routes = tuple(map(self._route, paths))
+        except KeyError:
+            return None
+        nodes = tuple((links[route[0]].tail, *(links[n].head for n in route)) for route in routes)
+        parents = dict.fromkeys(path[0 if self.offer.is_multicast else -1] for path in nodes)
+        active = tuple(node for node in parents if node != instance.root)
+        cost = fsum(links[n].cost for route in routes for n in route)
+        cost += fsum(self.offer.site_terms(str(s).removesuffix(AGENT_SUFFIX))[0] for s in active)
+        result = Result("feasible", cost, None, 0.0, active, nodes, routes)
+        return replace(result, delay=tree_delay(links, instance.mode, instance.root, result))
+
+    def _route(self, path: Path) -> tuple[int, ...]:
+        keys: list[object] = list(path.hops)
+        if isinstance(tail := path.tail, Endpoint):
+            node, ip = self._node(tail), tail.host.ip
+            keys[:0] = [(node, ip)] * (node != ip) + [(ip, switch_name(tail.host.port.switch))]
+        if isinstance(head := path.head, Endpoint):
+            keys.append((switch_name(head.host.port.switch), self._node(head)))
+        return tuple(map(self.index.__getitem__, keys))
+
+    def _node(self, end: Endpoint) -> str:
+        is_both = end.agent_port is not None and end.host.ip + AGENT_SUFFIX in self.hosts
+        return end.host.ip + AGENT_SUFFIX * is_both
+
+
+def link_key(link: Link, resource: Resource | None) -> object:
+    return resource if isinstance(resource, Hop) else link[:2]

@@ -10,7 +10,7 @@ from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.planning.backbone import Backbone, link_of
-from cvsap_ryu.control.planning.model import AGENT_SUFFIX, Model
+from cvsap_ryu.control.planning.model import AGENT_SUFFIX, Model, link_key
 from cvsap_ryu.control.state.request import Obstacles
 from cvsap_ryu.network.topology import Hop, Host, switch_name
 from cvsap_ryu.problem import Instance, Link, Node, Site
@@ -33,13 +33,23 @@ class Modeller:
         every_capacity: bool = False,
     ) -> Model:
         """Capacities too large to matter may be left out."""
+        draft = _Draft(offer, terminals, obstacles)
+        draft.add_backbone(self.backbone(), every_capacity)
+        if offer.is_multicast:
+            draft.add_switch_sites(self.backbone())
+        return draft.finish()
+
+    def roles(self, offer: Offer, terminals: Collection[str], obstacles: Obstacles) -> Model:
+        """Only the request's own part of an instance: its access links, sites and root."""
+        draft = _Draft(offer, terminals, obstacles)
+        if offer.is_multicast:
+            draft.add_switch_sites(self.backbone())
+        return draft.finish()
+
+    def backbone(self) -> Backbone:
         if not self._backbone.is_current(self._inventory):
             self._backbone = Backbone(self._inventory)
-        draft = _Draft(offer, terminals, obstacles)
-        draft.add_backbone(self._backbone, every_capacity)
-        if offer.is_multicast:
-            draft.add_switch_sites(self._backbone)
-        return draft.finish()
+        return self._backbone
 
     @staticmethod
     def model_of(offer: Offer, terminals: Collection[str], paths: Collection[Path]) -> Model:
@@ -49,7 +59,9 @@ class Modeller:
             draft.add_link(hop, link_of(offer.inventory, hop), offer.free(hop))
         heads = {path.head for path in paths if isinstance(path.head, int)}
         draft.add_copying_sites(head for head in heads if offer.has_site(switch_name(head)))
-        return draft.finish()
+        model = draft.finish()
+        model.index = {key: n for n, key in enumerate(map(link_key, model.links, model.resources))}
+        return model
 
 
 class _Draft:
@@ -81,9 +93,10 @@ class _Draft:
             tuple(self.links),
             directed=True,
             root_capacity=_least(offer.spec.root_capacity, capacity),
+            max_delay=offer.spec.max_delay_ms,
         )
         version = self.inventory.topology.version
-        parts = self.hosts, self.resources, version, self.cramped_by, self.notes
+        parts = self.hosts, instance.links, self.resources, version, self.cramped_by, self.notes
         return Model(instance, offer, self.root, *parts)
 
     def share(self, resource: Resource, free: int | None, unit: int) -> int | None:
@@ -103,21 +116,24 @@ class _Draft:
 
     def add_backbone(self, backbone: Backbone, every_capacity: bool) -> None:
         ledger = self.inventory.ledger
-        used, own = ledger.used, ledger.held(self.offer.owner)
+        offer, used, own = self.offer, ledger.used, ledger.held(self.offer.owner)
         least_share = (backbone.least_limit - max(used.values(), default=0)) // self.rate
-        counts_flows = self.inventory.file.caps_entries or self.flow_rooms
-        if not (every_capacity or counts_flows or least_share < self.plenty):
+        is_special = self.inventory.file.caps_entries or self.flow_rooms or offer.spec.avoid
+        if not (every_capacity or is_special or ledger.promised or least_share < self.plenty):
             self.links += backbone.links
             self.resources += backbone.hops
             return
         for hop, link, limit in zip(backbone.hops, backbone.links, backbone.limits, strict=True):
             free = None if limit is None else max(0, limit - used.get(hop, 0) + own.get(hop, 0))
-            self.add_link(hop, link, free)
+            self.add_link(hop, link, offer.free(hop) if hop in ledger.promised else free)
+        if offer.spec.avoid:
+            self.notes.append("it may not use what it avoids")
 
     def add_link(self, hop: Hop, link: Link, free: int | None) -> None:
         # Each path that enters a switch takes one flow entry there.
         capacity = _least(self.share(hop, free, self.rate), self.flow_room(hop.target.switch))
-        self.links.append(link._replace(capacity=capacity))
+        capacity = 0 if self.offer.avoids(hop) else capacity
+        self.links.append(Link(link.tail, link.head, link.cost, capacity, link.delay))
         self.resources.append(hop)
 
     def add_access(self, host: Host, node: str, upward: bool) -> None:

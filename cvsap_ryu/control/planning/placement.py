@@ -48,7 +48,13 @@ class Placer:
         if bridged := model.offer.inventory.topology.bridged(tree.all_hops()):
             tree = replace(tree, bridged=bridged)
         by_host = {model.hosts[node].ip: task for node, task in tasks.items()}
-        return Blueprint(tree, _in_network_terms(result), by_host)
+        solution, file = _in_network_terms(result), model.offer.inventory.file
+        if file.has_drains and any(map(file.drains, tree.copies())):
+            # The instance overstates what a drained link costs.
+            cost = model.offer.cost(tree, solution.active_sites)
+            bound = cost if result.status == "optimal" else None
+            solution = replace(solution, cost=cost, lower_bound=bound)
+        return Blueprint(tree, solution, by_host)
 
     def _free_number(self) -> int:
         for number in islice(self._numbers, len(TREE_NUMBERS)):

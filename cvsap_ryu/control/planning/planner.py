@@ -9,7 +9,7 @@ from functools import partial
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.capacity.offer import Offer
-from cvsap_ryu.control.planning.bottleneck import explain
+from cvsap_ryu.control.planning.bottleneck import explain, late_terminals
 from cvsap_ryu.control.planning.graft import graft
 from cvsap_ryu.control.planning.model import Model
 from cvsap_ryu.control.planning.modelling import Modeller
@@ -27,7 +27,7 @@ SECONDS_BETWEEN_MOVES = 1.0
 GROWING_SECONDS = 2.0
 """For this long after a link or switch has appeared, more are expected."""
 
-_NO_PATHS = Result("optimal", cost=0, lower_bound=0)
+_NO_PATHS = Result("optimal", cost=0, lower_bound=0, delay=0)
 
 
 @dataclass(eq=False)
@@ -62,7 +62,7 @@ class Planner:
         self._requests = requests
         self._report = report
         self._attempts: dict[str, _Attempt] = {}
-        self._queue: list[tuple[Priority, int, _Attempt]] = []
+        self._queue: list[tuple[Priority, int, int, _Attempt]] = []
         self._order = itertools.count()
         self._start_soon = Coalesced(clock, 0, self._start_some)
 
@@ -76,20 +76,63 @@ class Planner:
         """Ends the solve that the request had, and queues the one that it has now."""
         if (before := self._attempts.pop(request.id, None)) and before.job:
             self._solvers.cancel(before.job)
-        if solve := request.solve:
+        if (solve := request.solve) and solve.effort != "joint":
             attempt = self._attempts[request.id] = _Attempt(request.id, solve)
-            heapq.heappush(self._queue, (_urgency(solve), next(self._order), attempt))
+            heapq.heappush(
+                self._queue, (urgency_of(solve), -request.spec.priority, next(self._order), attempt)
+            )
             self._start_soon()
         elif request.is_over:
             self.modelled_at.pop(request.id, None)
             self._inventory.ledger.wait(request.id, ())
+
+    def terminals_of(self, request: Request) -> frozenset[str]:
+        """Those that its solve is to serve."""
+        extra = request.phase.extra if isinstance(request.phase, Improving) else ()
+        terminals = request.goal.union(set(extra).intersection(request.obstacles.shed))
+        return frozenset(filter(self._inventory.topology.hosts.__contains__, terminals))
+
+    def look(self, request: Request) -> Model:
+        """Models the request, which from now on waits for what it finds too little of.
+
+        Whatever takes a request's root away also ends its solve, so the root is known.
+        """
+        obstacles = request.obstacles
+        if isinstance(request.phase, Improving):
+            obstacles = Obstacles(agents=obstacles.agents)
+        model = self.modeller.model(self._offer(request), self.terminals_of(request), obstacles)
+        self.modelled_at[request.id] = self._clock.now()
+        self._inventory.ledger.wait(request.id, model.cramped_by)
+        return model
+
+    def without_tree(self, solve: Solve, model: Model, result: Result) -> Solved:
+        inventory, offer, requests = self._inventory, model.offer, self._requests
+        agents = () if offer.is_multicast else offer.listed_sites or ()
+        holders = {key: inventory.ledger.holders(key) - {offer.owner} for key in model.cramped_by}
+        rivals = {id for ids in holders.values() for id in ids}
+        return Solved(
+            solve,
+            frozenset(map(str, model.instance.terminals)),
+            result,
+            None,
+            explain(model, result),
+            is_outdated=model.topology_version != inventory.topology.version,
+            may_change=self._clock.now() < inventory.grown_at + GROWING_SECONDS
+            or not all(map(inventory.has_agent, agents))
+            or any(id not in requests or requests[id].improving for id in rivals),
+            is_crowded=any(
+                (ids or key in inventory.ledger.promised) and key[0] not in ("flows", "groups")
+                for key, ids in holders.items()
+            ),
+            late=late_terminals(result, offer.spec.max_delay_ms),
+        )
 
     def _start_some(self) -> None:
         for _ in range(STARTS_AT_A_TIME):
             if not self._queue:
                 return
             self._start_soon()
-            urgency, _, attempt = heapq.heappop(self._queue)
+            urgency, _, _, attempt = heapq.heappop(self._queue)
             if self._is_wanted(attempt) and not self._solve_here(attempt):
                 self._submit(attempt, urgency)
 
@@ -99,7 +142,7 @@ class Planner:
     def _solve_here(self, attempt: _Attempt) -> bool:
         """A tree without terminals needs no solver, and nor does a small change."""
         request = self._requests[attempt.id]
-        offer, goal, newest = self._offer(request), self._goal(request), request.trees.newest
+        offer, goal, newest = self._offer(request), self.terminals_of(request), request.trees.newest
         if not isinstance(attempt.solve, Solving):
             return False
         if not goal:
@@ -111,7 +154,8 @@ class Planner:
         if request.obstacles.switches or (paths := graft(offer, newest.tree, goal)) is None:
             return False
         model = attempt.model = self.modeller.model_of(offer, goal, paths)
-        result = model.result_of(paths)
+        if (result := model.result_of(paths)) is None:
+            return False
         try:
             check_result(model.instance, result)
         except InvalidTreeError:
@@ -131,16 +175,9 @@ class Planner:
         self._solvers.submit(attempt.job)
 
     def _prepare(self, attempt: _Attempt) -> Instance:
-        """Whatever takes a request's root away also ends its solve, so the root is known."""
         request = self._requests[attempt.id]
-        obstacles, terminals = request.obstacles, self._goal(request)
-        if isinstance(attempt.solve, Improving):
-            obstacles = Obstacles(agents=obstacles.agents)
-            terminals |= attempt.solve.extra & self._inventory.topology.hosts.keys()
-        attempt.is_partial = bool(obstacles.switches)
-        attempt.model = self.modeller.model(self._offer(request), terminals, obstacles)
-        self.modelled_at[request.id] = self._clock.now()
-        self._inventory.ledger.wait(request.id, attempt.model.cramped_by)
+        attempt.is_partial = isinstance(attempt.solve, Solving) and bool(request.obstacles.switches)
+        attempt.model = self.look(request)
         return attempt.model.instance
 
     def _better_tree(self, attempt: _Attempt, result: Result) -> None:
@@ -156,46 +193,28 @@ class Planner:
         attempt.latest = result
 
     def _answer(self, attempt: _Attempt, result: Result, is_final: bool = True) -> None:
-        model, blueprint, cause = attempt.model, None, result.reason or ""
+        request, model = self._requests[attempt.id], attempt.model
         if attempt.is_partial and result.paths:
             # What was proved for part of the network says nothing about the whole.
             result = replace(result, status="feasible", lower_bound=None)
-        solved = Solved(attempt.solve, self._goal(self._requests[attempt.id]), result, None)
-        if model:
+        if model is None:
+            solved = Solved(attempt.solve, request.goal, result, None, result.reason or "")
+        elif not result.has_tree:
+            solved = self.without_tree(attempt.solve, model, result)
+        else:
+            terminals = frozenset(map(str, model.instance.terminals))
             try:
-                if result.has_tree:
-                    blueprint = self.placer.place(model, result, self._requests[attempt.id].cookie)
-                else:
-                    cause = explain(model, result)
+                placed = self.placer.place(model, result, request.cookie)
+                solved = Solved(attempt.solve, terminals, placed.solution, placed)
             except TreeTooLargeError as error:
-                cause = str(error)
-            solved = solved._replace(
-                terminals=frozenset(map(str, model.instance.terminals)),
-                is_outdated=model.topology_version != self._inventory.topology.version,
-                may_change=blueprint is None and self._may_change(model),
-            )
-        self._report(
-            attempt.id, solved._replace(blueprint=blueprint, cause=cause, is_final=is_final)
-        )
-
-    def _may_change(self, model: Model) -> bool:
-        inventory, offer = self._inventory, model.offer
-        agents = () if offer.is_multicast else offer.listed_sites or ()
-        rivals = {id for resource in model.cramped_by for id in inventory.ledger.holders(resource)}
-        return (
-            self._clock.now() < inventory.grown_at + GROWING_SECONDS
-            or not all(map(inventory.has_agent, agents))
-            or any(id not in self._requests or self._requests[id].improving for id in rivals)
-        )
+                solved = Solved(attempt.solve, terminals, result, None, str(error))
+        self._report(attempt.id, solved._replace(is_final=is_final))
 
     def _offer(self, request: Request) -> Offer:
         return Offer(self._inventory, request.spec, request.id)
 
-    def _goal(self, request: Request) -> frozenset[str]:
-        return frozenset(filter(self._inventory.topology.hosts.__contains__, request.goal))
 
-
-def _urgency(solve: Solve) -> Priority:
+def urgency_of(solve: Solve) -> Priority:
     if isinstance(solve, Solving):
         return Priority.REPAIR if solve.is_repair else Priority.FIRST_TREE
     return Priority.PLAN if solve.extra else Priority.IMPROVEMENT

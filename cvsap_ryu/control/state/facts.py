@@ -1,7 +1,9 @@
 """What can happen to a request. A change of the network needs no fact: it is in the view."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from cvsap_ryu.control.capacity.ledger import Demand
 from cvsap_ryu.control.rollout.deployment import Blueprint
 from cvsap_ryu.control.rollout.installer import TaskRefused
 from cvsap_ryu.control.rollout.trees import Progress
@@ -60,6 +62,24 @@ class Solved(NamedTuple):
     """The topology has changed since the solve began."""
     may_change: bool = False
     """Links, agents or bandwidth that it lacked may be about to appear."""
+    is_crowded: bool = False
+    """Other requests hold some of what it lacked."""
+    late: Mapping[str, str] = {}
+    """The terminals that no route reaches within the delay bound, each with the cause."""
+
+
+class Assigned(NamedTuple):
+    """A search over several requests gives this one a tree, to go in after those of `after`."""
+
+    blueprint: Blueprint
+    demand: Demand
+    after: tuple[str, ...]
+    makes_room_for: str | None
+
+
+class Displaced(NamedTuple):
+    by: str
+    terminals: frozenset[str]
 
 
 Fact = (
@@ -73,4 +93,6 @@ Fact = (
     | TaskRefused
     | Progress
     | Solved
+    | Assigned
+    | Displaced
 )

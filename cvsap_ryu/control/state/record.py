@@ -3,7 +3,16 @@
 from dataclasses import dataclass
 
 from cvsap_ryu.control.rollout.deployment import Blueprint
-from cvsap_ryu.control.spec import Spec
+from cvsap_ryu.control.spec import Disjoint, Spec
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Requests that are admitted all or none."""
+
+    id: str
+    members: tuple[str, ...]
+    disjoint: Disjoint | None = None
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,9 @@ class Record:
     """It has had a tree, so from now on trouble degrades it and does not fail it."""
     failure: str | None = None
     repairs: int = 0
+    batch: Batch | None = None
+    displaced_by: str | None = None
+    """The request that took its room, until it serves everybody again."""
     current: Blueprint | None = None
     earlier: tuple[Blueprint, ...] = ()
     """Trees that packets may still be on."""

@@ -14,7 +14,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from cvsap_ryu.control.rollout.deployment import Deployment
+from cvsap_ryu.control.capacity.ledger import Demand
+from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment
 from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.spec import MulticastSpec, Spec
 from cvsap_ryu.control.state.record import Record
@@ -50,7 +51,11 @@ class Solving:
     """It needs another tree. Each such phase is one solve, and is known by its identity."""
 
     is_repair: bool
-    effort: Literal["quick", "exact"] = "quick"
+    effort: Literal["quick", "exact", "joint"] = "quick"
+    """A joint solve takes in other requests: its batch, its partner, or those in its way."""
+    cause: str = ""
+    """With `late`, what the solve before this one found wanting."""
+    late: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,19 @@ class Improving:
     """Its tree is right. A solve seeks one that also serves `extra`, or else a cheaper one."""
 
     extra: frozenset[str] = frozenset()
+    effort: Literal["alone", "joint"] = "alone"
+
+
+@dataclass(frozen=True)
+class Queued:
+    """Room is promised for its next tree, which waits for others to move out of the way."""
+
+    blueprint: Blueprint
+    demand: Demand
+    after: tuple[str, ...]
+    gives_up_at: float
+    until: float
+    is_required: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,7 +91,7 @@ class Closed:
 
 
 Solve = Solving | Improving
-Phase = Restoring | Searching | Pausing | Solve | Resting | Closed
+Phase = Restoring | Searching | Pausing | Solve | Queued | Resting | Closed
 
 
 class Obstacles(NamedTuple):
@@ -97,8 +115,8 @@ class Obstacles(NamedTuple):
 class Agenda(NamedTuple):
     """The optional solves that are due, in this order."""
 
-    trials: tuple[frozenset[str], ...] = ()
-    """Sets of shed terminals to try to take back in."""
+    trials: tuple[Improving, ...] = ()
+    """Each tries to take some shed terminals back in."""
     cheaper: bool = False
 
 
@@ -156,9 +174,25 @@ class Request:
         return self.phase if isinstance(self.phase, Solving | Improving) else None
 
     @property
+    def queued(self) -> Queued | None:
+        return self.phase if isinstance(self.phase, Queued) else None
+
+    @property
+    def siblings(self) -> tuple[str, ...]:
+        """The other requests of its batch."""
+        batch = self.record.batch
+        return tuple(id for id in batch.members if id != self.id) if batch else ()
+
+    @property
+    def partner(self) -> str | None:
+        """The request that its routes keep apart from."""
+        return self.siblings[0] if self.record.batch and self.record.batch.disjoint else None
+
+    @property
     def due(self) -> float:
         """When it must be looked at again even if nothing happens."""
-        until = self.phase.until if isinstance(self.phase, Searching | Pausing) else math.inf
+        phase = self.phase
+        until = phase.until if isinstance(phase, Searching | Pausing | Queued) else math.inf
         return min(until, self.obstacles.retry_at, *self.awaited.values())
 
     @property
@@ -174,13 +208,14 @@ class Request:
             return "installing" if newest and newest.terminals == self.goal else "solving"
         if isinstance(phase, Searching | Pausing | Solving) or self.awaited:
             return "solving"
-        if self.trees.awaits_required:
+        is_queued = isinstance(phase, Queued) and phase.is_required
+        if is_queued or self.trees.awaits_required or not self.record.admitted:
             return "installing"
         return "degraded" if self.unserved() or self.obstacles.impasse else "active"
 
     @property
     def improving(self) -> bool:
-        is_busy = self.agenda.cheaper or isinstance(self.phase, Improving)
+        is_busy = self.agenda.cheaper or isinstance(self.phase, Improving | Queued)
         return (is_busy or not self.trees.is_quiet) and not self.is_over
 
     def unserved(self) -> dict[str, str]:

@@ -3,20 +3,22 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from cvsap_ryu.clock import Clock
-from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.errors import BusyError
 from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.planning.bottleneck import explain
 from cvsap_ryu.control.planning.model import Model
-from cvsap_ryu.control.planning.planner import Planner
 from cvsap_ryu.control.rollout.deployment import Deployment, deploy
+from cvsap_ryu.control.room import courses
+from cvsap_ryu.control.room.arranger import LONGEST_SEARCH_SECONDS, Arranger, Run
+from cvsap_ryu.control.room.joint_model import Member
+from cvsap_ryu.control.room.search import Arrangement
 from cvsap_ryu.control.spec import Spec
-from cvsap_ryu.control.state.request import TERMINAL_WAIT, Obstacles
+from cvsap_ryu.control.state.record import Record
+from cvsap_ryu.control.state.request import TERMINAL_WAIT, Obstacles, Request, Solving
 from cvsap_ryu.problem import Instance, Result
 from cvsap_ryu.rules.compiler import TreeTooLargeError
-from cvsap_ryu.workers import Job, Priority, Solvers
+from cvsap_ryu.workers import Job, Priority
 
 MAX_PLANS_AT_ONCE = 64
 LONGEST_WAIT_FOR_A_WORKER = 60.0
@@ -29,17 +31,20 @@ class Plan:
     cut_off: dict[str, str] = field(default_factory=dict)
     deployment: Deployment | None = None
     comparison: list[dict[str, Any]] | None = None
+    moves: dict[str, Result] = field(default_factory=dict)
+    """The requests that would make room, each with its next tree."""
+    displaces: dict[str, frozenset[str]] = field(default_factory=dict)
+    """Those that would be displaced, each with the terminals that it would lose."""
 
 
 class Plans:
-    def __init__(
-        self, clock: Clock, inventory: Inventory, fabric: Fabric, solvers: Solvers, planner: Planner
-    ) -> None:
-        self._clock = clock
-        self._inventory = inventory
+    def __init__(self, fabric: Fabric, arranger: Arranger) -> None:
+        self._clock = arranger.clock
+        self._inventory = arranger.inventory
+        self._solvers = arranger.solvers
+        self._planner = arranger.planner
+        self._arranger = arranger
         self._fabric = fabric
-        self._solvers = solvers
-        self._planner = planner
         self._running = 0
 
     def make(self, spec: Spec, compare: bool) -> Plan:
@@ -98,4 +103,36 @@ class Plans:
         if not self._clock.wait_until(lambda: plan.result is not None, patience):
             self._solvers.cancel(job)
             raise BusyError(f"no solver came free within {LONGEST_WAIT_FOR_A_WORKER:g} s")
+        if models and plan.result and not plan.result.has_tree:
+            solved = self._planner.without_tree(Solving(False), models[-1], plan.result)
+            if solved.is_crowded and spec.root in inventory.topology.hosts:
+                self._make_room(plan, spec, solved.terminals, solved.cause)
         return plan
+
+    def _make_room(self, plan: Plan, spec: Spec, terminals: frozenset[str], cause: str) -> None:
+        request = Request(Record("", 0, spec, tuple(terminals)), Solving(False), self._clock.now())
+        seconds, hosts = (
+            min(spec.time_limit, LONGEST_SEARCH_SECONDS),
+            self._inventory.topology.hosts,
+        )
+        needy = Member(request, terminals, needs_tree=True)
+        search = self._arranger.search(lambda: [needy], seconds)
+        outcomes: list[Arrangement | courses.Refusal | None] = []
+        steps = courses.place(search, cause, is_repair=False)
+        run = Run(self._clock, self._solvers, Priority.PLAN, steps, outcomes.append)
+        run.start(seconds)
+        self._clock.wait_until(
+            lambda: bool(outcomes) or not hosts.keys() >= {spec.root, *terminals}, 2 * seconds + 5
+        )
+        run.cancel()
+        outcome = (outcomes[0] if outcomes else None) or courses.refusal(search, cause)
+        if isinstance(outcome, courses.Refusal):
+            plan.reason = outcome.cause
+            return
+        plan.reason, plan.displaces = None, outcome.displaced()
+        for other, _, blueprint, _ in outcome.changes:
+            if other.id:
+                plan.moves[other.id] = blueprint.solution
+            else:
+                plan.result = blueprint.solution
+                plan.deployment = deploy(blueprint, spec.bits_per_second)

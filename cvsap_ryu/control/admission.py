@@ -1,0 +1,97 @@
+"""Turns bodies into stored records, unless they clash with a request or pass a limit."""
+
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+
+from cvsap_ryu.agent import function_names
+from cvsap_ryu.control.errors import BusyError, ConflictError, InvalidError
+from cvsap_ryu.control.spec import AggregationSpec, Disjoint, MulticastSpec, Spec
+from cvsap_ryu.control.state.record import Batch, Record
+from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.control.storage.store import Store
+from cvsap_ryu.rules.entries import FIRST_REQUEST_SERIAL
+
+MAX_REQUESTS = 20_000
+MAX_QUEUED_SOLVES = 10_000
+
+Stream = tuple[str, str | int]
+
+
+class Admission:
+    def __init__(
+        self, store: Store, requests: Mapping[str, Request], backlog: Callable[[], int]
+    ) -> None:
+        self._store = store
+        self._requests = requests
+        self._backlog = backlog
+        self._serial = max(store.last_serial() + 1, FIRST_REQUEST_SERIAL)
+        self._functions = function_names()
+        self._by_stream: dict[Stream, str] = {}
+        self._by_key: dict[str, str] = {}
+
+    def owner_of(self, stream: Stream) -> Request | None:
+        request = self._requests.get(self._by_stream.get(stream, ""))
+        return request if request and not request.is_over else None
+
+    def is_collector(self, ip: str) -> bool:
+        return any(root == ip and isinstance(port, int) for root, port in self._by_stream)
+
+    def made_by(self, key: str | None) -> Request | None:
+        """The request, or the first of the batch, that an `Idempotency-Key` has made."""
+        return self._requests.get(self._by_key.get(key or "", ""))
+
+    def check_function(self, spec: Spec, where: str = "") -> None:
+        if isinstance(spec, AggregationSpec) and spec.function not in self._functions:
+            known = ", ".join(sorted(self._functions))
+            raise InvalidError(f"{where}function: {spec.function!r} is none of {known}")
+
+    def admit(self, spec: Spec, key: str | None, automatic: bool = False) -> list[Record]:
+        self._check(spec, "")
+        # Nobody is there to read that an automatic request failed, so it only ever degrades.
+        record = Record(
+            _new_id(), self._serial, spec, tuple(spec.terminals), (), key, automatic, automatic
+        )
+        return self._stored([record])
+
+    def admit_batch(
+        self, specs: Sequence[Spec], disjoint: Disjoint | None, key: str | None
+    ) -> list[Record]:
+        batch, records = Batch(_new_id(), tuple(_new_id() for _ in specs), disjoint), []
+        for n, (id, spec) in enumerate(zip(batch.members, specs, strict=True)):
+            self._check(spec, f"requests[{n}].")
+            named, own_key = tuple(spec.terminals), None if n else key
+            records.append(Record(id, self._serial + n, spec, named, (), own_key, batch=batch))
+        return self._stored(records)
+
+    def remember(self, record: Record) -> None:
+        if record.idempotency_key:
+            self._by_key[record.idempotency_key] = record.id
+        if record.failure is None:
+            self._by_stream[record.spec.stream] = record.id
+
+    def forget(self, record: Record) -> None:
+        self._by_key.pop(record.idempotency_key or "", None)
+        if self._by_stream.get(record.spec.stream) == record.id:
+            del self._by_stream[record.spec.stream]
+
+    def _check(self, spec: Spec, where: str) -> None:
+        self.check_function(spec, where)
+        if rival := self.owner_of(spec.stream):
+            field = "group" if isinstance(spec, MulticastSpec) else "port"
+            raise ConflictError(
+                f"{where}{field}: request {rival.id} already has root {spec.root} "
+                f"and {field} {spec.stream[1]}"
+            )
+
+    def _stored(self, records: list[Record]) -> list[Record]:
+        if len(self._requests) + len(records) > MAX_REQUESTS:
+            raise BusyError(f"there is room for {MAX_REQUESTS} requests; delete some")
+        if self._backlog() >= MAX_QUEUED_SOLVES:
+            raise BusyError(f"{MAX_QUEUED_SOLVES} solves are queued already")
+        self._store.commit(saved=records)
+        self._serial += len(records)
+        return records
+
+
+def _new_id() -> str:
+    return secrets.token_hex(6)

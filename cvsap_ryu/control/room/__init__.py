@@ -1,0 +1,1 @@
+"""Placing several trees at once: batches, live-live pairs, moves and displacement."""
