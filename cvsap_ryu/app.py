@@ -1,8 +1,7 @@
-"""The Ryu app: `ryu-manager cvsap_ryu.app`. It only wires the parts together."""
+"""The Ryu app: `ryu-manager cvsap_ryu.app`. It passes Ryu's events on."""
 
 import gc
 import logging
-from functools import partial
 from typing import Any, ClassVar
 
 from ryu.app.wsgi import WSGIApplication
@@ -12,29 +11,16 @@ from ryu.controller.handler import CONFIG_DISPATCHER, DEAD_DISPATCHER, MAIN_DISP
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3
 
-from cvsap_ryu.agent.protocol import CONTROL_PORT
 from cvsap_ryu.api.mounting import mount
-from cvsap_ryu.api.service import Service
-from cvsap_ryu.control.capacity.inventory import Inventory
-from cvsap_ryu.control.controller import Controller
-from cvsap_ryu.control.planning.planner import BACKLOG
-from cvsap_ryu.control.rollout.agents import Agents
-from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.errors import BAD_INPUT, InputError
-from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.names import NamesInLog
-from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.reloading import WatchedNetworkFile
-from cvsap_ryu.network.topology import Hop, Port, Topology
+from cvsap_ryu.network.topology import Port
 from cvsap_ryu.openflow.connection import Connection
-from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.green_clock import GreenClock
-from cvsap_ryu.openflow.multicast.flood import Flood
-from cvsap_ryu.openflow.pins import Pins
-from cvsap_ryu.openflow.switches import is_auxiliary
-from cvsap_ryu.rules.base import BaseRules
-from cvsap_ryu.rules.reconciler import Reconciler
+from cvsap_ryu.openflow.switches import Switches, is_auxiliary
 from cvsap_ryu.settings import Settings, read_settings
+from cvsap_ryu.wiring import Alone, Equipment, OneOfSeveral
 from cvsap_ryu.workers import WorkerPool
 
 __all__ = ["CvsapApp"]
@@ -44,11 +30,6 @@ LOG = logging.getLogger("cvsap")
 # Every solve makes thousands of short-lived tuples. At Python's default they reach the oldest
 # generation, whose collection walks every tree and stalls the API.
 YOUNG_OBJECTS = 20_000
-
-
-def _is_drained(network_file: WatchedNetworkFile, hop: Hop) -> bool:
-    network = network_file.current
-    return network.is_drained(hop) or any(network.is_switch_drained(end.switch) for end in hop)
 
 
 class CvsapApp(RyuApp):
@@ -68,49 +49,29 @@ class CvsapApp(RyuApp):
     def _wire(self, settings: Settings, wsgi: Any) -> None:
         for line in settings.in_force():
             LOG.info("%s", line)
-        clock, topology = GreenClock(), Topology()
-        membership = Membership(topology)
-        network_file = WatchedNetworkFile(clock, settings.network_file, topology)
+        network_file = WatchedNetworkFile(GreenClock(), settings.network_file, None)
         LOG.addFilter(NamesInLog(lambda: network_file.current.names))
-        self._store = SqliteStore(settings.state_dir)
-        self._pool = pool = WorkerPool(
+        self._pool = WorkerPool(
             hub.spawn, workers=settings.workers, dask_scheduler=settings.dask_scheduler
         )
-        reconciler = Reconciler(clock, more_is_coming=lambda: pool.waiting() >= BACKLOG)
-        rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
-        self._fabric = fabric = OpenFlowFabric(clock, topology, reconciler, membership, rules)
-        Pins(clock, topology, fabric.locator, lambda: network_file.current)
-        agents = Agents(clock, fabric.send_to_agent)
-        inventory = Inventory(topology, network_file.current, agents.is_up)
-        controller = Controller(
-            clock, inventory, self._store, fabric, reconciler, agents, pool, membership
+        equipment, standby = Equipment(settings, network_file, self._pool), settings.standby
+        self._office = office = OneOfSeveral(equipment, standby) if standby else Alone(equipment)
+        network_file.follow(
+            lambda network: office.term.use_network_file(network) if office.term else None
         )
-        fabric.subscribe(controller)
-        is_drained = partial(_is_drained, network_file)
-        flood = Flood(clock, topology, reconciler, is_drained) if settings.unicast else None
-
-        def use_network_file(network: NetworkFile) -> None:
-            controller.use_network_file(network)
-            if flood:
-                flood.reconsider()
-
-        network_file.follow(use_network_file)
-        service = Service(
-            controller,
-            settings.token,
-            solver_ready=lambda: pool.ready,
-            network_file_error=lambda: network_file.error,
-            dropped_packets=lambda: fabric.limits.dropped,
-        )
-        mount(wsgi, service)
-        LOG.info("%d requests in %s", len(controller.requests), self._store.path)
+        mount(wsgi, office.api)
 
     def close(self) -> None:
+        self._office.close()
         self._pool.close()
-        self._store.close()
 
-    def _connection(self, event: Any) -> Connection | None:
-        return self._fabric.switches.connection_of(event.msg.datapath)
+    def _switches(self) -> Switches:
+        assert self._office.term
+        return self._office.term.fabric.switches
+
+    def _connection(self, datapath: Any) -> Connection | None:
+        """None on a standby."""
+        return self._switches().connection_of(datapath) if self._office.term else None
 
     @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
     def _features(self, event: Any) -> None:
@@ -118,35 +79,45 @@ class CvsapApp(RyuApp):
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])
     def _state_changed(self, event: Any) -> None:
-        switches = self._fabric.switches
+        datapath, roles = event.datapath, self._office.roles
         if event.state == MAIN_DISPATCHER:
-            switches.connected(event.datapath)
-        elif connection := switches.connection_of(event.datapath):
-            switches.disconnected(connection)
+            (roles or self._switches()).connected(datapath)
+            return
+        if roles:
+            roles.disconnected(datapath)
+        if connection := self._connection(datapath):
+            self._switches().disconnected(connection)
+
+    @set_ev_cls(ofp_event.EventOFPRoleReply, MAIN_DISPATCHER)
+    def _role_reply(self, event: Any) -> None:
+        if self._office.roles:
+            self._office.roles.on_reply(event.msg)
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def _packet_in(self, event: Any) -> None:
-        datapath = event.msg.datapath
-        if self._connection(event) or is_auxiliary(datapath):
+        datapath, term = event.msg.datapath, self._office.term
+        if term and (self._connection(datapath) or is_auxiliary(datapath)):
             port = Port(datapath.id, event.msg.match["in_port"])
-            self._fabric.packet_in(port, bytes(event.msg.data))
+            term.fabric.packet_in(port, bytes(event.msg.data))
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
     def _port_status(self, event: Any) -> None:
-        if connection := self._connection(event):
-            self._fabric.switches.port_changed(connection, event.msg)
+        if connection := self._connection(event.msg.datapath):
+            self._switches().port_changed(connection, event.msg)
 
     @set_ev_cls(ofp_event.EventOFPFlowRemoved, MAIN_DISPATCHER)
     def _flow_removed(self, event: Any) -> None:
-        if connection := self._connection(event):
-            self._fabric.switches.flow_removed(connection, event.msg)
+        if connection := self._connection(event.msg.datapath):
+            self._switches().flow_removed(connection, event.msg)
 
     @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
     def _barrier_reply(self, event: Any) -> None:
-        if connection := self._connection(event):
+        if connection := self._connection(event.msg.datapath):
             connection.on_barrier_reply(event.msg)
 
     @set_ev_cls(ofp_event.EventOFPErrorMsg, MAIN_DISPATCHER)
     def _error(self, event: Any) -> None:
-        if connection := self._connection(event):
+        if self._office.roles:
+            self._office.roles.on_error(event.msg)
+        if connection := self._connection(event.msg.datapath):
             connection.on_error(event.msg)

@@ -25,7 +25,27 @@ def _options() -> list[Any]:
         cfg.ListOpt("igmp_groups", default=[], help="ranges whose trees are automatic"),
         cfg.IntOpt("workers", default=1, min=1, max=256, help="processes for exact solves"),
         cfg.StrOpt("dask_scheduler", help="address of a Dask scheduler for exact solves"),
+        cfg.ListOpt("etcd", default=[], secret=True, help="etcd's URLs, for standby controllers"),
+        cfg.StrOpt("advertise_url", help="where others reach this controller's API"),
+        cfg.StrOpt("etcd_prefix", default="/cvsap/", help="the same for all of one network"),
+        cfg.StrOpt("etcd_user"),
+        cfg.StrOpt("etcd_password", secret=True),
+        cfg.StrOpt("etcd_ca_file", help="who signed etcd's certificate"),
+        cfg.StrOpt("etcd_cert_file", help="our certificate for etcd"),
+        cfg.StrOpt("etcd_key_file"),
     ]
+
+
+@dataclass(frozen=True)
+class StandbySettings:
+    etcd: tuple[str, ...]
+    advertise_url: str
+    etcd_prefix: str
+    etcd_user: str | None
+    etcd_password: str | None = field(repr=False)
+    etcd_ca_file: Path | None
+    etcd_cert_file: Path | None
+    etcd_key_file: Path | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +57,7 @@ class Settings:
     igmp_groups: tuple[IPv4Network, ...]
     workers: int
     dask_scheduler: str | None
+    standby: StandbySettings | None = field(default=None, repr=False)
 
     def in_force(self) -> list[str]:
         """For the start-up log. The network file reports on itself once it is read."""
@@ -47,9 +68,13 @@ class Settings:
                 lines[0] += f" (CVSAP_TOKEN is for clients; ours is {environment_name('token')})"
         if self.network_file is None:
             lines.append("network file: none, so each link costs 1 and has its ports' speed")
-        others = [each.name for each in fields(self) if each.repr and each.name != "network_file"]
-        shown = (f"{name} = {_shown(getattr(self, name))}" for name in others)
-        return [*lines, f"settings: {'; '.join(shown)}"]
+        lines.append(f"settings: {_listed(self)}")
+        return [*lines, f"standby: {_listed(self.standby)}"] if self.standby else lines
+
+
+def _listed(settings: Settings | StandbySettings) -> str:
+    names = (each.name for each in fields(settings) if each.repr and each.name != "network_file")
+    return "; ".join(f"{name} = {_shown(getattr(settings, name))}" for name in names)
 
 
 def _shown(value: object) -> str:
@@ -75,9 +100,29 @@ def read_settings(conf: Any) -> Settings:
             tuple(map(_group_range, section.igmp_groups)),
             section.workers,
             section.dask_scheduler or None,
+            _standby(section, written),
         )
     except cfg.Error as error:
         raise InputError(f"[{SECTION}] {error}") from None
+
+
+def _standby(section: Any, written: dict[str, str]) -> StandbySettings | None:
+    urls = tuple(filter(None, map(str.strip, written.get("etcd", "").split(","))))
+    if not urls:
+        # Two controllers that each think they are alone would fight over the switches.
+        if stray := sorted(name for name in written if name.startswith(("etcd", "advertise_url"))):
+            raise InputError(f"[{SECTION}] {stray[0]} is set, but etcd names no URL")
+        return None
+    url = (section.advertise_url or "").rstrip("/")
+    if not re.fullmatch(r"https?://(\[[\da-fA-F:]+]|[\w.-]+)(:\d{1,5})?(/[\w./~-]*)?", url, re.A):
+        raise InputError(
+            f"[{SECTION}] advertise_url must say where this controller's API can be reached, "
+            "as in http://10.0.0.1:8080"
+        )
+    names = (section.etcd_ca_file, section.etcd_cert_file, section.etcd_key_file)
+    files = (Path(name).expanduser() if name else None for name in names)
+    login = (section.etcd_user or None, written.get("etcd_password") or None)
+    return StandbySettings(urls, url, section.etcd_prefix, *login, *files)
 
 
 def _default_state_dir(conf: Any) -> Path:

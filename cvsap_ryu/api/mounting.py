@@ -3,6 +3,7 @@
 import logging
 import re
 import socket
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -11,7 +12,6 @@ from eventlet.patcher import original
 from ryu.app.wsgi import ControllerBase, route
 
 from cvsap_ryu.api.events import HAS_LEFT
-from cvsap_ryu.api.service import Service
 
 UNREAD_MILLISECONDS = 60_000
 
@@ -51,7 +51,7 @@ def _has_hung_up(connection: socket.socket) -> bool:
     return bool(watch.poll(0))
 
 
-def mount(wsgi: Any, service: Service) -> None:
+def mount(wsgi: Any, service: Callable[..., Iterable[bytes]]) -> None:
     wsgi.register(CvsapRoutes, service)
     logging.getLogger("ryu.lib.hub").addFilter(_is_worth_logging)
 

@@ -12,6 +12,7 @@ from webob import Request, Response
 
 from cvsap_ryu.api.access import check_access
 from cvsap_ryu.api.handlers import Handlers
+from cvsap_ryu.api.leadership import ALONE, Leadership
 from cvsap_ryu.api.metrics import make_registry
 from cvsap_ryu.api.operations import OPERATIONS, PREFIX
 from cvsap_ryu.api.problems import ProblemError
@@ -49,6 +50,7 @@ class Service:
         solver_ready: Callable[[], bool],
         network_file_error: Callable[[], str | None],
         dropped_packets: Callable[[], Mapping[str, int]],
+        who_leads: Callable[[], Leadership] = lambda: ALONE,
     ) -> None:
         self._token = token
         self._registry = make_registry(controller, dropped_packets)
@@ -60,31 +62,17 @@ class Service:
         by_path: dict[str, dict[str, Handler]] = {"/metrics": {"GET": self._metrics}}
         for each in OPERATIONS:
             by_path.setdefault(PREFIX + each.path, {})[each.method] = getattr(handlers, each.name)
+        by_path[f"{PREFIX}/health"]["GET"] = lambda call: Response(
+            json_body=handlers.health(call).json_body | who_leads()
+        )
         self._routes = [(_pattern(path), methods) for path, methods in by_path.items()]
 
     def __call__(
         self, environ: dict[str, Any], start_response: Callable[..., Any]
     ) -> Iterable[bytes]:
-        # Not through WebOb, which would make `Location` absolute, and wrong behind a proxy.
-        response = self._respond(Request(environ))
-        start_response(response.status, response.headerlist)
-        body: Iterable[bytes] = response.app_iter
-        return [] if environ["REQUEST_METHOD"] == "HEAD" else body
+        return answer(self.dispatch, environ, start_response)
 
-    def _respond(self, call: Request) -> Response:
-        try:
-            response = self._dispatch(call)
-        except ProblemError as problem:
-            response = problem.response()
-        except RefusedError as refusal:
-            response = ProblemError.of(refusal).response()
-        except Exception:
-            LOG.exception("%s %r went wrong", call.method, call.environ.get("PATH_INFO"))
-            response = ProblemError(500, "an internal error; see the controller's log").response()
-        response.headers.update(_SAFETY_HEADERS)
-        return response
-
-    def _dispatch(self, call: Request) -> Response:
+    def dispatch(self, call: Request) -> Response:
         path = call.environ.get("PATH_INFO", "")
         check_access(call, self._token, is_public=path in self._public)
         methods, arguments = self._find(path)
@@ -106,6 +94,26 @@ class Service:
         response = Response(generate_latest(self._registry))
         response.headers["Content-Type"] = CONTENT_TYPE_PLAIN_0_0_4
         return response
+
+
+def answer(
+    dispatch: Handler, environ: dict[str, Any], start_response: Callable[..., Any]
+) -> Iterable[bytes]:
+    call = Request(environ)
+    try:
+        response = dispatch(call)
+    except ProblemError as problem:
+        response = problem.response()
+    except RefusedError as refusal:
+        response = ProblemError.of(refusal).response()
+    except Exception:
+        LOG.exception("%s %r went wrong", call.method, environ.get("PATH_INFO"))
+        response = ProblemError(500, "an internal error; see the controller's log").response()
+    response.headers.update(_SAFETY_HEADERS)
+    # Not through WebOb, which would make `Location` absolute, and wrong behind a proxy.
+    start_response(response.status, response.headerlist)
+    body: Iterable[bytes] = response.app_iter
+    return [] if environ["REQUEST_METHOD"] == "HEAD" else body
 
 
 def _pattern(path: str) -> re.Pattern[str]:

@@ -1,6 +1,6 @@
 """A typed client for the controller's REST API. Answers are the API's own JSON documents."""
 
-from cvsap_ryu.client.calls import DEFAULT_URL, Client
+from cvsap_ryu.client.calls import Client
 from cvsap_ryu.client.documents import (
     Event,
     Health,
@@ -11,6 +11,7 @@ from cvsap_ryu.client.documents import (
     is_active,
     is_settled,
 )
+from cvsap_ryu.client.endpoints import DEFAULT_URL
 from cvsap_ryu.client.errors import ClientError, RefusedError, UnreachableError, WaitError
 
 __all__ = [

@@ -1,6 +1,6 @@
-"""The calls to one controller."""
+"""The calls to a controller."""
 
-import ipaddress
+import secrets
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
@@ -10,32 +10,36 @@ from urllib.parse import quote
 import httpx
 
 from cvsap_ryu.client.documents import Event, Health, Plan, Request, Topology, is_active
+from cvsap_ryu.client.endpoints import DEFAULT_URL, Endpoints
 from cvsap_ryu.client.errors import RefusedError, UnreachableError, WaitError
 from cvsap_ryu.client.event_stream import read_events
 from cvsap_ryu.errors import InputError
 
-DEFAULT_URL = "http://127.0.0.1:8080"
 POLL_INTERVAL = 0.05
 PAGE_SIZE = 500
 
 
 class Client:
-    """One controller. `timeout` is the longest wait for an answer, a plan's solve aside."""
+    """`timeout` is the longest wait for an answer, a plan's solve aside.
+
+    For a controller with standbys, `url` is a list, or has commas. A call then goes to whichever
+    leads, and is repeated while the lead changes hands.
+    """
 
     def __init__(
-        self, url: str = DEFAULT_URL, token: str | None = None, timeout: float = 30.0
+        self,
+        url: str | Iterable[str] = DEFAULT_URL,
+        token: str | None = None,
+        timeout: float = 30.0,
     ) -> None:
-        base = _parse_url(url)
         _check_header("the token", token)
-        self.url = str(base.copy_with(userinfo=b"")).rstrip("/")
         self._timeout = timeout
-        self._http = httpx.Client(
-            base_url=f"{self.url}/cvsap/v1",
-            headers={"Authorization": f"Bearer {token}"} if token else None,
-            timeout=timeout,
-            # A proxy's loopback is not ours, and it must not see the token.
-            trust_env=not _is_loopback(base.host),
-        )
+        self._endpoints = Endpoints(url, token, timeout)
+
+    @property
+    def url(self) -> str:
+        """Of the controller that answered last."""
+        return self._endpoints.url
 
     def __enter__(self) -> "Client":
         return self
@@ -44,7 +48,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._http.close()
+        self._endpoints.close()
 
     def health(self) -> Health:
         return cast(Health, self._call("GET", "health"))
@@ -91,7 +95,8 @@ class Client:
         return cast(Request, self._call("PUT", "requests", request_id, "terminals", host))
 
     def leave(self, request_id: str, host: str) -> Request:
-        return cast(Request, self._call("DELETE", "requests", request_id, "terminals", host))
+        left = self._call("DELETE", "requests", request_id, "terminals", host)
+        return cast(Request, left or self.request(request_id))
 
     def delete(self, request_id: str) -> None:
         self._call("DELETE", "requests", request_id)
@@ -145,7 +150,8 @@ class Client:
 
     def _listen(self, **params: str) -> Generator[Event | None, None, None]:
         try:
-            with self._http.stream("GET", "events", params=params) as response:
+            response, _ = self._endpoints.send("GET", "events", stream=True, params=params)
+            with closing(response):
                 if not response.headers.get("Content-Type", "").startswith("text/event-stream"):
                     response.read()
                     self._document(response)
@@ -156,10 +162,12 @@ class Client:
         raise UnreachableError(f"the events from {self.url} have ended; some may be missed")
 
     def _call(self, method: str, *segments: str, **options: Any) -> Any:
-        try:
-            response = self._http.request(method, "/".join(map(_quoted, segments)), **options)
-        except httpx.RequestError as error:
-            raise UnreachableError(f"no controller answers at {self.url}: {error}") from error
+        if method == "POST" and self._endpoints.may_repeat and not options.get("headers"):
+            options["headers"] = {"Idempotency-Key": secrets.token_hex(16)}
+        path = "/".join(map(_quoted, segments))
+        response, may_have_worked = self._endpoints.send(method, path, **options)
+        if method == "DELETE" and response.status_code == 404 and may_have_worked:
+            return None
         return self._document(response)
 
     def _document(self, response: httpx.Response) -> Any:
@@ -188,20 +196,3 @@ def _quoted(segment: str) -> str:
     if segment in ("", ".", ".."):
         raise InputError(f"{segment!r} is neither a request's id nor an address")
     return quote(segment, safe="")
-
-
-def _parse_url(url: str) -> httpx.URL:
-    try:
-        parsed = httpx.URL(url if "://" in url else f"http://{url}")
-    except httpx.InvalidURL as error:
-        raise InputError(f"the URL {url!r} is malformed: {error}") from None
-    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
-        raise InputError(f"the URL {url!r} must look like {DEFAULT_URL}")
-    return parsed
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

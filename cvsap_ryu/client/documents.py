@@ -60,6 +60,9 @@ class Health(TypedDict):
     requests: int
     solver_ready: bool
     network_file_error: str | None
+    role: str
+    leader: str | None
+    etcd_error: str | None
 
 
 class Event(NamedTuple):

@@ -19,15 +19,27 @@ class Controller:
     """Its state and its log outlive a restart, and end with the lab."""
 
     def __init__(
-        self, sandbox: Sandbox, apps: Sequence[str], settings: Mapping[str, object]
+        self,
+        sandbox: Sandbox,
+        apps: Sequence[str],
+        settings: Mapping[str, object],
+        number: int = 0,
+        api_port: int = API_PORT,
     ) -> None:
+        """Several have numbers from 0, and share the network file."""
+        self.url = f"http://127.0.0.1:{api_port}"
+        """Inside the sandbox. With standbys it holds outside too."""
+        self.openflow_port = OPENFLOW_PORT + number
+        self._api_port = api_port
+        self._suffix = str(number + 1) if number else ""
         self.is_ours = OUR_APP in apps
         self._sandbox = sandbox
         self._apps = apps
         self._process: Process | None = None
         own = {"state_dir": f"{FOLDER}/state", "network_file": f"{FOLDER}/network.yaml"}
         lines = [_setting_line(name, value) for name, value in {**own, **settings}.items()]
-        sandbox.file("ryu.conf").write_text("\n".join(["[cvsap]", *lines, ""]), encoding="utf-8")
+        text = "\n".join(["[cvsap]", *lines, ""])
+        sandbox.file(f"ryu{self._suffix}.conf").write_text(text, encoding="utf-8")
 
     @property
     def running(self) -> bool:
@@ -52,12 +64,13 @@ class Controller:
         if self.running:
             raise LabError("the controller is running already")
         flags = (
-            f"--ofp-listen-host 127.0.0.1 --ofp-tcp-listen-port {OPENFLOW_PORT} "
-            f"--wsapi-host 127.0.0.1 --wsapi-port {API_PORT} --config-file {FOLDER}/ryu.conf"
+            f"--ofp-listen-host 127.0.0.1 --ofp-tcp-listen-port {self.openflow_port} "
+            f"--wsapi-host 127.0.0.1 --wsapi-port {self._api_port} "
+            f"--config-file {FOLDER}/ryu{self._suffix}.conf"
         )
         launcher = (sys.executable, "-m", "cvsap_ryu.ryu_launcher")
         self._process = self._sandbox.start(
-            *launcher, *flags.split(), *self._apps, log="controller.log"
+            *launcher, *flags.split(), *self._apps, log=f"controller{self._suffix}.log"
         )
 
     def kill(self, signal_number: int = signal.SIGKILL) -> None:
@@ -83,7 +96,7 @@ class Controller:
         self._wait(found, f"the controller to find {count} links and start its solver")
 
     def _sockets(self, state: str) -> int:
-        listing = self._sandbox.run("ss", "-Htn", "state", state, f"sport = :{OPENFLOW_PORT}")
+        listing = self._sandbox.run("ss", "-Htn", "state", state, f"sport = :{self.openflow_port}")
         return len(listing.splitlines())
 
     def _wait(self, condition: Callable[[], bool], what: str) -> None:

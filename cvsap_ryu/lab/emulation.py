@@ -152,13 +152,18 @@ class _Controller(_Inside, RemoteController):  # type: ignore[misc]
 class Emulation(Mininet):  # type: ignore[misc]
     """Ends with its sandbox; `release` then frees what the caller holds of it."""
 
-    def __init__(self, sandbox: Sandbox, layout: Layout, datapath: str) -> None:
+    def __init__(
+        self, sandbox: Sandbox, layout: Layout, datapath: str, controllers: int = 1
+    ) -> None:
         options: dict[str, Any] = {"sandbox": sandbox, "datapath": datapath, "batch": True}
         host = functools.partial(_Host, sandbox=sandbox)
         super().__init__(
             LayoutTopo(layout, host, functools.partial(_Bridge, **options)),
             switch=functools.partial(_Switch, **options),
-            controller=functools.partial(_Controller, sandbox=sandbox, port=OPENFLOW_PORT),
+            controller=[
+                functools.partial(_Controller, sandbox=sandbox, port=OPENFLOW_PORT + number)
+                for number in range(controllers)
+            ],
             autoSetMacs=True,
             build=False,
         )

@@ -9,13 +9,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
-from cvsap_ryu.client import Client
+from cvsap_ryu.client import Client, UnreachableError
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.lab.controller import API_PORT, OUR_APP, Controller
+from cvsap_ryu.lab.controller import API_PORT, OUR_APP, START_TIMEOUT, Controller
 from cvsap_ryu.lab.counters import LinkCounter
 from cvsap_ryu.lab.emulation import Emulation, PlainBridge
 from cvsap_ryu.lab.equipment import ipv6_address
 from cvsap_ryu.lab.errors import LabError
+from cvsap_ryu.lab.etcd import MOST_CONTROLLERS, EtcdMember
 from cvsap_ryu.lab.fabric import Fabric
 from cvsap_ryu.lab.layout import Layout
 from cvsap_ryu.lab.probes import Stream
@@ -28,6 +29,8 @@ from cvsap_ryu.lab.waiting import wait_until
 from cvsap_ryu.network import addresses
 
 ETH_P_ARP = 0x0806
+STANDBY_ANSWER_SECONDS = 1.0
+"""One of several controllers may be frozen."""
 
 
 class Lab:
@@ -38,6 +41,9 @@ class Lab:
     sends one ARP so that the controller knows it; the layout's machines stay silent. `port` is
     where the API and the page appear on the caller's loopback; 0 takes any free port. Hosts and
     machines are given by an IPv4 or IPv6 address.
+
+    With `standbys`, so many more controllers run, on an etcd of `etcd_members`. They are in
+    `controllers`, of which `controller` is the first, and `client` knows them all.
     """
 
     def __init__(
@@ -49,7 +55,11 @@ class Lab:
         network_file: str | None = None,
         announce: bool = True,
         port: int = 0,
+        standbys: int = 0,
+        etcd_members: int = 1,
     ) -> None:
+        if not 0 <= standbys < MOST_CONTROLLERS:
+            raise InputError(f"a lab has up to {MOST_CONTROLLERS - 1} standbys")
         self.layout = load_layout(layout) if isinstance(layout, str) else layout
         self._agents: dict[str, Process] = {}
         self._logs = (f"program-{number}.log" for number in itertools.count())
@@ -57,25 +67,25 @@ class Lab:
         with ExitStack() as self._cleanup:
             after_the_sandbox = self._cleanup.enter_context(ExitStack())
             self.sandbox = self._cleanup.enter_context(Sandbox())
-            relay = Relay(self.sandbox, API_PORT, port)
-            self._cleanup.callback(relay.close)
-            self.url = relay.url
-            token = str(settings.get("token", ""))
-            self.sandbox.environment["CVSAP_TOKEN"] = token
-            self.client = self._cleanup.enter_context(Client(self.url, token))
-            self.controller = Controller(self.sandbox, apps, settings)
+            members = etcd_members if standbys else 0
+            self.etcd = [EtcdMember(self.sandbox, number, members) for number in range(members)]
+            self._add_controllers(apps, settings, port, standbys)
             self.controller.write_network_file(
                 self.layout.network_file() if network_file is None else network_file
             )
-            self.controller.start()
+            for member in self.etcd:
+                member.start()
+            for controller in self.controllers:
+                controller.start()
             self.datapath = start_open_vswitch(self.sandbox)
-            self.net: Any = Emulation(self.sandbox, self.layout, self.datapath)
+            self.net: Any = Emulation(self.sandbox, self.layout, self.datapath, 1 + standbys)
             after_the_sandbox.callback(self.net.release)
             self.net.build()
             self.fabric = Fabric(self.sandbox, self.net)
             cards = [card for host in self.net.hosts for card in host.intfList() if card.ip]
             self._cards = {ip: card for card in cards for ip in (card.ip, ipv6_address(card.ip))}
-            self.controller.wait_until_listening()
+            for controller in self.controllers:
+                controller.wait_until_listening()
             self.net.start()
             self.wait_until_ready()
             if announce and self.controller.is_ours:
@@ -93,9 +103,26 @@ class Lab:
 
     def wait_until_ready(self) -> None:
         """Until every switch is connected and, with our app, every link is known."""
-        self.controller.wait_for_switches(len(self.layout.switches))
-        if self.controller.is_ours:
-            self.controller.wait_for_links(self.client, self.layout.link_count)
+        running = [each for each in self.controllers if each.running] or [self.controller]
+        for controller in running:
+            controller.wait_for_switches(len(self.layout.switches))
+        if self.etcd:
+            self.leader()
+        for controller in running if self.controller.is_ours else ():
+            controller.wait_for_links(self._clients[controller], self.layout.link_count)
+
+    def leader(self) -> Controller:
+        """The controller that leads, once one does."""
+
+        def leads(controller: Controller) -> bool:
+            try:
+                return self._clients[controller].health()["role"] == "leader"
+            except UnreachableError:
+                return False
+
+        return wait_until(
+            lambda: next(filter(leads, self.controllers), None), "a leader", START_TIMEOUT
+        )
 
     def run(self, host: str, *command: str, check: bool = True) -> str:
         """What the command prints on that host. With `check`, its failure raises LabError."""
@@ -209,6 +236,35 @@ class Lab:
         if host not in self._agents:
             raise InputError(f"the lab started no agent on {host}")
         self._agents.pop(host).kill(signal_number)
+
+    def _add_controllers(
+        self, apps: Sequence[str], settings: Mapping[str, object], port: int, standbys: int
+    ) -> None:
+        # A standby names its leader's URL, which must therefore hold both inside and outside.
+        relays = []
+        for outer_port in (port, *[0] * standbys):
+            relays.append(Relay(self.sandbox, None if standbys else API_PORT, outer_port))
+            self._cleanup.callback(relays[-1].close)
+        self.url, urls = relays[0].url, ",".join(relay.url for relay in relays)
+        token = str(settings.get("token", ""))
+        self.sandbox.environment["CVSAP_TOKEN"] = token
+        self.client = self._cleanup.enter_context(Client(urls, token))
+        self._clients: dict[Controller, Client] = {}
+        for number, relay in enumerate(relays):
+            shared = {
+                "etcd": ",".join(each.url(number) for each in self.etcd),
+                "advertise_url": relay.url,
+            }
+            own = {**shared, **settings} if standbys else settings
+            controller = Controller(self.sandbox, apps, own, number, relay.inner_port)
+            client = Client(relay.url, token, STANDBY_ANSWER_SECONDS) if standbys else self.client
+            self._clients[controller] = self._cleanup.enter_context(client)
+        self.controllers = list(self._clients)
+        self.controller = self.controllers[0]
+        if standbys:
+            self.sandbox.environment["CVSAP_URL"] = urls
+            ports = ",".join(str(relay.inner_port) for relay in relays)
+            self.sandbox.run("sysctl", "-w", f"net.ipv4.ip_local_reserved_ports={ports}")
 
     def _entering(self, host: str) -> tuple[str, ...]:
         return ("mnexec", "-a", str(self.host(host).pid), "env", "--")

@@ -11,15 +11,15 @@ LOOPBACK = "127.0.0.1"
 
 
 class Relay:
-    """Port 0 takes any free port."""
+    """Port 0 takes any free port. Without `inner_port`, the two have the same number."""
 
-    def __init__(self, sandbox: Sandbox, inner_port: int, port: int = 0) -> None:
+    def __init__(self, sandbox: Sandbox, inner_port: int | None, port: int = 0) -> None:
         self._sandbox = sandbox
-        self._inner_port = inner_port
         try:
             self._listener = socket.create_server((LOOPBACK, port))
         except OSError as error:
             raise LabError(f"cannot listen on port {port}: {error.strerror}") from None
+        self.inner_port: int = inner_port or self._listener.getsockname()[1]
         self.url = f"http://{LOOPBACK}:{self._listener.getsockname()[1]}"
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
         self._acceptor.start()
@@ -37,7 +37,7 @@ class Relay:
 
     def _connect(self) -> socket.socket:
         with self._sandbox.network():
-            return socket.create_connection((LOOPBACK, self._inner_port))
+            return socket.create_connection((LOOPBACK, self.inner_port))
 
     def _serve(self, outer: socket.socket) -> None:
         with contextlib.suppress(OSError, LabError), outer, self._connect() as inner:

@@ -39,11 +39,11 @@ class _Stamp(NamedTuple):
 class WatchedNetworkFile:
     """`error` says why the file on disk is not the one in force."""
 
-    def __init__(self, clock: Clock, path: Path | None, topology: Topology) -> None:
+    def __init__(self, clock: Clock, path: Path | None, topology: Topology | None) -> None:
         self.error: str | None = None
         self.current = NetworkFile()
         self._clock, self._path = clock, path
-        self._unmatched = UnmatchedEntries(topology)
+        self.compare_with(topology)
         self._logged: list[str] = []
         self._seen_at = self._unmatched_since = clock.now()
         if path:
@@ -57,7 +57,11 @@ class WatchedNetworkFile:
     @property
     def unmatched(self) -> list[str]:
         """A sentence for each entry that matches nothing in the network."""
-        return self._unmatched.sentences
+        return self._unmatched.sentences if self._unmatched else []
+
+    def compare_with(self, topology: Topology | None) -> None:
+        """A standby has none."""
+        self._unmatched = UnmatchedEntries(topology) if topology else None
 
     def follow(self, on_change: Callable[[NetworkFile], None]) -> None:
         def poll(path: Path) -> None:
@@ -132,7 +136,8 @@ class WatchedNetworkFile:
 
     def _log_unmatched(self) -> None:
         before = self.unmatched
-        self._unmatched.update(self.current)
+        if self._unmatched:
+            self._unmatched.update(self.current)
         if self.unmatched != before:
             self._unmatched_since = self._clock.now()
         elif self._clock.now() - self._unmatched_since >= UNMATCHED_WAIT:

@@ -26,7 +26,6 @@ _GROUP_TYPES = {"all": ofp.OFPGT_ALL, "failover": ofp.OFPGT_FF}
 _GROUP_KINDS: dict[int, GroupKind] = {ofp.OFPGT_ALL: "all", ofp.OFPGT_FF: "failover"}
 _GROUP_VERBS = {"add": ofp.OFPGC_ADD, "modify": ofp.OFPGC_MODIFY, "remove": ofp.OFPGC_DELETE}
 _METER_VERBS = {"add": ofp.OFPMC_ADD, "modify": ofp.OFPMC_MODIFY, "remove": ofp.OFPMC_DELETE}
-_METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST
 # Being told of removals is how we learn that somebody else has taken an entry away.
 _FLOW_FLAGS = ofp.OFPFF_SEND_FLOW_REM
 _FOREIGN = Action("foreign", 0)
@@ -43,7 +42,8 @@ def encode_change(datapath: Any, change: Change) -> Any:
         kind = _GROUP_TYPES.get(entry.kind, ofp.OFPGT_ALL)
         return parser.OFPGroupMod(datapath, _GROUP_VERBS[verb], kind, entry.id, buckets)
     bands = [] if verb == "remove" else [parser.OFPMeterBandDrop(entry.kbps, entry.burst_kbits)]
-    return parser.OFPMeterMod(datapath, _METER_VERBS[verb], _METER_FLAGS, entry.id, bands)
+    flags = ofp.OFPMF_KBPS | (ofp.OFPMF_BURST if entry.burst_kbits else 0)
+    return parser.OFPMeterMod(datapath, _METER_VERBS[verb], flags, entry.id, bands)
 
 
 def add_flow(datapath: Any, flow: Flow, **options: int) -> Any:
@@ -112,20 +112,18 @@ def decode_match(priority: int, match: Any) -> Match | None:
     return Match(priority, **fields) if fields.keys() <= set(_MATCH_FIELDS) else None
 
 
-def decode_flow(switch: int, stats: Any) -> Flow | None:
-    match = decode_match(stats.priority, stats.match)
-    if match is None:
-        return None
+def decode_instructions(instructions: list[Any]) -> tuple[Actions, int | None]:
+    """A flow's actions, and its meter."""
     actions: Actions = ()
     meter = None
-    for instruction in stats.instructions:
+    for instruction in instructions:
         if instruction.type == ofp.OFPIT_METER:
             meter = instruction.meter_id
         elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
             actions += _decode_actions(instruction.actions)
         else:
             actions += (_FOREIGN,)
-    return Flow(switch, match, actions, stats.cookie, meter)
+    return actions, meter
 
 
 def decode_group(switch: int, stats: Any) -> Group:
@@ -138,8 +136,10 @@ def decode_group(switch: int, stats: Any) -> Group:
 
 
 def decode_meter(switch: int, config: Any) -> Meter:
-    rate, burst = (config.bands[0].rate, config.bands[0].burst_size) if config.bands else (0, 0)
-    return Meter(switch, config.meter_id, rate, burst)
+    """Any other kind of meter than ours has the rate 0."""
+    if not config.flags & ofp.OFPMF_KBPS or [b.type for b in config.bands] != [ofp.OFPMBT_DROP]:
+        return Meter(switch, config.meter_id, 0, 0)
+    return Meter(switch, config.meter_id, config.bands[0].rate, config.bands[0].burst_size)
 
 
 def describe_error(message: Any) -> str:

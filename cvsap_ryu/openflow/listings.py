@@ -7,7 +7,6 @@ Here it sees only the fields and instructions that have not been met before.
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
-from types import SimpleNamespace
 from typing import Any
 
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -96,7 +95,4 @@ def _instructions(encoded: bytes) -> tuple[Actions, int | None]:
     while at < len(encoded):
         instructions.append(parser.OFPInstruction.parser(encoded, at))
         at += max(instructions[-1].len, 8)
-    stats = SimpleNamespace(priority=0, match={}, instructions=instructions, cookie=0)
-    flow = codec.decode_flow(0, stats)
-    assert flow
-    return flow.actions, flow.meter
+    return codec.decode_instructions(instructions)

@@ -93,8 +93,8 @@ class Tables:
         if not self._connection.is_open:
             return
         self._can_audit = self._is_due = False
-        self._reconciler.pause(self._switch)
-        self._survey(self._kinds, partial(self._compare, repaired or {}))
+        compare = partial(self._compare, repaired or {})
+        self._reconciler.pause(self._switch, lambda: self._survey(self._kinds, compare))
 
     def count_packets(self, flows: list[Flow], done: Callable[[dict[Match, int]], None]) -> None:
         self._surveyor.count_packets(flows, done)

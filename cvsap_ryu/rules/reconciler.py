@@ -7,6 +7,7 @@ so installing, changing, reconnecting and restarting are the same step.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Protocol
 
 from cvsap_ryu.clock import Action, Clock, Coalesced
@@ -47,7 +48,14 @@ class _Table:
 
 
 class Reconciler:
-    def __init__(self, clock: Clock, more_is_coming: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        more_is_coming: Callable[[], bool] = lambda: False,
+        once_stored: Callable[[Action], None] = lambda action: action(),
+    ) -> None:
+        """`once_stored` holds changes back, in order, until a successor would know of them."""
+        self._once_stored = once_stored
         self._more_is_coming = more_is_coming
         self._listeners: list[Callable[[Entry, str], None]] = []
         self._clock = clock
@@ -119,8 +127,10 @@ class Reconciler:
         table.held_instead.update((entry.key, entry) for entry in held)
         self._touch(switch)
 
-    def pause(self, switch: int) -> None:
+    def pause(self, switch: int, then: Action) -> None:
+        """`then` runs once all that is believed has really been sent."""
         self._tables[switch].paused = True
+        self._once_stored(then)
 
     def believed(self, switch: int) -> Mapping[Key, Entry]:
         """What the switch holds if all that was sent to it is still there. Read it at once."""
@@ -190,7 +200,7 @@ class Reconciler:
                     self._refused(change.entry, cause)
             self._release(switch, waiters)
 
-        table.channel.apply(stages, done)
+        self._once_stored(partial(table.channel.apply, stages, done))
 
     def _refused(self, entry: Entry, cause: str) -> None:
         # A tree's owner finds another way, but there is none around a base flow.

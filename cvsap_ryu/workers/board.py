@@ -66,6 +66,10 @@ class Board:
                         queue.pop(ticket, None)
                 self._ring(quick=False)
 
+    def cancel_all(self) -> None:
+        for job in list(self._tickets):
+            self.cancel(job)
+
     def close(self) -> None:
         with self._lock:
             self.closed = True

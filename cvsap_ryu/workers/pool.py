@@ -44,6 +44,9 @@ class WorkerPool(Solvers):
     def cancel(self, job: Job) -> None:
         self._board.cancel(job)
 
+    def cancel_all(self) -> None:
+        self._board.cancel_all()
+
     def waiting(self) -> int:
         return self._board.waiting()
 

@@ -1,4 +1,4 @@
-// The controller's health: its counts in the header, and what is wrong with its network file.
+// The controller's health: its counts in the header, and who leads, and what is wrong.
 
 import { byId, element, fill } from "./dom.js";
 import { count } from "./format.js";
@@ -7,10 +7,20 @@ export function showHealth(health) {
   const { switches, requests, network_file_error: refusal } = health;
   const unmatched = health.network_file_unmatched ?? [];
   const census = [count(switches, "switch", "switches"), count(requests, "request")];
+  if (health.leader) census.push(`led by ${health.leader}`);
   fill(byId("census"), census.join(" · "));
   const refused = `The network file was refused, and the last good one holds: ${refusal}`;
   fill(
     byId("notices"),
+    health.etcd_error &&
+      element("p", { class: "banner", role: "alert" }, `Nothing can change: ${health.etcd_error}`),
+    health.role === "standby" &&
+      element(
+        "p",
+        { class: "banner", role: "alert" },
+        "This controller does not lead now. ",
+        health.leader && element("a", { href: `${health.leader}/cvsap/` }, "Go to the leader."),
+      ),
     refusal && element("p", { class: "banner", role: "alert" }, refused),
     unmatched.length > 0 &&
       element(

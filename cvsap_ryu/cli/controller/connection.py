@@ -18,7 +18,8 @@ Url = Annotated[
     str | None,
     typer.Option(
         envvar="CVSAP_URL",
-        help="The controller; by default http://127.0.0.1:8080. Its token is in CVSAP_TOKEN.",
+        help="The controller, or several with commas; by default http://127.0.0.1:8080. "
+        "The token is in CVSAP_TOKEN.",
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the API's JSON instead.")]

@@ -54,6 +54,16 @@ class Agents:
         agent = self._agents.get(ip)
         return agent is not None and agent.session is not None and not agent.leaving
 
+    def sessions(self) -> dict[str, int]:
+        """Of the agents that are up."""
+        up = ((ip, agent.session) for ip, agent in self._agents.items() if not agent.leaving)
+        return {ip: session for ip, session in up if session is not None}
+
+    def adopt(self, sessions: dict[str, int]) -> None:
+        """From the last leader. They count as just heard."""
+        for ip, session in sessions.items():
+            self._agents[ip].session = session
+
     def counters(self, ip: str, task: Task) -> dict[str, int] | None:
         """Since the task began. None until its agent reports; an old one never does."""
         agent = self._agents.get(ip)

@@ -11,6 +11,7 @@ from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.state.facts import Discovered, Fact
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.state.request import Closed, Request, Restoring
+from cvsap_ryu.control.storage.store import HeadStart
 from cvsap_ryu.network.topology import Event, Host, SwitchUp, Topology
 from cvsap_ryu.rules.reconciler import Reconciler
 
@@ -18,13 +19,20 @@ TICK = 0.1
 # Open vSwitch waits up to 8 s between attempts to connect.
 WAIT_FOR_SWITCHES = 12.0
 WAIT_FOR_LINKS = 3.0
+WAIT_FOR_NEWS = 0.2
+"""For links that came up after the last leader had described the network."""
 
 
-def restored(record: Record, now: float) -> Request:
+def stored_trees(record: Record) -> Trees:
     """A crash may have left the switches on any of its trees, so the current one enters again."""
-    bare, rate = replace(record, current=None, earlier=()), record.spec.bits_per_second
+    rate = record.spec.bits_per_second
     current = deploy(record.current, rate) if record.current else None
-    trees = Trees(entering=current, retiring=tuple(deploy(each, rate) for each in record.earlier))
+    return Trees(entering=current, retiring=tuple(deploy(each, rate) for each in record.earlier))
+
+
+def restored(record: Record, now: float, head_start: HeadStart | None = None) -> Request:
+    bare = replace(record, current=None, earlier=())
+    trees = (head_start or HeadStart()).trees.pop(record.serial, None) or stored_trees(record)
     return Request(bare, Restoring() if record.failure is None else Closed(False), now, trees)
 
 
@@ -45,7 +53,9 @@ class Recovery:
         restoring: list[Request],
         requests: Mapping[str, Request],
         post: Callable[[Iterable[str], Fact | None], None],
+        known_switches: frozenset[int] | None = None,
     ) -> None:
+        self._known_switches = known_switches
         self._clock = clock
         self._topology = topology
         self._reconciler = reconciler
@@ -80,6 +90,8 @@ class Recovery:
         # Without a tree, nothing says which switches a request needs.
         knows_all = not self._absent and all(each.trees.newest for each in waiting)
         patience = WAIT_FOR_LINKS if knows_all else WAIT_FOR_SWITCHES
+        if self._known_switches and self._known_switches <= self._topology.switches.keys():
+            patience = WAIT_FOR_NEWS
         is_over = self._clock.now() > self._last_arrival + patience
         if is_over:
             self._hosts_on.clear()

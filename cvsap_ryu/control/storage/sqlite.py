@@ -8,6 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.control.state.record import Record
+from cvsap_ryu.control.storage.store import HeadStart
 from cvsap_ryu.errors import InputError
 
 FILE_NAME = "requests.sqlite3"
@@ -16,7 +17,7 @@ FORMAT_VERSION = 2
 APPLICATION_ID = 0x43565341  # "CVSA"
 
 _SMALLEST_DATABASE = 512
-_RECORD = TypeAdapter(Record)
+RECORD = TypeAdapter(Record)
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE requests (serial INTEGER PRIMARY KEY AUTOINCREMENT, record TEXT NOT NULL);
@@ -32,6 +33,7 @@ class SqliteStore:
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / FILE_NAME
+        self.head_start = HeadStart()
         try:
             directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._db = sqlite3.connect(
@@ -57,8 +59,16 @@ class SqliteStore:
         row = self._db.execute("SELECT seq FROM sqlite_sequence").fetchone()
         return int(row[0]) if row else 0
 
+    def skip_serials(self, last: int) -> None:
+        """Count them as used."""
+        if last > self.last_serial():
+            with self._db:
+                self._db.execute("BEGIN")
+                self._db.execute("INSERT INTO requests VALUES (?, '')", (last,))
+                self._db.execute("DELETE FROM requests WHERE serial = ?", (last,))
+
     def commit(self, saved: Sequence[Record] = (), deleted: Sequence[Record] = ()) -> None:
-        rows = [(record.serial, _RECORD.dump_json(record).decode()) for record in saved]
+        rows = [(record.serial, RECORD.dump_json(record).decode()) for record in saved]
         gone = [(record.serial,) for record in deleted]
         try:
             with self._db:
@@ -96,7 +106,7 @@ class SqliteStore:
         if (verdict := self._pragma("integrity_check")) != "ok":
             raise sqlite3.DatabaseError(str(verdict).splitlines()[-1])
         rows = self._db.execute("SELECT record FROM requests ORDER BY serial")
-        return [_RECORD.validate_json(text) for (text,) in rows]
+        return [RECORD.validate_json(text) for (text,) in rows]
 
     def _pragma(self, name: str) -> object:
         return self._db.execute(f"PRAGMA {name}").fetchone()[0]

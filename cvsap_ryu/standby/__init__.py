@@ -1,0 +1,1 @@
+"""Several controllers that share their requests in etcd, of which one leads."""

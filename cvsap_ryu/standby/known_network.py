@@ -1,0 +1,70 @@
+"""What the leader knows of the network, passed on so that its successor need not find it again."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+
+from cvsap_ryu.clock import Clock, Coalesced
+from cvsap_ryu.control.rollout.agents import Agents
+from cvsap_ryu.network.topology import Event, Hop, Host, SwitchUp, Topology
+
+PUBLISH_SECONDS = 0.5
+TRUSTED_SECONDS = 12.0
+"""A switch that connects later than this may have been cabled anew."""
+
+
+@dataclass(frozen=True)
+class KnownNetwork:
+    switches: frozenset[int] = frozenset()
+    links: tuple[tuple[Hop, bool], ...] = ()
+    """Each in one direction, and whether it crosses a plain bridge."""
+    hosts: tuple[Host, ...] = ()
+    agents: dict[str, int] = field(default_factory=dict)
+    """Their sessions."""
+
+
+KNOWN_NETWORK = TypeAdapter(KnownNetwork)
+
+
+def publish_changes(
+    clock: Clock, topology: Topology, agents: Agents, publish: Callable[[bytes], None]
+) -> None:
+    def describe() -> None:
+        hops = (hop for hop in topology.hops if hop.source < hop.target)
+        known = KnownNetwork(
+            frozenset(topology.switches),
+            tuple((hop, topology.is_bridged(hop.source)) for hop in hops),
+            tuple(topology.hosts.values()),
+            agents.sessions(),
+        )
+        publish(KNOWN_NETWORK.dump_json(known))
+
+    soon = Coalesced(clock, PUBLISH_SECONDS, describe)
+    topology.subscribe(lambda event: soon())
+    agents.subscribe(lambda ip: soon())
+    soon()
+
+
+def adopt(clock: Clock, topology: Topology, known: KnownNetwork) -> None:
+    """Links and hosts enter with their switches, where their ports are up. Probes check them."""
+    links: dict[int, list[tuple[Hop, bool]]] = defaultdict(list)
+    hosts: dict[int, list[Host]] = defaultdict(list)
+    for link in known.links:
+        for port in link[0]:
+            links[port.switch].append(link)
+    for host in known.hosts:
+        hosts[host.port.switch].append(host)
+
+    def on_event(event: Event) -> None:
+        if isinstance(event, SwitchUp):
+            for hop, is_bridged in links.pop(event.switch, ()):
+                topology.add_link(hop, is_bridged)
+            for host in hosts.pop(event.switch, ()):
+                if host.ip not in topology.hosts:
+                    topology.learn_host(host)
+
+    topology.subscribe(on_event)
+    clock.later(TRUSTED_SECONDS, links.clear)
+    clock.later(TRUSTED_SECONDS, hosts.clear)
