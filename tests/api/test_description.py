@@ -16,7 +16,9 @@ FINITE = [each for each in OPERATIONS if each.name != "events"]
 @pytest.mark.parametrize("operation", FINITE, ids=lambda operation: operation.name)
 def test_answers_keep_to_the_description(operation, make_app, api, world):
     body = {"mode": "multicast", "root": ip(1), "terminals": [ip(9)], "group": "239.1.1.1"}
-    known_id = api.post("/requests", json={**body, "protect": True}).json()["id"]
+    batch = api.post("/batches", json={"requests": [{**body, "protect": True}]}).json()
+    is_of_batch, other = "batch" in operation.name, {**body, "group": "239.1.1.2"}
+    known_id = (batch if is_of_batch else batch["requests"][0])["id"]
     world.settle()
     app = make_app()
 
@@ -37,7 +39,7 @@ def test_answers_keep_to_the_description(operation, make_app, api, world):
             real = {"id": known_id, "ip": ip(9)}
             case.path_parameters.update({name: real[name] for name in case.path_parameters})
         if is_real and operation.body and case.meta.generation.mode.is_positive:
-            case.body = {**body, "group": "239.1.1.2"}
+            case.body = {"requests": [other]} if is_of_batch else other
         # A schema cannot say that a group must be a multicast address, so valid data may fail.
         statuses.add(case.call_and_validate(excluded_checks=[positive_data_acceptance]).status_code)
 
