@@ -67,8 +67,10 @@ class Controller:
         reconciler.subscribe(self._triggers.entry_refused)
         agents.subscribe(self._triggers.agent_changed)
         loop.subscribe(lambda before, after: self.counters.follow(before.trees, after.trees))
-        stored = [restored(record, clock.now()) for record in store.take_records()]
-        Recovery(clock, inventory.topology, reconciler, stored, self.requests, loop.post_all)
+        head_start, topology = store.head_start, inventory.topology
+        stored = [restored(record, clock.now(), head_start) for record in store.take_records()]
+        known = head_start.switches
+        Recovery(clock, topology, reconciler, stored, self.requests, loop.post_all, known)
         self._register(stored)
         self._triggers.evict_overbooked()
 

@@ -30,9 +30,9 @@ def stored_trees(record: Record) -> Trees:
     return Trees(entering=current, retiring=tuple(deploy(each, rate) for each in record.earlier))
 
 
-def restored(record: Record, now: float, head_start: HeadStart | None = None) -> Request:
+def restored(record: Record, now: float, head_start: HeadStart) -> Request:
     bare = replace(record, current=None, earlier=())
-    trees = (head_start or HeadStart()).trees.pop(record.serial, None) or stored_trees(record)
+    trees = head_start.trees.pop(record.serial, None) or stored_trees(record)
     return Request(bare, Restoring() if record.failure is None else Closed(False), now, trees)
 
 
@@ -53,7 +53,7 @@ class Recovery:
         restoring: list[Request],
         requests: Mapping[str, Request],
         post: Callable[[Iterable[str], Fact | None], None],
-        known_switches: frozenset[int] | None = None,
+        known_switches: frozenset[int],
     ) -> None:
         self._known_switches = known_switches
         self._clock = clock

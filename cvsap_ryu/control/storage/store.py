@@ -14,7 +14,7 @@ class HeadStart:
 
     trees: dict[int, Trees] = field(default_factory=dict)
     """The `stored_trees` by serial."""
-    switches: frozenset[int] | None = None
+    switches: frozenset[int] = frozenset()
     """Those that were up a moment ago. Their links come with them, so nothing else is awaited."""
 
 
