@@ -89,6 +89,7 @@ class Term:
             settings.token,
             solver_ready=lambda: pool.ready,
             network_file_error=lambda: network_file.error,
+            network_file_unmatched=lambda: network_file.unmatched,
             dropped_packets=lambda: fabric.limits.dropped,
             who_leads=who_leads,
         )
@@ -166,6 +167,7 @@ class OneOfSeveral:
             "requests": mirror.request_count if mirror else 0,
             "solver_ready": self._equipment.pool.ready,
             "network_file_error": self._equipment.network_file.error,
+            "network_file_unmatched": [],
         }
 
     def close(self) -> None:

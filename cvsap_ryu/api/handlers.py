@@ -11,6 +11,7 @@ from webob import Request as Call
 from webob import Response
 
 from cvsap_ryu.api import events, inputs, schemas
+from cvsap_ryu.api.export import exported
 from cvsap_ryu.api.network_view import network_view
 from cvsap_ryu.api.openapi import describe_api
 from cvsap_ryu.api.operations import PREFIX
@@ -32,12 +33,14 @@ class Handlers:
         controller: Controller,
         solver_ready: Callable[[], bool],
         network_file_error: Callable[[], str | None],
+        network_file_unmatched: Callable[[], list[str]],
     ) -> None:
         self._controller = controller
         self._inventory, self._clock = controller.inventory, controller.clock
         self._views = RequestViews(controller)
         self._solver_ready = solver_ready
         self._network_file_error = network_file_error
+        self._network_file_unmatched = network_file_unmatched
         self._outages = Outages(self._inventory.topology)
         snapshots = {"topology": self._topology, "health": self._health}
         documents = events.Documents(self._document, self._count_packets, snapshots)
@@ -56,6 +59,7 @@ class Handlers:
             "requests": len(self._controller.requests),
             "solver_ready": self._solver_ready(),
             "network_file_error": self._network_file_error(),
+            "network_file_unmatched": self._network_file_unmatched(),
         }
         return to_json(health)
 
@@ -126,7 +130,7 @@ class Handlers:
         return Response(status=204)
 
     def instance(self, call: Call, id: str) -> Response:
-        return _json(to_json(self._controller.instance(id).to_dict()))
+        return _json(to_json(exported(self._controller.instance(id), self._inventory.file)))
 
     def join(self, call: Call, id: str, ip: str) -> Response:
         self._controller.get(id)

@@ -23,6 +23,7 @@ class Health(TypedDict):
     requests: int
     solver_ready: bool
     network_file_error: str | None
+    network_file_unmatched: list[str]
 
 
 LinkEnds = TypedDict("LinkEnds", {"from": str, "from_port": int, "to": str, "to_port": int})

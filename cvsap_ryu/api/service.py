@@ -49,6 +49,7 @@ class Service:
         *,
         solver_ready: Callable[[], bool],
         network_file_error: Callable[[], str | None],
+        network_file_unmatched: Callable[[], list[str]],
         dropped_packets: Callable[[], Mapping[str, int]],
         who_leads: Callable[[], Leadership] = lambda: ALONE,
     ) -> None:
@@ -58,7 +59,7 @@ class Service:
         files["/cvsap/"] = _PAGE / "index.html"
         self._public: dict[str, Handler] = {url: partial(_file, at) for url, at in files.items()}
         self._public["/cvsap"] = lambda call: Response(status=308, location="/cvsap/")
-        handlers = Handlers(controller, solver_ready, network_file_error)
+        handlers = Handlers(controller, solver_ready, network_file_error, network_file_unmatched)
         by_path: dict[str, dict[str, Handler]] = {"/metrics": {"GET": self._metrics}}
         for each in OPERATIONS:
             by_path.setdefault(PREFIX + each.path, {})[each.method] = getattr(handlers, each.name)

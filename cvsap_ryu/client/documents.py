@@ -60,6 +60,7 @@ class Health(TypedDict):
     requests: int
     solver_ready: bool
     network_file_error: str | None
+    network_file_unmatched: list[str]
     role: str
     leader: str | None
     etcd_error: str | None

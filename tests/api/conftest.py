@@ -15,6 +15,7 @@ def make_app(world):
             token,
             solver_ready=lambda: True,
             network_file_error=lambda: None,
+            network_file_unmatched=list,
             dropped_packets=lambda: {"damaged": 2, "foreign": 3},
         )
 
