@@ -5,7 +5,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=CI)
 
 LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 iputils-ping net-tools
 KERNEL_PACKAGES := kmod user-mode-linux
-TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl iperf nftables openssl
+TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg iperf nftables openssl
 ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
 BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/*/native/*pp)
 

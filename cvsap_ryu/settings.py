@@ -3,17 +3,17 @@
 import os
 import re
 from dataclasses import dataclass, field, fields
-from ipaddress import IPv4Network
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
 
 from oslo_config import cfg
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.addresses import ALL_GROUPS, Network
 from cvsap_ryu.settings_file import SECTION, environment_name, written_settings
 
 DEFAULT_OPENFLOW_PORT = 6653
-MULTICAST = IPv4Network("224.0.0.0/4")
 
 
 def _options() -> list[Any]:
@@ -54,7 +54,7 @@ class Settings:
     state_dir: Path
     token: str | None = field(repr=False)
     unicast: bool
-    igmp_groups: tuple[IPv4Network, ...]
+    igmp_groups: tuple[Network, ...]
     workers: int
     dask_scheduler: str | None
     standby: StandbySettings | None = field(default=None, repr=False)
@@ -131,11 +131,12 @@ def _default_state_dir(conf: Any) -> Path:
     return home / "cvsap-ryu" / str(conf.ofp_tcp_listen_port or DEFAULT_OPENFLOW_PORT)
 
 
-def _group_range(text: str) -> IPv4Network:
+def _group_range(text: str) -> Network:
     try:
-        groups = IPv4Network(text)
+        groups = ip_network(text)
     except ValueError as error:
         raise InputError(f"[{SECTION}] igmp_groups: {error}") from None
-    if not groups.subnet_of(MULTICAST):
-        raise InputError(f"[{SECTION}] igmp_groups: {text} is not within {MULTICAST}")
+    if not groups.is_multicast:
+        multicast = ALL_GROUPS[groups.version]
+        raise InputError(f"[{SECTION}] igmp_groups: {text} is not within {multicast}")
     return groups

@@ -36,7 +36,14 @@ def test_values_are_read_and_the_token_is_taken_as_it_stands(read):
 
 @pytest.mark.parametrize(
     "line",
-    ["tokn = x", "igmp_groups = 10.0.0.0/8", "igmp_groups = x", "workers = 0", "unicast = 7"],
+    [
+        "tokn = x",
+        "igmp_groups = 10.0.0.0/8",
+        "igmp_groups = fd00::/8",
+        "igmp_groups = x",
+        "workers = 0",
+        "unicast = 7",
+    ],
 )
 def test_a_bad_setting_is_named(read, line):
     with pytest.raises(InputError, match=line.split()[0]):
