@@ -20,12 +20,12 @@ class Annealer:
     def __init__(self, run: Run) -> None:
         """Offers a first tree, or refutes the instance, if either is easy."""
         self._run = run
-        self._search = kernels.Search(run.network)
+        self.search = kernels.Search(run.network)
         self._seeds = itertools.count(run.seed << 32)
         self.distances: Reals | None = None
         # Of the best tree so far with link capacities ignored.
         self.unrouted_cost = math.inf
-        self._first, tree = self._search.first(run.first_tree_limit())
+        self._first, tree = self.search.first(run.first_tree_limit())
         if tree is not None:
             run.offer(tree)
             return
@@ -36,7 +36,7 @@ class Annealer:
     def prepare(self, limit: kernels.Limit) -> bool:
         """Compute the distances that annealing needs. False if they are too many or too late."""
         if self.distances is None:
-            self.distances = self._search.distances(limit)
+            self.distances = self.search.distances(limit)
         return self.distances is not None
 
     @property
@@ -64,7 +64,7 @@ class Annealer:
     ) -> None:
         """Offer the best tree found. Unless `routed`, links are heeded only in the end."""
         count = self._run.network.terminal_count
-        unrouted_cost, tree = self._search.anneal(
+        unrouted_cost, tree = self.search.anneal(
             wishes,
             steps=0 if routed else sweeps * count,
             routed_steps=max(sweeps if routed else sweeps // 8, _REPAIR_SWEEPS) * count,

@@ -1,10 +1,15 @@
 """`--method auto`: the cheapest way to a proof that the instance allows.
 
-SCIP is imported only when an LP is needed. Most requests of a controller need none.
+SCIP is imported only where the kernels leave something open.
 """
+
+import math
+
+import numpy as np
 
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.annealing import HOT, Annealer
+from cvsap_ryu.solver.branch_and_price import branch_and_price
 from cvsap_ryu.solver.methods import load_method
 from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.steiner import bound_by_steiner, is_steiner, reduce_steiner
@@ -14,7 +19,7 @@ from cvsap_ryu.solver.tree import fits
 # An LP would take about this long on the smallest instances.
 _QUICK_SECONDS = 0.1
 _STEINER_PATIENCE = 2
-_FIRST_SWEEPS = 2000
+_FIRST_SWEEPS = 300
 _MOST_VIRTUAL_ARCS = 8_000_000
 
 
@@ -47,10 +52,14 @@ def _solve_general(run: Run) -> None:
     if annealer.distances is None or annealer.distances.size > _MOST_VIRTUAL_ARCS:
         # There are too many virtual arcs to list, and the paper's model grows only linearly.
         load_method("virtucast")(run)
-    else:
+        return
+    costs = (run.cost, annealer.unrouted_cost, run.bound, run.network.terminal_count)
+    typical_cost = next(cost for cost in costs if 0 < cost < math.inf)
+    undecided = branch_and_price(run, annealer.search, typical_cost)
+    if not run.over:
         from cvsap_ryu.solver.virtual.general import solve_on_virtual_arcs
 
-        solve_on_virtual_arcs(run, annealer, annealer.distances)
+        solve_on_virtual_arcs(run, annealer, np.where(undecided, annealer.distances, np.inf))
 
 
 def _solve_by_subsets(run: Run, annealer: Annealer) -> None:

@@ -70,6 +70,16 @@ def _call(name: str, *arguments: Any) -> int | None:
     return address
 
 
+def _new(owner: object, kind: str, *arguments: Any) -> c_void_p:
+    """An object of the kernels, which lasts as long as its owner."""
+    handle = c_void_p(_call(f"{kind}_new", *arguments))
+    if not handle:
+        raise MemoryError("the solver ran out of memory")
+    # At exit another thread may still be using it.
+    weakref.finalize(owner, _call, f"{kind}_free", handle).atexit = False
+    return handle
+
+
 def _copy(address: int, size: int) -> Reals:
     return np.frombuffer(memoryview((c_double * size).from_address(address))).copy()
 
@@ -214,21 +224,17 @@ class Search:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._handle = c_void_p(_call("search_new", network))
-        if not self._handle:
-            raise MemoryError("the solver ran out of memory")
-        # At exit another thread may still be using it.
-        weakref.finalize(self, _call, "search_free", self._handle).atexit = False
+        self.handle = _new(self, "search", network)
 
     def first(self, limit: Limit) -> tuple[list[tuple[int, int]], Tree | None]:
         """Pairs of member and parent by cheapest insertion, and their tree if it is feasible."""
-        reply = _ask("search_first", self._handle, limit)
+        reply = _ask("search_first", self.handle, limit)
         parents = ints(next(reply)).tolist()
         return [pair for pair in enumerate(parents) if pair[1] >= 0], _tree(reply)
 
     def distances(self, limit: Limit) -> Reals | None:
         """From each member to each hub. None if the table is too large, or time runs out."""
-        address = _call("search_table", self._handle, limit)
+        address = _call("search_table", self.handle, limit)
         members, hubs = self._network.root, len(self._network.hubs)
         return None if address is None else _copy(address, members * hubs).reshape(members, hubs)
 
@@ -250,6 +256,34 @@ class Search:
         """
         members, parents = (ints([wish[side] for wish in wishes]) for side in (0, 1))
         effort = (c_int64(steps), c_int64(routed_steps), c_double(heat), c_double(cutoff))
-        start = (self._handle, len(wishes), members, parents)
+        start = (self.handle, len(wishes), members, parents)
         reply = _ask("search_anneal", *start, *effort, c_uint64(seed), limit)
         return float(next(reply)[0]), _tree(reply)
+
+
+class News(NamedTuple):
+    bound: float
+    has_nodes: bool
+    had_work: bool
+    node_count: int
+    tree: Tree | None
+
+
+class Proof:
+    """Branch and price, on a search that has its distances. Each thread works under its number."""
+
+    def __init__(self, search: Search, scale: float, threads: int, seed: int) -> None:
+        self._search = search
+        options = (c_double(scale), threads, c_uint64(seed << 8))
+        self._handle = _new(self, "proof", search.handle, *options)
+
+    def work(self, thread: int, cutoff: float, margin: float, limit: Limit) -> News:
+        """For a few milliseconds. The cutoff may only fall."""
+        reply = _ask("proof_work", self._handle, thread, c_double(cutoff), c_double(margin), limit)
+        bound, has_nodes, had_work, node_count = next(reply).tolist()
+        return News(bound, bool(has_nodes), bool(had_work), int(node_count), _tree(reply))
+
+    def pairs_set_aside(self) -> tuple[Ints, Ints]:
+        """The members, and their hubs. No thread may be at work."""
+        members, hubs = map(ints, _ask("proof_rest", self._handle))
+        return members, hubs

@@ -1,6 +1,8 @@
 // Rounded capacity cuts for the model on virtual arcs. See solver/virtual/cuts.py for the rule.
 #pragma once
 
+#include <cmath>
+#include <map>
 #include <set>
 
 #include "graph.hpp"
@@ -22,6 +24,8 @@ public:
           open_(graph.node_count, 0),
           into_set_(graph.node_count, 0),
           inside_(graph.node_count, false),
+          is_flipped_(inside_),
+          is_near_(inside_),
           ties_(graph.node_count),
           attraction_(graph.node_count, 0),
           weighted_open_(divisor, 0) {
@@ -41,17 +45,32 @@ public:
                     ties_[head].push_back(
                         {std::min(graph.weight[arc], graph.weight[other]), graph.head[other]});
         }
+        for (auto &ties : ties_) {
+            std::map<int, double> merged;
+            for (const auto &[strength, other] : ties) merged[other] += strength;
+            ties.clear();
+            for (const auto &[other, strength] : merged) ties.push_back({strength, other});
+        }
     }
 
-    // Grows a set from each hub in turn, along its strongest ties, and polishes the best stage.
+    // Grows a set from a hub along its strongest ties, and polishes the best stage. Then it does
+    // the same with the hubs that a set leaves out, which limits the sites that a region may open.
     std::vector<Ints> run(double least_violation, Random &random, const Limit &limit) {
+        constexpr int kSides = 2;
+        constexpr double kSeeding = 2;
         std::set<Ints> found;
-        for (int seed : hubs_) {
-            if (limit.reached()) break;
-            grow(seed, random);
-            const Choice choice = polish();
-            if (choice.violation > least_violation) found.insert(members(choice));
-            while (!set_.empty()) toggle(set_.back());
+        for (int side = 0; side < kSides; ++side) {
+            for (int seed : hubs_) {
+                if (limit.reached()) break;
+                if (seed != root_ && random.unit() > kSeeding * open_[seed]) continue;
+                grow(seed, 4 * std::pow(hubs_.size(), random.unit()), random);
+                const Choice choice = polish();
+                if (choice.violation > least_violation) found.insert(members(choice));
+                while (!flipped_.empty()) flip(flipped_.back());
+                for (int hub : near_) is_near_[hub] = false;
+                near_.clear();
+            }
+            for (int hub : hubs_) toggle(hub);
         }
         return {found.begin(), found.end()};
     }
@@ -63,45 +82,57 @@ private:
         int terminals = 0;
     };
 
-    void grow(int seed, Random &random) {
+    void grow(int seed, size_t most, Random &random) {
         size_t best_size = 1;
         double best = -kInfinity;
-        for (int next = seed; next != kNone;) {
-            toggle(next);
+        for (int next = seed; next != kNone && flipped_.size() < most;) {
+            flip(next);
             const double violation = evaluate().violation;
-            if (violation > best + kTiny) best = violation, best_size = set_.size();
+            if (violation > best + kTiny) best = violation, best_size = flipped_.size();
             double strongest = kTiny;
             next = kNone;
-            for (int hub : hubs_) {
-                if (inside_[hub] || attraction_[hub] < kTiny) continue;
-                const double pull = attraction_[hub] / (hub == root_ ? 1 : open_[hub] + 0.2) *
-                                    (1 + 0.5 * random.unit());
-                if (pull > strongest) strongest = pull, next = hub;
+            for (int hub : near_) {
+                if (is_flipped_[hub]) continue;
+                const double pull = attraction_[hub] / (hub == root_ ? 1 : open_[hub] + 0.2);
+                if (1.5 * pull <= strongest) continue;
+                const double blurred = pull * (1 + 0.5 * random.unit());
+                if (blurred > strongest) strongest = blurred, next = hub;
             }
         }
-        while (set_.size() > best_size) toggle(set_.back());
+        while (flipped_.size() > best_size) flip(flipped_.back());
     }
 
     Choice polish() {
         Choice best = evaluate();
         for (bool improved = best.violation > kWorthPolishing; improved;) {
             improved = false;
-            for (int hub : hubs_) {
-                if (!inside_[hub] && attraction_[hub] < kTiny) continue;
+            for (size_t index = 0; index < near_.size(); ++index) {
+                const int hub = near_[index];
+                if (!is_flipped_[hub] && attraction_[hub] < kTiny) continue;
                 toggle(hub);
                 const Choice rival = evaluate();
-                if (rival.violation > best.violation + kTiny) best = rival, improved = true;
-                else toggle(hub);
+                toggle(hub);
+                if (rival.violation > best.violation + 1e-3)
+                    flip(hub), best = rival, improved = true;
             }
         }
         return best;
     }
 
+    // Toggles the hub, and keeps track of the region that has been toggled.
+    void flip(int hub) {
+        toggle(hub);
+        const double sign = (is_flipped_[hub] = !is_flipped_[hub]) ? 1 : -1;
+        if (is_flipped_[hub]) flipped_.push_back(hub);
+        else flipped_.erase(std::find(flipped_.rbegin(), flipped_.rend(), hub).base() - 1);
+        for (const auto &[strength, other] : ties_[hub]) {
+            attraction_[other] += sign * strength;
+            if (!is_near_[other]) is_near_[other] = true, near_.push_back(other);
+        }
+    }
+
     void toggle(int hub) {
         const double sign = (inside_[hub] = !inside_[hub]) ? 1 : -1;
-        if (inside_[hub]) set_.push_back(hub);
-        else set_.erase(std::find(set_.begin(), set_.end(), hub));
-        for (const auto &[strength, other] : ties_[hub]) attraction_[other] += sign * strength;
         site_outflow_ += sign * (open_[hub] - into_set_[hub]);
         for (int arc : graph_.in[hub]) {
             const int child = graph_.tail[arc];
@@ -149,7 +180,8 @@ private:
         std::nth_element(chosen.begin(), chosen.begin() + choice.terminals - 1, chosen.end(),
                          [&](int one, int other) { return into_set_[one] > into_set_[other]; });
         chosen.resize(choice.terminals);
-        chosen.insert(chosen.end(), set_.begin(), set_.end());
+        for (int hub : hubs_)
+            if (inside_[hub]) chosen.push_back(hub);
         std::sort(chosen.begin(), chosen.end());
         return chosen;
     }
@@ -159,11 +191,11 @@ private:
     const int *absorbs_;
     const int divisor_;
     Reals open_, into_set_;
-    std::vector<char> inside_;
+    std::vector<char> inside_, is_flipped_, is_near_;
     std::vector<std::vector<Label>> ties_;
     Reals attraction_;
     Reals weighted_open_;  // For each remainder, the set's sites with their rounded coefficients.
-    Ints hubs_, set_, partly_inside_;
+    Ints hubs_, flipped_, near_, partly_inside_;
     Reals shares_;
     int wholly_inside_ = 0;
     double site_outflow_ = 0;

@@ -24,6 +24,8 @@ struct Span {
     int operator[](int index) const { return first[index]; }
 };
 
+inline Span span_of(const Ints &items) { return {items.data(), items.data() + items.size()}; }
+
 // The indices of `keys`, grouped by key.
 class Groups {
 public:
@@ -96,6 +98,11 @@ public:
             return node;
         }
         return kNone;
+    }
+
+    // Goes on until the node's distance is final.
+    void settle_until(int node) {
+        while (!queue_.empty() && queue_.top().key < distance[node]) settle();
     }
 
     void settle_all() {

@@ -64,16 +64,20 @@ public:
         return kInfinity;
     }
 
-    // Routes a whole tree: first on shortest paths alone, then with ever longer detours.
+    // Routes a whole tree: first on shortest paths alone, then with ever longer detours. Routes
+    // that are given, but not yet laid, stay for as long as they fit.
     void route_all(const Ints &parent, const Limit &limit) {
         Ints members;
         for (int member = 0; member < network_.root; ++member)
             if (parent[member] != kNone) members.push_back(member);
+        std::vector<char> is_given(network_.root);
+        for (int member : members) is_given[member] = !route[member].empty(), lay(member);
         const double total = std::accumulate(graph_.weight.begin(), graph_.weight.end(), 0.0);
         penalty = total > 0 ? total / graph_.arc_count() / 1024 : 1;
         for (int pass = 0; pass < kPasses; ++pass, penalty *= 2) {
             random_.shuffle(members);
             for (int member : members) {
+                if (is_given[member] && !is_overloaded(member)) continue;
                 lift(member);
                 find(member, parent[member], kInfinity);
                 lay(member);
@@ -89,6 +93,11 @@ public:
 
 private:
     static constexpr int kPasses = 20;
+
+    bool is_overloaded(int member) const {
+        const auto is_short = [&](int arc) { return room_[network_.pool[arc]] < 0; };
+        return std::any_of(route[member].begin(), route[member].end(), is_short);
+    }
 
     // Nodes that add no detour skip the heap, so an uncongested search goes straight ahead.
     void reach(int node, double detour, int arc, bool same_level) {

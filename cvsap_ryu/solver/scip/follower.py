@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE
 
 from cvsap_ryu.solver.network import Reals
-
-if TYPE_CHECKING:
-    from cvsap_ryu.solver.scip.program import Program
+from cvsap_ryu.solver.scip.linear_model import LinearModel
 
 # SCIP's bounds are exact only to its tolerances.
 _BOUND_NOISE = 1e-9
@@ -19,7 +17,7 @@ _BOUND_NOISE = 1e-9
 class Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
     def __init__(
         self,
-        program: "Program[Any]",
+        program: LinearModel[Any],
         on_solution: Callable[[Reals], None],
         on_bound: Callable[[float], None],
         cutoff: Callable[[], float],

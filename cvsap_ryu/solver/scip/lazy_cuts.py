@@ -1,16 +1,14 @@
 """The constraint handler for cuts that are too many to list."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_RESULT
 
 from cvsap_ryu.solver.network import Ints, Reals, reals
-
-if TYPE_CHECKING:
-    from cvsap_ryu.solver.scip.program import Program
+from cvsap_ryu.solver.scip.linear_model import LinearModel
 
 
 class Row(NamedTuple):
@@ -24,7 +22,7 @@ class Row(NamedTuple):
 class LazyCuts(pyscipopt.Conshdlr):  # type: ignore[misc]
     def __init__(
         self,
-        program: "Program[Any]",
+        program: LinearModel[Any],
         find_violated: Callable[[Reals], Sequence[Row]],
         separate: Callable[[Reals], Sequence[Row]],
         rising: Ints,

@@ -7,12 +7,10 @@ A model of it has a column for each node (is it in use?) and then one for each o
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cvsap_ryu.solver.network import ROOT_NODE, UNLIMITED, Graph, Ints, Mask, Network, Reals, ints
 from cvsap_ryu.solver.scip import Row
 
-_FREE_SITES_TRIED = 32
 _SITES_A_TERMINAL = 3
 
 
@@ -34,10 +32,6 @@ class ArcProblem:
         listed = np.isfinite(distances) & usable[:-1, None] & usable[count:]
         fewest = np.zeros(network.root + 1, np.int32)
         fewest[network.sites] = 2
-        free = np.flatnonzero((network.member_cost == 0) & (capacity >= count))
-        if len(free[free != network.root]) and (network.arc_capacity == UNLIMITED).all():
-            listed &= ~_passing_through(distances, free[free != network.root] - count, count)
-            fewest[network.sites] = 1
         tail, hub = np.nonzero(listed)
         return cls(
             Graph(network.root + 1, ints(tail), ints(hub + count), distances[tail, hub]),
@@ -109,19 +103,6 @@ class DegreeRows:
         coefficients = np.full(len(columns), float(on_arcs))
         coefficients[0] = on_node
         return Row(columns, coefficients, 0.0)
-
-
-def _passing_through(distances: Reals, free_hubs: NDArray[np.intp], terminal_count: int) -> Mask:
-    """The virtual arcs whose shortest path meets a free, unlimited site, and so may end there."""
-    members = np.arange(len(distances))
-    passing = np.zeros(distances.shape, bool)
-    nearest = free_hubs[np.argsort(distances[:, free_hubs], axis=1)[:, :_FREE_SITES_TRIED]]
-    for hub in nearest.T:
-        first, rest = distances[members, hub][:, None], distances[hub + terminal_count]
-        # Both parts must be shorter than the whole, or two arcs could each displace the other.
-        is_shorter = (rest > 0) & ((first > 0) | (members[:, None] < terminal_count))
-        passing |= is_shorter & (first + rest <= distances)
-    return passing
 
 
 def best_of_each_node(node_of_arc: Ints, score: Reals, eligible: Mask, count: int) -> Ints:
