@@ -93,7 +93,7 @@ def test_facility_location(method):
         for size in range(1, 7)
         for chosen in combinations(opening, size)
     )
-    instance = Instance.from_graph(graph, "root", range(14), sites=opening)
+    instance = Instance.from_graph(graph, "root", range(14), sites=list(opening))
     assert solve(instance, method=method).cost == optimum
 
 
