@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from cvsap_ryu.agent import function_names
 from cvsap_ryu.control.errors import BusyError, ConflictError, InvalidError
+from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.spec import AggregationSpec, Disjoint, MulticastSpec, Spec
 from cvsap_ryu.control.state.record import Batch, Record
 from cvsap_ryu.control.state.request import Request
@@ -19,8 +20,14 @@ Stream = tuple[str, str | int]
 
 class Admission:
     def __init__(
-        self, store: Store, requests: Mapping[str, Request], backlog: Callable[[], int]
+        self,
+        store: Store,
+        fabric: Fabric,
+        requests: Mapping[str, Request],
+        backlog: Callable[[], int],
     ) -> None:
+        self._fabric = fabric
+        self._collectors: set[tuple[str, int]] = set()
         self._store = store
         self._requests = requests
         self._backlog = backlog
@@ -34,7 +41,7 @@ class Admission:
         return request if request and not request.is_over else None
 
     def is_collector(self, ip: str) -> bool:
-        return any(root == ip and isinstance(port, int) for root, port in self._by_stream)
+        return any(root == ip for root, _ in self._collectors)
 
     def made_by(self, key: str | None) -> Request | None:
         """The request, or the first of the batch, that an `Idempotency-Key` has made."""
@@ -68,11 +75,17 @@ class Admission:
             self._by_key[record.idempotency_key] = record.id
         if record.failure is None:
             self._by_stream[record.spec.stream] = record.id
+            if isinstance(spec := record.spec, AggregationSpec):
+                self._collectors.add((spec.root, spec.port))
+                self._fabric.serve_collectors(self._collectors)
 
     def forget(self, record: Record) -> None:
         self._by_key.pop(record.idempotency_key or "", None)
         if self._by_stream.get(record.spec.stream) == record.id:
             del self._by_stream[record.spec.stream]
+            if isinstance(spec := record.spec, AggregationSpec):
+                self._collectors.discard((spec.root, spec.port))
+                self._fabric.serve_collectors(self._collectors)
 
     def _check(self, spec: Spec, where: str) -> None:
         self.check_function(spec, where)

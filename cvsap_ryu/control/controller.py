@@ -58,7 +58,7 @@ class Controller:
         self.backlog = loop.planner.backlog
         self.plans = Plans(fabric, loop.arranger)
         self._store = store
-        self._admission = Admission(store, self.requests, self.backlog)
+        self._admission = Admission(store, fabric, self.requests, self.backlog)
         self.check_function = self._admission.check_function
         self.is_collector = self._admission.is_collector
         self._members = GroupMembers(clock, membership, fabric, self.counters, loop, self.delete)

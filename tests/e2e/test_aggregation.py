@@ -4,12 +4,15 @@ import itertools
 import json
 import re
 import signal
+import time
 from collections import Counter, defaultdict
 
+import httpx
 import numpy as np
 import pytest
 import statsd
 
+from cvsap_ryu.agent.udp import enlarge_buffer
 from cvsap_ryu.agent.vectors import Collector, Sender
 from cvsap_ryu.client import is_active, is_settled
 from cvsap_ryu.lab import link_use, wait_until
@@ -81,7 +84,7 @@ class StatsdServer:
 
     def read(self):
         self.packets += 1
-        for line in self.endpoint.recv(2000).decode().splitlines():
+        for line in self.endpoint.recv(65536).decode().splitlines():
             name, value, kind = line.replace(":", "|").split("|")
             if kind == "c":
                 self.counters[name] += float(value)
@@ -123,6 +126,38 @@ def test_unchanged_statsd_clients_through_two_levels(lab):
     assert server.packets < 10
 
 
+def assert_counted_at_a_small_mtu(lab):
+    """Many small datagrams, which agents pack; then long ones, which hosts must fragment."""
+
+    def set_mtu(size):
+        for host in lab.layout.addresses:
+            lab.run(host, "ip", "link", "set", lab.host(host).defaultIntf().name, "mtu", str(size))
+
+    lines = [b"service.requests.endpoint%03d:1|c" % number for number in range(100)]
+    datagrams = [*lines, *[b"\n".join(lines[:44]), b"\n".join(lines)] * 10]
+    expected = Counter(line.split(b":")[0].decode() for line in b"\n".join(datagrams * 5).split())
+    set_mtu(1450)
+    request = aggregate(lab, "statsd")
+    with lab.socket(ROOT) as endpoint:
+        enlarge_buffer(endpoint)
+        endpoint.bind((ROOT, request["port"]))
+        endpoint.settimeout(10)
+        for terminal in TERMINALS:
+            with lab.socket(terminal) as client:
+                for data in datagrams:
+                    client.sendto(data, (ROOT, request["port"]))
+                    time.sleep(0.001)  # a burst would overrun the switch
+        server = StatsdServer(endpoint)
+        while server.counters.total() < expected.total():
+            server.read()
+    set_mtu(1500)
+    assert server.counters == expected
+
+
+def test_a_small_mtu_loses_no_line_and_no_fragment(lab):
+    assert_counted_at_a_small_mtu(lab)
+
+
 @pytest.mark.parametrize("function", ["sum", "min", "max", "mean"])
 def test_vectors_through_two_levels_with_one_stream_on_each_path(lab, function):
     request = aggregate(lab, function, window=10)
@@ -149,6 +184,21 @@ def test_a_missing_terminal_makes_a_round_partial_and_a_repeat_counts_once(lab):
         result = collector.receive(10)
     assert (result.complete, result.terminals, result.expected) == (False, 4, 5)
     assert result.values.tolist() == [4]
+
+
+def test_the_request_and_the_metrics_show_what_each_agent_did(lab):
+    request = aggregate(lab, "sum", agents=[5], terminals=hosts(6, 8), window=0.5)
+    send_round(lab, request, 1, {"10.0.0.6": [1], "10.0.0.8": [1]})
+    send_round(lab, request, 2, {"10.0.0.6": [1]})
+    with lab.socket("10.0.0.6") as noise:
+        noise.sendto(b"no vector", (ROOT, request["port"]))
+    counters = {"received": 4, "sent": 2, "timed_out": 1, "malformed": 1}
+    totals = {"received": 4, "sent": 2, "dropped": 1, "passed_on": 0, "timed_out": 1}
+    expected = {"10.0.0.5": totals | {"counters": counters}}
+    wait_until(lambda: lab.client.request(request["id"])["agents"] == expected, "the report")
+    labels = f'agent="10.0.0.5",counter="received",request="{request["id"]}"'
+    metrics = httpx.get(f"{lab.url}/metrics", trust_env=False).text
+    assert f"cvsap_agent_events_total{{{labels}}} 4.0" in metrics
 
 
 def test_the_send_and_collect_commands(lab):

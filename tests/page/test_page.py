@@ -240,6 +240,9 @@ def test_aggregation_through_a_clicked_agent(lab, tab):
     expect(tab("#summary h2")).to_have_text("Aggregation: statsd, port 8125")
     expect(tab("#sites li")).to_have_text(f"{H2} {MARKUP}3 in, 1 out")
     tab.wait_for_role(H2, "site")
+    with lab.socket(H3) as client:
+        client.sendto(b"_sc|db|0", (H1, 8125))
+    expect(tab("#agents td")).to_have_text(["1", "1", "0", "1", "0"])
     lab.kill_agent(H2)
 
 

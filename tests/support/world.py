@@ -214,6 +214,9 @@ class World:
     def read_counters(self, switch, cookie, done):
         self.life.later(0.001, lambda: done(dict(self.net.switches[switch].packets)))
 
+    def serve_collectors(self, collectors):
+        """Tests send neither fragments nor answers."""
+
     def send_to_agent(self, address, datagram):
         def arrive():
             message, tasks = protocol.decode(datagram), self.net.tasks.get(address)
@@ -224,7 +227,8 @@ class World:
                     tasks.pop(message.task, None)
                 self._heartbeat(address)
 
-        if address in self.topology.hosts:
+        # Like the first release's agents, these report no counters.
+        if address in self.topology.hosts and b'"kind":"Ask"' not in datagram:
             self.life.later(0.002, arrive)
 
     def _discover(self):

@@ -45,6 +45,7 @@ class Agents:
         self._send_bytes = send
         self._agents: dict[str, _Agent] = defaultdict(_Agent)
         every(clock, TICK, self._tick)
+        every(clock, ASK_SECONDS, self._ask_for_counters)
 
     def subscribe(self, listener: Callable[[str], None]) -> None:
         """It hears of each agent that comes or goes."""
