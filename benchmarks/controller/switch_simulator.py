@@ -13,6 +13,7 @@ FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER = 14, 15, 18, 20
 FLOWS, GROUPS, GROUP_FEATURES, PORT_DESCRIPTION = 1, 7, 8, 13
 PART_BYTES = 65_000
 HOST_PORT, NO_BUFFER = 1, 0xFFFFFFFF
+MATCHES_LLDP = bytes.fromhex("80000a0288cc")
 HEADER = struct.Struct("!BBHI")
 
 
@@ -24,6 +25,8 @@ class Switch(asyncio.Protocol):
     def __init__(self, dpid):
         self.dpid, self.peers, self.flows, self.groups = dpid, {HOST_PORT: None}, {}, {}
         self.transport, self.unread = None, b""
+        self.mirror = None
+        """The flow that sends LLDP back: the destination that it matches, and what it sets."""
 
     def connection_made(self, transport):
         self.transport = transport
@@ -95,6 +98,9 @@ class Switch(asyncio.Protocol):
         if command == 0:
             head = struct.pack("!H10x2s10x8s16x", len(body) + 8, priority, cookie)
             self.flows[priority + match] = head + body[40:]
+            if match[14:20] == MATCHES_LLDP:
+                actions = body[48 + len(match) :]
+                self.mirror = (match[8:14], actions[8:14] + actions[24:30])
         elif priority + match in self.flows:
             del self.flows[priority + match]
             self.send(FLOW_REMOVED, 0, cookie + priority + b"\2" + bytes(29) + match)
@@ -102,7 +108,10 @@ class Switch(asyncio.Protocol):
     def emit(self, port, frame):
         if self.peers[port]:
             switch, arrival = self.peers[port]
-            switch.receive(arrival, frame)
+            if switch.mirror and frame[:6] == switch.mirror[0]:
+                self.receive(port, switch.mirror[1] + frame[12:])
+            else:
+                switch.receive(arrival, frame)
         elif frame[12:14] == b"\x08\x06" and frame[38:42] == host_address(self.dpid):
             mac = b"\2\0" + host_address(self.dpid)
             answer = frame[12:20] + b"\0\2" + mac + frame[38:42] + frame[22:32]

@@ -12,18 +12,20 @@ from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Event, Hop, LinkDown, Port, PortUp, SwitchUp, Topology
 from cvsap_ryu.openflow.frames import Frame, retag
 from cvsap_ryu.openflow.liveness import Liveness
-from cvsap_ryu.openflow.probes import EVERY_PORT, Probe, Probes
+from cvsap_ryu.openflow.probes import Probe, Probes
+from cvsap_ryu.openflow.rounds import Rounds
+from cvsap_ryu.openflow.shortcut import take_packets
 from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.rules.tunnel import EVERY_PORT
 
 LOG = logging.getLogger("cvsap")
 
 TICK = 0.25
-TICKS_PER_ROUND = 11
-SWITCHES_PROBED_TOGETHER = 32
-"""Close numbers are often neighbours, whose probes then reach the controller in one read."""
 EAGER_TICKS = 4
 """A port that has just come up is probed again: its far end may not be ready yet."""
 SECOND_ANSWER_DELAY = 0.05
+BUSY_SECONDS = 1.0
+"""While probes take this long, the controller lags, and starts no search that can wait."""
 
 
 class Discovery:
@@ -33,12 +35,13 @@ class Discovery:
         self._switches = switches
         self._probes = Probes(clock)
         self._liveness = Liveness(clock, topology, switches, self._probe_again)
+        self._rounds = Rounds(clock, topology, switches, self._probes, self._liveness)
         self._eager: dict[Port, int] = {}
         self._only_in_vlan: dict[Hop, int] = {}
         """Ports that hear each other only with this tag. They share a bridge, but no link."""
         self._just_probed: set[tuple[Port, int | None]] = set()
         self._greeting_until: dict[tuple[frozenset[Port], int | None], float] = {}
-        self._ticks = 0
+        self._busy_until = 0.0
         topology.subscribe(self._on_event)
         every(clock, TICK, self._tick)
 
@@ -48,17 +51,18 @@ class Discovery:
         if probe is None:
             return False
         source, age = probe.source, self._clock.now() - probe.sent_at
-        peers = self._topology.peers(arrival)
-        if source.number == EVERY_PORT and len(peers) == 1:
-            source = next((peer for peer in peers if peer.switch == source.switch), source)
+        if self._rounds.has_crossed_a_cable(probe, frame.source, arrival):
+            return True
         hop = Hop(source, arrival)
-        if source in peers:
+        if source in self._topology.peers(arrival):
             self._liveness.heard(hop, age)
             if frame.vlan or not self._only_in_vlan or hop not in self._only_in_vlan:
                 return True
         if source == arrival:
             return False
         self._eager.pop(arrival, None)
+        if age > BUSY_SECONDS and probe.answers == arrival:
+            self._busy_until = self._clock.now() + age
         if source.number == EVERY_PORT:
             if self._may_greet(Hop(arrival, source), frame.vlan, age):
                 self.suspect(arrival, frame.vlan)
@@ -74,6 +78,11 @@ class Discovery:
         if (port, vlan) not in self._just_probed:
             self._just_probed.add((port, vlan))
             self._probe(port, vlan)
+
+    def _takes(self, switch: int, port: int, message: bytes) -> bool:
+        probe, source_mac = self._probes.read_end(message)
+        arrival = Port(switch, port)
+        return probe is not None and self._rounds.has_crossed_a_cable(probe, source_mac, arrival)
 
     def _may_greet(self, hop: Hop, vlan: int | None, lag: float) -> bool:
         """One exchange at a time for two ports, or a controller that lags would swamp itself."""
@@ -104,6 +113,8 @@ class Discovery:
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, SwitchUp):
+            if datapath := self._switches.connections[event.switch].datapath:
+                take_packets(datapath, partial(self._takes, event.switch))
             for port in self._topology.ports(event.switch):
                 self._greet(port)
         elif isinstance(event, PortUp):
@@ -116,34 +127,22 @@ class Discovery:
         self._probe(port)
 
     def _tick(self) -> None:
-        self._ticks += 1
         self._just_probed.clear()
         now = self._clock.now()
         self._greeting_until = {pair: at for pair, at in self._greeting_until.items() if at > now}
         self._liveness.check()
         self._eager = {port: left - 1 for port, left in self._eager.items() if left}
         for port, left in self._eager.items():
-            if left % 2 == 0 and not self._topology.peers(port):
+            if left % 2 == 0 and not self._topology.peers(port) and now >= self._busy_until:
                 self._probe(port)
-        for switch in self._topology.switches:
-            if (self._ticks + switch // SWITCHES_PROBED_TOGETHER) % TICKS_PER_ROUND == 0:
-                self._probe_switch(switch)
-
-    def _probe_switch(self, switch: int) -> None:
-        topology, together = self._topology, []
-        for port in topology.ports(switch):
-            hops = [Hop(port, peer) for peer in topology.peers(port)]
-            self._liveness.expect(hops)
-            if topology.is_bridged(port):
-                vlans = {self._only_in_vlan.get(hop) for hop in hops}
-                for vlan in vlans | {None}:
+        for port, turn in self._rounds.tick(is_busy=now < self._busy_until):
+            if self._topology.is_bridged(port):
+                hops = [Hop(port, peer) for peer in self._topology.peers(port)]
+                self._liveness.expect(hops)
+                for vlan in {None, *map(self._only_in_vlan.get, hops)}:
                     self._probe(port, vlan)
-            else:
-                together.append(port.number)
-                if seen := topology.vlans_at(port):
-                    self._probe(port, sorted(seen)[self._ticks // TICKS_PER_ROUND % len(seen)])
-        frame = self._probes.make(Probe(Port(switch, EVERY_PORT), self._clock.now()))
-        self._switches.connections[switch].send_frame(frame, together)
+            elif seen := self._topology.vlans_at(port):
+                self._probe(port, sorted(seen)[turn % len(seen)])
 
     def _probe_again(self, hop: Hop) -> None:
         self._probe(hop.source, self._only_in_vlan.get(hop))

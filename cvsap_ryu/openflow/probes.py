@@ -9,15 +9,13 @@ from ryu.lib.packet import lldp
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Port, switch_name
 from cvsap_ryu.openflow.frames import CONTROLLER_MAC, mac_number
+from cvsap_ryu.rules.base import MIRRORED_PROBE_MAC, PROBE_MAC
 from cvsap_ryu.rules.entries import LLDP
-from cvsap_ryu.rules.tunnel import port_mac
+from cvsap_ryu.rules.tunnel import EVERY_PORT, port_mac
 
-EVERY_PORT = 0
-"""In place of a port's number: the switch sent this one frame through many ports."""
 TOKEN_SECONDS = 10
 
 _STOPPED_BY_BRIDGES = mac_number(lldp.LLDP_MAC_NEAREST_BRIDGE)
-_FLOODED_BY_BRIDGES = 0x0BC500000001
 _OUI, _SUBTYPE = CONTROLLER_MAC.to_bytes(6, "big")[:3], 1
 _TOKEN_BYTES = 16
 _END = bytes(lldp.End().serialize())
@@ -42,14 +40,21 @@ class Probes:
     def make(self, probe: Probe) -> bytes:
         token = secrets.token_bytes(_TOKEN_BYTES)
         self._recent[token] = probe
-        destination = _FLOODED_BY_BRIDGES if probe.passes_bridges else _STOPPED_BY_BRIDGES
-        source = CONTROLLER_MAC if probe.source.number == EVERY_PORT else port_mac(probe.source)
+        destination = PROBE_MAC if probe.passes_bridges else _STOPPED_BY_BRIDGES
+        source = port_mac(probe.source)
+        if probe.source.number == EVERY_PORT:
+            destination, source = MIRRORED_PROBE_MAC, CONTROLLER_MAC
         header = (destination << 64 | source << 16 | LLDP).to_bytes(14, "big")
         return header + _opening(probe.source) + token + _END
 
     def read(self, payload: bytes) -> Probe | None:
         token = payload[_TOKEN_AT : _TOKEN_AT + _TOKEN_BYTES]
         return self._recent.get(token) or self._older.get(token)
+
+    def read_end(self, message: bytes) -> tuple[Probe | None, int]:
+        """The untagged probe that these bytes end with, and its source address."""
+        frame = bytes(message[-14 - _TOKEN_AT - _TOKEN_BYTES - len(_END) :])
+        return self.read(frame[14:]), int.from_bytes(frame[6:12], "big")
 
     def _age(self) -> None:
         self._older, self._recent = self._recent, {}

@@ -12,15 +12,18 @@ from cvsap_ryu.rules.entries import (
     GROUP_BIT,
     ICMPV6,
     IGMP,
+    IN_PORT,
     IPV4,
     IPV6,
     LLDP,
     PIM,
     UDP,
+    Action,
     Flow,
     Match,
     Rank,
 )
+from cvsap_ryu.rules.tunnel import switch_mac
 
 
 def to_range(priority: int, addresses: Network) -> Match:
@@ -38,6 +41,8 @@ def _icmpv6(priority: int, kind: int) -> Match:
 
 NEIGHBOUR_ADVERTISEMENT = 136
 PIM_ROUTERS: dict[Family, str] = {4: "224.0.0.13", 6: "ff02::d"}
+PROBE_MAC, MIRRORED_PROBE_MAC = 0x0BC500000001, 0x0BC500000002
+"""Group addresses that plain bridges flood. A switch sends the second kind back as the first."""
 
 LLDP_FRAMES = Match(Rank.CONTROL_TRAFFIC, eth_type=LLDP)
 IGMP_PACKETS = Match(Rank.CONTROL_TRAFFIC, eth_type=IPV4, ip_proto=IGMP)
@@ -83,4 +88,11 @@ class BaseRules:
         if self.unicast:
             sent_up += [UNROUTED_IPV4, NEIGHBOUR_ANNOUNCEMENTS, *PIM_PACKETS.values()]
             sent_up += [*UNFLOODED.values(), *STRAY_STREAMS.values()]
-        return [Flow(switch, match, output(CONTROLLER), BASE_COOKIE) for match in sent_up]
+        flows = [Flow(switch, match, output(CONTROLLER), BASE_COOKIE) for match in sent_up]
+        return [*flows, _mirror(switch)]
+
+
+def _mirror(switch: int) -> Flow:
+    match = Match(Rank.LABEL, eth_dst=MIRRORED_PROBE_MAC, eth_type=LLDP)
+    signed = (Action("eth_dst", PROBE_MAC), Action("eth_src", switch_mac(switch)))
+    return Flow(switch, match, signed + output(IN_PORT), BASE_COOKIE)

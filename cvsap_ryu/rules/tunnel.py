@@ -11,6 +11,9 @@ from hashlib import blake2s
 from cvsap_ryu.network.topology import Hop, Port
 from cvsap_ryu.rules.entries import Action, Actions, Match, Rank
 
+EVERY_PORT = 0
+"""In place of a port's number: the switch as a whole."""
+
 _PORT_PREFIX, _ROUTE_PREFIX = 0x0AC5, 0x0AC6
 
 
@@ -18,6 +21,10 @@ _PORT_PREFIX, _ROUTE_PREFIX = 0x0AC5, 0x0AC6
 def port_mac(port: Port) -> int:
     """Bridges learn it from the port's probes."""
     return _address(_PORT_PREFIX, *port)
+
+
+def switch_mac(switch: int) -> int:
+    return port_mac(Port(switch, EVERY_PORT))
 
 
 def route_mark(hop: Hop, source: int, destination: int) -> int:
