@@ -1,5 +1,9 @@
-"""Requests, faults and restarts in any order: no overbooking, loop, duplicate or leaked rule."""
+"""Requests, faults and restarts in any order: no overbooking, loop, duplicate or leaked rule.
 
+For a long run with fresh seeds, set CVSAP_LONG_RUN to the number of examples.
+"""
+
+import os
 import tempfile
 from collections import Counter
 from contextlib import suppress
@@ -10,11 +14,12 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
+from cvsap_ryu.api.inputs import SPEC
 from cvsap_ryu.control.errors import ConflictError, InvalidError, UnknownError
 from cvsap_ryu.rules.entries import Flow, Group
 from cvsap_ryu.solver import solve
 from tests.support.fake_network import grid_links, ip
-from tests.support.world import BASE_RULES, World
+from tests.support.world import BASE_RULES, World, body
 
 LINKS = [*grid_links(2, 3), (1, 2)]
 HOSTS = [1, 2, 3, 4, 5, 6, 3, 4]
@@ -25,13 +30,26 @@ ENTRY_CAPS = {"max_flows": 12, "max_groups": 4}
 hosts = st.integers(1, len(HOSTS))
 switches = st.integers(1, 6)
 picks = st.integers(0, 100)
+ends = st.lists(hosts, min_size=2, max_size=5, unique=True)
+rates = st.sampled_from([0.5, 1, 2, 3])
+kinds = st.sampled_from([{}, {"group": "239.1.1.2"}, {"function": "sum"}])
+options = st.fixed_dictionaries(
+    {"protect": st.sampled_from([False, False, True]), "meter": st.booleans()},
+    optional={
+        "root_capacity": st.integers(1, 2),
+        "priority": st.integers(0, 2),
+        "max_delay_ms": st.integers(2, 5),
+        "avoid": st.just({"links": [{"from": 2, "to": 5}]}),
+    },
+)
 
 
-def network(mbps, caps):
+def network(mbps, caps, drained=None):
     sites = [{"switch": switch} for switch in (1, 2, 4, 5)]
     sites += [{"switch": HOSTS[int(host[-1]) - 1], "host": host} for host in AGENTS]
     defaults = {"link_capacity_mbps": mbps, "site_cost": 0.5, "site_capacity": SITE_CAPACITY}
-    return {"defaults": defaults | caps, "sites": sites}
+    drains = [{"switch": drained, "drained": True}] if drained else []
+    return {"defaults": defaults | caps | {"link_delay_ms": 1}, "sites": sites, "switches": drains}
 
 
 class Machine(RuleBasedStateMachine):
@@ -56,18 +74,37 @@ class Machine(RuleBasedStateMachine):
     def pick(self, number):
         return self.requests[number % len(self.requests)]
 
-    @rule(
-        ends=st.lists(hosts, min_size=2, max_size=5, unique=True),
-        rate=st.sampled_from([0.5, 1, 2]),
-        kind=st.sampled_from([{}, {"group": "239.1.1.2"}, {"function": "sum"}]),
-        options=st.fixed_dictionaries(
-            {"protect": st.booleans(), "meter": st.booleans()},
-            optional={"root_capacity": st.integers(1, 2)},
-        ),
-    )
+    @rule(ends=ends, rate=rates, kind=kinds, options=options)
     def create(self, ends, rate, kind, options):
         with suppress(ConflictError):
             self.world.request(ends[0], ends[1:], rate_mbps=rate, **kind, **options)
+
+    @rule(
+        ends=ends,
+        rate=rates,
+        options=options,
+        disjoint=st.sampled_from([None, "links", "switches"]),
+    )
+    def create_batch(self, ends, rate, options, disjoint):
+        groups = ("239.1.1.3", "239.1.1.4")
+        bodies = [body(ends[0], ends[1:], group=each, rate_mbps=rate, **options) for each in groups]
+        with suppress(ConflictError):
+            self.world.batch(*bodies, disjoint=disjoint)
+
+    @precondition(lambda self: len(self.requests) > 1 and not self.world.offline)
+    @rule(ends=ends, rate=rates)
+    def create_urgent_at_rest(self, ends, rate):
+        """Nobody is displaced who could have stayed by a move that a plan finds."""
+        world, fields = self.world, {"rate_mbps": rate, "group": "239.1.1.5"}
+        world.settle(3)
+        humble = SPEC.validate_python(body(ends[0], ends[1:], priority=-1, **fields))
+        plan = world.controller.plans.make(humble, compare=False)
+        is_quiet = all(each.state in ("active", "failed") for each in self.requests)
+        with suppress(ConflictError):
+            urgent = world.settled(world.request(ends[0], ends[1:], priority=2, **fields))
+            victims = [each for each in self.requests if each.record.displaced_by == urgent.id]
+            assert all(each.spec.priority < 2 for each in victims)
+            assert not (victims and is_quiet and plan.deployment and not plan.cut_off)
 
     @precondition(lambda self: self.requests)
     @rule(number=picks)
@@ -111,11 +148,11 @@ class Machine(RuleBasedStateMachine):
         running = agent in self.world.net.tasks
         (self.world.kill_agent if running else self.world.start_agent)(agent)
 
-    @rule(mbps=st.sampled_from([2, 4, 6]))
-    def reload(self, mbps):
+    @rule(mbps=st.sampled_from([2, 4, 6]), drained=st.sampled_from([None, None, 2, 5]))
+    def reload(self, mbps, drained):
         self.is_shrinking |= mbps < self.mbps
         self.mbps = mbps
-        self.world.reload(network(mbps, self.caps))
+        self.world.reload(network(mbps, self.caps, drained))
 
     @rule()
     def restart(self):
@@ -156,6 +193,11 @@ class Machine(RuleBasedStateMachine):
         graph.add_nodes_from(net.switches)
         self.check_reservations()
         wanted = []
+        for request in self.requests:
+            batch = [self.world.controller.requests.get(id) for id in request.siblings]
+            assert all(
+                (each.state == "failed") == (request.state == "failed") for each in batch if each
+            )
         for request in (each for each in self.requests if each.state != "failed"):
             if self.caps and request.obstacles.impasse:
                 assert request.state == "degraded" and not request.trees.installed()
@@ -178,8 +220,20 @@ class Machine(RuleBasedStateMachine):
                 heard = [journey.receivers[request.spec.root] for journey in journeys]
                 assert heard == [int(each in served) for each in request.terminals]
             solution = request.trees.live.solution
+            longest = max(map(len, tree.routes().values()), default=0)
+            assert longest <= (request.spec.max_delay_ms or longest)
+            assert not (
+                request.spec.avoid and any(map(request.spec.avoid.matches, tree.all_hops()))
+            )
+            is_plain = not (
+                request.partner or any(map(self.world.network_file.drains, tree.copies()))
+            )
             # Under caps, a better tree may find no room beside the one in force.
-            if request.state == "active" and (not self.caps or solution.status == "optimal"):
+            if (
+                request.state == "active"
+                and is_plain
+                and (not self.caps or solution.status == "optimal")
+            ):
                 best = solve(self.world.controller.instance(request.id), workers=1)
                 assert (solution.status, solution.cost) == ("optimal", best.cost)
             load.update({hop: n * request.spec.rate_mbps for hop, n in tree.copies().items()})
@@ -207,12 +261,16 @@ class Machine(RuleBasedStateMachine):
             world.clock.run(5)
             assert not world.net.tree_entries()
             assert not any(world.net.tasks.values())
-            assert not world.ledger.used
-            assert all(len(s.of_kind(Flow)) == 8 for s in world.net.switches.values())
+            assert not (world.ledger.used or world.ledger.promised)
+            base = len(BASE_RULES.flows(1))
+            assert all(len(s.of_kind(Flow)) == base for s in world.net.switches.values())
         finally:
             world.kill()
             self.folder.cleanup()
 
 
 TestMachine = Machine.TestCase
-TestMachine.settings = settings(max_examples=120, stateful_step_count=40)
+LONG_RUN = int(os.environ.get("CVSAP_LONG_RUN", "0"))
+TestMachine.settings = settings(
+    max_examples=LONG_RUN or 120, stateful_step_count=40, derandomize=not LONG_RUN
+)

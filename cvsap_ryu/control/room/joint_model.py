@@ -119,7 +119,7 @@ class JointModel:
                 s for s in self._inventory.topology.switches if offer.free(("flows", s)) == 0
             }
         hops = self._backbone.hops if barred or offer.spec.avoid else ()
-        has_start = make_room or member.is_pinned
+        has_start = (make_room or member.is_pinned) and newest and newest.tree.root == model.root
         start = model.result_of(newest.tree.paths) if newest and has_start else None
         return TreeRequest(
             own.mode,
