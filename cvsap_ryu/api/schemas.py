@@ -209,6 +209,7 @@ class Displacement(TypedDict):
 class Comparison(TypedDict):
     name: str
     cost: float | None
+    delay: float | None
     fits: bool
     violations: list[str]
 

@@ -11,7 +11,7 @@ from cvsap_ryu.errors import BAD_INPUT, InputError
 # Each is a function or a Typer group of that name, in the folder's module of that name.
 COMMANDS = {
     ("emulation", "See it run"): ("demo", "lab"),
-    ("offline", "Solve offline"): ("solve", "compare", "plot", "generate", "check"),
+    ("offline", "Solve offline"): ("solve", "compare", "plot", "tradeoff", "generate", "check"),
     ("controller", "Drive a controller"): ("request", "topology", "store"),
     ("hosts", "Aggregate on hosts"): ("agent", "send", "collect"),
 }

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from cvsap_ryu.problem import Instance, Node
+from cvsap_ryu.problem import Instance, JointInstance, Node
 
 Point = NDArray[np.float64]
 _LARGEST_FOR_STRESS_LAYOUT = 400
@@ -17,7 +17,9 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _DIRECTIONS = ((0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8))
 
 
-def place_nodes(instance: Instance, width: float, height: float) -> dict[Node, Point]:
+def place_nodes(
+    instance: Instance | JointInstance, width: float, height: float
+) -> dict[Node, Point]:
     """Positions that fit the box, by the instance's coordinates as far as it has them."""
     graph = nx.Graph()
     graph.add_nodes_from(instance.nodes)

@@ -1,12 +1,9 @@
 """Drawing with matplotlib. One unit of the axes is one point, so sizes and gaps are exact."""
 
-import io
 import math
-import warnings
 from collections import Counter
 from itertools import pairwise
 
-import matplotlib
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -14,50 +11,44 @@ from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
 from cvsap_ryu.drawing.layout import Point, place_labels, place_nodes
-from cvsap_ryu.problem import Instance, Node, Result
+from cvsap_ryu.drawing.style import INK, LINK, MUTED, ROOT_COLOUR, SITE_COLOURS, rendered, styled
+from cvsap_ryu.problem import Instance, JointInstance, JointResult, Node, Result
 
-FORMATS = ("svg", "png", "pdf")
 _WIDTH, _HEIGHT, _MARGIN = 720.0, 520.0, 36.0
-_INK, _MUTED, _LINK = "#1f2933", "#6b7682", "#d3d9df"
-# Paul Tol's vibrant and muted schemes, which colour-blind readers tell apart.
-_SITE_COLOURS = ("#0077bb", "#ee7733", "#009988", "#aa3377", "#999933", "#33bbee", "#332288")
-_ROOT_COLOUR = "#cc3311"
 _MOST_LABELS = 80
 _LONGEST_LABEL = 32
-# Names are text: `$` starts no formula, and an SVG keeps them searchable.
-_STYLE = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "cvsap"}
 
 
-def draw(instance: Instance, result: Result, title: str, file_format: str) -> bytes:
-    """The picture in one of `FORMATS`. Each path has the colour of the root or site it serves."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+def draw(
+    instance: Instance | JointInstance, result: Result | JointResult, title: str, file_format: str
+) -> bytes:
+    """The picture in one of `FORMATS`.
+
+    A path has the colour of the root or site that it serves, or among several trees, of its tree.
+    """
+    with styled():
         picture = _Picture(instance, result)
         picture.draw_links()
         ink = picture.draw_paths()
         picture.draw_nodes()
         picture.draw_labels(ink)
         picture.draw_captions(title)
-        content = io.BytesIO()
-        picture.figure.savefig(
-            content,
-            format=file_format,
-            dpi=144,
-            bbox_inches="tight",
-            pad_inches=0.25,
-            metadata={"Date": None} if file_format == "svg" else None,
-        )
-    return content.getvalue()
+        return rendered(picture.figure, file_format)
 
 
 class _Picture:
-    def __init__(self, instance: Instance, result: Result) -> None:
+    def __init__(self, instance: Instance | JointInstance, result: Result | JointResult) -> None:
         self.instance, self.result = instance, result
+        requests = instance.requests if isinstance(instance, JointInstance) else (instance,)
+        self.trees = result.trees if isinstance(result, JointResult) else (result,)
+        self.roots = list(dict.fromkeys(request.root for request in requests))
+        self.terminals = list(dict.fromkeys(node for r in requests for node in r.terminals))
+        self.active = list(dict.fromkeys(site for tree in self.trees for site in tree.active_sites))
         crowd = len(instance.nodes)
         canvas = float(np.interp(crowd, (4, 15, 60, 200), (0.45, 1, 1, 1.4)))
         self.places = place_nodes(instance, canvas * _WIDTH, canvas * _HEIGHT)
         self.scale = min(1.0, max(0.4, math.sqrt(120 / crowd)))
-        self.colours = {instance.root: _ROOT_COLOUR}
+        self.colours = dict.fromkeys(self.roots, ROOT_COLOUR)
         self._colour_sites()
         self.width, self.height = np.max(list(self.places.values()), axis=0)
         size = (self.width + 2 * _MARGIN) / 72, (self.height + 2 * _MARGIN) / 72
@@ -70,26 +61,32 @@ class _Picture:
 
     def _colour_sites(self) -> None:
         """Each site takes the colour whose other users are farthest away."""
-        for site in self.result.active_sites:
-            nearest = dict.fromkeys(_SITE_COLOURS, math.inf)
+        for site in self.active:
+            nearest = dict.fromkeys(SITE_COLOURS, math.inf)
             for other, colour in self.colours.items():
                 if colour in nearest:
                     distance = math.dist(self.places[site], self.places[other])
                     nearest[colour] = min(nearest[colour], distance)
-            self.colours[site] = max(nearest, key=nearest.__getitem__)
+            is_single = isinstance(self.instance, Instance)
+            self.colours[site] = max(nearest, key=nearest.__getitem__) if is_single else MUTED
+
+    def _colour_of(self, tree: int, path: tuple[Node, ...]) -> str:
+        if isinstance(self.instance, JointInstance):
+            return SITE_COLOURS[tree % len(SITE_COLOURS)]
+        return self.colours[path[-1 if self.instance.mode == "aggregation" else 0]]
 
     def draw_links(self) -> None:
         lines = [(self.places[link.tail], self.places[link.head]) for link in self.instance.links]
-        self.axes.add_collection(LineCollection(lines, colors=_LINK, linewidths=self.scale))
+        self.axes.add_collection(LineCollection(lines, colors=LINK, linewidths=self.scale))
 
     def draw_paths(self) -> Point:
         """Paths that share a link lie side by side. Returns points along them."""
         order = {node: index for index, node in enumerate(self.places)}
-        paths = self.result.paths
-        copies = Counter(frozenset(hop) for path in paths for hop in pairwise(path))
+        paths = [(number, path) for number, tree in enumerate(self.trees) for path in tree.paths]
+        copies = Counter(frozenset(hop) for _, path in paths for hop in pairwise(path))
         drawn: Counter[frozenset[Node]] = Counter()
         lines, heads, colours = [], [], []
-        for path in paths:
+        for number, path in paths:
             for tail, head in pairwise(path):
                 link, start, end = frozenset((tail, head)), self.places[tail], self.places[head]
                 length = math.dist(start, end)
@@ -104,7 +101,7 @@ class _Picture:
                 tip = (start + end) / 2 + shift + along * size
                 back = tip - 2 * size * along
                 heads.append([tip, back + 0.8 * size * across, back - 0.8 * size * across])
-                colours.append(self.colours[path[-1 if self.instance.mode == "aggregation" else 0]])
+                colours.append(self._colour_of(number, path))
         width = 2.2 * self.scale
         self.axes.add_collection(
             LineCollection(
@@ -117,15 +114,15 @@ class _Picture:
         return np.vstack([*[list(self.places.values())] * 4, *samples])
 
     def draw_nodes(self) -> None:
-        instance, active = self.instance, list(self.result.active_sites)
-        sites = {site.node for site in instance.sites}
-        plain = set(self.places) - {instance.root, *instance.terminals, *active}
+        sites = {site.node for site in self.instance.sites}
+        plain = set(self.places) - {*self.roots, *self.terminals, *self.active}
         others = [node for node in self.places if node in plain]
         self._mark("other node", [n for n in others if n not in sites], "o", 4, "#aab3bc", "none")
         self._mark("idle site", [n for n in others if n in sites], "s", 5.5, "white", "#97a1ab")
-        self._mark("active site", active, "s", 14, _SITE_COLOURS[0], "white", own_colours=True)
-        self._mark("terminal", list(instance.terminals), "o", 9, _INK, "white")
-        self._mark("root", [instance.root], "*", 24 / math.sqrt(self.scale), _ROOT_COLOUR, "white")
+        sample = self.colours[self.active[0]] if self.active else "none"
+        self._mark("active site", self.active, "s", 14, sample, "white", own_colours=True)
+        self._mark("terminal", self.terminals, "o", 9, INK, "white")
+        self._mark("root", self.roots, "*", 24 / math.sqrt(self.scale), ROOT_COLOUR, "white")
 
     def _mark(
         self,
@@ -156,10 +153,10 @@ class _Picture:
 
     def draw_labels(self, ink: Point) -> None:
         instance = self.instance
-        roles = dict.fromkeys([instance.root, *instance.terminals, *self.result.active_sites])
+        roles = dict.fromkeys([*self.roots, *self.terminals, *self.active])
         named = next(
             nodes
-            for nodes in ({**roles, **self.places}, roles, {instance.root: None})
+            for nodes in ({**roles, **self.places}, roles, dict.fromkeys(self.roots[:_MOST_LABELS]))
             if len(nodes) <= _MOST_LABELS
         )
         texts = {}
@@ -173,7 +170,7 @@ class _Picture:
                 name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…",
                 fontsize=(9.5 if node in roles else 8) * max(self.scale, 0.8),
                 fontweight="bold" if node in roles else "normal",
-                color=_INK if node in roles else _MUTED,
+                color=INK if node in roles else MUTED,
                 ha="center",
                 va="center",
                 zorder=10,
@@ -194,15 +191,18 @@ class _Picture:
 
     def draw_captions(self, title: str) -> None:
         top = self.height + _MARGIN
-        self.axes.text(-_MARGIN, top + 22, title, fontsize=15, fontweight="bold", color=_INK)
-        self.axes.text(-_MARGIN, top + 4, self._summary(), fontsize=10.5, color=_MUTED)
-        if self.result.paths:
-            self.legend.append(Line2D([], [], color=_SITE_COLOURS[0], lw=2.2, label="one stream"))
+        self.axes.text(-_MARGIN, top + 22, title, fontsize=15, fontweight="bold", color=INK)
+        self.axes.text(-_MARGIN, top + 4, self._summary(), fontsize=10.5, color=MUTED)
+        streams = ["one stream"] if any(tree.paths for tree in self.trees) else []
+        if 1 < len(self.trees) <= len(SITE_COLOURS):
+            streams = [f"request {number + 1}" for number in range(len(self.trees))]
+        for label, colour in zip(streams, SITE_COLOURS, strict=False):
+            self.legend.append(Line2D([], [], color=colour, lw=2.2, label=label))
         self.axes.legend(
             handles=self.legend,
             loc="upper left",
             bbox_to_anchor=(0, 0),
-            ncols=len(self.legend),
+            ncols=min(len(self.legend), 7),
             frameon=False,
             fontsize=9.5,
             handletextpad=0.4,
@@ -212,12 +212,18 @@ class _Picture:
 
     def _summary(self) -> str:
         result = self.result
-        parts = [self.instance.mode, f"terminals: {len(self.instance.terminals)}"]
+        if isinstance(self.instance, JointInstance):
+            parts = [f"requests: {len(self.instance.requests)}"]
+            parts += [f"disjoint {pair.kind}" for pair in self.instance.pairs[:1]]
+        else:
+            parts = [self.instance.mode, f"terminals: {len(self.terminals)}"]
         if result.cost is None:
             reason = f" ({result.reason:.100})" if result.reason else ""
             parts.append(f"no tree: {result.status}{reason}")
         else:
             gap = "not proven optimal" if result.gap is None else f"gap: {result.gap:.2%}"
-            parts += [f"active sites: {len(result.active_sites)}", f"cost: {result.cost:,.10g}"]
+            parts += [f"active sites: {len(self.active)}", f"cost: {result.cost:,.10g}"]
+            if delay := max((tree.delay or 0 for tree in self.trees), default=0):
+                parts.append(f"delay: {delay:.4g}")
             parts.append("optimal" if result.status == "optimal" else gap)
         return "  ·  ".join(parts)

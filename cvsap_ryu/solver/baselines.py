@@ -2,19 +2,21 @@
 
 A baseline chooses its routes by link cost alone. It copies (or merges) at each site where its
 routes part; where they part at another node, the copies travel side by side from the last site.
-So it obeys every rule of the problem except the capacities, and its `violations` are those.
+So it obeys every rule of the problem except the capacities and the delay bound, and its
+`violations` are those.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import networkx as nx
 
 from cvsap_ryu.problem import Instance, Node, Result
+from cvsap_ryu.problem.routes import is_late, terminal_delays, tree_delay
 
 __all__ = ["Comparison", "compare"]
 
@@ -35,10 +37,15 @@ class Comparison:
     def fits(self) -> bool:
         return not self.violations
 
+    @property
+    def delay(self) -> float | None:
+        return self.tree.delay if self.tree else None
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "name": self.name,
             "cost": int(self.cost) if self.cost is not None and self.cost % 1 == 0 else self.cost,
+            "delay": self.delay,
             "fits": self.fits,
             "violations": list(self.violations),
         }
@@ -128,7 +135,15 @@ class _Network:
             path_links=tuple(links[:: self.step] for links in path_links),
         )
         children = Counter(route[0] for route in routes)
-        return Comparison(name, cost, self._violations(children, load), tree)
+        whole = (self.instance.links, self.instance.mode, self.instance.root, tree)
+        bound = self.instance.max_delay
+        late = tuple(
+            f"terminal {node} has a delay of {delay:.12g}, over the bound of {bound:.12g}"
+            for node, delay in (terminal_delays(*whole) if bound is not None else {}).items()
+            if is_late(delay, bound)
+        )
+        violations = self._violations(children, load) + late
+        return Comparison(name, cost, violations, replace(tree, delay=tree_delay(*whole)))
 
     def _branching_sites(self, parents: _Parents) -> list[int]:
         """The sites from which more than one stream leaves."""

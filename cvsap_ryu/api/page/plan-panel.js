@@ -4,9 +4,9 @@ import { byId, element, fill, note } from "./dom.js";
 import { figure, percent } from "./format.js";
 import { solutionSummary, table } from "./tree-panel.js";
 
-const HEADINGS = ["Method", "Cost", "Extra", "Fits"];
-
 export function showPlan(plan) {
+  const timed = plan?.comparison?.some((each) => each.delay);
+  const headings = ["Method", "Cost", "Extra", ...(timed ? ["Delay, ms"] : []), "Fits"];
   fill(
     byId("plan"),
     plan && [
@@ -15,13 +15,13 @@ export function showPlan(plan) {
       solutionSummary(plan.solution, plan.entries),
       plan.comparison && [
         element("h3", {}, "Comparison"),
-        table(HEADINGS, plan.comparison.map((each) => row(each, plan))),
+        table(headings, plan.comparison.map((each) => row(each, plan, timed))),
       ],
     ],
   );
 }
 
-function row({ name, cost, fits, violations }, { solution }) {
+function row({ name, cost, delay, fits, violations }, { solution }, timed) {
   const extra = solution.cost && cost !== null ? cost / solution.cost - 1 : null;
   const faults = element(
     "details",
@@ -33,6 +33,7 @@ function row({ name, cost, fits, violations }, { solution }) {
     violations.length ? faults : name,
     figure(cost),
     `${extra >= 0.001 ? "+" : ""}${percent(extra)}`,
+    ...(timed ? [figure(delay)] : []),
     fits ? "yes" : note("fault", "no"),
   ];
 }

@@ -62,16 +62,19 @@ def _agent(host: str, counts: Mapping[str, Any] | None) -> str:
 def print_plan(plan: Plan, mode: str, names: Mapping[str, str]) -> None:
     _print_outcome({}, plan, mode, names)
     if plan["comparison"]:
+        timed = any(rival.get("delay") for rival in plan["comparison"])
         rows = [
             (
                 rival["name"],
                 rival["cost"],
+                *[rival.get("delay")] * timed,
                 "yes" if rival["fits"] else "no",
                 "; ".join(rival["violations"]),
             )
             for rival in plan["comparison"]
         ]
-        make_console().print("", table(("tree", ">cost", "fits", "breaks"), rows))
+        headings = ("tree", ">cost", *[">delay, ms"] * timed, "fits", "breaks")
+        make_console().print("", table(headings, rows))
 
 
 def summary(request: Request) -> Text:

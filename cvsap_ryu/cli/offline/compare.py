@@ -25,10 +25,10 @@ def compare(
 ) -> None:
     """Set the best tree beside unicast, a shortest-path tree and a Steiner approximation."""
     from cvsap_ryu.cli.offline.results import exit_unless_tree, solve_live
-    from cvsap_ryu.cli.offline.sources import load_instance
+    from cvsap_ryu.cli.offline.sources import load_single
     from cvsap_ryu.solver import baselines
 
-    instance = load_instance(source, roles)
+    instance = load_single(source, roles)
     result = solve_live(instance, method=method, time_limit=time_limit, gap=gap, seed=seed)
     entries = baselines.compare(instance, result)
     if as_json:
@@ -46,6 +46,7 @@ def _print_table(entries: "list[Comparison]", instance: Instance) -> None:
     from cvsap_ryu.cli.offline.results import with_names
 
     best = entries[0].cost
+    has_delays = any(link.delay for link in instance.links)
     rows = []
     for entry in entries:
         shown = entry.violations[:_VIOLATIONS_SHOWN]
@@ -54,5 +55,7 @@ def _print_table(entries: "list[Comparison]", instance: Instance) -> None:
             lines.append(plain(f"and {more} more", "dim"))
         extra = f"{entry.cost / best - 1:+.1%}" if best and entry.cost is not None else None
         fits = plain("yes", "green") if entry.fits else plain("no", "red")
-        rows.append((entry.name, entry.cost, extra, fits, Text("\n").join(lines)))
-    make_console().print(table(("tree", ">cost", ">extra", "fits", "why not"), rows))
+        delay = [entry.delay] if has_delays else []
+        rows.append((entry.name, entry.cost, extra, *delay, fits, Text("\n").join(lines)))
+    headings = ("tree", ">cost", ">extra", *[">delay"] * has_delays, "fits", "why not")
+    make_console().print(table(headings, rows))

@@ -8,14 +8,14 @@ from typing import Any
 
 import typer
 
-from cvsap_ryu.problem import Instance, Node, Result
+from cvsap_ryu.problem import Instance, JointInstance, JointResult, Node, Result
 from cvsap_ryu.solver import solve
 
 NO_TREE = 1
 _ERASE_LINE = "\r\x1b[K"
 
 
-def summary(result: Result) -> str:
+def summary(result: Result | JointResult) -> str:
     """One line, with the figures that are known."""
     parts = [result.status]
     if result.cost is not None:
@@ -24,6 +24,8 @@ def summary(result: Result) -> str:
         parts.append(f"bound {result.lower_bound:.12g}")
     if result.gap is not None:
         parts.append(f"gap {result.gap:.2%}")
+    if isinstance(result, Result) and result.delay:
+        parts.append(f"delay {result.delay:.6g}")
     return "  ".join([*parts, f"{result.seconds:.2f} s"])
 
 
@@ -32,22 +34,46 @@ def with_names(sentence: str, names: Mapping[Node, str]) -> str:
     return re.sub(r"\b[0-9a-f]{16}\b", lambda found: names.get(found[0], found[0]), sentence)
 
 
-def report(result: Result, names: Mapping[Node, str]) -> str:
-    def shown(nodes: Iterable[Node]) -> list[str]:
-        return [names.get(node, str(node)) for node in nodes]
+def report(result: Result | JointResult, instance: Instance | JointInstance) -> str:
+    def shown(nodes: Iterable[Node], between: str) -> str:
+        return between.join(instance.names.get(node, str(node)) for node in nodes)
+
+    def shape(tree: Result) -> list[str]:
+        return [
+            f"active sites: {shown(tree.active_sites, ', ') or 'none'}",
+            "paths:" if tree.paths else "paths: none",
+            *(f"  {shown(path, ' -> ')}" for path in tree.paths),
+        ]
 
     lines = [summary(result)]
     if result.reason is not None:
-        lines.append(with_names(result.reason, names))
-    if result.has_tree:
-        lines.append(f"active sites: {', '.join(shown(result.active_sites)) or 'none'}")
-        lines.append("paths:" if result.paths else "paths: none")
-        lines += [f"  {' -> '.join(shown(path))}" for path in result.paths]
+        lines.append(with_names(result.reason, instance.names))
+    if isinstance(result, JointResult):
+        for number, tree in enumerate(result.trees, start=1):
+            delay = f"  delay {tree.delay:.6g}" if tree.delay else ""
+            lines.append(f"request {number}: cost {tree.cost:.12g}{delay}")
+            lines += [f"  {line}" for line in shape(tree)]
+        for entry in result.shared:
+            # That both routes begin and end where they must is no news.
+            roots = (
+                [r.root for r in instance.requests] if isinstance(instance, JointInstance) else []
+            )
+            parts = [f"link {shown(instance.links[index][:2], ' - ')}" for index in entry.links]
+            parts += [
+                f"node {shown([n], '')}" for n in entry.nodes if n not in (*roots, *entry.terminals)
+            ]
+            if parts:
+                ends = shown(dict.fromkeys(entry.terminals), " and ")
+                lines.append(
+                    f"the routes to {ends} {'must ' * entry.forced}share {', '.join(parts)}"
+                )
+    elif result.has_tree:
+        lines += shape(result)
     return "\n".join(map(printable, lines))
 
 
 @contextmanager
-def live_line() -> Iterator[Callable[[Result], None] | None]:
+def live_line() -> Iterator[Callable[[Any], None] | None]:
     """A progress callback that rewrites one line of standard error, if that is a terminal."""
     if not sys.stderr.isatty():
         yield None
@@ -70,7 +96,7 @@ def printable(line: str) -> str:
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def solve_live(instance: Instance, **options: Any) -> Result:
+def solve_live(instance: Any, **options: Any) -> Any:
     with live_line() as show:
         try:
             return solve(instance, on_progress=show, **options)
@@ -80,11 +106,11 @@ def solve_live(instance: Instance, **options: Any) -> Result:
             return best
 
 
-def best_so_far(interrupt: KeyboardInterrupt) -> Result | None:
+def best_so_far(interrupt: KeyboardInterrupt) -> Result | JointResult | None:
     """What `solve` had found, if Ctrl-C came while it ran."""
     return getattr(interrupt, "result", None)
 
 
-def exit_unless_tree(*results: Result) -> None:
+def exit_unless_tree(*results: Result | JointResult) -> None:
     if not all(result.has_tree for result in results):
         raise typer.Exit(NO_TREE)

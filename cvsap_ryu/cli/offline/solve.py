@@ -17,7 +17,7 @@ from cvsap_ryu.cli.offline.results import (
     solve_live,
 )
 from cvsap_ryu.cli.offline.roles import SOURCES, Roles, with_role_flags
-from cvsap_ryu.problem import Instance, Result
+from cvsap_ryu.problem import Instance, JointInstance, JointResult, Result
 
 
 @with_role_flags
@@ -42,7 +42,7 @@ def solve(
         ),
     ] = None,
 ) -> None:
-    """Find the cheapest tree for each file. Exits with 1 if one has no tree to show."""
+    """Find the cheapest tree, or trees, for each file. Exits with 1 if one has none to show."""
     from cvsap_ryu.cli.offline.sources import load_instance
 
     instances = [load_instance(source, roles) for source in sources]
@@ -56,8 +56,8 @@ def solve(
 
 
 def _results(
-    instances: list[Instance], scheduler: str | None, settings: dict[str, Any]
-) -> Generator[Result, None, None]:
+    instances: list[Instance | JointInstance], scheduler: str | None, settings: dict[str, Any]
+) -> Generator[Result | JointResult, None, None]:
     if len(instances) == 1 and not scheduler:
         yield solve_live(instances[0], **settings)
         return
@@ -72,13 +72,18 @@ def _results(
         raise
 
 
-def _print(result: Result, instance: Instance, source: str | None, as_json: bool) -> None:
+def _print(
+    result: Result | JointResult,
+    instance: Instance | JointInstance,
+    source: str | None,
+    as_json: bool,
+) -> None:
     if as_json:
         print(json.dumps(({"file": source} if source else {}) | result.to_dict()), flush=True)
     else:
         print(
             f"{printable(source)}: " if source else "",
-            report(result, instance.names),
+            report(result, instance),
             sep="",
             flush=True,
         )

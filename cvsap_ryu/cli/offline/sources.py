@@ -15,7 +15,7 @@ from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
 from cvsap_ryu.maps import load_map
 from cvsap_ryu.maps.foreign import OPENING_CHARACTERS, refuse_foreign
-from cvsap_ryu.problem import Instance
+from cvsap_ryu.problem import Instance, JointInstance, read_instance
 from cvsap_ryu.problem.steinlib import is_steinlib
 from cvsap_ryu.textfile import read_text
 
@@ -60,18 +60,26 @@ def kind_of(source: str) -> Kind:
     except InputError:
         # The right reader will name the line.
         keys = set(re.findall(r'"(\w+)"\s*:', text[: 2**20].lower()))
-    if "nodes" in keys and not keys & {"root", "terminals"}:
+    if "nodes" in keys and not keys & {"root", "terminals", "requests"}:
         return "map"
     is_network = (keys and keys <= _NETWORK_KEYS) or keys & {"switches", "defaults"}
     return "network file" if is_network else "instance"
 
 
-def load_instance(source: str, roles: Roles) -> Instance:
+def load_single(source: str, roles: Roles) -> Instance:
+    """For the commands that take one request."""
+    instance = load_instance(source, roles)
+    if isinstance(instance, JointInstance):
+        raise InputError(f"{source}: this command takes one request, and the file has a list")
+    return instance
+
+
+def load_instance(source: str, roles: Roles) -> Instance | JointInstance:
     """The instance file, or the network with these roles. Notes go to standard error."""
     print_any_name()
-    if roles == Roles():
+    if dataclasses.replace(roles, max_delay_ms=None) == Roles():
         try:
-            return Instance.from_file(source)
+            return _with_bound(read_instance(source), roles.max_delay_ms)
         except InputError:
             if not _is_meant_as_network(source):
                 raise
@@ -82,6 +90,18 @@ def load_instance(source: str, roles: Roles) -> Instance:
     if kind == "map" and roles.network_file is None:
         return _on_map(source, roles)
     return _on_switches(source, kind, roles)
+
+
+def _with_bound(
+    instance: Instance | JointInstance, bound: float | None
+) -> Instance | JointInstance:
+    """The flag's bound replaces the file's."""
+    if bound is None:
+        return instance
+    if isinstance(instance, Instance):
+        return dataclasses.replace(instance, max_delay=bound)
+    requests = (dataclasses.replace(request, max_delay=bound) for request in instance.requests)
+    return dataclasses.replace(instance, requests=tuple(requests))
 
 
 @contextlib.contextmanager

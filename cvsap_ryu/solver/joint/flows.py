@@ -7,6 +7,7 @@ of its solutions are trees all the same, and `members.py` has the rows that make
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import combinations
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from cvsap_ryu.solver.network import Graph, Ints, Reals, ints
 from cvsap_ryu.solver.scip.program import Program
 
 Columns = dict[int, int]
+_MOST_FORKS_A_NODE = 45
 
 
 class Flows:
@@ -49,6 +51,9 @@ class Flows:
             sites, 0, np.minimum(demand.site_capacity[sites], count) - 1, "C"
         )
         self._count_copies()
+        self.used = self.variables(arcs, 0, 1) if self.opens else self.copies
+        if self.opens:
+            self._charge_forks()
         timed = Graph(len(model.nodes), ends[0][arcs], ends[1][arcs], model.delay[arcs])
         earliest = kernels.distances(timed, ints([demand.root]))
         self.routes = [self._route(end, arcs, timed, earliest) for end in demand.terminals]
@@ -87,6 +92,20 @@ class Flows:
                 program.require_difference(gain, [self.opens[node]], least=0)
                 program.require_difference(entering[node], [self.opens[node]], least=0)
 
+    def _charge_forks(self) -> None:
+        """One copy that leaves a node in a few directions pays for all of its site."""
+        for arc, column in self.used.items():
+            self.program.require_difference([column], [self.copies[arc]], most=0)
+        entering, ways_out = self.by_node(self.copies)[0], self.by_node(self.used)[1]
+        for node, is_open in self.opens.items():
+            for taken in range(1 + (node in self.demand.terminals)):
+                for size in (2, 3):
+                    if math.comb(len(ways_out[node]), size - taken) > _MOST_FORKS_A_NODE:
+                        continue
+                    signs = [1] * (size - taken) + [-1] * len(entering[node]) + [1 - size]
+                    for ways in combinations(ways_out[node], size - taken):
+                        self.program.require([*ways, *entering[node], is_open], signs, most=-taken)
+
     def _route(self, end: int, arcs: Ints, timed: Graph, earliest: Reals) -> Columns:
         program, demand = self.program, self.demand
         rest = kernels.distances(timed, ints([end]), backward=True)
@@ -99,7 +118,7 @@ class Flows:
         for node in sorted({*entering, *leaving, end} - {demand.root}):
             program.require_difference(entering[node], leaving[node], node == end, node == end)
         for arc, column in route.items():
-            program.require_difference([column], [self.copies[arc]], most=0)
+            program.require_difference([column], [self.used[arc]], most=0)
         if is_timed and demand.max_delay:
             program.require(list(route.values()), self.model.delay[arcs] / demand.max_delay, most=1)
         return route

@@ -17,11 +17,12 @@ from cvsap_ryu.solver.joint.sizes import flow_count
 
 _ENDLESS = 2**60
 _FIRST_TURN_SECONDS, _LONGEST_TURN_SECONDS = 0.01, 2.0
+_FIRST_TRIES = 4
 _WHOLE_SECONDS = 5.0
 _ALONE_SHARE, _ALONE_SECONDS = 0.2, 10.0
 # SCIP needs about this long for each route variable before it is of any use.
-_SCIP_SECONDS_A_FLOW = 1e-3
-_SEARCH_SECONDS_A_FLOW = 1e-4
+_SCIP_SECONDS_A_FLOW = 2e-3
+_SEARCH_SECONDS_A_FLOW = 2e-4
 _MOST_FLOWS = 200_000
 _HEURISTIC_TURNS = 8
 # With no time limit and no proof in reach, the search ends after so many turns with no gain.
@@ -59,12 +60,12 @@ class _Plan:
 
     def find_first(self) -> None:
         run, search = self._run, self._searches[0]
-        steps = 300 + 20 * self._sweep
-        outcome = search.run(steps, run.first_tree_limit(), until_it_fits=True)
-        if run.instance.pairs and any(pair.best_effort for pair in run.instance.pairs):
-            run.take(outcome)
-        else:
-            take_and_diagnose(run, outcome)
+        is_strict = not any(pair.best_effort for pair in run.instance.pairs)
+        for _ in range(_FIRST_TRIES):
+            outcome = search.run(100 + self._sweep, run.first_tree_limit(), until_it_fits=True)
+            (take_and_diagnose if is_strict else JointRun.take)(run, outcome)
+            if run.has_tree or run.solved or outcome.unbuilt is not None:
+                break
         if run.has_tree and not run.over:
             run.take(search.run(4 * self._sweep, run.limit()))
 
