@@ -4,6 +4,7 @@ A fragment shows a switch no UDP port, so no tree can take it: it goes straight 
 whose kernel puts the datagram together. And a collector answers its reliable senders.
 """
 
+from collections import Counter
 from collections.abc import Collection
 
 from cvsap_ryu.network.topology import Event, Port, SwitchUp, Topology
@@ -28,17 +29,23 @@ class CollectorTraffic:
         self._limits = limits
         self._routes = routes
         self._flows: dict[Match, dict[int, Flow]] = {}
+        self._served: set[tuple[str, int]] = set()
+        self._ports_of: Counter[str] = Counter()
         topology.subscribe(self._on_event)
 
     def serve(self, collectors: Collection[tuple[str, int]]) -> None:
         """Have the switches send up the traffic of just these addresses and ports."""
-        kinds = {kind for ip, port in collectors for kind in (_fragments(ip), _answers(ip, port))}
-        for kind in self._flows.keys() - kinds:
-            self._reconciler.drop(self._flows.pop(kind).values())
-        for kind in kinds - self._flows.keys():
-            self._flows[kind] = {}
-            for switch in self._topology.switches:
-                self._send_up(switch, kind)
+        before, self._served = self._served, set(collectors)
+        for ip, port in self._served - before:
+            self._ports_of[ip] += 1
+            self._add(_fragments(ip))
+            self._add(_answers(ip, port))
+        for ip, port in before - self._served:
+            self._ports_of[ip] -= 1
+            self._remove(_answers(ip, port))
+            if not self._ports_of[ip]:
+                del self._ports_of[ip]
+                self._remove(_fragments(ip))
 
     def carry(self, port: Port, frame: Frame, packet: IpPacket) -> bool:
         """False if the packet is no collector's."""
@@ -53,6 +60,15 @@ class CollectorTraffic:
                 self._routes.learn(frame.source, frame.vlan, port)
             self._routes.carry(frame, port, only=kind)
         return True
+
+    def _add(self, kind: Match) -> None:
+        if kind not in self._flows:
+            self._flows[kind] = {}
+            for switch in self._topology.switches:
+                self._send_up(switch, kind)
+
+    def _remove(self, kind: Match) -> None:
+        self._reconciler.drop(self._flows.pop(kind).values())
 
     def _send_up(self, switch: int, kind: Match) -> None:
         flow = self._flows[kind][switch] = Flow(switch, kind, output(CONTROLLER), BASE_COOKIE)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cvsap_ryu.agent.vectors import Sender
+from cvsap_ryu.lab import wait_until
 from tests.e2e.support import hosts, require_lab
 from tests.e2e.test_aggregation import (
     AGENTS,
@@ -43,6 +44,14 @@ def lossy(lab):
 def test_a_small_mtu_loses_no_line_and_no_fragment(lab):
     assert_counted_at_a_small_mtu(lab)
     assert lab.stream(TERMINALS[0], ROOT, [ROOT]).send(10)[ROOT].received == 0
+
+    def fragments_are_sent_up():
+        return any("tp_dst=0" in flow and "CONTROLLER" in flow for flow in lab.fabric.flows(1))
+
+    assert fragments_are_sent_up()
+    for request in list(lab.client.requests()):
+        lab.client.delete(request["id"])
+    wait_until(lambda: not fragments_are_sent_up(), "the root's flow to go")
 
 
 def send_all(sender, weight):
