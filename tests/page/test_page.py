@@ -304,6 +304,9 @@ def test_a_refused_network_file_is_reported(lab, tab):
     tab.open()
     lab.controller.write_network_file("switches: 7")
     expect(tab("#notices")).to_contain_text("The network file was refused")
+    lab.controller.write_network_file("hosts: [{host: 10.9.9.9}]\nswitches: [{switch: 77}]\n")
+    tab("#notices summary").click()
+    expect(tab("#notices li", has_text=switch_id(77))).to_be_visible()
     lab.controller.write_network_file(NETWORK_FILE)
     expect(tab("#notices")).to_be_empty()
 

@@ -5,7 +5,7 @@ import { count } from "./format.js";
 
 export function showHealth(health) {
   const { switches, requests, network_file_error: refusal } = health;
-  const unmatched = health.network_file_unmatched ?? [];
+  const unmatched = health.network_file_unmatched;
   const census = [count(switches, "switch", "switches"), count(requests, "request")];
   if (health.leader) census.push(`led by ${health.leader}`);
   fill(byId("census"), census.join(" · "));
