@@ -5,6 +5,7 @@ import ipaddress
 import os
 import re
 import shlex
+import signal
 import subprocess
 import sys
 
@@ -121,7 +122,29 @@ class Prompt(CLI):  # type: ignore[misc]
 
     def do_log(self, _line: str) -> None:
         """Show the end of the controller's log."""
-        print(*self._lab.controller.log().splitlines()[-LOG_LINES:], sep="\n")
+        several = len(self._lab.controllers) > 1
+        for number, controller in enumerate(self._lab.controllers, 1):
+            lines = controller.log().splitlines()[-LOG_LINES:]
+            print(*(f"{number}: {line}" if several else line for line in lines), sep="\n")
+
+    def do_controller(self, line: str) -> None:
+        """List the controllers. Or start one, stop it with SIGTERM, or kill it.
+        Usage: controller [NUMBER start|stop|kill]"""
+        lab, words = self._lab, _words(line)
+        numbered = {str(number): each for number, each in enumerate(lab.controllers, 1)}
+        match words:
+            case [number, "start"] if number in numbered:
+                numbered[number].start()
+                lab.wait_until_ready()
+            case [number, "stop" | "kill" as verb] if number in numbered:
+                numbered[number].kill(signal.SIGTERM if verb == "stop" else signal.SIGKILL)
+            case [_, *_]:
+                raise InputError(f"usage: controller [{'|'.join(numbered)} start|stop|kill]")
+        running = [each for each in lab.controllers if each.running]
+        leader = lab.leader() if running and lab.etcd else lab.controller
+        for number, each in numbered.items():
+            role = "stopped" if each not in running else "leader" if each is leader else "standby"
+            print(f"{number}  {role:<8} {each.url if lab.etcd else lab.url}")
 
     def _address(self, name: str) -> str:
         for host in self.mn.hosts:

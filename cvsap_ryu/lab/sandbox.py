@@ -63,6 +63,7 @@ class Process:
         return self._log.read_text(errors="replace")
 
     def wait(self, timeout: float = 30.0) -> int:
+        self._entry.send_signal(signal.SIGCONT)  # nsenter stops when its program is frozen
         return self._entry.wait(timeout)
 
     def kill(self, signal_number: int = signal.SIGKILL) -> None:
@@ -107,6 +108,8 @@ class Sandbox:
         self.close()
 
     def close(self) -> None:
+        for entry in self._entries:
+            entry.send_signal(signal.SIGCONT)
         if self._holder.returncode is None:
             self._holder.communicate("\n")
         for entry in self._entries:

@@ -39,6 +39,9 @@ def lab(
     app: Annotated[
         list[str] | None, typer.Option(help="A Ryu app to run beside ours. Repeatable.")
     ] = None,
+    standby: Annotated[
+        bool, typer.Option("--standby", help="Run a second controller too, and etcd for the two.")
+    ] = False,
     print_network_file: Annotated[
         bool,
         typer.Option(
@@ -67,6 +70,7 @@ def lab(
             settings=settings,
             network_file=layout.with_every_site(),
             port=_usual_port() if port is None else port,
+            standbys=int(standby),
         ) as running:
             _greet(running)
             Prompt(running)
@@ -93,6 +97,7 @@ def _greet(running: "Lab") -> None:
 
     layout, console = running.layout, make_console()
     last = len(layout.hosts)
+    urls = ",".join(each.url for each in running.controllers) if running.etcd else running.url
     console.print(
         plain(layout.name, "bold").append(
             f": {len(layout.switches)} switches, {len(layout.links)} links, hosts h1 to h{last} "
@@ -102,7 +107,9 @@ def _greet(running: "Lab") -> None:
     )
     for note in layout.notes:
         console.print(plain(note, "dim"))
-    console.print(f"\nPage  {running.url}/cvsap/\nAPI   export CVSAP_URL={running.url}")
+    console.print(f"\nPage  {running.url}/cvsap/\nAPI   export CVSAP_URL={urls}")
     console.print(f"Try   cvsap request create h1 h{last} --group 239.1.1.1")
     console.print(f"      probe h1 239.1.1.1 h{last}")
+    if running.etcd:
+        console.print("      controller, controller 1 kill, controller 1 start")
     console.print("Also  cvsap topology, agent HOST..., link s1 s2 down, log, help, exit\n")

@@ -1,0 +1,300 @@
+"""Two controllers on three etcd members, with a ring of four real switches."""
+
+import os
+import random
+import signal
+import socket
+import struct
+import threading
+import time
+from collections import Counter
+from contextlib import contextmanager, suppress
+
+import httpx
+import psutil
+import pytest
+
+from cvsap_ryu.client import Client, ClientError, is_active, is_settled
+from cvsap_ryu.lab import Lab, load_layout, wait_until
+from cvsap_ryu.lab.etcd import etcd_address
+from tests.e2e.support import (
+    assert_all_exact,
+    assert_delivers,
+    hosts,
+    install,
+    multicast,
+    multicast_body,
+    require_lab,
+    stream_of,
+    switch_numbers,
+    tree_entries,
+    uses_link,
+)
+
+CAPACITY = 20
+ROUNDS = int(os.environ.get("CVSAP_FAULT_ROUNDS", "1"))
+
+
+@pytest.fixture(scope="module")
+def _lab():
+    require_lab("etcd")
+    layout = load_layout("ring:4")
+    network = layout.network_file(defaults={"link_capacity_mbps": CAPACITY})
+    with Lab(layout, standbys=1, etcd_members=3, network_file=network) as lab:
+        lab.sandbox.run("sh", "-c", _QUICK_RECONNECTS)
+        yield lab
+
+
+_QUICK_RECONNECTS = """for each in $(ovs-vsctl --bare --columns=_uuid list Controller); do
+    ovs-vsctl set Controller $each max_backoff=1000; done"""
+
+
+@pytest.fixture
+def lab(_lab):
+    revive(_lab)
+    yield _lab
+    for request in list(_lab.client.requests()):
+        _lab.client.delete(request["id"])
+    assert not any("Traceback" in each.log() for each in _lab.controllers)
+
+
+def revive(lab):
+    for controller in lab.controllers:
+        if not controller.running:
+            controller.start()
+    lab.wait_until_ready()
+
+
+def other(lab, controller):
+    return next(each for each in lab.controllers if each is not controller)
+
+
+def get(controller, path, method="GET", **options):
+    url = f"{controller.url}/cvsap/v1/{path}"
+    return httpx.request(method, url, trust_env=False, timeout=20, **options)
+
+
+def health(controller):
+    return get(controller, "health").json()
+
+
+def all_active(lab):
+    wait_until(lambda: all(map(is_active, lab.client.requests())), "every request to be active")
+
+
+def is_at_rest(request):
+    return is_settled(request) and not request["improving"]
+
+
+def youngest_flow(lab):
+    """Its age in seconds. A flow that is written again starts from 0."""
+    flows = [f for switch in switch_numbers(lab) for f in lab.fabric.flows(switch, counters=True)]
+    ours = (flow for flow in flows if "cookie=0xc5a9000000000001" not in flow)
+    return min(float(flow.partition("duration=")[2].partition("s")[0]) for flow in ours)
+
+
+@contextmanager
+def frozen(*pids):
+    processes = list(map(psutil.Process, pids))
+    for process in processes:
+        process.suspend()
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.resume()
+
+
+@contextmanager
+def cut_off_from_etcd(lab, controller):
+    route = ("blackhole", etcd_address(lab.controllers.index(controller)), "table", "local")
+    lab.sandbox.run("ip", "route", "add", *route)
+    try:
+        yield
+    finally:
+        lab.sandbox.run("ip", "route", "del", *route)
+
+
+def test_a_standby_knows_the_network_and_points_to_the_leader(lab):
+    request, leader = multicast(lab, 1, [3]), lab.leader()
+    standby = other(lab, leader)
+    warm = {"role": "standby", "leader": leader.url, "switches": 4, "links": 8, "requests": 1}
+    wait_until(lambda: health(standby).items() >= warm.items(), "the standby to be warm")
+    answer = get(standby, "requests?state=active")
+    assert answer.status_code == 307
+    assert answer.headers["Location"] == f"{leader.url}/cvsap/v1/requests?state=active"
+    with Client(standby.url) as client:
+        assert client.join(request["id"], "10.0.0.2")["terminals"] == hosts(3, 2)
+
+
+@pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGTERM])
+def test_a_takeover_rewrites_nothing_loses_nothing_and_repairs(lab, end):
+    lab.start_agents(hosts(2))
+    sites = [{"switch": 2, "host": "10.0.0.2"}]
+    body = {"mode": "aggregation", "root": "10.0.0.1", "port": 9000, "function": "statsd"}
+    sums = install(lab, body | {"terminals": hosts(3, 4), "root_capacity": 1, "sites": sites})
+    tree = multicast(lab, 1, [2, 3], protect=True, meter=True, rate_mbps=5)
+    member = lab.stream("10.0.0.3", "239.9.9.9", hosts(4))
+    followed = install(lab, multicast_body(3, [], igmp=True, group="239.9.9.9"))
+    lab.client.wait(followed["id"], lambda now: now["terminals"] and is_active(now))
+    wait_until(lambda: not any(r["improving"] for r in lab.client.requests()), "the trees to rest")
+    leader, tally = lab.leader(), lab.tally("10.0.0.1", 9000, sums["terminals"], rate=50)
+    wait_until(lambda: youngest_flow(lab) > 1, "the flows to settle")
+
+    with stream_of(lab, tree) as stream, tally, member:
+        stream.wait_for_delivery()
+        began = time.monotonic()
+        leader.kill(end)
+        all_active(lab)
+        tally.wait_for_delivery(60)
+        assert time.monotonic() - began < youngest_flow(lab)
+    assert lab.leader() is not leader
+    assert_all_exact(stream.receptions())
+    assert_all_exact(member.receptions())
+    assert tally.totals == tally.sent
+    tally.close()
+    member.close()
+
+    lab.fabric.cut_link(1, 2)
+    repaired = lab.client.wait(tree["id"], lambda r: is_active(r) and not uses_link(r, 1, 2))
+    assert_delivers(lab, repaired)
+    lab.fabric.restore_link(1, 2)
+
+
+def test_a_frozen_leader_that_wakes_changes_nothing(lab):
+    doomed, old = multicast(lab, 1, [2]), lab.leader()
+    with frozen(old.pid), Client(other(lab, old).url) as client:
+        wait_until(lambda: health(other(lab, old))["role"] == "leader", "the takeover")
+        client.delete(doomed["id"])
+        kept = client.wait(client.create(multicast_body(3, [4]))["id"])
+        # The old leader will hear of this, and would repair a request that is gone.
+        lab.fabric.cut_link(1, 2)
+        wait_until(lambda: not tree_entries(lab, 1), "its rules to go")
+    late = get(old, "requests", "POST", json=multicast_body(1, [4]))
+    assert late.status_code in (307, 503)
+    assert health(old)["role"] == "standby"
+    wait_until(lambda: health(old)["requests"] == 1, "it to follow the new leader")
+    assert [request["id"] for request in lab.client.requests()] == [kept["id"]]
+    assert tree_entries(lab, 1) == tree_entries(lab, 2) == []
+    assert_delivers(lab, kept)
+    lab.fabric.restore_link(1, 2)
+
+
+def test_a_leader_that_is_cut_off_from_etcd_loses_the_switches(lab):
+    old = lab.leader()
+    with cut_off_from_etcd(lab, old), Client(other(lab, old).url) as client:
+        assert get(old, "requests", "POST", json=multicast_body(1, [4])).status_code == 503
+        wait_until(lambda: health(other(lab, old))["role"] == "leader", "the takeover")
+        assert health(old)["role"] == "standby"
+        kept = client.wait(client.create(multicast_body(3, [4]))["id"])
+        wait_until(lambda: get(old, "requests").status_code == 503, "it to stop answering")
+        assert_all_exact(stream_of(lab, kept).send(20))
+    assert [request["id"] for request in lab.client.requests()] == [kept["id"]]
+
+
+def test_a_switch_that_knows_a_far_higher_generation_is_won_back(lab):
+    """As after etcd was replaced."""
+    request, leader = multicast(lab, 1, [2]), lab.leader()
+    ups = leader.log().count("0000000000000001 is up")
+    with lab.sandbox.network(), socket.socket() as rival:
+        lab.sandbox.run(
+            "sh",
+            "-c",
+            "ovs-vsctl set-controller s1 $(ovs-vsctl get-controller s1) ptcp:6700:127.0.0.1",
+        )
+        wait_until(lambda: rival.connect_ex(("127.0.0.1", 6700)) == 0, "the switch to listen")
+        hello, claim = (
+            struct.pack("!BBHI", 4, 0, 8, 1),
+            struct.pack("!BBHII4xQ", 4, 24, 24, 2, 2, 2**40),
+        )
+        rival.sendall(hello + claim)
+        wait_until(lambda: leader.log().count("0000000000000001 is up") > ups, "the claim")
+    assert lab.leader() is leader
+    assert_delivers(lab, multicast(lab, 1, [4]))
+    assert_delivers(lab, lab.client.wait(request["id"]))
+
+
+def test_no_acknowledged_request_is_lost_and_no_link_overbooked_whatever_happens(lab):
+    chance, acknowledged, deleted = random.Random(1), {}, set()
+    is_over = threading.Event()
+
+    def load():
+        choice = random.Random(2)
+        while not is_over.wait(0.05):
+            root, *terminals = choice.sample(range(1, 5), 3)
+            with suppress(ClientError):
+                body = multicast_body(root, terminals, rate_mbps=3)
+                acknowledged[lab.client.create(body)["id"]] = body["group"]
+                if len(acknowledged) > 12:
+                    # One whose deletion is in doubt may be there or not.
+                    del acknowledged[victim := choice.choice(sorted(acknowledged))]
+                    lab.client.delete(victim)
+                    deleted.add(victim)
+
+    def killed(process):
+        process.kill()
+        time.sleep(chance.uniform(0, 1))
+        process.start()
+
+    def during(fault, seconds):
+        with fault:
+            time.sleep(chance.uniform(*seconds))
+
+    faults = [
+        lambda: killed(lab.leader()),
+        lambda: during(frozen(lab.leader().pid), (1.5, 3)),
+        lambda: during(cut_off_from_etcd(lab, lab.leader()), (1.5, 3)),
+        lambda: killed(chance.choice(lab.etcd)),
+        lambda: during(frozen(chance.choice(lab.etcd).process.pid), (1, 2)),
+    ]
+    tree, loader = multicast(lab, 1, [2, 3, 4]), threading.Thread(target=load)
+    with stream_of(lab, tree, rate=100) as stream:
+        loader.start()
+        try:
+            for fault in chance.sample(faults * ROUNDS, len(faults) * ROUNDS):
+                progress = len(deleted)
+                wait_until(lambda was=progress: len(deleted) > was + 2, "the load to go on", 60)
+                time.sleep(chance.uniform(0, 0.2))
+                fault()
+        finally:
+            is_over.set()
+            loader.join()
+    revive(lab)
+    lab.leader().kill()
+    wait_until(lambda: all(map(is_at_rest, lab.client.requests())), "the requests to settle", 60)
+
+    requests = {request["id"]: request for request in lab.client.requests()}
+    assert {id: requests.get(id, {}).get("group") for id in acknowledged} == acknowledged
+    assert not deleted & requests.keys()
+    assert_all_exact(stream.receptions())
+    load_on = Counter()
+    for request in requests.values():
+        for link in request["links"]:
+            load_on[link["from"], link["to"]] += link["copies"] * (request["rate_mbps"] or 0)
+    assert CAPACITY / 2 < max(load_on.values()) <= CAPACITY
+    for request in filter(is_active, requests.values()):
+        assert_all_exact(stream_of(lab, request).send(5))
+    held = sum(len(tree_entries(lab, switch)) for switch in switch_numbers(lab))
+    assert held == sum(sum(request["entries"].values()) for request in requests.values())
+
+
+def test_without_etcd_trees_forward_and_nothing_changes_until_it_is_back(lab):
+    tree, broken, leader = multicast(lab, 3, [4]), multicast(lab, 1, [2]), lab.leader()
+    with stream_of(lab, tree) as stream:
+        for member in lab.etcd[:2]:
+            member.kill()
+        refusal = get(leader, "requests", "POST", json=multicast_body(1, [3]))
+        lab.fabric.cut_link(1, 2)
+        wait_until(lambda: health(leader)["etcd_error"], "the trouble to show")
+        state = get(leader, f"requests/{broken['id']}").json()["state"]
+        held = tree_entries(lab, 4)
+        for member in lab.etcd[:2]:
+            member.start()
+        repaired = lab.client.wait(broken["id"], lambda r: is_active(r) and not uses_link(r, 1, 2))
+    assert refusal.status_code == 503
+    assert "etcd" in refusal.json()["detail"]
+    assert (state != "active", len(held)) == (True, 1)
+    assert len(list(lab.client.requests())) == 2
+    assert_all_exact(stream.receptions())
+    assert_delivers(lab, repaired)
+    lab.fabric.restore_link(1, 2)
