@@ -3,90 +3,27 @@
 import os
 from collections.abc import Callable
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.network.fields import (
-    Amount,
     Checked,
-    Count,
-    HostAddress,
     Sites,
     SiteSpec,
-    SwitchId,
     describe,
     refuse_repeats,
 )
+from cvsap_ryu.network.file_entries import Defaults, HostSpec, LinkSpec, SwitchSpec
 from cvsap_ryu.network.located_yaml import LocatedYaml
 from cvsap_ryu.network.names import SwitchNames
-from cvsap_ryu.network.topology import LOCAL_PORT, VLANS, Hop, Port, switch_name
+from cvsap_ryu.network.topology import Hop, Port, switch_name
 from cvsap_ryu.textfile import read_text
 
 MAX_MEGABYTES = 8
 MAX_FAULTS_SHOWN = 20
 _ENTRIES_BETWEEN_PAUSES = 200
-
-
-class Defaults(Checked):
-    link_cost: Amount = 1.0
-    link_capacity_mbps: Amount | None = None
-    link_delay_ms: Amount = 0.0
-    site_cost: Amount = 0.0
-    site_capacity: Count | None = None
-    max_flows: Count | None = None
-    max_groups: Count | None = None
-
-
-class SwitchSpec(Checked):
-    switch: SwitchId
-    name: str | None = None
-    position: tuple[float, float] | None = None
-    max_flows: Count | None = None
-    max_groups: Count | None = None
-    drained: bool = False
-
-
-class LinkSpec(Checked):
-    source: SwitchId = Field(alias="from")
-    target: SwitchId = Field(alias="to")
-    from_port: Count | None = None
-    to_port: Count | None = None
-    cost: Amount | None = None
-    capacity_mbps: Amount | None = None
-    delay_ms: Amount | None = None
-    drained: bool | None = None
-    directed: bool = False
-
-    def directions(self) -> list[tuple[int, int | None, int, int | None]]:
-        forward = (self.source, self.from_port, self.target, self.to_port)
-        backward = (self.target, self.to_port, self.source, self.from_port)
-        return [forward] if self.directed or forward == backward else [forward, backward]
-
-
-def _local_port(value: object) -> object:
-    return LOCAL_PORT if isinstance(value, str) and value.lower() == "local" else value
-
-
-class HostSpec(Checked):
-    host: HostAddress
-    cost: Amount = 0.0
-    capacity_mbps: Amount | None = None
-    switch: SwitchId | None = None
-    port: Annotated[Count, BeforeValidator(_local_port)] | None = None
-    vlan: Count | None = None
-
-    @model_validator(mode="after")
-    def _whole_pin(self) -> "HostSpec":
-        given = (self.switch, self.port, self.vlan)
-        if None in given[:2] and given != (None, None, None):
-            raise ValueError("a pinned host needs both switch and port")
-        if self.port is not None and not 1 <= self.port <= LOCAL_PORT:
-            raise ValueError("a port is a number from 1, or local")
-        if self.vlan is not None and self.vlan not in VLANS:
-            raise ValueError("a vlan is a number from 1 to 4094")
-        return self
 
 
 class NetworkFile(Checked):
