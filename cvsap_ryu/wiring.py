@@ -74,7 +74,11 @@ class Term:
         membership = Membership(topology)
         reconciler = Reconciler(clock, lambda: pool.waiting() >= BACKLOG, once_stored)
         rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
-        self.fabric = fabric = OpenFlowFabric(clock, topology, reconciler, membership, rules)
+        is_drained = partial(_is_drained, network_file)
+        self._flood = Flood(clock, topology, reconciler, is_drained) if settings.unicast else None
+        self.fabric = fabric = OpenFlowFabric(
+            clock, topology, reconciler, membership, rules, self._flood
+        )
         Pins(clock, topology, fabric.locator, lambda: network_file.current)
         agents = Agents(clock, fabric.send_to_agent)
         inventory = Inventory(topology, network_file.current, agents.is_up)
@@ -82,8 +86,6 @@ class Term:
             clock, inventory, store, fabric, reconciler, agents, pool, membership
         )
         fabric.subscribe(self.controller)
-        is_drained = partial(_is_drained, network_file)
-        self._flood = Flood(clock, topology, reconciler, is_drained) if settings.unicast else None
         self.service = Service(
             self.controller,
             settings.token,

@@ -79,6 +79,8 @@ class Reception:
     first_arrival: float | None
     longest_silence: float
     median_delay: float | None
+    reordered: int = 0
+    """Packets that came straight after one that was sent later."""
 
     @property
     def exact(self) -> bool:
@@ -246,4 +248,5 @@ class Stream(PacedSender):
             first_arrival=times[0] if times else None,
             longest_silence=max((b - a for a, b in itertools.pairwise(times)), default=0.0),
             median_delay=statistics.median(delays) if delays else None,
+            reordered=sum(b < a for a, b in itertools.pairwise(arrivals)),
         )

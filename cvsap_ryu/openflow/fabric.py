@@ -17,6 +17,7 @@ from cvsap_ryu.openflow.host_finder import HostFinder
 from cvsap_ryu.openflow.ip_packets import BROADCAST, IpPacket, datagram_for_host, parse_ip
 from cvsap_ryu.openflow.locator import Evidence, Locator
 from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
+from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.multicast.packets import MulticastPackets, membership_kind
 from cvsap_ryu.openflow.multicast.querier import Querier
 from cvsap_ryu.openflow.multicast.snooping import Snooping
@@ -52,6 +53,7 @@ class OpenFlowFabric:
         reconciler: Reconciler,
         membership: Membership,
         rules: base.BaseRules,
+        flood: Flood | None,
     ) -> None:
         self.switches = switches = Switches(clock, topology, reconciler, rules.flows)
         self.limits = PacketLimits(clock, switches)
@@ -83,6 +85,7 @@ class OpenFlowFabric:
                 clock, topology, membership, self._querier, self.locator, self._relay, self.limits
             ),
             FirstPackets(clock, reconciler, switches, self.limits),
+            flood,
             self._sender_appeared,
         )
         BridgeGuards(topology, reconciler)

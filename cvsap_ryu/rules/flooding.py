@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from cvsap_ryu.network.addresses import LOCAL_GROUPS
+from cvsap_ryu.network.addresses import LOCAL_GROUPS, Family
+from cvsap_ryu.network.topology import Port
 from cvsap_ryu.rules.base import to_range
 from cvsap_ryu.rules.entries import (
     BASE_COOKIE,
@@ -14,6 +15,7 @@ from cvsap_ryu.rules.entries import (
     Entry,
     Flow,
     Group,
+    Match,
     Rank,
 )
 
@@ -23,7 +25,7 @@ MOST_PORTS_WITHOUT_GROUP = 16
 """Each flow lists every other port, so with more of them the flows share one list."""
 
 _MATCHES = {
-    rank: [to_range(rank, groups) for groups in LOCAL_GROUPS.values()]
+    rank: {each: to_range(rank, groups) for each, groups in LOCAL_GROUPS.items()}
     for rank in (Rank.FLOOD_BARRED, Rank.FLOOD_FROM_LINK, Rank.FLOOD_FROM_EDGE)
 }
 
@@ -40,6 +42,11 @@ class FloodPorts(NamedTuple):
     uses_group: bool = False
 
 
+def inlet_match(port: Port, ip_family: Family) -> Match:
+    """Of the flow that floods an edge port's frames."""
+    return _MATCHES[Rank.FLOOD_FROM_EDGE][ip_family]._replace(in_port=port.number)
+
+
 def flood_entries(switch: int, ports: FloodPorts) -> list[Entry]:
     outlets = {number: Action("output", number) for number in sorted(ports.links | ports.edges)}
     entries: list[Entry] = []
@@ -53,7 +60,7 @@ def flood_entries(switch: int, ports: FloodPorts) -> list[Entry]:
         for number in numbers:
             others = shared or tuple(each for out, each in outlets.items() if out != number)
             actions = () if rank is Rank.FLOOD_BARRED else others
-            matches = (match._replace(in_port=number) for match in _MATCHES[rank])
+            matches = (match._replace(in_port=number) for match in _MATCHES[rank].values())
             entries += (Flow(switch, match, actions, BASE_COOKIE) for match in matches)
     return entries
 

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ryu.lib.packet.packet_utils import checksum
 
-from cvsap_ryu.network.topology import Host, Port
+from cvsap_ryu.clock import every
+from cvsap_ryu.network.topology import Hop, Host, Port
 from cvsap_ryu.openflow import frames
 from cvsap_ryu.openflow.ip_packets import icmpv6_frame, igmp_frame, parse_ip
 from cvsap_ryu.openflow.multicast import first_packets, messages
@@ -190,6 +191,18 @@ def test_held_packets_follow_the_gate_in_order_and_before_it_is_uncovered(lan):
     assert not any(lan.dropped.values())
 
 
+@pytest.mark.parametrize(("gap", "seconds"), [(0.04, 0.03), (0.008, 1.02), (0.002, 1.21)])
+def test_a_stream_is_handed_to_its_gate_in_a_pause_or_after_a_while(lan, gap, seconds):
+    frame, clock = lan.sender.datagram(lan.group, b"no."), lan.rig.clock
+    messages = lan.rig.fabric.switches.connections[1].messages
+    every(clock, gap, partial(lan.rig.fabric.packet_in, SOURCE, frame))
+    lan.run(0.081)
+    lan.open_gate()
+    start = clock.now()
+    assert clock.wait_until(lambda: len(messages) == 2, 2)
+    assert clock.now() - start == pytest.approx(seconds, abs=0.02)
+
+
 def test_packets_that_no_tree_takes_are_dropped_and_counted(lan):
     for _ in range(10):
         lan.send(lan.sender, "datagram", lan.group, b"no. 0")
@@ -217,6 +230,24 @@ def test_only_so_much_is_held(lan, monkeypatch, limit, value, held, cause):
     lan.open_gate()
     lan.run(1)
     assert (len(lan.forwarded()), lan.dropped[cause]) == (held, 7)
+
+
+@pytest.mark.parametrize("group", ["224.0.0.251", "ff02::fb"])
+def test_link_local_frames_are_handed_out_at_first_and_later_wait_for_their_port(group):
+    rig, family = make_rig(), 6 if ":" in group else 4
+    early = Station(family, 1, SOURCE).datagram(group)
+    rig.fabric.packet_in(SOURCE, early)
+    assert sum(frame == early for _, frame in rig.sent) == 5
+    rig.clock.run(2)
+    plain, uplink = Station(family, 2, Port(1, 4)), Station(family, 3, Port(1, 5))
+    for station in (plain, uplink):
+        rig.topology.set_port(station.port, up=True)
+        rig.fabric.packet_in(station.port, station.datagram(group))
+    rig.topology.add_link(Hop(uplink.port, OTHER), is_bridged=True)
+    rig.sent.clear()
+    rig.clock.run(1)
+    assert [port.number for port, f in rig.sent if f == plain.datagram(group)] == [1, 2, 3, 5]
+    assert uplink.datagram(group) not in dict(map(reversed, rig.sent))
 
 
 def test_every_cut_of_a_report_is_dropped_and_counted(lan):

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.topology import Port, Switch, Topology
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
+from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.rules.base import BaseRules
 from cvsap_ryu.rules.reconciler import Reconciler
 from tests.support.sim_clock import SimClock
@@ -54,7 +55,10 @@ def make_rig(cables=()):
     rig.membership = Membership(rig.topology)
     rules = BaseRules(True, 6654, [ip_network("239.0.0.0/8"), ip_network("ff15::/16")])
     rig.reconciler = Reconciler(rig.clock)
-    rig.fabric = OpenFlowFabric(rig.clock, rig.topology, rig.reconciler, rig.membership, rules)
+    flood = Flood(rig.clock, rig.topology, rig.reconciler, lambda hop: 0)
+    rig.fabric = OpenFlowFabric(
+        rig.clock, rig.topology, rig.reconciler, rig.membership, rules, flood
+    )
     listener = SimpleNamespace(
         agent_spoke=lambda *what: rig.heard.append(what),
         sender_appeared=lambda *what: rig.heard.append(what),

@@ -1,7 +1,9 @@
 """Holds a new stream's packets until its tree stands, and then sends them down it.
 
-The stream is kept coming to the controller by a flow above the tree's gate. That flow goes only
-when the backlog is gone, so that later packets do not overtake the held ones.
+The stream is kept coming to the controller by a flow above the tree's gate. A switch cannot make a
+packet wait, so one that is still on its way through us when that flow goes may be overtaken. The
+flow therefore goes in a pause of the stream, once the backlog is gone. Link-local frames from a new
+port wait for the flood tree in the same way.
 """
 
 from collections import deque
@@ -11,6 +13,7 @@ from functools import partial
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.network.topology import Port
 from cvsap_ryu.openflow import codec
+from cvsap_ryu.openflow.budget import Budget
 from cvsap_ryu.openflow.packet_limits import PacketLimits
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.rules.compiler import output
@@ -21,8 +24,11 @@ HOLD_SECONDS = 5
 MOST_STREAMS, MOST_FRAMES_OF_A_STREAM, MOST_BYTES = 2000, 2048, 16 << 20
 FRAMES_AT_ONCE = 32
 """Each batch waits for the switch to confirm the one before, which spares the links' queues."""
-MOST_BATCHES = 200
-"""A stream that never pauses is handed to its gate after so many."""
+PAUSE_SECONDS = 0.01
+PATIENCE_SECONDS, LAST_CHANCE_SECONDS = 1.0, 0.2
+"""How long such a pause is awaited, and after that one as short as the switch's answer."""
+PASSED_PER_SECOND = 2000
+"""What the controller will carry meanwhile, of all streams together."""
 
 
 @dataclass(eq=False)
@@ -30,7 +36,8 @@ class _Stream:
     port: Port
     gate: Match
     frames: deque[bytes] = field(default_factory=deque)
-    batches: int = 0
+    arrivals: int = 0
+    released_at: float | None = None
     is_diverted: bool = False
     awaits_switch: bool = False
 
@@ -45,6 +52,17 @@ class FirstPackets:
         self._limits = limits
         self._streams: dict[tuple[int, Match], _Stream] = {}
         self._bytes = 0
+        self._budget = Budget(PASSED_PER_SECOND, PASSED_PER_SECOND)
+
+    def passes_on(self, port: Port, gate: Match, frame: bytes) -> bool:
+        """Whether its tree stands, and only we keep it away. That costs its port nothing."""
+        stream = self._streams.get((port.switch, gate))
+        if stream is None or stream.released_at is None or not stream.is_diverted:
+            return False
+        self.hold(port, gate, frame)
+        if not self._budget.spend(1, self._clock.now()):
+            self.stop_diverting(port, gate)
+        return True
 
     def hold(self, port: Port, gate: Match, frame: bytes) -> None:
         """`gate` is the match of the flow that will let this frame into its tree."""
@@ -57,8 +75,14 @@ class FirstPackets:
             self.stop_diverting(port, gate)
             return
         stream.frames.append(frame)
+        stream.arrivals += 1
         self._bytes += len(frame)
         self._release(stream)
+
+    def discard(self, port: Port, gate: Match) -> None:
+        if stream := self._streams.get((port.switch, gate)):
+            self.stop_diverting(port, gate)
+            self._drop_frames(stream)
 
     def stop_diverting(self, port: Port, gate: Match) -> None:
         stream = self._streams.get((port.switch, gate))
@@ -85,17 +109,32 @@ class FirstPackets:
         connection = self._switches.connections.get(stream.port.switch)
         if stream.awaits_switch or not isinstance(gate, Flow) or connection is None:
             return
-        if not stream.frames or stream.batches >= MOST_BATCHES:
-            self.stop_diverting(stream.port, stream.gate)
         for _ in range(min(len(stream.frames), FRAMES_AT_ONCE)):
             frame = stream.frames.popleft()
             self._bytes -= len(frame)
             if gate.actions:
                 connection.send_frame_as(frame, stream.port.number, gate.actions)
-        if stream.frames or stream.is_diverted:
-            stream.batches += 1
+        if stream.frames:
             stream.awaits_switch = True
             connection.barrier(partial(self._confirmed, stream))
+        if stream.released_at is None:
+            stream.released_at = self._clock.now()
+            self._await_pause(stream, stream.released_at + PATIENCE_SECONDS)
+
+    def _await_pause(self, stream: _Stream, deadline: float) -> None:
+        arrivals, connection = stream.arrivals, self._switches.connections.get(stream.port.switch)
+
+        def decide() -> None:
+            has_paused = stream.arrivals == arrivals and not stream.frames
+            if has_paused or self._clock.now() > deadline + LAST_CHANCE_SECONDS:
+                self.stop_diverting(stream.port, stream.gate)
+            else:
+                self._await_pause(stream, deadline)
+
+        if stream.is_diverted and connection:
+            pause = PAUSE_SECONDS if self._clock.now() < deadline else 0
+            # The barrier's answer comes behind every packet that the switch has sent up by then.
+            self._clock.later(pause, partial(connection.barrier, decide))
 
     def _confirmed(self, stream: _Stream) -> None:
         stream.awaits_switch = False
@@ -105,6 +144,9 @@ class FirstPackets:
         self.stop_diverting(stream.port, stream.gate)
         self._reconciler.unwatch(stream.port.switch, stream.gate)
         del self._streams[stream.port.switch, stream.gate]
+        self._drop_frames(stream)
+
+    def _drop_frames(self, stream: _Stream) -> None:
         self._limits.drop("not_held", len(stream.frames))
         self._bytes -= sum(map(len, stream.frames))
         stream.frames.clear()

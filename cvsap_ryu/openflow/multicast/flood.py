@@ -2,7 +2,7 @@
 
 A change takes three steps, each confirmed before the next: close what must go, open the new ways
 out, and let the new edge ports in. So there is never a loop, and a frame that is let in finds the
-whole tree. Until its port is let in, a frame comes to the controller, which hands it out.
+whole tree. Until its port is let in, a frame comes to the controller.
 """
 
 import math
@@ -63,6 +63,11 @@ class Flood:
         topology.subscribe(self._on_event)
         reconciler.on_read(self._adopt)
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether any switch floods."""
+        return bool(self._ports)
+
     def _adopt(self, switch: int, held: Iterable[Entry]) -> None:
         """Take up what an earlier run left, so that a restart interrupts nothing."""
         if switch in self._ports or (ports := held_flood_ports(held)) == _CLOSED:
@@ -89,6 +94,8 @@ class Flood:
             self._put_on_probation([event.port])
         elif isinstance(event, EdgeChanged) and self._topology.is_bridged(event.port):
             self._led_to.pop(event.port, None)
+            if any(peer not in self._new_since for peer in self._topology.peers(event.port)):
+                self._new_since.pop(event.port, None)  # a known bridge may need it at once
         elif isinstance(event, EdgeChanged):
             self._led_to.update(
                 (event.port, far.switch) for far in self._topology.peers(event.port)
@@ -103,7 +110,7 @@ class Flood:
     def _review_new(self) -> None:
         ages = {port: self._clock.now() - since for port, since in self._new_since.items()}
         youngest, oldest = min(ages.values(), default=0), max(ages.values(), default=0)
-        if youngest >= PROBATION_SECONDS or oldest >= LONGEST_PROBATION_SECONDS:
+        if not ages or youngest >= PROBATION_SECONDS or oldest >= LONGEST_PROBATION_SECONDS:
             for port, age in ages.items():
                 if age >= PROBATION_SECONDS:
                     del self._new_since[port]
@@ -134,11 +141,14 @@ class Flood:
 
     def _awaits_adopted_links(self) -> bool:
         topology = self._topology
+        if self._clock.now() >= self._adopted_until:
+            self._adopted_links.clear()
+        if self._new_since and self._adopted_links:
+            return True  # a bridge's uplinks are found one by one
         self._adopted_links = {
             port
             for port in self._adopted_links
-            if self._clock.now() < self._adopted_until
-            and not topology.peers(port)
+            if not topology.peers(port)
             and (topology.is_up(port) or port.switch not in topology.switches)
         }
         return bool(self._adopted_links)

@@ -3,12 +3,19 @@
 from collections.abc import Callable
 
 from cvsap_ryu.clock import Clock
-from cvsap_ryu.network.addresses import family, is_host_address, is_local_group, is_tree_group
-from cvsap_ryu.network.topology import Host, Topology
+from cvsap_ryu.network.addresses import (
+    FAMILIES,
+    family,
+    is_host_address,
+    is_local_group,
+    is_tree_group,
+)
+from cvsap_ryu.network.topology import EdgeChanged, Event, Host, Topology
 from cvsap_ryu.openflow.budget import Budget
 from cvsap_ryu.openflow.frames import Frame, is_group_mac
 from cvsap_ryu.openflow.ip_packets import IpPacket
 from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
+from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.multicast.snooping import Snooping
 from cvsap_ryu.openflow.packet_limits import PacketLimits
 from cvsap_ryu.openflow.relay import Relay
@@ -16,6 +23,7 @@ from cvsap_ryu.openflow.senders import Senders
 from cvsap_ryu.rules import base
 from cvsap_ryu.rules.compiler import stream_match
 from cvsap_ryu.rules.entries import IGMP, PIM, Match, Rank
+from cvsap_ryu.rules.flooding import inlet_match
 
 UNFLOODED_MESSAGES_PER_SECOND, UNFLOODED_BURST = 500, 1500
 """Handing a frame out takes a message to each switch, and must not slow their discovery."""
@@ -32,6 +40,7 @@ class MulticastPackets:
         senders: Senders,
         snooping: Snooping,
         first_packets: FirstPackets,
+        flood: Flood | None,
         sender_appeared: Callable[[str, str], None],
     ) -> None:
         self._clock = clock
@@ -42,8 +51,10 @@ class MulticastPackets:
         self._senders = senders
         self._snooping = snooping
         self._first_packets = first_packets
+        self._flood = flood
         self._sender_appeared = sender_appeared
         self._budget = Budget(UNFLOODED_MESSAGES_PER_SECOND, UNFLOODED_BURST)
+        topology.subscribe(self._on_event)
 
     def receive(self, source: Host, frame: Frame, packet: IpPacket) -> None:
         """For a packet to any group, and for IGMP and MLD to any address."""
@@ -53,16 +64,33 @@ class MulticastPackets:
                 self._snooping.receive(source, frame, packet)
         elif not is_local_group(group):
             self._stream(source, frame, group)
-        elif not self._rules.unicast:
+        elif self._flood is None:
             return  # it is another app's to carry
         elif packet.protocol == PIM and group == base.PIM_ROUTERS[ip_family]:
             if self._admit(source, base.PIM_PACKETS[ip_family]):
                 self._snooping.router_spoke(source, frame)
-        elif self._admit(source, base.UNFLOODED[ip_family]):
-            if self._budget.spend(len(self._topology.switches), self._clock.now()):
-                self._relay.flood(frame.data, source.port)
-            else:
-                self._limits.drop("too_many")
+        else:
+            self._unflooded(self._flood, source, frame)
+
+    def _unflooded(self, flood: Flood, source: Host, frame: Frame) -> None:
+        """Once switches flood, it may be a copy of theirs that a bridge has brought back."""
+        port, topology = source.port, self._topology
+        inlet = inlet_match(port, family(source.ip))
+        if not self._admit(source, base.UNFLOODED[family(source.ip)]):
+            self._first_packets.stop_diverting(port, inlet)
+        elif flood.has_begun and topology.is_bridged(port):
+            self._limits.drop("foreign")
+        elif flood.has_begun:
+            self._first_packets.hold(port, inlet, frame.data)
+        elif self._budget.spend(len(topology.switches), self._clock.now()):
+            self._relay.flood(frame.data, port)
+        else:
+            self._limits.drop("too_many")
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, EdgeChanged):
+            for each in FAMILIES:
+                self._first_packets.discard(event.port, inlet_match(event.port, each))
 
     def _admit(self, source: Host, kind: Match) -> bool:
         if not self._limits.admit(source.port, kind):
@@ -75,6 +103,8 @@ class MulticastPackets:
         automatic = self._rules.automatic_range(group)
         kind = automatic or base.STRAY_STREAMS[family(group)]
         gate = stream_match(Rank.GATE, source.port, source.vlan, source.ip, group)
+        if self._first_packets.passes_on(source.port, gate, frame.data):
+            return
         if not self._admit(source, kind):
             self._first_packets.stop_diverting(source.port, gate)
         elif not (is_host_address(source.ip) and is_tree_group(group)):
