@@ -105,7 +105,7 @@ hosts: [{host: 10.0.0.9}]
 sites: [{switch: 2}, {switch: 99}]
 """
     watched.capacity_after(10, GOOD + entries)
-    topology.remove_link(Port(1, 1))
+    topology.remove_link(Hop(Port(1, 1), Port(2, 1)))
     watched.capacity_after(10)
     assert watched.file.unmatched == [
         "links[1]: no link has been found between port 7 of switch Oslo (0000000000000001) and "
