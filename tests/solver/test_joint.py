@@ -58,7 +58,7 @@ def test_the_optimum_is_that_of_trying_every_tree(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_integer_program_is_exact_by_itself(kind, few_members, monkeypatch):
     monkeypatch.setattr(exact, "_FEW_MEMBERS", few_members)
-    for seed in range(100, 112):
+    for seed in range(12):
         instance = tiny_instance(random.Random(seed), kind)
         run = JointRun(instance, 0, None, 0, 0, 1, lambda result: None)
         exact.solve_exactly(run)

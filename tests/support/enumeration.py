@@ -65,6 +65,8 @@ def cheapest(instance):
         sorted(_trees(instance, *pair), key=lambda t: t[0])
         for pair in zip(instance.requests, graphs, strict=True)
     ]
+    if not instance.pairs:
+        options = list(map(_unbeaten, options))
     best = math.inf
 
     def extend(chosen, cost, load):
@@ -79,6 +81,15 @@ def cheapest(instance):
 
     extend([], 0, Counter())
     return None if best == math.inf else best
+
+
+def _unbeaten(trees):
+    """Without those that take all that a cheaper one does."""
+    kept = []
+    for tree in trees:
+        if not any(other[1] <= tree[1] for other in kept):
+            kept.append(tree)
+    return kept
 
 
 def _graph(instance, request):
