@@ -6,7 +6,6 @@ import signal
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from importlib.metadata import version
 
 from eventlet.hubs import trampoline
 from eventlet.patcher import original
@@ -15,8 +14,8 @@ from ryu.lib import hub
 from cvsap_ryu.agent.protocol import CONTROL_PORT
 from cvsap_ryu.api import schemas
 from cvsap_ryu.api.front import Front, leadership
-from cvsap_ryu.api.leadership import ALONE, Leadership
-from cvsap_ryu.api.service import Service
+from cvsap_ryu.api.handlers import VERSION
+from cvsap_ryu.api.service import ALONE, Service
 from cvsap_ryu.clock import Action
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
@@ -64,7 +63,7 @@ class Term:
         equipment: Equipment,
         store: Store,
         once_stored: Callable[[Action], None] = lambda action: action(),
-        who_leads: Callable[[], Leadership] = lambda: ALONE,
+        who_leads: Callable[[], schemas.Leadership] = lambda: ALONE,
     ) -> None:
         settings, network_file, pool = equipment.settings, equipment.network_file, equipment.pool
         self.clock = clock = GreenClock()
@@ -163,13 +162,14 @@ class OneOfSeveral:
         mirror = self._candidate.mirror
         return {
             "status": "ok",
-            "version": version("cvsap-ryu"),
+            "version": VERSION,
             "switches": self.roles.count,
             "links": 2 * len((mirror.network() if mirror else KnownNetwork()).links),
             "requests": mirror.request_count if mirror else 0,
             "solver_ready": self._equipment.pool.ready,
             "network_file_error": self._equipment.network_file.error,
             "network_file_unmatched": [],
+            **leadership(self._candidate),
         }
 
     def close(self) -> None:

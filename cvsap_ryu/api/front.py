@@ -10,7 +10,6 @@ from webob import Request, Response
 
 from cvsap_ryu.api import events, schemas
 from cvsap_ryu.api.access import check_access
-from cvsap_ryu.api.leadership import Leadership
 from cvsap_ryu.api.operations import PREFIX
 from cvsap_ryu.api.problems import ProblemError
 from cvsap_ryu.api.service import Service, answer
@@ -28,7 +27,7 @@ class Source(Protocol):
     def standby_health(self) -> schemas.Health: ...
 
 
-def leadership(candidate: Candidate) -> Leadership:
+def leadership(candidate: Candidate) -> schemas.Leadership:
     return {
         "role": "leader" if candidate.leads else "standby",
         "leader": candidate.leader_url,
@@ -70,7 +69,7 @@ class Front:
 
     def _stand_by(self, call: Request, path: str) -> Response:
         if call.method in ("GET", "HEAD") and path == f"{PREFIX}/health":
-            health = to_json({**self._source.standby_health(), **leadership(self._candidate)})
+            health = to_json(self._source.standby_health())
             return Response(health, content_type="application/json")
         if path == "/metrics":
             response = Response(_LEADER_METRIC % 0)

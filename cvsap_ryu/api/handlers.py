@@ -24,7 +24,7 @@ from cvsap_ryu.network.outages import Outages
 WAIT_FOR_COUNTERS = 0.02
 WAIT_FOR_REMOVAL = 1.0
 
-_VERSION = version("cvsap-ryu")
+VERSION = version("cvsap-ryu")
 
 
 class Handlers:
@@ -34,7 +34,9 @@ class Handlers:
         solver_ready: Callable[[], bool],
         network_file_error: Callable[[], str | None],
         network_file_unmatched: Callable[[], list[str]],
+        who_leads: Callable[[], schemas.Leadership],
     ) -> None:
+        self._who_leads = who_leads
         self._controller = controller
         self._inventory, self._clock = controller.inventory, controller.clock
         self._views = RequestViews(controller)
@@ -53,13 +55,14 @@ class Handlers:
     def _health(self) -> bytes:
         health: schemas.Health = {
             "status": "ok",
-            "version": _VERSION,
+            "version": VERSION,
             "switches": len(self._inventory.topology.switches),
             "links": len(self._inventory.topology.hops),
             "requests": len(self._controller.requests),
             "solver_ready": self._solver_ready(),
             "network_file_error": self._network_file_error(),
             "network_file_unmatched": self._network_file_unmatched(),
+            **self._who_leads(),
         }
         return to_json(health)
 

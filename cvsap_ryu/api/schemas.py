@@ -15,7 +15,13 @@ class Problem(TypedDict):
     detail: str
 
 
-class Health(TypedDict):
+class Leadership(TypedDict):
+    role: Literal["leader", "standby"]
+    leader: str | None
+    etcd_error: str | None
+
+
+class Health(Leadership):
     status: Literal["ok"]
     version: str
     switches: int

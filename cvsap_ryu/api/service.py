@@ -12,10 +12,10 @@ from webob import Request, Response
 
 from cvsap_ryu.api.access import check_access
 from cvsap_ryu.api.handlers import Handlers
-from cvsap_ryu.api.leadership import ALONE, Leadership
 from cvsap_ryu.api.metrics import make_registry
 from cvsap_ryu.api.operations import OPERATIONS, PREFIX
 from cvsap_ryu.api.problems import ProblemError
+from cvsap_ryu.api.schemas import Leadership
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.errors import RefusedError
 
@@ -38,6 +38,8 @@ _SAFETY_HEADERS = {
     "Cache-Control": "no-cache",
 }
 
+ALONE: Leadership = {"role": "leader", "leader": None, "etcd_error": None}
+
 Handler = Callable[..., Response]
 
 
@@ -59,13 +61,12 @@ class Service:
         files["/cvsap/"] = _PAGE / "index.html"
         self._public: dict[str, Handler] = {url: partial(_file, at) for url, at in files.items()}
         self._public["/cvsap"] = lambda call: Response(status=308, location="/cvsap/")
-        handlers = Handlers(controller, solver_ready, network_file_error, network_file_unmatched)
+        handlers = Handlers(
+            controller, solver_ready, network_file_error, network_file_unmatched, who_leads
+        )
         by_path: dict[str, dict[str, Handler]] = {"/metrics": {"GET": self._metrics}}
         for each in OPERATIONS:
             by_path.setdefault(PREFIX + each.path, {})[each.method] = getattr(handlers, each.name)
-        by_path[f"{PREFIX}/health"]["GET"] = lambda call: Response(
-            json_body=handlers.health(call).json_body | who_leads()
-        )
         self._routes = [(_pattern(path), methods) for path, methods in by_path.items()]
 
     def __call__(

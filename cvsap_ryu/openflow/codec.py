@@ -23,12 +23,12 @@ from cvsap_ryu.rules.entries import (
 _MAC_FIELDS = ("eth_dst", "eth_src")
 _MATCH_FIELDS = Match._fields[1:]
 _GROUP_TYPES = {"all": ofp.OFPGT_ALL, "failover": ofp.OFPGT_FF}
-_GROUP_KINDS: dict[int, GroupKind] = {ofp.OFPGT_ALL: "all", ofp.OFPGT_FF: "failover"}
+GROUP_KINDS: dict[int, GroupKind] = {ofp.OFPGT_ALL: "all", ofp.OFPGT_FF: "failover"}
 _GROUP_VERBS = {"add": ofp.OFPGC_ADD, "modify": ofp.OFPGC_MODIFY, "remove": ofp.OFPGC_DELETE}
 _METER_VERBS = {"add": ofp.OFPMC_ADD, "modify": ofp.OFPMC_MODIFY, "remove": ofp.OFPMC_DELETE}
 # Being told of removals is how we learn that somebody else has taken an entry away.
 _FLOW_FLAGS = ofp.OFPFF_SEND_FLOW_REM
-_FOREIGN = Action("foreign", 0)
+FOREIGN = Action("foreign", 0)
 
 
 def encode_change(datapath: Any, change: Change) -> Any:
@@ -112,27 +112,18 @@ def decode_match(priority: int, match: Any) -> Match | None:
     return Match(priority, **fields) if fields.keys() <= set(_MATCH_FIELDS) else None
 
 
-def decode_instructions(instructions: list[Any]) -> tuple[Actions, int | None]:
-    """A flow's actions, and its meter."""
-    actions: Actions = ()
-    meter = None
-    for instruction in instructions:
-        if instruction.type == ofp.OFPIT_METER:
-            meter = instruction.meter_id
-        elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
-            actions += _decode_actions(instruction.actions)
-        else:
-            actions += (_FOREIGN,)
-    return actions, meter
-
-
-def decode_group(switch: int, stats: Any) -> Group:
-    kind = _GROUP_KINDS.get(stats.type, "other")
-    buckets = tuple(
-        Bucket(_decode_actions(each.actions), each.watch_port if kind == "failover" else None)
-        for each in stats.buckets
-    )
-    return Group(switch, stats.group_id, kind, buckets)
+def decode_action(action: Any) -> Action:
+    if isinstance(action, parser.OFPActionOutput):
+        return Action("output", action.port)
+    if isinstance(action, parser.OFPActionGroup):
+        return Action("group", action.group_id)
+    if isinstance(action, parser.OFPActionPushVlan):
+        return Action("push_vlan", action.ethertype)
+    if isinstance(action, parser.OFPActionPopVlan):
+        return Action("pop_vlan", 0)
+    if isinstance(action, parser.OFPActionSetField):
+        return Action(action.key, _from_ryu(action.key, action.value))
+    return FOREIGN
 
 
 def decode_meter(switch: int, config: Any) -> Meter:
@@ -166,24 +157,6 @@ def _encode_action(kind: str, value: Any) -> Any:
     if kind == "pop_vlan":
         return parser.OFPActionPopVlan()
     return parser.OFPActionSetField(**{kind: _to_ryu(kind, value)})
-
-
-def _decode_actions(actions: list[Any]) -> Actions:
-    return tuple(map(_decode_action, actions))
-
-
-def _decode_action(action: Any) -> Action:
-    if isinstance(action, parser.OFPActionOutput):
-        return Action("output", action.port)
-    if isinstance(action, parser.OFPActionGroup):
-        return Action("group", action.group_id)
-    if isinstance(action, parser.OFPActionPushVlan):
-        return Action("push_vlan", action.ethertype)
-    if isinstance(action, parser.OFPActionPopVlan):
-        return Action("pop_vlan", 0)
-    if isinstance(action, parser.OFPActionSetField):
-        return Action(action.key, _from_ryu(action.key, action.value))
-    return _FOREIGN
 
 
 def _to_ryu(name: str, value: Any) -> Any:

@@ -39,6 +39,9 @@ export class Connection {
         if (!(error instanceof ApiError)) reportError(error);
         else if (error.status === 401) return this.#askForToken();
         else this.#failed(error);
+        // A controller that has become a standby answers only this, and names the leader in it.
+        const health = await api.health().catch(() => null);
+        if (health?.role === "standby") this.#show({ health });
       }
       await new Promise((done) => setTimeout(done, RETRY_MILLISECONDS));
     }
