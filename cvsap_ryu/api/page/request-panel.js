@@ -10,6 +10,8 @@ import { figures, member, solutionSummary } from "./tree-panel.js";
 /** By `flowing`, which is null until the controller has two readings. */
 const TRAFFIC = { true: () => badge("flowing"), false: () => note("badge idle", "no traffic") };
 
+/** Six columns leave no room for long numbers. The row's tooltip has them in full. */
+const SHORT = new Intl.NumberFormat("en", { notation: "compact" });
 const AGENT_COLUMNS = {
   received: "In",
   sent: "Out",
@@ -65,8 +67,8 @@ export class RequestPanel {
     byId("request").hidden = !request;
     if (!request) return;
     byId("join").hidden = request.state === "failed";
-    fill(byId("summary"), summary(request, this.#network));
-    fill(byId("members"), members(request, this.#network), agentTable(request));
+    fill(byId("summary"), summary(request, this.#network), agentTable(request));
+    fill(byId("members"), members(request, this.#network));
   }
 
   async #join(text) {
@@ -129,7 +131,7 @@ function agentTable({ agents }) {
   const heads = ["Agent", ...Object.values(AGENT_COLUMNS)];
   const cells = (counts) =>
     counts
-      ? Object.keys(AGENT_COLUMNS).map((name) => element("td", {}, figure(counts[name])))
+      ? Object.keys(AGENT_COLUMNS).map((name) => element("td", {}, SHORT.format(counts[name])))
       : element("td", { colspan: heads.length - 1, class: "hint" }, "no report");
   const rows = Object.entries(agents).map(([ip, counts]) => {
     const title = Object.entries(counts?.counters ?? {}).map((pair) => pair.join(": ")).join("\n");
