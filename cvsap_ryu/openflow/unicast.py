@@ -5,6 +5,7 @@ the controller, and is routed on from that switch. Frames keep their VLAN.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 from cvsap_ryu.clock import Clock, every
@@ -13,6 +14,7 @@ from cvsap_ryu.network.topology import (
     MAX_HOSTS_PER_PORT,
     EdgeChanged,
     Event,
+    Hop,
     HostChanged,
     LinkDown,
     Port,
@@ -22,19 +24,10 @@ from cvsap_ryu.network.topology import (
 from cvsap_ryu.openflow import codec
 from cvsap_ryu.openflow.frames import Frame, is_group_mac, readdress
 from cvsap_ryu.openflow.relay import Relay
+from cvsap_ryu.openflow.routes import Route, route_flows
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.rules import tunnel
-from cvsap_ryu.rules.compiler import output
-from cvsap_ryu.rules.entries import (
-    IN_PORT,
-    LABEL_PREFIX,
-    TRANSIENT_COOKIE,
-    Action,
-    Actions,
-    Flow,
-    Match,
-    Rank,
-)
+from cvsap_ryu.rules.entries import IN_PORT, LABEL_PREFIX, TAGGED, TRANSIENT_COOKIE, Flow, Match, Rank
 
 IDLE_TIMEOUT, HARD_TIMEOUT = 30, 600
 REINSTALL_SECONDS = 0.5
@@ -45,7 +38,17 @@ _Station = tuple[int, int | None]
 
 
 class Unicast:
-    def __init__(self, clock: Clock, topology: Topology, switches: Switches, relay: Relay) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        topology: Topology,
+        switches: Switches,
+        relay: Relay,
+        drain_marks: Callable[[Hop], int],
+    ) -> None:
+        self.laid_on_drained: set[Hop] = set()
+        """The drained hops that new routes could not avoid, until somebody clears the set."""
+        self._drain_marks = drain_marks
         self._topology = topology
         self._switches = switches
         self._relay = relay
@@ -68,7 +71,7 @@ class Unicast:
             return
         if before:
             self._stations_at[before].discard(station)
-            self._remove_routes_to(before)
+            self.remove_routes_to(before)
         self._port_of[station] = port
         self._stations_at[port].add(station)
 
@@ -96,7 +99,7 @@ class Unicast:
             if goal := self._goal(frame):
                 self._relay.forward(data, arrival, goal, turn_back=True)
         for peer in self._topology.peers(arrival):
-            self._remove_routes_to(peer)
+            self.remove_routes_to(peer)
 
     def redirect(self, frame: Frame, spare_uplink: Port) -> None:
         """Teach a bridge to send to the uplink that serves its hosts, not to this one."""
@@ -104,6 +107,30 @@ class Unicast:
         if self._goal(frame) not in (None, edge):
             lesson = readdress(frame.data, tunnel.port_mac(spare_uplink), frame.destination)
             self._switches.send_frame(lesson, edge)
+
+    def less_drained(self, route: Route) -> Route | None:
+        """The same route on a way that touches less of what is drained, if there is one."""
+        if not self.holds(route):
+            return None
+        hops = self._way(route.arrival, route.goal)
+        if sum(map(self._drain_marks, hops)) >= sum(map(self._drain_marks, route.hops)):
+            return None
+        self._note_marks(better := route._replace(hops=hops))
+        return better
+
+    def holds(self, route: Route) -> bool:
+        """Whether its links are still up, and its destination has not moved."""
+        vlan = (route.traffic.vlan_vid or 0) & ~TAGGED or None
+        return (
+            all(map(self._topology.has_hop, route.hops))
+            and self._topology.is_edge(route.goal)
+            and self._port_of.get((route.destination, vlan), route.goal) == route.goal
+        )
+
+    def add(self, flow: Flow) -> None:
+        connection = self._switches.connections[flow.switch]
+        timeouts = {"idle_timeout": IDLE_TIMEOUT, "hard_timeout": HARD_TIMEOUT}
+        connection.send(codec.add_flow(connection.datapath, flow, **timeouts))
 
     def _goal(self, frame: Frame) -> Port | None:
         goal = self._port_of.get((frame.destination, frame.vlan))
@@ -114,35 +141,26 @@ class Unicast:
         if route in self._just_routed:
             return
         self._just_routed.add(route)
-        hops = cheapest_route(self._topology, arrival.switch, goal.switch, lambda hop: 1.0) or ()
-        plain = only._replace(
-            priority=Rank.UNICAST_ROUTE, eth_dst=frame.destination, eth_src=frame.source
-        )
-        restore = (Action("eth_dst", frame.destination), Action("eth_src", frame.source))
-        way_in, match = arrival, plain._replace(in_port=arrival.number)
-        actions: Actions = ()
-        steps = []
-        for hop in hops:
-            send = output(hop.source.number, way_in.number)
-            if self._topology.is_bridged(hop.source):
-                mark = tunnel.route_mark(hop, frame.source, frame.destination)
-                self._marks[mark] = (frame.destination, frame.source)
-                steps.append((way_in, match, tunnel.into_bridge(hop, mark) + send))
-                match, actions = tunnel.out_of_bridge(hop, mark, Rank.UNICAST_ROUTE), restore
-            else:
-                steps.append((way_in, match, actions + send))
-                match, actions = plain._replace(in_port=hop.target.number), ()
-            way_in = hop.target
-        steps.append((way_in, match, actions + output(goal.number, way_in.number)))
-        for port, match, actions in reversed(steps):
-            match = match._replace(vlan_vid=frame.vlan_vid)
-            flow = Flow(port.switch, match, actions, TRANSIENT_COOKIE)
-            connection = self._switches.connections[port.switch]
-            connection.send(
-                codec.add_flow(
-                    connection.datapath, flow, idle_timeout=IDLE_TIMEOUT, hard_timeout=HARD_TIMEOUT
-                )
-            )
+        traffic = only._replace(vlan_vid=frame.vlan_vid)
+        hops = self._way(arrival, goal)
+        laid = Route(frame.source, frame.destination, traffic, arrival, hops, goal)
+        self.laid_on_drained.update(filter(self._drain_marks, hops))
+        self._note_marks(laid)
+        for flow in reversed(route_flows(self._topology, laid)):
+            self.add(flow)
+
+    def _way(self, arrival: Port, goal: Port) -> tuple[Hop, ...]:
+        """The fewest hops, among the ways that touch the least of what is drained."""
+        detour = len(self._topology.switches)
+
+        def cost(hop: Hop) -> float:
+            return 1 + detour * self._drain_marks(hop)
+
+        return cheapest_route(self._topology, arrival.switch, goal.switch, cost) or ()
+
+    def _note_marks(self, route: Route) -> None:
+        for hop in self._topology.bridged(route.hops):
+            self._marks[route.mark(hop)] = (route.destination, route.source)
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, HostChanged) and (host := self._topology.hosts.get(event.ip)):
@@ -150,13 +168,13 @@ class Unicast:
                 self.learn(host.mac, host.vlan, host.port)
         elif isinstance(event, PortDown):
             self._forget(event.port)
-            self._remove_routes_to(event.port)
+            self.remove_routes_to(event.port)
         elif isinstance(event, LinkDown):
             for port in event.hop:
-                self._remove_routes_to(port)
+                self.remove_routes_to(port)
         elif isinstance(event, EdgeChanged) and self._stations_at.get(event.port):
             self._forget(event.port)
-            self._remove_routes_to(event.port)
+            self.remove_routes_to(event.port)
             self._remove_routes_from(event.port)
 
     def _forget(self, port: Port) -> None:
@@ -169,7 +187,7 @@ class Unicast:
                 codec.remove_flows_from(connection.datapath, TRANSIENT_COOKIE, port.number)
             )
 
-    def _remove_routes_to(self, port: Port) -> None:
+    def remove_routes_to(self, port: Port) -> None:
         self._just_routed.clear()
         if connection := self._switches.connections.get(port.switch):
             datapath = connection.datapath
