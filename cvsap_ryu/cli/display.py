@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -42,6 +43,12 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     return drawn
 
 
+def table_of(rows: Sequence[Mapping[str, object]], usual: Sequence[str]) -> Table:
+    """The `usual` columns, and those others in which some row has anything to say."""
+    columns = [name for name in rows[0] if name in usual or any(row[name] for row in rows)]
+    return table(columns, ([row[name] for name in columns] for row in rows))
+
+
 def node_names(topology: Topology) -> dict[str, str]:
     """What to call each switch and host."""
     names = {
@@ -55,6 +62,17 @@ def node_names(topology: Topology) -> dict[str, str]:
 def short_id(switch: str) -> str:
     """Mininet's name for a switch with a small number, and otherwise its id."""
     return f"s{int(switch, 16)}" if switch.startswith("0" * 12) else switch
+
+
+def part_name(part: Mapping[str, Any], names: Mapping[str, str]) -> str:
+    """Of a document that has either a `link` or a `switch`."""
+    if link := part.get("link"):
+        return "link " + " - ".join(
+            names.get(link[end], short_id(link[end]))
+            + (f":{link[f'{end}_port']}" if link.get(f"{end}_port") is not None else "")
+            for end in ("from", "to")
+        )
+    return f"switch {names.get(part['switch'], short_id(part['switch']))}"
 
 
 def verdict(solution: Solution) -> Text:

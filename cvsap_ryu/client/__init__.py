@@ -2,6 +2,7 @@
 
 from cvsap_ryu.client.calls import Client
 from cvsap_ryu.client.documents import (
+    Batch,
     Event,
     Health,
     Plan,
@@ -16,6 +17,7 @@ from cvsap_ryu.client.errors import ClientError, RefusedError, UnreachableError,
 
 __all__ = [
     "DEFAULT_URL",
+    "Batch",
     "Client",
     "ClientError",
     "Event",

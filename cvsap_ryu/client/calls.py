@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import httpx
 
-from cvsap_ryu.client.documents import Event, Health, Plan, Request, Topology, is_active
+from cvsap_ryu.client.documents import Batch, Event, Health, Plan, Request, Topology, is_active
 from cvsap_ryu.client.endpoints import DEFAULT_URL, Endpoints
 from cvsap_ryu.client.errors import RefusedError, UnreachableError, WaitError
 from cvsap_ryu.client.event_stream import read_events
@@ -62,9 +62,26 @@ class Client:
 
     def create(self, body: Mapping[str, Any], idempotency_key: str | None = None) -> Request:
         """Submit a request. It comes back before it is solved: see `wait`."""
-        _check_header("the idempotency key", idempotency_key)
-        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else None
-        return cast(Request, self._call("POST", "requests", json=dict(body), headers=headers))
+        return cast(Request, self._submit("requests", dict(body), idempotency_key))
+
+    def create_batch(
+        self,
+        bodies: Iterable[Mapping[str, Any]],
+        disjoint: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> Batch:
+        """Submit requests that are admitted all or none: see `wait_batch`.
+
+        With `disjoint`, which is "links" or "switches", two of them make a live-live pair.
+        """
+        body = {"requests": [dict(each) for each in bodies], "disjoint": disjoint}
+        return cast(Batch, self._submit("batches", body, idempotency_key))
+
+    def batch(self, batch_id: str) -> Batch:
+        return cast(Batch, self._call("GET", "batches", batch_id))
+
+    def delete_batch(self, batch_id: str) -> None:
+        self._call("DELETE", "batches", batch_id)
 
     def plan(self, body: Mapping[str, Any], compare: bool = False) -> Plan:
         """Solve a request, and install and reserve nothing."""
@@ -105,17 +122,19 @@ class Client:
         self, request_id: str, until: Callable[[Request], bool] = is_active, timeout: float = 30.0
     ) -> Request:
         """The request, once `until` holds. Raises WaitError if it fails or time runs out first."""
+        return self._wait(request_id, until, time.monotonic() + timeout, timeout)
+
+    def wait_batch(
+        self, batch_id: str, until: Callable[[Request], bool] = is_active, timeout: float = 30.0
+    ) -> Batch:
+        """The batch, once `until` holds for all its requests at once. Raises as `wait` does."""
         deadline = time.monotonic() + timeout
-        with closing(self._follow(request_id)) as versions:
-            while not until(request := next(versions)):
-                state = request["state"] + (f": {request['reason']}" if request["reason"] else "")
-                if request["state"] == "failed":
-                    raise WaitError(f"request {request_id} {state}", request)
-                if time.monotonic() >= deadline:
-                    raise WaitError(
-                        f"after {timeout:g} s, request {request_id} is {state}", request
-                    )
-        return request
+        while True:
+            batch = self.batch(batch_id)
+            late = next((each for each in batch["requests"] if not until(each)), None)
+            if late is None:
+                return batch
+            self._wait(late["id"], until, deadline, timeout)
 
     def watch(self, request_id: str) -> Iterator[Request]:
         """The request now, and after each change. Its deletion raises RefusedError with 404."""
@@ -131,6 +150,25 @@ class Client:
             self._listen(kinds=kinds if isinstance(kinds, str) else ",".join(kinds))
         ) as stream:
             yield from filter(None, stream)
+
+    def _submit(self, route: str, body: dict[str, Any], idempotency_key: str | None) -> Any:
+        _check_header("the idempotency key", idempotency_key)
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else None
+        return self._call("POST", route, json=body, headers=headers)
+
+    def _wait(
+        self, request_id: str, until: Callable[[Request], bool], deadline: float, timeout: float
+    ) -> Request:
+        with closing(self._follow(request_id)) as versions:
+            while not until(request := next(versions)):
+                state = request["state"] + (f": {request['reason']}" if request["reason"] else "")
+                if request["state"] == "failed":
+                    raise WaitError(f"request {request_id} {state}", request)
+                if time.monotonic() >= deadline:
+                    raise WaitError(
+                        f"after {timeout:g} s, request {request_id} is {state}", request
+                    )
+        return request
 
     def _follow(self, request_id: str) -> Generator[Request, None, None]:
         """The request at each change and each sign of life. Without events, it is polled."""

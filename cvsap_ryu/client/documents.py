@@ -9,6 +9,7 @@ class Solution(TypedDict):
     lower_bound: float | None
     gap: float | None
     seconds: float
+    delay: float | None
     active_sites: list[str] | None
     paths: list[list[str]] | None
 
@@ -34,6 +35,19 @@ class Request(TypedDict):
     flowing: bool | None
     unmetered_switches: list[str]
     switch_names: dict[str, str]
+    priority: int
+    max_delay_ms: float | None
+    avoid: dict[str, list[Any]] | None
+    warnings: list[str]
+    displaced_by: str | None
+    batch: dict[str, Any] | None
+    shared: list[dict[str, Any]] | None
+
+
+class Batch(TypedDict):
+    id: str
+    disjoint: str | None
+    requests: list[Request]
 
 
 class Plan(TypedDict):
@@ -43,6 +57,9 @@ class Plan(TypedDict):
     links: list[dict[str, Any]]
     entries: dict[str, int]
     comparison: list[dict[str, Any]] | None
+    warnings: list[str]
+    moves: list[dict[str, Any]]
+    displaces: list[dict[str, Any]]
 
 
 class Topology(TypedDict):
@@ -50,6 +67,7 @@ class Topology(TypedDict):
     links: list[dict[str, Any]]
     hosts: list[dict[str, Any]]
     down: dict[str, list[dict[str, Any]]]
+    drains: list[dict[str, Any]]
 
 
 class Health(TypedDict):
@@ -83,3 +101,17 @@ def is_settled(request: Request) -> bool:
     return request["state"] == "failed" or (
         request["state"] in ("active", "degraded") and not request["improving"]
     )
+
+
+def drain_state(drain: dict[str, Any]) -> str:
+    """An entry of the topology's `drains`, in words."""
+    if drain["empty"]:
+        return "empty"
+    others = {"unicast": drain.get("unicast"), "link-local multicast": drain.get("link_local")}
+    parts = []
+    for presence, words in (("leaving", "still leaving:"), ("staying", "no other way for")):
+        users = [f"request {id}" for id in drain[presence]]
+        users += [kind for kind, found in others.items() if found == presence]
+        if users:
+            parts.append(f"{words} {', '.join(users)}")
+    return "; ".join(parts)

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 
 from cvsap_ryu.client import Client, UnreachableError
+from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.emulation import OPENFLOW_PORT
 from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.sandbox import FOLDER, Process, Sandbox
@@ -35,6 +36,7 @@ class Controller:
         self.is_ours = OUR_APP in apps
         self._sandbox = sandbox
         self._apps = apps
+        self._given_network_file = settings.get("network_file")
         self._process: Process | None = None
         own = {"state_dir": f"{FOLDER}/state", "network_file": f"{FOLDER}/network.yaml"}
         lines = [_setting_line(name, value) for name, value in {**own, **settings}.items()]
@@ -53,6 +55,11 @@ class Controller:
 
     def log(self) -> str:
         return self._process.output() if self._process else ""
+
+    def read_network_file(self) -> str:
+        if self._given_network_file:
+            raise InputError(f"this lab runs on {self._given_network_file}; edit that file")
+        return self._sandbox.file("network.yaml").read_text(encoding="utf-8")
 
     def write_network_file(self, text: str) -> None:
         """Replace the network file at one stroke. A running controller reloads it."""

@@ -13,6 +13,7 @@ from cvsap_ryu.client import Client, UnreachableError
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.controller import API_PORT, OUR_APP, START_TIMEOUT, Controller
 from cvsap_ryu.lab.counters import LinkCounter
+from cvsap_ryu.lab.draining import drains_of, wait_for_drains, with_mark
 from cvsap_ryu.lab.emulation import Emulation, PlainBridge
 from cvsap_ryu.lab.equipment import ipv6_address
 from cvsap_ryu.lab.errors import LabError
@@ -215,6 +216,15 @@ class Lab:
         """Plug the host into another switch. It says nothing of it: see `announce`."""
         self.fabric.replug(self._uplink(host), switch)
 
+    def drain(self, *switches: int) -> list[dict[str, Any]]:
+        """Drain a switch, or the links between two. Gives their `drains` once nothing moves."""
+        self._mark_drained(switches, True)
+        return wait_for_drains(self.client, switches)
+
+    def undrain(self, *switches: int) -> None:
+        self._mark_drained(switches, False)
+        wait_until(lambda: not drains_of(self.client, switches), "the mark to go")
+
     def start_agents(self, hosts: Iterable[str]) -> None:
         """Run `cvsap agent` on each host that has none, and wait until the controller knows."""
         wanted = set(hosts)
@@ -265,6 +275,10 @@ class Lab:
             self.sandbox.environment["CVSAP_URL"] = urls
             ports = ",".join(str(relay.inner_port) for relay in relays)
             self.sandbox.run("sysctl", "-w", f"net.ipv4.ip_local_reserved_ports={ports}")
+
+    def _mark_drained(self, switches: Sequence[int], drained: bool) -> None:
+        text = self.controller.read_network_file()
+        self.controller.write_network_file(with_mark(text, self.layout, switches, drained))
 
     def _entering(self, host: str) -> tuple[str, ...]:
         return ("mnexec", "-a", str(self.host(host).pid), "env", "--")

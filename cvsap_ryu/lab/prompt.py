@@ -13,6 +13,7 @@ from mininet.cli import CLI
 from mininet.log import lg, setLogLevel
 
 from cvsap_ryu.client import ClientError
+from cvsap_ryu.client.documents import drain_state
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.equipment import ipv6_address
 from cvsap_ryu.lab.errors import LabError
@@ -119,6 +120,23 @@ class Prompt(CLI):  # type: ignore[misc]
                 f"{receivers[host]}: {got.received} of {stream.sent} received, "
                 f"{got.duplicated} duplicated, {got.altered} altered"
             )
+
+    def do_drain(self, line: str) -> None:
+        """Mark a switch, or the links between two, as drained, and wait for traffic to leave.
+        Usage: drain SWITCH [SWITCH]"""
+        for drain in self._lab.drain(*self._part("drain", line)):
+            print(drain_state(drain))
+
+    def do_undrain(self, line: str) -> None:
+        """Take the mark of `drain` away.
+        Usage: undrain SWITCH [SWITCH]"""
+        self._lab.undrain(*self._part("undrain", line))
+
+    def _part(self, verb: str, line: str) -> list[int]:
+        words = _words(line)
+        if len(words) not in (1, 2):
+            raise InputError(f"usage: {verb} SWITCH, or {verb} SWITCH SWITCH for a link")
+        return [self._switch_names().find(word) for word in words]
 
     def do_log(self, _line: str) -> None:
         """Show the end of the controller's log."""

@@ -74,8 +74,9 @@ def whole_routes(topology: Topology, flows: Collection[Flow]) -> Iterator[tuple[
             if topology.is_bridged(hop.source):
                 marked = tunnel.out_of_bridge(hop, route.mark(hop), Rank.UNICAST_ROUTE)
                 match = marked._replace(vlan_vid=plain.vlan_vid)
-            if following := held.get((hop.target.switch, match)):
-                chain.append(following)
+            if (hop.target.switch, match) not in held:
+                break
+            chain.append(held[hop.target.switch, match])
         if not hop and topology.is_edge(goal := _way_out(chain[-1])):
             yield route._replace(goal=goal), chain
 

@@ -27,7 +27,15 @@ from cvsap_ryu.openflow.relay import Relay
 from cvsap_ryu.openflow.routes import Route, route_flows
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.rules import tunnel
-from cvsap_ryu.rules.entries import IN_PORT, LABEL_PREFIX, TAGGED, TRANSIENT_COOKIE, Flow, Match, Rank
+from cvsap_ryu.rules.entries import (
+    IN_PORT,
+    LABEL_PREFIX,
+    TAGGED,
+    TRANSIENT_COOKIE,
+    Flow,
+    Match,
+    Rank,
+)
 
 IDLE_TIMEOUT, HARD_TIMEOUT = 30, 600
 REINSTALL_SECONDS = 0.5

@@ -23,7 +23,7 @@ from cvsap_ryu.cli.flags import listed
 from cvsap_ryu.errors import InputError
 
 if TYPE_CHECKING:
-    from cvsap_ryu.client import Client, Request
+    from cvsap_ryu.client import Client, Plan, Request
 
 SECOND_READING_SECONDS = 0.6
 
@@ -35,6 +35,9 @@ Which = Annotated[
 ]
 Hosts = Annotated[list[str], typer.Argument(help="Each an address, or a switch that has one host.")]
 Wait = Annotated[bool, typer.Option(help="Wait until the request has its final tree, or fails.")]
+IdempotencyKey = Annotated[
+    str | None, typer.Option(help="Repeating the command with this key makes nothing twice.")
+]
 
 
 class State(str, Enum):
@@ -49,9 +52,7 @@ class State(str, Enum):
 @with_request_flags
 def create(
     wanted: RequestFlags,
-    idempotency_key: Annotated[
-        str | None, typer.Option(help="Repeating the command with this key makes one request.")
-    ] = None,
+    idempotency_key: IdempotencyKey = None,
     wait: Wait = True,
     url: Url = None,
     as_json: AsJson = False,
@@ -82,7 +83,9 @@ def plan(
         if as_json:
             print_json(planned)
         else:
-            print_plan(planned, body["mode"], node_names(client.topology()))
+            print_plan(
+                planned, body["mode"], node_names(client.topology()), _others(client, planned)
+            )
     if planned["solution"]["paths"] is None:
         raise typer.Exit(1)
 
@@ -114,7 +117,7 @@ def list_requests(
 def show(which: Which, url: Url = None, as_json: AsJson = False) -> None:
     """Show a request, its tree and its packet counts."""
     with connect(url) as client:
-        found = client.request(_find(client, which))
+        found = client.request(find_request(client, which))
         if found.get("flowing", False) is None:  # it takes two readings to tell
             time.sleep(SECOND_READING_SECONDS)
             found = client.request(found["id"])
@@ -135,7 +138,7 @@ def watch(
 
     console, shown = make_console(), None
     with connect(url) as client:
-        request_id = _find(client, which)
+        request_id = find_request(client, which)
         try:
             for current in client.watch(request_id):
                 if (line := summary(current)) != shown:
@@ -165,7 +168,7 @@ def change_terminals(
     as_json: AsJson = False,
 ) -> None:
     with connect(url) as client:
-        request_id = _find(client, which)
+        request_id = find_request(client, which)
         change = client.join if context.command.name == "join" else client.leave
         lookup = Lookup(client)
         parts = [part for text in hosts for part in listed(text, lookup.is_name)]
@@ -178,7 +181,7 @@ def change_terminals(
 def delete(which: Which, url: Url = None, as_json: AsJson = False) -> None:
     """Remove a request, with its rules and reservations."""
     with connect(url) as client:
-        request_id = _find(client, which)
+        request_id = find_request(client, which)
         client.delete(request_id)
     print(json.dumps({"deleted": request_id}) if as_json else f"Deleted request {request_id}.")
 
@@ -191,10 +194,10 @@ def export(
 ) -> None:
     """Print a live request as an instance file, for cvsap solve, compare and plot."""
     with connect(url) as client:
-        print_json(client.instance(_find(client, which)))
+        print_json(client.instance(find_request(client, which)))
 
 
-def _find(client: "Client", which: str) -> str:
+def find_request(client: "Client", which: str) -> str:
     if not is_address(which):
         return which
     field = "group" if ipaddress.ip_address(which).is_multicast else "root"
@@ -206,6 +209,12 @@ def _find(client: "Client", which: str) -> str:
     if len(ids) > 1:
         raise InputError(f"several requests have the {field} {which}; name one of {', '.join(ids)}")
     return ids[0]
+
+
+def _others(client: "Client", planned: "Plan") -> dict[str, "Request"]:
+    """The requests that a plan would move or displace."""
+    ids = {each["id"] for each in (*planned.get("moves", ()), *planned.get("displaces", ()))}
+    return {each["id"]: each for each in client.requests() if each["id"] in ids} if ids else {}
 
 
 def _report(client: "Client", changed: "Request", wait: bool, as_json: bool) -> None:

@@ -94,11 +94,7 @@ class RequestFlags:
             body["mode"] = "multicast" if "group" in body else "aggregation"
         body |= self._hosts(lookup, body.get("root"))
         body |= _set({"sites": self._sites(lookup, body["mode"]), "avoid": self._avoided(lookup)})
-        for name, value in body.items():
-            try:
-                json.dumps(value, allow_nan=False)
-            except ValueError:
-                raise InputError(f"{name}: numbers must be finite") from None
+        refuse_infinities(body)
         return body
 
     def _hosts(self, lookup: Lookup, root: Any) -> dict[str, Any]:
@@ -157,11 +153,30 @@ def _places(flag: flags.SiteFlag, lookup: Lookup, mode: str) -> list[tuple[int |
     return [(switch["id"], None) for switch in lookup.topology["switches"] if switch["groups"]]
 
 
+def refuse_infinities(body: dict[str, Any]) -> None:
+    """JSON has no way to write them."""
+    for name, value in body.items():
+        try:
+            json.dumps(value, allow_nan=False)
+        except ValueError:
+            raise InputError(f"{name}: numbers must be finite") from None
+
+
 def _set(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
 def _read(file: str) -> dict[str, Any]:
+    source, body = read_json(file)
+    if not isinstance(body, dict):
+        raise InputError(f"{source}: a request is a JSON object")
+    if "requests" in body:
+        raise InputError(f"{source}: this is a batch; use cvsap batch create")
+    return body
+
+
+def read_json(file: str) -> tuple[str, Any]:
+    """What to call the file in a message, and its document."""
     source = "standard input" if file == "-" else file
     if file == "-":
         data = textfile.read_stream(sys.stdin.buffer, source, MAX_MEGABYTES)
@@ -169,9 +184,6 @@ def _read(file: str) -> dict[str, Any]:
         data = textfile.read_bytes(file, MAX_MEGABYTES)
     text = textfile.decode(data, source)
     try:
-        body = parse_json(text)
+        return source, parse_json(text)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    if not isinstance(body, dict):
-        raise InputError(f"{source}: a request is a JSON object")
-    return body

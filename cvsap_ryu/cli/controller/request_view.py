@@ -7,25 +7,56 @@ from typing import Any
 from rich.table import Table
 from rich.text import Text
 
-from cvsap_ryu.cli.display import STATE_STYLES, make_console, plain, table, verdict, virtual_tree
-from cvsap_ryu.client import Plan, Request
+from cvsap_ryu.cli.display import (
+    STATE_STYLES,
+    make_console,
+    part_name,
+    plain,
+    table,
+    table_of,
+    verdict,
+    virtual_tree,
+)
+from cvsap_ryu.client import Batch, Plan, Request
 
 
 def print_list(requests: Iterable[Request]) -> None:
+    usual = ("id", "state", "mode", "root", "to", ">terminals", ">cost")
     rows = [
-        (
-            request["id"],
-            _state(request),
-            request["mode"],
-            request["root"],
-            _target(request),
-            len(request["terminals"]),
-            _cost(request),
-        )
+        {
+            "id": request["id"],
+            "state": _state(request),
+            "mode": request["mode"],
+            "root": request["root"],
+            "to": _target(request),
+            ">terminals": len(request["terminals"]),
+            ">cost": _cost(request),
+            ">ms": _delay(request),
+            ">priority": request.get("priority"),
+            "batch": (request.get("batch") or {}).get("id"),
+            "displaced by": request.get("displaced_by"),
+        }
         for request in requests
     ]
-    columns = ("id", "state", "mode", "root", "to", ">terminals", ">cost")
-    make_console().print(table(columns, rows) if rows else "There are no requests.")
+    make_console().print(table_of(rows, usual) if rows else "There are no requests.")
+
+
+def print_batch(batch: Batch, names: Mapping[str, str]) -> None:
+    """A pair in full, and any other batch as a list."""
+    console, requests = make_console(), batch["requests"]
+    if batch["disjoint"]:
+        for index, request in enumerate(requests):
+            console.line(min(index, 1))
+            print_request(request, names)
+        return
+    print_list(requests)
+    remarks: dict[str, list[str]] = {}
+    for request in requests:
+        for remark in filter(None, (request["reason"], *request["warnings"])):
+            remarks.setdefault(remark, []).append(request["id"])
+    for remark, ids in remarks.items():
+        whose = "all" if len(ids) == len(requests) else ", ".join(ids)
+        console.print(plain(f"{whose}: {remark}", "yellow"))
 
 
 def print_request(request: Request, names: Mapping[str, str]) -> None:
@@ -40,6 +71,11 @@ def print_request(request: Request, names: Mapping[str, str]) -> None:
         "state": _state(request),
         request["mode"]: f"{_target(request)}, root {request['root']}",
         "terminals": ", ".join(request["terminals"]) or "none",
+        "priority": request.get("priority"),
+        "displaced by": request.get("displaced_by"),
+        "avoids": _avoided(request.get("avoid") or {}, names),
+        "batch": _batch(request),
+        "shares": _shared(request.get("shared"), names),
         "unprotected": ", ".join(unprotected),
         "repairs": request["repairs"],
         "packets": packets["entered"] and ", ".join([f"{packets['entered']} in", *delivered]),
@@ -48,6 +84,34 @@ def print_request(request: Request, names: Mapping[str, str]) -> None:
         "unmetered": ", ".join(names.get(id, id) for id in request.get("unmetered_switches", ())),
     }
     _print_outcome(facts, request, request["mode"], names)
+
+
+def _avoided(avoid: Mapping[str, Any], names: Mapping[str, str]) -> str:
+    parts = [{"switch": each} for each in avoid.get("switches", ())]
+    parts += [{"link": each} for each in avoid.get("links", ())]
+    return ", ".join(part_name(part, names) for part in parts)
+
+
+def _batch(request: Request) -> str:
+    if not (batch := request.get("batch")):
+        return ""
+    if not batch["disjoint"]:
+        return f"{batch['id']}, of {len(batch['requests'])}"
+    (other,) = set(batch["requests"]) - {request["id"]}
+    return f"{batch['id']}, live-live with {other}, on disjoint {batch['disjoint']}"
+
+
+def _shared(shared: list[dict[str, Any]] | None, names: Mapping[str, str]) -> Text | None:
+    if not shared:
+        return None if shared is None else plain("nothing")
+    return Text("\n").join(
+        plain(
+            f"{part_name(part, names)} on the way to {', '.join(part['terminals'])}: "
+            + ("the network has no other way" if part["forced"] else "not apart for now"),
+            "" if part["forced"] else "yellow",
+        )
+        for part in shared
+    )
 
 
 def _agent(host: str, counts: Mapping[str, Any] | None) -> str:
@@ -59,8 +123,24 @@ def _agent(host: str, counts: Mapping[str, Any] | None) -> str:
     ).format(host=host, **counts)
 
 
-def print_plan(plan: Plan, mode: str, names: Mapping[str, str]) -> None:
-    _print_outcome({}, plan, mode, names)
+def print_plan(
+    plan: Plan, mode: str, names: Mapping[str, str], others: Mapping[str, Request]
+) -> None:
+    """`others` are the requests that it would move or displace."""
+
+    def called(id: str) -> str:
+        return f"{id} ({_target(others[id])})" if id in others else id
+
+    moves = [
+        plain(f"{called(each['id'])} to a tree of cost ").append(plain(each["solution"]["cost"]))
+        for each in plan.get("moves", ())
+    ]
+    losses = [
+        plain(f"{called(each['id'])}, which loses {', '.join(each['terminals'])}", "yellow")
+        for each in plan.get("displaces", ())
+    ]
+    facts = {"would move": Text("\n").join(moves), "would displace": Text("\n").join(losses)}
+    _print_outcome(facts, plan, mode, names)
     if plan["comparison"]:
         timed = any(rival.get("delay") for rival in plan["comparison"])
         rows = [
@@ -88,13 +168,18 @@ def _print_outcome(
     facts: Mapping[str, object], outcome: Request | Plan, mode: str, names: Mapping[str, str]
 ) -> None:
     solution, entries = outcome["solution"], outcome["entries"]
-    warnings: Any = outcome.get("warnings", ())  # an older controller has none
+    warnings = outcome.get("warnings", [])  # an older controller has none
+    delay, bound = solution and solution.get("delay"), outcome.get("max_delay_ms")
+    delays = [f"{plain(delay)} ms"] * bool(delay) + [f"at most {plain(bound)} ms"] * (
+        bound is not None
+    )
     rows = {
         **facts,
         "reason": outcome["reason"],
         "warning": Text("\n").join(plain(line, "yellow") for line in warnings),
         "unreachable": ", ".join(outcome["unreachable"]),
         "tree": solution and verdict(solution),
+        "delay": ", ".join(delays),
         "entries": entries["flows"] and f"flows {entries['flows']}, groups {entries['groups']}",
     }
     grid = Table.grid(padding=(0, 2))
@@ -114,6 +199,10 @@ def _state(request: Request) -> Text:
 
 def _cost(request: Request) -> float | None:
     return request["solution"]["cost"] if request["solution"] else None
+
+
+def _delay(request: Request) -> float | None:
+    return request["solution"].get("delay") if request["solution"] else None
 
 
 def _target(request: Mapping[str, Any]) -> str:

@@ -13,8 +13,9 @@ Forget = Annotated[
 
 
 def topology(url: Url = None, as_json: AsJson = False, forget_down: Forget = False) -> None:
-    """Show the switches, links and hosts that the controller knows, and those that are down."""
-    from cvsap_ryu.cli.display import make_console, node_names, table
+    """Show the switches, links and hosts that the controller knows, and what is down or drained."""
+    from cvsap_ryu.cli.display import make_console, node_names, part_name, table
+    from cvsap_ryu.client.documents import drain_state
 
     with connect(url) as client:
         if forget_down:
@@ -37,12 +38,14 @@ def topology(url: Url = None, as_json: AsJson = False, forget_down: Forget = Fal
         (names[switch["id"]], switch["id"], degrees[switch["id"]], _yes(switch["groups"]))
         for switch in known["switches"]
     ]
+    timed = any(link.get("delay_ms") for link in known["links"])
     links = [
         (
             *ends(link),
             link["cost"],
             link["capacity_mbps"],
             link["reserved_mbps"],
+            *[link.get("delay_ms")] * timed,
         )
         for link in known["links"]
     ]
@@ -58,13 +61,15 @@ def topology(url: Url = None, as_json: AsJson = False, forget_down: Forget = Fal
             for each in down["hosts"]
         ),
     ]
+    drains = [(part_name(each, names), drain_state(each)) for each in known.get("drains", ())]
     console = make_console()
     console.print(f"{len(switches)} switches, {len(links)} one-way links, {len(hosts)} hosts")
     for columns, rows in (
         (("switch", "id", ">links", "groups"), switches),
-        (("from", "to", ">cost", ">Mbit/s", ">reserved"), links),
+        (("from", "to", ">cost", ">Mbit/s", ">reserved", *[">delay, ms"] * timed), links),
         (("host", "MAC", "at", "agent"), hosts),
         (("down", "since"), lost),
+        (("drained", "state"), drains),
     ):
         if rows:
             console.print("", table(columns, rows))

@@ -112,4 +112,6 @@ def _greet(running: "Lab") -> None:
     console.print(f"      probe h1 239.1.1.1 h{last}")
     if running.etcd:
         console.print("      controller, controller 1 kill, controller 1 start")
-    console.print("Also  cvsap topology, agent HOST..., link s1 s2 down, log, help, exit\n")
+    console.print(
+        "Also  cvsap topology, agent HOST..., link s1 s2 down, drain s1 s2, log, help, exit\n"
+    )
