@@ -35,13 +35,13 @@ class Coalesced:
         self._clock = clock
         self._delay = delay
         self._action = action
-        self._due = False
+        self.is_due = False
 
     def __call__(self) -> None:
-        if not self._due:
-            self._due = True
+        if not self.is_due:
+            self.is_due = True
             self._clock.later(self._delay, self._run)
 
     def _run(self) -> None:
-        self._due = False
+        self.is_due = False
         self._action()

@@ -116,7 +116,8 @@ class Drainage:
 
     def _judge(self, hops: set[Hop], flows: list[Flow]) -> None:
         found: dict[Hop, Presence] = dict.fromkeys(hops)
-        moves, staying, in_use = [], set(), set()
+        moves, in_use = [], set()
+        staying: set[Hop] = set()
         for route, chain in whole_routes(self._topology, flows):
             if hops.isdisjoint(route.hops):
                 continue

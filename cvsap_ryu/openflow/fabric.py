@@ -6,7 +6,7 @@ from typing import Protocol
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.addresses import is_host_address, is_multicast, zoned
 from cvsap_ryu.network.membership import Membership
-from cvsap_ryu.network.topology import Host, Port, Topology
+from cvsap_ryu.network.topology import Hop, Host, Port, Topology
 from cvsap_ryu.openflow import frames
 from cvsap_ryu.openflow.arp import ArpHandler
 from cvsap_ryu.openflow.bridge_guards import BridgeGuards
@@ -54,6 +54,7 @@ class OpenFlowFabric:
         membership: Membership,
         rules: base.BaseRules,
         flood: Flood | None,
+        drain_marks: Callable[[Hop], int] = lambda hop: 0,
     ) -> None:
         self.switches = switches = Switches(clock, topology, reconciler, rules.flows)
         self.limits = PacketLimits(clock, switches)
@@ -66,9 +67,9 @@ class OpenFlowFabric:
         automatic = {groups.version for groups in rules.automatic}
         self._querier = Querier(clock, topology, switches, membership, automatic)
         self._relay = Relay(clock, topology, switches)
-        self._routes = Unicast(clock, topology, switches, self._relay)
-        self._unicast = self._routes if rules.unicast else None
-        self._collectors = CollectorTraffic(topology, reconciler, self.limits, self._routes)
+        self.routes = Unicast(clock, topology, switches, self._relay, drain_marks)
+        self._unicast = self.routes if rules.unicast else None
+        self._collectors = CollectorTraffic(topology, reconciler, self.limits, self.routes)
         self.locator = Locator(clock, topology, switches, self._querier.query)
         self.senders = Senders(clock, topology, switches, self.locator, self._finder)
         self._arp = ArpHandler(
@@ -126,7 +127,7 @@ class OpenFlowFabric:
                 self.limits.admit(port, base.LLDP_FRAMES)
         elif tunnel.is_port_mac(frame.destination):
             if tunnel.is_route_mark(frame.source) and self._admit(port, frame):
-                self._routes.carry_on(frame, port)
+                self.routes.carry_on(frame, port)
         elif topology.is_bridged(port) and not topology.is_edge(port):
             # The bridge's edge port gets its own copy of all that is flooded.
             if self._unicast and not is_group_mac(frame.destination) and self._admit(port, frame):

@@ -68,6 +68,17 @@ class Flood:
         """Whether any switch floods."""
         return bool(self._ports)
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether the switches hold the tree that the present costs ask for."""
+        is_waiting = self.reconsider.is_due or self._adopted_links
+        return not (self._is_changing or is_waiting)
+
+    def uses(self, hop: Hop) -> bool:
+        is_bridged = self._topology.is_bridged(hop.source)
+        ends = [port.number in self._ports.get(port.switch, _CLOSED).links for port in hop]
+        return any(ends) and (all(ends) or not is_bridged or any(map(self._topology.is_edge, hop)))
+
     def _adopt(self, switch: int, held: Iterable[Entry]) -> None:
         """Take up what an earlier run left, so that a restart interrupts nothing."""
         if switch in self._ports or (ports := held_flood_ports(held)) == _CLOSED:
