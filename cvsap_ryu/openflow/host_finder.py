@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from itertools import islice
 
-from cvsap_ryu.clock import Clock, Coalesced, every
+from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.network.topology import Event, Port, PortUp, SwitchUp, Topology
 from cvsap_ryu.openflow.frames import retag
 from cvsap_ryu.openflow.questions import questions
@@ -46,13 +46,14 @@ class HostFinder:
         self._sweep = VlanSweep(clock, topology, switches, self.is_sought)
         self._allowance = MESSAGES_PER_TICK
         self._ask_soon = Coalesced(clock, 0, self._ask)
+        self._tick_soon = Coalesced(clock, TICK, self._tick)
         topology.subscribe(self._on_event)
-        every(clock, TICK, self._tick)
 
     def find(self, ip: str, is_wanted: Callable[[str], bool], in_every_vlan: bool = True) -> bool:
         if ip not in self._searches:
             self._searches[ip] = _Search()
             self._ask_soon()
+            self._tick_soon()
         search = self._searches[ip]
         search.wanted_by.add(is_wanted)
         if in_every_vlan and not search.in_every_vlan:
@@ -74,7 +75,9 @@ class HostFinder:
 
     def _tick(self) -> None:
         self._allowance = MESSAGES_PER_TICK
-        self._ask()
+        if self._searches:
+            self._tick_soon()
+            self._ask()
 
     def _ask(self) -> None:
         now = self._clock.now()

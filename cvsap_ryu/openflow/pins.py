@@ -8,8 +8,8 @@ from cvsap_ryu.network.topology import Host, Topology
 from cvsap_ryu.openflow.locator import Evidence, Locator
 from cvsap_ryu.rules.entries import BROADCAST_MAC
 
-TICK = 0.1
-TICKS_BETWEEN_QUESTIONS = 50
+TICK = 0.25
+TICKS_BETWEEN_QUESTIONS = 20
 
 
 class Pins:

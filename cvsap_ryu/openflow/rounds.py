@@ -15,7 +15,6 @@ from cvsap_ryu.rules.tunnel import EVERY_PORT, switch_mac
 
 TICKS_PER_ROUND = 11
 ROUNDS_BETWEEN_PROBES_TO_HOSTS = 4
-SWITCHES_PROBED_TOGETHER = 32
 
 
 class Rounds:
@@ -40,15 +39,17 @@ class Rounds:
         """Switches that lack the flow that sends probes back. They probe their cables too."""
 
     def tick(self, is_busy: bool) -> Iterator[tuple[Port, int]]:
-        """Probes the switches whose turn it is. Gives their ports that have no cable."""
+        """Gives the ports that have no cable, with the round's number, if a round is due.
+
+        All switches probe at once, for waking up costs the controller more than a probe does.
+        """
         self._ticks += 1
+        (turn, rest), topology = divmod(self._ticks, TICKS_PER_ROUND), self._topology
+        if rest:
+            return
         if self._planned_for != self._topology.version:
             self._plan()
         for switch, (cables, others) in self._plans.items():
-            turn, rest = divmod(self._ticks + switch // SWITCHES_PROBED_TOGETHER, TICKS_PER_ROUND)
-            if rest:
-                continue
-            topology = self._topology
             alone = [] if is_busy else [port for port in others if not topology.is_bridged(port)]
             is_hosts_turn = turn % ROUNDS_BETWEEN_PROBES_TO_HOSTS == 0
             if cables or is_hosts_turn or not all(map(topology.has_hosts, alone)):

@@ -8,6 +8,7 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
+from eventlet.hubs import trampoline
 from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
@@ -20,9 +21,15 @@ _parse_packet_in = parser._MSG_PARSERS[ofp.OFPT_PACKET_IN]
 def take_packets(datapath: Any, takes: Callable[[int, bytes], bool]) -> None:
     """`takes` gets each packet-in's port and whole message. What it declines goes to Ryu."""
     datapath.cvsap_takes = takes
-    # Ryu asks for a message's header and body apart, but copes with getting more.
-    read = datapath.socket.recv
-    datapath.socket.recv = lambda size: read(max(size, READ_BYTES))
+    channel, read = datapath.socket, datapath.socket.recv
+
+    def read_more(size: int) -> Any:
+        """Ryu asks for a message's header and body apart, but copes with getting more."""
+        if not hasattr(channel, "pending"):  # TLS may hold bytes that the socket does not show
+            trampoline(channel, read=True)  # without the timer that would wake an idle channel
+        return read(max(size, READ_BYTES))
+
+    channel.recv = read_more
 
 
 def _take_or_parse(

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.network.topology import VLANS, Port, Topology
 from cvsap_ryu.openflow.frames import retag
 from cvsap_ryu.openflow.questions import questions
@@ -29,12 +29,13 @@ class VlanSweep:
         self._switches = switches
         self._is_sought = is_sought
         self._sweeps: dict[bool, deque[tuple[str, Iterator[int]]]] = {True: deque(), False: deque()}
-        every(clock, TICK, self._tick)
+        self._tick_soon = Coalesced(clock, TICK, self._tick)
 
     def start(self, ip: str) -> None:
         for likely, sweeps in self._sweeps.items():
             if len(sweeps) < MOST_SWEEPS and all(ip != other for other, _ in sweeps):
                 sweeps.append((ip, self._sweep(ip, likely)))
+        self._tick_soon()
 
     def _tick(self) -> None:
         for likely, frames in ((True, FRAMES_PER_TICK), (False, FRAMES_PER_TICK_TO_PLAIN_HOSTS)):
@@ -44,6 +45,8 @@ class VlanSweep:
                 if self._is_sought(ip) and (sent := sum(islice(sweep, MESSAGES_PER_TURN))):
                     frames -= sent
                     sweeps.append((ip, sweep))
+            if sweeps:
+                self._tick_soon()
 
     def _sweep(self, ip: str, likely: bool) -> Iterator[int]:
         """Each step sends one message, and gives the number of frames that it makes."""
