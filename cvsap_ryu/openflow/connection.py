@@ -16,6 +16,7 @@ from cvsap_ryu.rules.changes import Change
 from cvsap_ryu.rules.entries import Actions
 from cvsap_ryu.rules.reconciler import Refusals
 
+_PACKET_OUT, _OUTPUT = struct.Struct("!BBH4xIIH6x"), struct.Struct("!HHI8x")
 _REPLY_HEAD = ofp.OFP_MULTIPART_REPLY_SIZE
 _parse_reply = parser._MSG_PARSERS[ofp.OFPT_MULTIPART_REPLY]
 
@@ -49,19 +50,16 @@ class Connection:
     def send(self, message: Any) -> int:
         xid: int = self.datapath.set_xid(message)
         message.serialize()
-        self._outbox.append(message.buf)
-        if not self._is_writing:
-            self._is_writing = True
-            hub.spawn(self._write)
+        self._post(message.buf)
         return xid
 
     def send_frame(self, frame: bytes, ports: Iterable[int]) -> None:
-        if actions := [parser.OFPActionOutput(port) for port in ports]:
-            self.send(
-                parser.OFPPacketOut(
-                    self.datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, actions, frame
-                )
-            )
+        """Packed by hand: probes and searches are many, and Ryu's way is slow."""
+        if actions := b"".join(_OUTPUT.pack(ofp.OFPAT_OUTPUT, _OUTPUT.size, p) for p in ports):
+            length = _PACKET_OUT.size + len(actions) + len(frame)
+            header = (ofp.OFP_VERSION, ofp.OFPT_PACKET_OUT, length)
+            head = _PACKET_OUT.pack(*header, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions))
+            self._post(head + actions + frame)
 
     def send_frame_as(self, frame: bytes, in_port: int, actions: Actions) -> None:
         """As if the frame had come in on that port, and met a flow with these actions."""
@@ -158,6 +156,12 @@ class Connection:
         self._barriers.clear()
         while self._questions:
             self._questions.popitem()[1].done([])
+
+    def _post(self, message: bytes) -> None:
+        self._outbox.append(message)
+        if not self._is_writing:
+            self._is_writing = True
+            hub.spawn(self._write)
 
     def _write(self) -> None:
         try:

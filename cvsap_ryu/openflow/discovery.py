@@ -68,6 +68,8 @@ class Discovery:
                 self.suspect(arrival, frame.vlan)
         elif probe.answers == arrival:
             self._join(hop, probe.passes_bridges, frame.vlan)
+            for direction in (hop, hop.reversed()):
+                self._liveness.heard(direction, age)
             return True
         elif probe.answers is None and self._may_greet(hop, frame.vlan, age):
             self._answer(hop, frame.vlan, age)

@@ -26,7 +26,7 @@ LONG_DELAY, LONGEST_DELAY = 0.2, 1.0
 QUIET_SECONDS = 0.5
 
 
-@dataclass
+@dataclass(slots=True)
 class _Silence:
     since: float
     checking: bool = False
@@ -47,8 +47,9 @@ class Liveness:
         self._long_delays: dict[Hop, float] = {}
 
     def expect(self, hops: Iterable[Hop]) -> None:
+        now = self._clock.now()
         for hop in hops:
-            self._silences.setdefault(hop, _Silence(self._clock.now()))
+            self._silences.setdefault(hop, _Silence(now))
 
     def heard(self, hop: Hop, delay: float) -> None:
         self._silences.pop(hop, None)

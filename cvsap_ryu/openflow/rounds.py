@@ -34,6 +34,7 @@ class Rounds:
         self._ticks = 0
         self._plans: dict[int, tuple[list[Hop], list[Port]]] = {}
         """For each switch: the cables that it probes, and its ports that have no cable."""
+        self._both_ways: list[Hop] = []
         self._planned_for = -1
         self._without_mirror: set[int] = set()
         """Switches that lack the flow that sends probes back. They probe their cables too."""
@@ -49,11 +50,11 @@ class Rounds:
             return
         if self._planned_for != self._topology.version:
             self._plan()
+        self._liveness.expect(self._both_ways)
         for switch, (cables, others) in self._plans.items():
             alone = [] if is_busy else [port for port in others if not topology.is_bridged(port)]
             is_hosts_turn = turn % ROUNDS_BETWEEN_PROBES_TO_HOSTS == 0
             if cables or is_hosts_turn or not all(map(topology.has_hosts, alone)):
-                self._liveness.expect(cables + [hop.reversed() for hop in cables])
                 frame = self._probes.make(Probe(Port(switch, EVERY_PORT), self._clock.now()))
                 numbers = [port.number for port in (*(hop.source for hop in cables), *alone)]
                 self._switches.connections[switch].send_frame(frame, numbers)
@@ -89,6 +90,7 @@ class Rounds:
             if resting.isdisjoint(hop.target.switch for hop in cables):
                 resting.add(switch)
             self._plans[switch] = (cables, others)
+        self._both_ways = [hop for cables, _ in self._plans.values() for hop in cables]
         for switch, (cables, _) in self._plans.items():
             if switch not in self._without_mirror:
                 cables[:] = [

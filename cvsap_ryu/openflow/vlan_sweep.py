@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import islice
 
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.network.topology import VLANS, Port, Topology
@@ -13,7 +12,6 @@ from cvsap_ryu.openflow.switches import Switches
 TICK = 0.1
 FRAMES_PER_TICK = 800
 FRAMES_PER_TICK_TO_PLAIN_HOSTS = 40
-MESSAGES_PER_TURN = 20
 MOST_SWEEPS = 64
 
 _USUAL_FIRST = sorted(VLANS, key=lambda vlan: (vlan > 20 and vlan % 10 != 0, vlan))
@@ -42,7 +40,7 @@ class VlanSweep:
             sweeps = self._sweeps[likely]
             while sweeps and frames > 0:
                 ip, sweep = sweeps.popleft()
-                if self._is_sought(ip) and (sent := sum(islice(sweep, MESSAGES_PER_TURN))):
+                if self._is_sought(ip) and (sent := next(sweep, 0)):
                     frames -= sent
                     sweeps.append((ip, sweep))
             if sweeps:

@@ -1,0 +1,98 @@
+"""Which evidence places and moves a host."""
+
+import socket
+import struct
+from ipaddress import IPv4Interface
+
+import pytest
+
+from cvsap_ryu.network.topology import Host, Port
+from cvsap_ryu.openflow.frames import parse_arp, parse_frame, retag
+from cvsap_ryu.openflow.questions import neighbour
+from tests.support.packet_rig import make_rig
+
+IP = "10.0.0.7"
+HOME, OTHER = Host(IP, 0x020000000001, Port(1, 1)), Host(IP, 0x020000000002, Port(2, 1))
+
+
+def frame_from(card, kind, payload, destination=b"\xff" * 6):
+    header = destination + card.mac.to_bytes(6, "big") + struct.pack("!H", kind)
+    return retag(header + payload, card.vlan)
+
+
+def arp_from(card, operation, target):
+    sender = card.mac.to_bytes(6, "big") + socket.inet_aton(card.ip)
+    body = struct.pack("!HHBBH", 1, 0x0800, 6, 4, operation) + sender + bytes(6)
+    return frame_from(card, 0x0806, body + socket.inet_aton(target))
+
+
+def packet_from(card, destination):
+    addresses = socket.inet_aton(card.ip) + socket.inet_aton(destination)
+    header = struct.pack("!BBHIBBH", 0x45, 0, 28, 0, 9, 17, 0) + addresses
+    return frame_from(card, 0x0800, header + struct.pack("!4H", 1, 2, 8, 0), b"\2\0\0\0\0\x09")
+
+
+def run(rig, seconds, answers):
+    """`answers` says, for each card that is there, whether it answers ARP for an address."""
+    for _ in range(int(seconds * 100)):
+        rig.clock.run(0.01)
+        sent, rig.sent = rig.sent, []
+        for port, data in sent:
+            frame = parse_frame(data)
+            arp = parse_arp(frame.payload) if frame.eth_type == 0x0806 else None
+            for card, answer in answers.items() if arp and arp.is_request else ():
+                if (card.port, card.vlan) == (port, frame.vlan) and answer(arp.target):
+                    rig.fabric.packet_in(
+                        port, arp_from(card._replace(ip=arp.target), 2, arp.sender)
+                    )
+
+
+def placed_at_home():
+    rig = make_rig()
+    rig.fabric.packet_in(HOME.port, arp_from(HOME, 1, IP))
+    run(rig, 1, {})
+    return rig
+
+
+def test_a_routed_packet_neither_places_nor_moves_its_source():
+    rig = placed_at_home()
+    for source in (IP, "192.168.0.1"):
+        rig.fabric.packet_in(OTHER.port, packet_from(OTHER._replace(ip=source), "10.0.1.3"))
+    run(rig, 2, {})
+    assert rig.topology.hosts == {IP: HOME}
+
+
+@pytest.mark.parametrize(("answers", "place"), [({HOME: IP.__eq__}, HOME), ({}, OTHER)])
+def test_another_card_takes_an_address_only_if_the_first_has_let_it_go(answers, place):
+    rig = placed_at_home()
+    rig.fabric.packet_in(OTHER.port, arp_from(OTHER, 1, IP))
+    run(rig, 1, answers)
+    assert rig.topology.hosts[IP] == place
+
+
+@pytest.mark.parametrize(
+    ("answers", "is_placed"),
+    [(lambda ip: True, False), (lambda ip: ip != "10.0.0.251", True)],
+    ids=["a proxy", "a host with many addresses"],
+)
+def test_a_proxy_is_never_taken_for_the_host(answers, is_placed):
+    rig, events = make_rig(), []
+    rig.topology.subscribe(events.append)
+    rig.fabric.find_host(IP, lambda ip: True)
+    run(rig, 1, {OTHER: answers})
+    assert len(events) == (IP in rig.topology.hosts) == is_placed
+
+
+@pytest.mark.parametrize("vlan", [2, 100, 4094])
+def test_a_silent_host_is_found_in_any_vlan_within_the_roots_wait(vlan):
+    rig, card = make_rig(), HOME._replace(vlan=vlan)
+    rig.fabric.find_host(IP, lambda ip: True)
+    run(rig, 4, {card: IP.__eq__})
+    assert rig.topology.hosts == {IP: card}
+
+
+def test_the_first_address_that_we_ping_from_is_another_host_of_the_subnet():
+    for length in (24, 29, 30):
+        network = IPv4Interface(f"10.0.0.64/{length}").network
+        hosts = {str(host) for host in network.hosts()}
+        assert all(neighbour(host) in hosts - {host} for host in hosts)
