@@ -23,10 +23,12 @@ from cvsap_ryu.control.planning.planner import BACKLOG
 from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.control.storage.store import Store
+from cvsap_ryu.network.drains import cable_drain_marks, drain_marks
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.reloading import WatchedNetworkFile
-from cvsap_ryu.network.topology import Hop, Topology
+from cvsap_ryu.network.topology import Topology
+from cvsap_ryu.openflow.drainage import Drainage
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.green_clock import GreenClock
 from cvsap_ryu.openflow.multicast.flood import Flood
@@ -66,6 +68,10 @@ class Term:
         who_leads: Callable[[], schemas.Leadership] = lambda: ALONE,
     ) -> None:
         settings, network_file, pool = equipment.settings, equipment.network_file, equipment.pool
+
+        def in_force() -> NetworkFile:
+            return network_file.current
+
         self.clock = clock = GreenClock()
         self.topology = topology = Topology()
         self._pool = pool
@@ -73,12 +79,24 @@ class Term:
         membership = Membership(topology)
         reconciler = Reconciler(clock, lambda: pool.waiting() >= BACKLOG, once_stored)
         rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
-        is_drained = partial(_is_drained, network_file)
-        self._flood = Flood(clock, topology, reconciler, is_drained) if settings.unicast else None
-        self.fabric = fabric = OpenFlowFabric(
-            clock, topology, reconciler, membership, rules, self._flood
+        flood = self._flood = (
+            Flood(clock, topology, reconciler, lambda hop: cable_drain_marks(in_force(), hop))
+            if settings.unicast
+            else None
         )
-        Pins(clock, topology, fabric.locator, lambda: network_file.current)
+        self.fabric = fabric = OpenFlowFabric(
+            clock,
+            topology,
+            reconciler,
+            membership,
+            rules,
+            flood,
+            lambda hop: drain_marks(in_force(), hop),
+        )
+        drainage = Drainage(
+            clock, topology, reconciler, fabric.switches, fabric.routes, flood, in_force
+        )
+        Pins(clock, topology, fabric.locator, in_force)
         agents = Agents(clock, fabric.send_to_agent)
         inventory = Inventory(topology, network_file.current, agents.is_up)
         self.controller = Controller(
@@ -93,6 +111,7 @@ class Term:
             network_file_unmatched=lambda: network_file.unmatched,
             dropped_packets=lambda: fabric.limits.dropped,
             who_leads=who_leads,
+            other_traffic=drainage.traffic_on,
         )
 
     def use_network_file(self, network: NetworkFile) -> None:
@@ -181,11 +200,6 @@ class OneOfSeveral:
             hub.sleep(LAST_ANSWERS_SECONDS)
         finally:
             os._exit(0)  # Ryu's green threads would swallow SystemExit
-
-
-def _is_drained(network_file: WatchedNetworkFile, hop: Hop) -> bool:
-    network = network_file.current
-    return network.is_drained(hop) or any(network.is_switch_drained(end.switch) for end in hop)
 
 
 def _system_thread(action: Action) -> None:

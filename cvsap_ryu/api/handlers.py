@@ -19,6 +19,7 @@ from cvsap_ryu.api.views import RequestViews, plan_view
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.network.drains import TrafficOn
 from cvsap_ryu.network.outages import Outages
 
 WAIT_FOR_COUNTERS = 0.02
@@ -35,7 +36,9 @@ class Handlers:
         network_file_error: Callable[[], str | None],
         network_file_unmatched: Callable[[], list[str]],
         who_leads: Callable[[], schemas.Leadership],
+        other_traffic: TrafficOn,
     ) -> None:
+        self._other_traffic = other_traffic
         self._who_leads = who_leads
         self._controller = controller
         self._inventory, self._clock = controller.inventory, controller.clock
@@ -70,7 +73,8 @@ class Handlers:
         return _json(self._topology())
 
     def _topology(self) -> bytes:
-        return to_json(network_view(self._inventory, self._outages, self._controller.requests))
+        requests = self._controller.requests
+        return to_json(network_view(self._inventory, self._outages, requests, self._other_traffic))
 
     def forget(self, call: Call) -> Response:
         self._outages.forget()

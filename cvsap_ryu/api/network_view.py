@@ -6,12 +6,16 @@ from datetime import datetime, timezone
 from cvsap_ryu.api import schemas
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.network.drains import OtherTraffic, TrafficOn
 from cvsap_ryu.network.outages import Outages
 from cvsap_ryu.network.topology import Hop, Host, switch_name
 
 
 def network_view(
-    inventory: Inventory, outages: Outages, requests: Mapping[str, Request]
+    inventory: Inventory,
+    outages: Outages,
+    requests: Mapping[str, Request],
+    other_traffic: TrafficOn,
 ) -> schemas.Network:
     topology = inventory.topology
     hosts = sorted(topology.hosts.values(), key=lambda each: (each.port, each.ip))
@@ -19,7 +23,10 @@ def network_view(
         "switches": [_switch(inventory, switch) for switch in sorted(topology.switches)],
         "links": [_link(inventory, hop) for hop in sorted(topology.hops.values())],
         "hosts": [_host(inventory, host) for host in hosts],
-        "drains": [_drain(inventory, part, requests) for part in _drained_parts(inventory)],
+        "drains": [
+            _drain(inventory, part, requests, other_traffic(part))
+            for part in _drained_parts(inventory)
+        ],
         "down": {
             "switches": [
                 _down_switch(inventory, *lost) for lost in sorted(outages.switches.items())
@@ -43,7 +50,9 @@ def _drained_parts(inventory: Inventory) -> list[Hop | int]:
     return [*sorted(filter(file.is_switch_drained, topology.switches)), *sorted(links)]
 
 
-def _drain(inventory: Inventory, part: Hop | int, requests: Mapping[str, Request]) -> schemas.Drain:
+def _drain(
+    inventory: Inventory, part: Hop | int, requests: Mapping[str, Request], other: OtherTraffic
+) -> schemas.Drain:
     ledger = inventory.ledger
     if isinstance(part, Hop):
         hops = filter(inventory.file.is_drained, (part, part.reversed()))
@@ -54,9 +63,11 @@ def _drain(inventory: Inventory, part: Hop | int, requests: Mapping[str, Request
     staying = {each.id for each in at_rest if each.state in ("active", "degraded")}
     return {
         **part_fields(part),
-        "empty": not users,
+        "empty": not users and not any(other),
         "leaving": sorted(users - staying),
         "staying": sorted(staying),
+        "unicast": other.unicast,
+        "link_local": other.link_local,
     }
 
 

@@ -6,6 +6,7 @@ from typing_extensions import NotRequired, TypedDict
 
 from cvsap_ryu.control.spec import Disjoint
 from cvsap_ryu.control.state.request import State
+from cvsap_ryu.network.drains import Presence
 
 
 class Problem(TypedDict):
@@ -108,6 +109,9 @@ class Drain(Part):
     """The requests that are on their way off it."""
     staying: list[str]
     """Those that have found no other way."""
+    unicast: Presence
+    link_local: Presence
+    """Of the tree that floods link-local multicast."""
 
 
 class Network(TypedDict):

@@ -18,6 +18,7 @@ from cvsap_ryu.api.problems import ProblemError
 from cvsap_ryu.api.schemas import Leadership
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.errors import RefusedError
+from cvsap_ryu.network.drains import OtherTraffic, TrafficOn
 
 LOG = logging.getLogger("cvsap")
 
@@ -54,6 +55,7 @@ class Service:
         network_file_unmatched: Callable[[], list[str]],
         dropped_packets: Callable[[], Mapping[str, int]],
         who_leads: Callable[[], Leadership] = lambda: ALONE,
+        other_traffic: TrafficOn = lambda part: OtherTraffic(),
     ) -> None:
         self._token = token
         self._registry = make_registry(controller, dropped_packets)
@@ -62,7 +64,12 @@ class Service:
         self._public: dict[str, Handler] = {url: partial(_file, at) for url, at in files.items()}
         self._public["/cvsap"] = lambda call: Response(status=308, location="/cvsap/")
         handlers = Handlers(
-            controller, solver_ready, network_file_error, network_file_unmatched, who_leads
+            controller,
+            solver_ready,
+            network_file_error,
+            network_file_unmatched,
+            who_leads,
+            other_traffic,
         )
         by_path: dict[str, dict[str, Handler]] = {"/metrics": {"GET": self._metrics}}
         for each in OPERATIONS:

@@ -1,5 +1,6 @@
 """Links and switches that the network file wants emptied."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from cvsap_ryu.network.network_file import NetworkFile
@@ -14,6 +15,10 @@ class OtherTraffic(NamedTuple):
 
     unicast: Presence = None
     link_local: Presence = None
+
+
+TrafficOn = Callable[[Hop | int], OtherTraffic]
+"""Of a link or a switch."""
 
 
 def drain_marks(network: NetworkFile, hop: Hop) -> int:
