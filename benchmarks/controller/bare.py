@@ -11,7 +11,7 @@ from cvsap_ryu.rules.tree import Tree
 
 class Bare:
     def __init__(self, http):
-        self.http = http
+        self.http, self.numbers = http, {}
 
     def switches(self):
         return int(self.http.get("/switches").raise_for_status().text)
@@ -19,13 +19,14 @@ class Bare:
     def prepare(self, trees):
         adapter = TypeAdapter(Tree)
         for tree in trees:
+            self.numbers[id(tree)] = len(self.numbers)
             self.http.put("/trees", content=adapter.dump_json(tree)).raise_for_status()
 
     def push(self, tree):
-        self.http.post(f"/trees/{tree.number}/push").raise_for_status()
+        self.http.post(f"/trees/{self.numbers[id(tree)]}/push").raise_for_status()
 
     def arm(self, tree):
-        self.http.post(f"/trees/{tree.number}/arm").raise_for_status()
+        self.http.post(f"/trees/{self.numbers[id(tree)]}/arm").raise_for_status()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The baseline: a Ryu app that only pushes trees whose messages were serialised beforehand."""
 
 import itertools
+from collections import defaultdict
 from typing import ClassVar
 
 from pydantic import TypeAdapter
@@ -10,10 +11,9 @@ from ryu.controller import ofp_event
 from ryu.controller.handler import MAIN_DISPATCHER, set_ev_cls
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
-from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.control.rollout.installer import DRAIN_SECONDS
-from cvsap_ryu.openflow.codec import encode_change
+from cvsap_ryu.openflow import wire
 from cvsap_ryu.rules.changes import staged_changes
 from cvsap_ryu.rules.compiler import compile_tree
 from cvsap_ryu.rules.tree import Tree
@@ -41,52 +41,52 @@ class BareApp(RyuApp):
 
     def __init__(self, *args, wsgi, **kwargs):
         super().__init__(*args, **kwargs)
-        self.datapaths, self.barriers, self.prepared, self.live = {}, {}, {}, {}
-        self.armed = None
+        self.datapaths, self.barriers, self.prepared, self.latest = {}, {}, [], {}
+        self.armed, self.xids = None, itertools.count(1)
         wsgi.register(Routes, self)
 
     def prepare(self, tree):
-        rules = compile_tree(tree)
-        self.prepared[tree.number] = {
-            "cookie": tree.cookie,
-            "body": self.serialise(rules.body),
-            "gates": self.serialise(rules.gates),
-            "removal": self.serialise(rules.body, remove=True),
-        }
+        """A tree that follows one of the same request is pushed as the difference."""
+        rules, held = compile_tree(tree), self.latest.get(tree.cookie, {})
+        wanted = self.latest[tree.cookie] = {(e.switch, e.key): e for e in rules.entries()}
+        fresh = {(e.switch, e.key) for e in rules.body} - held.keys()
+        steps = (
+            [(None, wanted[key]) for key in fresh],
+            [(held.get(key), wanted[key]) for key in wanted.keys() - fresh],
+            [(held[key], None) for key in held.keys() - wanted.keys()],
+        )
+        self.prepared.append(list(map(self.serialise, steps)))
 
     def push(self, number):
-        tree = self.prepared[number]
-        self.send(tree["body"])
-        self.send(tree["gates"])
-        if before := self.live.get(tree["cookie"]):
-            hub.spawn_after(DRAIN_SECONDS, self.send, before["removal"])
-        self.live[tree["cookie"]] = tree
+        fresh, rewritten, removal = self.prepared[number]
+        self.send(fresh)
+        self.send(rewritten)
+        if removal:
+            hub.spawn_after(DRAIN_SECONDS, self.send, removal)
 
     def arm(self, number):
         """Push this tree when a port goes down."""
         self.armed = number
 
-    def serialise(self, entries, remove=False):
-        messages = {}
-        for switch, own in itertools.groupby(sorted(entries, key=lambda e: e[0]), lambda e: e[0]):
-            datapath, data = self.datapaths[switch], b""
-            for stage in staged_changes((e, None) if remove else (None, e) for e in own):
-                barrier = [parser.OFPBarrierRequest(datapath)] if data else []
-                for message in barrier + [encode_change(datapath, change) for change in stage]:
-                    message.serialize()
-                    data += message.buf
-            messages[switch] = data
+    def serialise(self, pairs):
+        by_switch, messages = defaultdict(list), {}
+        for held, wanted in pairs:
+            by_switch[(held or wanted).switch].append((held, wanted))
+        for switch, own in by_switch.items():
+            datapath = self.datapaths[switch]
+            if stages := staged_changes(own):
+                messages[switch] = wire.message(ofp.OFPT_BARRIER_REQUEST, 0).join(
+                    b"".join(wire.change_message(datapath, change, 0) for change in stage)
+                    for stage in stages
+                )
         return messages
 
     def send(self, messages):
         answers = []
         for switch, data in messages.items():
-            datapath = self.datapaths[switch]
-            barrier = parser.OFPBarrierRequest(datapath)
-            answers.append(hub.Event())
-            self.barriers[switch, datapath.set_xid(barrier)] = answers[-1]
-            barrier.serialize()
-            datapath.send(data + barrier.buf)
+            xid = next(self.xids)
+            answers.append(self.barriers.setdefault((switch, xid), hub.Event()))
+            self.datapaths[switch].send(data + wire.message(ofp.OFPT_BARRIER_REQUEST, xid))
         for answer in answers:
             answer.wait()
 
@@ -101,6 +101,6 @@ class BareApp(RyuApp):
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
     def port_changed(self, event):
-        if self.armed and event.msg.desc.state & ofp.OFPPS_LINK_DOWN:
+        if self.armed is not None and event.msg.desc.state & ofp.OFPPS_LINK_DOWN:
             hub.spawn(self.push, self.armed)
             self.armed = None

@@ -7,13 +7,19 @@ pushes those very trees.
 import random
 import time
 from collections import deque
+from itertools import cycle, islice
+from statistics import median
 
 from benchmarks.controller.bare import bare_lab
 from benchmarks.controller.tools import random_body, report, spread, stored_trees, timing_calls
 from cvsap_ryu.control.rollout.installer import DRAIN_SECONDS
 from cvsap_ryu.lab import Lab, Layout, load_layout
+from cvsap_ryu.rules.compiler import compile_tree
+from cvsap_ryu.rules.entries import Flow
 
 RATE = 1000
+LARGE_TREE_RATE = 250
+"""Each packet crosses a hundred switches, and faster would saturate them."""
 NETWORK = "grid:5x5"
 
 
@@ -104,6 +110,42 @@ def cuts(app, bodies, title):
     return {title: spread(losses)}
 
 
+def changes_beside_many(app, addresses, count):
+    """Joins and leaves beside a tree that serves nine tenths of the hosts."""
+    chance = random.Random(1)
+    root, *others = chance.sample(addresses, len(addresses))
+    staying, visitors = others[: len(addresses) * 9 // 10], others[len(addresses) * 9 // 10 :]
+    body = {"mode": "multicast", "root": root, "terminals": staying, "group": "239.2.1.1"}
+    app.create({**body, "terminals": others})  # so that every host is known
+    app.settle()
+    for host in visitors:
+        app.leave(host)
+        before = app.settle()
+    joins, written = [], []
+    for host in islice(cycle(visitors), count):
+        with app.lab.stream(root, body["group"], [host], rate=LARGE_TREE_RATE) as stream:
+            joined = time.time()
+            app.join(host)
+            stream.wait_for_delivery()
+        joins.append(stream.receptions()[host].first_arrival - joined)
+        stream.close()
+        with_host = app.settle()
+        app.leave(host)
+        after = app.settle()
+        written += [flows_written(before, with_host), flows_written(with_host, after)]
+        before = after
+    app.finish()
+    return {
+        f"join to first packet, beside {len(staying)} receivers": spread(joins),
+        "flows written for such a join or leave": f"{median(written):g}, max {max(written)}",
+    }
+
+
+def flows_written(before, after):
+    new = set(compile_tree(after).entries()) - set(compile_tree(before).entries())
+    return sum(isinstance(entry, Flow) for entry in new)
+
+
 def planned_changes(app, body, count):
     staying, visitors = body["terminals"][:4], body["terminals"][4:]
     app.create({**body, "terminals": staying})
@@ -147,6 +189,40 @@ def latency_during_a_solve(seconds):
             while time.monotonic() < deadline:
                 solves.append(client.plan({**body, "time_limit": seconds})["solution"]["seconds"])
     return f"API latency during {len(solves)} solves of up to {max(solves):.1f} s", spread(times)
+
+
+def run_branches(quick):
+    network, count = ("grid:5x5", 4) if quick else ("grid:10x10", 18)
+    with Lab(network) as lab:
+        ours = Ours(lab)
+        figures = changes_beside_many(ours, lab.layout.addresses, count)
+    with bare_lab(network) as (lab, bare):
+        baseline = changes_beside_many(Replay(lab, bare, ours.trees), lab.layout.addresses, count)
+    report("", "cvsap-ryu", "bare Ryu app")
+    for measure, figure in figures.items():
+        report(measure, figure, baseline[measure])
+
+
+def run_endurance(quick):
+    """Each change follows as soon as the last is active, so old trees are still draining."""
+    count, chance = 200 if quick else 10_000, random.Random(1)
+    with Lab(NETWORK) as lab:
+        client, body = lab.client, random_body(chance, lab.layout.addresses, 0, terminals=16)
+        staying, visitors = body["terminals"][:4], body["terminals"][4:]
+        id = client.wait(client.create(body)["id"])["id"]
+        present, start = set(visitors), time.monotonic()
+        with lab.stream(body["root"], body["group"], body["terminals"], rate=RATE // 2) as stream:
+            for _ in range(count):
+                host = chance.choice(visitors)
+                request = (client.leave if host in present else client.join)(id, host)
+                present ^= {host}
+                while request["state"] != "active":
+                    request = next(client.requests())
+        receptions = stream.receptions()
+        lost = sum(receptions[host].lost for host in staying)
+        report(f"{count} changes", f"{time.monotonic() - start:.0f} s")
+        report("lost by those who stayed", f"{lost} of {stream.sent * len(staying)}")
+        report("duplicated for anybody", str(sum(r.duplicated for r in receptions.values())))
 
 
 def run(quick):

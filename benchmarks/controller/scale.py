@@ -1,5 +1,7 @@
 """100 Open vSwitch switches with a thousand trees."""
 
+import json
+import math
 import random
 import time
 from collections import Counter
@@ -16,7 +18,7 @@ from benchmarks.controller.tools import (
     wait_until_all_active,
     wait_until_final,
 )
-from cvsap_ryu.lab import Lab, wait_until
+from cvsap_ryu.lab import Lab, load_layout, wait_until
 
 
 def discovery(lab):
@@ -56,7 +58,7 @@ def whole_streams(lab, bodies):
     return exact
 
 
-def cut_under(lab, wanted, rank):
+def cut_under(lab, wanted, rank, restore=True):
     """Of the links that carry at least the wanted number of trees, cuts the one at this rank."""
     before = stored_trees(lab)
     links = {id: {tuple(sorted(hop)) for hop in tree.copies()} for id, tree in before.items()}
@@ -67,8 +69,10 @@ def cut_under(lab, wanted, rank):
     start = time.monotonic()
     lab.fabric.cut_link(link[0].switch, link[1].switch)
     wait_until(lambda: lab.client.health()["links"] < known, "the cut to be seen", interval=0.01)
-    wait_until_all_active(lab.client)
+    wait_until_all_active(lab.client, interval=0.02)
     seconds = time.monotonic() - start
+    if not restore:
+        return len(hit), seconds, None
     wait_until_final(lab.client)
     moved = {id for id, tree in stored_trees(lab).items() if tree != before[id]}
     lab.fabric.restore_link(link[0].switch, link[1].switch)
@@ -116,8 +120,51 @@ def soak(lab, bodies, seconds, chance):
     return lab.controller.log()[logged:].count(" is down"), cycles, whole
 
 
+def priced_sites(chance, switches):
+    chosen = chance.sample(range(1, switches + 1), 20)
+    return [{"switch": switch, "cost": chance.randint(1, 5)} for switch in chosen]
+
+
+def bare_rate(network, trees):
+    with bare_lab(network) as (_, bare), ThreadPoolExecutor(8) as threads:
+        bare.prepare(trees)
+        start = time.monotonic()
+        list(threads.map(bare.push, trees))
+        return len(trees) / (time.monotonic() - start)
+
+
+def run_priced(quick):
+    network, count = ("grid:6x6", 100) if quick else ("grid:10x10", 500)
+    chance = random.Random(1)
+    with Lab(network) as lab:
+        hosts, switches = lab.layout.addresses, len(lab.layout.switches)
+        bodies = [
+            random_body(chance, hosts, number, sites=priced_sites(chance, switches))
+            for number in range(count)
+        ]
+        rate, latencies = admit(lab, bodies)
+        report(f"{count} requests with 20 priced sites become active", f"{rate:.1f} a second")
+        report("API latency meanwhile", spread(latencies))
+        trees = list(stored_trees(lab).values())
+    report("the bare app pushes the same trees", f"{bare_rate(network, trees):.1f} a second")
+
+
+def run_busiest_cut(quick):
+    """Every sender is on the first switch, and its link to the right is the only cheap way out."""
+    network, count = ("grid:6x6", 100) if quick else ("grid:10x10", 1000)
+    chance, layout = random.Random(1), load_layout(network)
+    side = math.isqrt(len(layout.switches))
+    file = {"links": [{"from": 1, "to": 1 + side, "cost": 50}]}
+    with Lab(layout, network_file=json.dumps(file)) as lab:
+        root, *others = layout.addresses
+        admit(lab, [random_body(chance, others, n, root=root) for n in range(count)])
+        wait_until_final(lab.client)
+        hit, seconds, _ = cut_under(lab, count, 0, restore=False)
+        report(f"a cut under {hit} trees is repaired", f"{seconds:.2f} s")
+
+
 def run(quick):
-    network, count, seconds = ("grid:6x6", 100, 10) if quick else ("grid:10x10", 1000, 600)
+    network, count, seconds = ("grid:6x6", 100, 10) if quick else ("grid:10x10", 1000, 60)
     chance = random.Random(1)
     with Lab(network) as lab:
         report("last connection to last link", f"{discovery(lab):.2f} s")
@@ -152,11 +199,4 @@ def run(quick):
             str(losses),
             f"{cycles} requests, {whole} of 5 streams whole",
         )
-    with bare_lab(network) as (_, bare), ThreadPoolExecutor(8) as threads:
-        bare.prepare(trees)
-        start = time.monotonic()
-        list(threads.map(bare.push, trees))
-        report(
-            "the bare app pushes the same trees",
-            f"{count / (time.monotonic() - start):.1f} a second",
-        )
+    report("the bare app pushes the same trees", f"{bare_rate(network, trees):.1f} a second")
