@@ -6,15 +6,12 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.openflow.frames import mac_number, mac_text
-from cvsap_ryu.rules.changes import Change
 from cvsap_ryu.rules.entries import (
     COOKIE_BASE,
     COOKIE_MASK,
     Action,
     Actions,
-    Bucket,
     Flow,
-    Group,
     GroupKind,
     Match,
     Meter,
@@ -22,25 +19,12 @@ from cvsap_ryu.rules.entries import (
 
 _MAC_FIELDS = ("eth_dst", "eth_src")
 _MATCH_FIELDS = Match._fields[1:]
-_GROUP_TYPES = {"all": ofp.OFPGT_ALL, "failover": ofp.OFPGT_FF}
 GROUP_KINDS: dict[int, GroupKind] = {ofp.OFPGT_ALL: "all", ofp.OFPGT_FF: "failover"}
-_GROUP_VERBS = {"add": ofp.OFPGC_ADD, "modify": ofp.OFPGC_MODIFY, "remove": ofp.OFPGC_DELETE}
 _METER_VERBS = {"add": ofp.OFPMC_ADD, "modify": ofp.OFPMC_MODIFY, "remove": ofp.OFPMC_DELETE}
-# Being told of removals is how we learn that somebody else has taken an entry away.
-_FLOW_FLAGS = ofp.OFPFF_SEND_FLOW_REM
 FOREIGN = Action("foreign", 0)
 
 
-def encode_change(datapath: Any, change: Change) -> Any:
-    verb, entry = change
-    if isinstance(entry, Flow):
-        if verb == "remove":
-            return remove_flow(datapath, entry.match.priority, encode_match(entry.match))
-        return add_flow(datapath, entry, flags=_FLOW_FLAGS)
-    if isinstance(entry, Group):
-        buckets = [] if verb == "remove" else [_encode_bucket(each) for each in entry.buckets]
-        kind = _GROUP_TYPES.get(entry.kind, ofp.OFPGT_ALL)
-        return parser.OFPGroupMod(datapath, _GROUP_VERBS[verb], kind, entry.id, buckets)
+def change_meter(datapath: Any, verb: str, entry: Meter) -> Any:
     bands = [] if verb == "remove" else [parser.OFPMeterBandDrop(entry.kbps, entry.burst_kbits)]
     flags = ofp.OFPMF_KBPS | (ofp.OFPMF_BURST if entry.burst_kbits else 0)
     return parser.OFPMeterMod(datapath, _METER_VERBS[verb], flags, entry.id, bands)
@@ -140,11 +124,6 @@ def describe_error(message: Any) -> str:
     if not name.startswith("OFP"):
         return f"error type {message.type}, code {message.code}"
     return f"{name.partition('_')[2].replace('_', ' ').lower()} ({name})"
-
-
-def _encode_bucket(bucket: Bucket) -> Any:
-    watch_port = ofp.OFPP_ANY if bucket.watch_port is None else bucket.watch_port
-    return parser.OFPBucket(watch_port=watch_port, actions=encode_actions(bucket.actions))
 
 
 def _encode_action(kind: str, value: Any) -> Any:

@@ -11,7 +11,7 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.clock import Action
-from cvsap_ryu.openflow import codec
+from cvsap_ryu.openflow import codec, wire
 from cvsap_ryu.rules.changes import Change
 from cvsap_ryu.rules.entries import Actions
 from cvsap_ryu.rules.reconciler import Refusals
@@ -116,9 +116,10 @@ class Connection:
         xids = []
         for number, stage in enumerate(stages):
             if number:
-                self.barrier(lambda: None)
+                self._post(wire.message(ofp.OFPT_BARRIER_REQUEST, self._next_xid()))
             for change in stage:
-                xids.append(self.send(codec.encode_change(self.datapath, change)))
+                xids.append(self._next_xid())
+                self._post(wire.change_message(self.datapath, change, xids[-1]))
                 self._unconfirmed[xids[-1]] = (change, refusals)
 
         def confirmed() -> None:
@@ -156,6 +157,11 @@ class Connection:
         self._barriers.clear()
         while self._questions:
             self._questions.popitem()[1].done([])
+
+    def _next_xid(self) -> int:
+        xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
+        self.datapath.xid = xid
+        return xid
 
     def _post(self, message: bytes) -> None:
         self._outbox.append(message)

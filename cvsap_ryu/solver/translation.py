@@ -1,12 +1,15 @@
 """From an instance to a network, and from a tree on that network back to a result."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem import Instance, Result
+from cvsap_ryu.problem import Instance, Link, Node, Result
+from cvsap_ryu.problem.common import split
+from cvsap_ryu.problem.parts import link_ends
 from cvsap_ryu.problem.routes import tree_delay
 from cvsap_ryu.solver.network import ROOT_NODE, UNLIMITED, Graph, Network, Reals, ints, reals
 from cvsap_ryu.solver.tree import Tree
@@ -31,14 +34,12 @@ class Translation:
             return count if capacity is None else min(capacity, count)
 
         sites = [s for s in instance.sites if s.node != instance.root and children(s.capacity) > 1]
-        links = instance.links
-        tail = ints([number[link[0]] for link in links])
-        head = ints([number[link[1]] for link in links])
-        cost = reals([link[2] for link in links])
+        common, own = split(instance.links)
+        columns = (_renumbered(*each, number) for each in (common.derived(_columns), _columns(own)))
+        tails, heads, cost, limits = np.concatenate(list(columns), axis=1)
+        tail, head = ints(tails), ints(heads)
         # A tree whose sites all have two children has fewer than 2 * count paths.
-        capacity = ints(
-            [UNLIMITED if link[3] is None or link[3] >= 2 * count else link[3] for link in links]
-        )
+        capacity = ints(np.where(limits >= 2 * count, UNLIMITED, limits))
         self.link_of_arc = ints(np.flatnonzero((tail != head) & (capacity > 0)))
         tail, head = tail[self.link_of_arc], head[self.link_of_arc]
         if instance.mode != "aggregation":
@@ -94,6 +95,20 @@ class Translation:
             path_links=tuple(path_links),
         )
         return replace(result, delay=tree_delay(links, self.instance.mode, self.nodes[0], result))
+
+
+def _columns(links: Sequence[Link]) -> tuple[list[Node], Reals]:
+    """The nodes, and the links' tails, heads, costs and capacities as rows."""
+    nodes = link_ends(links)
+    place = {node: index for index, node in enumerate(nodes)}
+    ends = ([place[link[end]] for link in links] for end in (0, 1))
+    limits = [UNLIMITED if link[3] is None else min(link[3], UNLIMITED) for link in links]
+    return nodes, reals([*ends, [link[2] for link in links], limits])
+
+
+def _renumbered(nodes: list[Node], columns: Reals, number: dict[Node, int]) -> Reals:
+    ends = reals([number[node] for node in nodes])[ints(columns[:2])]
+    return np.concatenate([ends, columns[2:]])
 
 
 def unit_and_step(costs: Reals) -> tuple[float, float]:

@@ -5,14 +5,17 @@ A worker answers an `Order` with any number of `Tree`s and then one `Ending`.
 
 import dataclasses
 import pickle
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import starmap
 from typing import Any, TypeAlias
 
 from cvsap_ryu.problem import Instance, JointInstance, JointResult, Link, Result, Site
+from cvsap_ryu.problem.common import Common, Extended, split
 
 # The machines of a cluster may hold another release than the controller.
-PROTOCOL_VERSION = 2
+PROTOCOL_VERSION = 3
 AnyResult: TypeAlias = Result | JointResult
 
 
@@ -79,14 +82,30 @@ Ending: TypeAlias = Finished | Failed | Crashed | Lost
 
 
 def pack(instance: Instance | JointInstance) -> bytes:
-    # Plain tuples pickle several times faster than named ones, on the controller's time.
     fields = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
-    links = [(*link, link.delay) for link in instance.links]
-    fields.update(links=links, sites=list(map(tuple, instance.sites)), positions={})
-    return pickle.dumps(fields, pickle.HIGHEST_PROTOCOL)
+    for name in _PARTS:
+        common, own = split(fields[name])
+        fields[name] = common.derived(_packed), _packed(own)
+    return pickle.dumps(fields | {"positions": {}}, pickle.HIGHEST_PROTOCOL)
 
 
 def unpack(packed: bytes) -> Any:
     fields = pickle.loads(packed)
-    fields.update(links=starmap(Link, fields["links"]), sites=map(Site._make, fields["sites"]))
+    for name, kind in _PARTS.items():
+        common, own = fields[name]
+        fields[name] = Extended(_common(kind, common), starmap(kind, pickle.loads(own)))
     return (JointInstance if "requests" in fields else Instance)(**fields)
+
+
+_PARTS = {"links": Link, "sites": Site}
+
+
+def _packed(items: Sequence[Link | Site]) -> bytes:
+    # Plain tuples pickle several times faster than named ones, on the controller's time.
+    rows = [(*each, each.delay) if isinstance(each, Link) else tuple(each) for each in items]
+    return pickle.dumps(rows, pickle.HIGHEST_PROTOCOL)
+
+
+@lru_cache(maxsize=8)
+def _common(kind: type, packed: bytes) -> Common:
+    return Common(list(starmap(kind, pickle.loads(packed))))

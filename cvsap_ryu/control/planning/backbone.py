@@ -3,6 +3,8 @@
 from cvsap_ryu.control.capacity.inventory import Inventory, bits
 from cvsap_ryu.network.topology import Hop, switch_name
 from cvsap_ryu.problem import Link, Site
+from cvsap_ryu.problem.common import Common
+from cvsap_ryu.problem.parts import MAX_COST
 
 _MORE_THAN_ANY_LIMIT = 10**20
 _DEAREST = 1e11
@@ -20,15 +22,17 @@ class Backbone:
         """More than any way around a link costs. It is added to those that are drained."""
         for n, hop in enumerate(self.hops if self._file.has_drains else ()):
             if self._file.drains(hop):
-                self.links[n] = self.links[n]._replace(cost=self.links[n].cost + self.dear)
+                self.links[n] = self.links[n]._replace(
+                    cost=min(MAX_COST, self.links[n].cost + self.dear)
+                )
         self.limits = [bits(inventory.link_terms(hop)[1]) for hop in self.hops]
         known = (limit for limit in self.limits if limit is not None)
         self.least_limit = min(known, default=_MORE_THAN_ANY_LIMIT)
-        self.sites = [
-            Site(switch_name(switch), self._file.defaults.site_cost)
-            for switch in sorted(topology.switches)
-            if topology.switches[switch].has_groups
-        ]
+        self.common_links = Common(self.links)
+        copying = (id for id in sorted(topology.switches) if topology.switches[id].has_groups)
+        self.sites = Common(
+            [Site(switch_name(id), self._file.defaults.site_cost) for id in copying]
+        )
 
     def is_current(self, inventory: Inventory) -> bool:
         return self._version == inventory.topology.version and self._file is inventory.file

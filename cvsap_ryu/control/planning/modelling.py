@@ -14,8 +14,11 @@ from cvsap_ryu.control.planning.model import AGENT_SUFFIX, Model, link_key
 from cvsap_ryu.control.state.request import Obstacles
 from cvsap_ryu.network.topology import Hop, Host, switch_name
 from cvsap_ryu.problem import Instance, Link, Node, Site
+from cvsap_ryu.problem.common import Common, Extended
 from cvsap_ryu.rules.entries import MAX_BUCKETS
 from cvsap_ryu.rules.tree import Path
+
+_NOTHING = Common(())
 
 
 class Modeller:
@@ -36,7 +39,7 @@ class Modeller:
         draft = _Draft(offer, terminals, obstacles)
         draft.add_backbone(self.backbone(), every_capacity)
         if offer.is_multicast:
-            draft.add_switch_sites(self.backbone())
+            draft.add_switch_sites(None if every_capacity else self.backbone())
         return draft.finish()
 
     def roles(self, offer: Offer, terminals: Collection[str], obstacles: Obstacles) -> Model:
@@ -72,6 +75,7 @@ class _Draft:
         self.root = offer.inventory.topology.hosts[offer.spec.root]
         self.terminals = tuple(sorted(terminals))
         self.obstacles = obstacles
+        self.common_links = self.common_sites = _NOTHING
         self.links: list[Link] = []
         self.resources: list[Resource | None] = []
         self.sites: list[Site] = []
@@ -89,8 +93,8 @@ class _Draft:
             offer.spec.mode,
             root,
             self.terminals,
-            tuple(self.sites),
-            tuple(self.links),
+            Extended(self.common_sites, self.sites),
+            Extended(self.common_links, self.links),
             directed=True,
             root_capacity=_least(offer.spec.root_capacity, capacity),
             max_delay=offer.spec.max_delay_ms,
@@ -120,7 +124,7 @@ class _Draft:
         least_share = (backbone.least_limit - max(used.values(), default=0)) // self.rate
         is_special = self.inventory.file.caps_entries or self.flow_rooms or offer.spec.avoid
         if not (every_capacity or is_special or ledger.promised or least_share < self.plenty):
-            self.links += backbone.links
+            self.common_links = backbone.common_links
             self.resources += backbone.hops
             return
         for hop, link, limit in zip(backbone.hops, backbone.links, backbone.limits, strict=True):
@@ -156,15 +160,17 @@ class _Draft:
     def most_buckets(self) -> int | None:
         return MAX_BUCKETS if len(self.terminals) > MAX_BUCKETS else None
 
-    def add_switch_sites(self, backbone: Backbone) -> None:
+    def add_switch_sites(self, backbone: Backbone | None) -> None:
         file, listed = self.inventory.file, self.offer.listed_sites
+        is_limited = (
+            self.most_buckets or file.caps_entries or file.defaults.site_capacity is not None
+        )
         if listed is not None:
             self.add_copying_sites(site.switch for site in listed.values())
-        elif self.most_buckets or file.caps_entries or file.defaults.site_capacity is not None:
+        elif not backbone or is_limited:
             self.add_copying_sites(self.inventory.topology.switches)
         else:
-            home = switch_name(self.root.port.switch)
-            self.sites = [site for site in backbone.sites if site.node != home]
+            self.common_sites = backbone.sites  # that on the root is never activated
 
     def add_copying_sites(self, switches: Iterable[int]) -> None:
         for switch in sorted(set(switches) - {self.root.port.switch}):
