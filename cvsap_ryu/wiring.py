@@ -157,10 +157,9 @@ class OneOfSeveral:
     def take_up(self, store: EtcdStore) -> None:
         who_leads = partial(leadership, self._candidate)
         term = self.term = Term(self._equipment, store, store.once_stored, who_leads)
-        agents = term.controller.agents
-        agents.adopt(store.network.agents)
+        term.controller.agents.adopt(store.network.agents)
         adopt(term.clock, term.topology, store.network)
-        publish_changes(term.clock, term.topology, agents, store.publish_network)
+        publish_changes(term.controller, store.network, store.publish_network)
         LOG.info("%d requests in etcd", len(term.controller.requests))
 
     def claim_switches(self, generation: int) -> None:

@@ -1,14 +1,15 @@
-"""python -m benchmarks.controller [--quick] [changes] [scale] [simulated] [churn]"""
+"""python -m benchmarks.controller [--quick] [changes] [scale] [simulated] [churn] [standby]"""
 
 import argparse
 
-from benchmarks.controller import changes, scale, simulated
+from benchmarks.controller import changes, scale, simulated, standby
 
 SUITES = {
     "changes": changes.run,
     "scale": scale.run,
     "simulated": simulated.run_growth,
     "churn": simulated.run_churn,
+    "standby": standby.run,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.controller")

@@ -114,5 +114,6 @@ class Controller:
 
 
 def _setting_line(name: str, value: object) -> str:
-    # Ryu reads a single $ as a reference to another setting; only the token is taken as it is.
-    return f"{name} = {value if name == 'token' else str(value).replace('$', '$$')}"
+    # Ryu reads a single $ as a reference to another setting; secrets are taken as they are.
+    is_secret = name in ("token", "etcd", "etcd_password")
+    return f"{name} = {value if is_secret else str(value).replace('$', '$$')}"

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pydantic import TypeAdapter
 
 from cvsap_ryu.clock import Clock, Coalesced
-from cvsap_ryu.control.rollout.agents import Agents
+from cvsap_ryu.control.controller import Controller
+from cvsap_ryu.control.state.request import Restoring
 from cvsap_ryu.network.topology import Event, Hop, Host, SwitchUp, Topology
 
 PUBLISH_SECONDS = 0.5
@@ -29,9 +30,15 @@ KNOWN_NETWORK = TypeAdapter(KnownNetwork)
 
 
 def publish_changes(
-    clock: Clock, topology: Topology, agents: Agents, publish: Callable[[bytes], None]
+    controller: Controller, inherited: KnownNetwork, publish: Callable[[bytes], None]
 ) -> None:
+    topology, agents = controller.inventory.topology, controller.agents
+
     def describe() -> None:
+        # Half of the network must not pass for all of it.
+        if any(isinstance(request.phase, Restoring) for request in controller.requests.values()):
+            soon()
+            return
         hops = (hop for hop in topology.hops if hop.source < hop.target)
         known = KnownNetwork(
             frozenset(topology.switches),
@@ -41,9 +48,10 @@ def publish_changes(
         )
         publish(KNOWN_NETWORK.dump_json(known))
 
-    soon = Coalesced(clock, PUBLISH_SECONDS, describe)
+    soon = Coalesced(controller.clock, PUBLISH_SECONDS, describe)
     topology.subscribe(lambda event: soon())
     agents.subscribe(lambda ip: soon())
+    publish(KNOWN_NETWORK.dump_json(inherited))
     soon()
 
 

@@ -19,6 +19,7 @@ TICK = 0.1
 # Open vSwitch waits up to 8 s between attempts to connect.
 WAIT_FOR_SWITCHES = 12.0
 WAIT_FOR_LINKS = 3.0
+BURST_SECONDS = 2.0
 WAIT_FOR_NEWS = 0.2
 """For links that came up after the last leader had described the network."""
 
@@ -57,6 +58,7 @@ class Recovery:
     ) -> None:
         self._known_switches = known_switches
         self._clock = clock
+        self._began = clock.now()
         self._topology = topology
         self._reconciler = reconciler
         self._requests = requests
@@ -84,6 +86,11 @@ class Recovery:
                     self._topology.learn_host(host)
 
     def _tick(self) -> None:
+        # The switches are read in one burst, which a look at every request would only hold up.
+        is_burst = self._clock.now() < min(self._last_arrival + TICK, self._began + BURST_SECONDS)
+        if is_burst and self._known_switches - self._topology.switches.keys():
+            self._clock.later(TICK / 5, self._tick)
+            return
         found = filter(None, map(self._requests.get, self._waiting))
         waiting = [request for request in found if isinstance(request.phase, Restoring)]
         self._waiting = [request.id for request in waiting]
