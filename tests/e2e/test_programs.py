@@ -18,8 +18,10 @@ from tests.e2e.support import CVSAP, REPOSITORY, run
 
 SCENARIOS = {
     "link_failure.py": r"controller: \d+ packets lost.*\n.*controller dead: \d+ packets lost",
+    "live_live.py": r"share 0 links(?s:.*): [1-9]\d* lost on red, 0 on blue",
     "live_tv.py": r"Warsaw: (\d+) of \1 packets",
     "telemetry.py": r"sent 1200 packets.\nThe collector got \d\d?, and they add up to 1200",
+    "urgent_stream.py": r"round: 6 ms, 0 lost\n.*degraded.*displaced.*\n.*100 of 100",
 }
 
 
@@ -83,6 +85,9 @@ def test_the_prompt_takes_a_script():
         agent h99
         probe h1
         cvsap request create h1 h3 h4 --port 8125 --function statsd --root-capacity 1
+        drain s1 s3
+        drain s3 s4
+        undrain s3 s4
         dpctl dump-flows
         sh ovs-vsctl list-br
     """
@@ -93,6 +98,8 @@ def test_the_prompt_takes_a_script():
         "no host h99",
         "usage: probe",
         "10.0.0.2 at s2  merges 2",
+        "the lab has no link s1 - s3",
+        "no other way for request",
         "cookie=0xc5a9",
         "s1\ns2\ns3\ns4\n",
     ):

@@ -141,3 +141,30 @@ def test_a_slow_link_stays_and_a_dead_one_is_routed_around(lab, netem):
     netem(1, 2, "loss 100%")
     wait_until(lambda: not uses_link(lab.client.wait(request["id"]), 1, 2), "the way around")
     assert_delivers(lab, lab.client.wait(request["id"]), **SLOWLY)
+
+
+def test_the_reported_delay_is_what_packets_take(lab, netem):
+    """The cheapest way from 1 to 3 takes 100 ms, and the way round 60."""
+    delays = {(1, 2): 50, (2, 3): 50, (3, 4): 20, (4, 5): 20, (5, 1): 20}
+    links = [{"from": a, "to": b, "delay_ms": ms} for (a, b), ms in delays.items()]
+
+    def measured_ms(request):
+        [reception] = stream_of(lab, request, rate=20).send(60).values()
+        assert reception.exact
+        return 1000 * reception.median_delay
+
+    lab.controller.write_network_file(lab.layout.network_file(links=links))
+    try:
+        wait_until(lambda: lab.client.topology()["links"][0]["delay_ms"], "the delays")
+        requests = [multicast(lab, 1, [3]), multicast(lab, 1, [3], max_delay_ms=70)]
+        assert [request["solution"]["delay"] for request in requests] == [100, 60]
+        without = [measured_ms(request) for request in requests]
+        for link, ms in delays.items():
+            netem(*link, f"delay {ms}ms")
+        for request, overhead in zip(requests, without, strict=True):
+            reported, measured = request["solution"]["delay"], measured_ms(request)
+            print(f"reported {reported} ms, measured {measured:.1f}, without netem {overhead:.1f}")
+            # The guest's timers are coarse, and each link's may be late.
+            assert reported <= measured < reported + overhead + 30
+    finally:
+        lab.controller.write_network_file(lab.layout.network_file())

@@ -98,6 +98,9 @@ export const api = {
   requests: (query) => call("GET", ["requests"], { query }),
   request: (id) => call("GET", ["requests", id]),
   create: (body, key) => call("POST", ["requests"], { body, headers: { "Idempotency-Key": key } }),
+  createBatch: (body, key) =>
+    call("POST", ["batches"], { body, headers: { "Idempotency-Key": key } }),
+  batch: (id) => call("GET", ["batches", id]),
   delete: (id) => call("DELETE", ["requests", id]),
   join: (id, ip) => call("PUT", ["requests", id, "terminals", ip]),
   leave: (id, ip) => call("DELETE", ["requests", id, "terminals", ip]),

@@ -1,13 +1,15 @@
 // The form for a new request. Its fields are the draft: a click on the map writes into them.
 
 import { api } from "./api.js";
+import { typedAvoid } from "./avoid.js";
 import { byId, fill, say } from "./dom.js";
 import { isIpv6, typedAddresses } from "./hosts.js";
 import { showPlan } from "./plan-panel.js";
 
-const HOST_FIELDS = ["root", "terminals", "agents"];
+const HOST_FIELDS = ["root", "terminals", "agents", "second_root", "second_terminals"];
 const ADDRESS_LIKE = /^[\da-f]*[:.]/i;
 const FIRST_GROUPS = ["239.1.1.1", "ff3e::8000:1"];
+const SECOND_GROUPS = ["239.1.1.2", "ff3e::8000:2"];
 
 const number = (field) => (field.value === "" ? undefined : field.valueAsNumber);
 
@@ -51,9 +53,8 @@ export class Editor {
   }
 
   get instruction() {
-    return this.#target === "root"
-      ? "Click the root, or its switch"
-      : `Click the ${this.#target}, or their switches`;
+    const wanted = this.#target.replace("_", " ");
+    return `Click the ${wanted}, or ${wanted.endsWith("root") ? "its switch" : "their switches"}`;
   }
 
   /** The group says which of a host's addresses is meant. */
@@ -83,6 +84,8 @@ export class Editor {
       root.value = ip;
       terminals.value = this.#addresses(terminals).filter((each) => each !== ip).join(", ");
       this.#aimAt("terminals");
+    } else if (this.#target === "second_root") {
+      this.#fields.second_root.value = ip;
     } else if (ip === this.#addresses(root)[0]) {
       root.value = "";
       this.#aimAt("root");
@@ -99,6 +102,10 @@ export class Editor {
     return this.#fields.mode.value === "multicast";
   }
 
+  get #isPair() {
+    return this.#isMulticast && this.#fields.pair.checked;
+  }
+
   #addresses(field, complain) {
     return typedAddresses(field.value, this.#network, this.wantsIpv6, complain);
   }
@@ -112,13 +119,18 @@ export class Editor {
     for (const group of this.#form.querySelectorAll("[data-mode]")) {
       group.hidden = group.disabled = group.dataset.mode !== this.#fields.mode.value;
     }
-    const { root, group } = this.#fields;
+    byId("second").hidden = byId("second").disabled = !this.#isPair;
+    byId("preview").disabled = this.#isPair;
+    const { root, group, second_group: second } = this.#fields;
     // A group that the user has not chosen follows the family of the root's address.
     const isUnchosen = FIRST_GROUPS.includes(group.value) && document.activeElement !== group;
     if (isUnchosen && ADDRESS_LIKE.test(root.value)) {
       group.value = FIRST_GROUPS[Number(isIpv6(root.value))];
     }
-    if (this.#isMulticast && this.#target === "agents") this.#aimAt("terminals");
+    if (SECOND_GROUPS.includes(second.value) && document.activeElement !== second) {
+      second.value = SECOND_GROUPS[Number(this.wantsIpv6)];
+    }
+    if (this.#fields[this.#target].matches(":disabled")) this.#aimAt("terminals");
     this.#revision = crypto.getRandomValues(new Uint32Array(4)).join("-");
     this.#report({});
   }
@@ -137,8 +149,10 @@ export class Editor {
     report({ progress: forReal ? "Sending…" : "Solving…" });
     try {
       if (!forReal) return report({ plan: await api.plan(this.#body()) });
-      const request = await api.create(this.#body(), revision);
-      this.#fields.root.value = this.#fields.terminals.value = "";
+      const request = this.#isPair
+        ? (await api.createBatch(this.#pair(), revision)).requests[0]
+        : await api.create(this.#body(), revision);
+      for (const name of HOST_FIELDS) if (name !== "agents") this.#fields[name].value = "";
       this.#onCreate(request);
     } catch (error) {
       report({ error: error.message });
@@ -154,6 +168,8 @@ export class Editor {
       rate_mbps: number(fields.rate_mbps),
       root_capacity: number(fields.root_capacity),
       time_limit: number(fields.time_limit),
+      priority: number(fields.priority),
+      max_delay_ms: number(fields.max_delay_ms),
       protect: fields.protect.checked,
       meter: fields.meter.checked,
     };
@@ -163,20 +179,33 @@ export class Editor {
     const fields = this.#fields;
     for (const name of HOST_FIELDS.filter((each) => !fields[each].matches(":disabled"))) {
       this.#addresses(fields[name], (cause) => {
-        throw new Error(`${name}: ${cause}`);
+        throw new Error(`${name.replace("_", " ")}: ${cause}`);
       });
     }
+    const common = { ...this.#common(), avoid: typedAvoid(fields.avoid.value, this.#network) };
     if (this.#isMulticast) {
-      return { ...this.#common(), group: fields.group.value.trim(), igmp: fields.igmp.checked };
+      return { ...common, group: fields.group.value.trim(), igmp: fields.igmp.checked };
     }
     const sites = this.#addresses(fields.agents).map((ip) => this.#site(ip));
     return {
-      ...this.#common(),
+      ...common,
       port: number(fields.port),
       function: fields.function.value.trim(),
       window: number(fields.window),
       sites: sites.length ? sites : undefined,
     };
+  }
+
+  #pair() {
+    const [fields, first] = [this.#fields, this.#body()];
+    const cards = this.#addresses(fields.second_terminals);
+    const second = {
+      ...first,
+      group: fields.second_group.value.trim(),
+      root: this.#addresses(fields.second_root).join(" ") || first.root,
+      terminals: cards.length ? cards : first.terminals,
+    };
+    return { disjoint: fields.disjoint.value, requests: [first, second] };
   }
 
   #site(ip) {

@@ -20,6 +20,7 @@ const styles = () => ({
   root: strong(0, theme.ink),
   unreachable: strong(0, theme.fault),
   down: strong(1, theme.fault),
+  drained: strong(1, theme.drained),
   unplugged: { rank: 6, colour: theme.fault, font: "10px" },
   source: strong(1, theme.ink),
   site: strong(1, theme.ink),

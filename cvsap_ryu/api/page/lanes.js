@@ -9,6 +9,7 @@ const WIDEST_BUNDLE = 24;
 const SHORTEST_WITH_ARROW = 50;
 const HALO = 22;
 const DIMMED = 0.14;
+const DASHES = [3, 7];
 
 /**
  * `course(link, from)` gives the points along a link, starting at that node, or null if the link
@@ -16,7 +17,8 @@ const DIMMED = 0.14;
  */
 export function paintLanes(context, course, { network, tree, former, highlighted }) {
   const unprotected = new Set(tree.links.filter((each) => each.unprotected).map(({ id }) => id));
-  const paths = [...uplink(tree), ...tree.paths];
+  const partner = tree.partnerPaths.map(({ hops }) => ({ hops, colour: theme.ink, dashes: DASHES }));
+  const paths = [...uplink(tree), ...tree.paths, ...partner];
   const riders = new Map();
   for (const hop of paths.flatMap(({ hops }) => hops)) {
     if (!riders.has(hop.link)) riders.set(hop.link, []);
@@ -26,17 +28,18 @@ export function paintLanes(context, course, { network, tree, former, highlighted
 
   context.save();
   context.lineCap = context.lineJoin = "round";
-  context.setLineDash([0, 10]); // round dots, which nothing else on the map is
+  context.setLineDash([0, 10]); // round dots
   for (const link of former.filter((id) => !network.links.get(id)?.downSince)) {
     stroke(context, course(link), theme.former, 6);
   }
   context.setLineDash([]);
-  for (const link of unprotected) {
+  for (const link of [...unprotected, ...tree.shared].filter((id) => riders.has(id))) {
     stroke(context, course(link), theme.unprotected, 10 + pitch(link) * riders.get(link).length);
   }
   const isLit = (path) => !highlighted || path.id === highlighted;
   for (const path of paths.sort((a, b) => isLit(a) - isLit(b))) {
     context.globalAlpha = isLit(path) ? 1 : DIMMED;
+    context.setLineDash(path.dashes ?? []);
     for (const hop of path.hops) {
       const points = course(hop.link, hop.from);
       if (!points) continue;

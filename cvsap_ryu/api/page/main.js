@@ -1,9 +1,11 @@
 // Wires the parts together. The address's fragment is the id of the chosen request.
 
 import { Activity } from "./activity.js";
+import { ChosenBatch } from "./batch.js";
 import { Connection } from "./connection.js";
 import { byId, element, fill, say } from "./dom.js";
 import { DownPanel } from "./down-panel.js";
+import { showDrains } from "./drain-panel.js";
 import { Editor } from "./editor.js";
 import { showHealth } from "./health.js";
 import { addressesAt, hostsOnMap, isIpv6 } from "./hosts.js";
@@ -12,6 +14,7 @@ import { Network } from "./network.js";
 import { RequestList } from "./request-list.js";
 import { RequestPanel } from "./request-panel.js";
 import { Search } from "./search.js";
+import { showTerms } from "./terms-panel.js";
 import { onThemeChange } from "./theme.js";
 import { TreePanel } from "./tree-panel.js";
 import { treeOf } from "./tree.js";
@@ -26,6 +29,7 @@ const isPicking = () => editor.isOpen || requestPanel.isPicking;
 
 const network = new Network();
 const activity = new Activity(render);
+const batch = new ChosenBatch(render);
 const connection = new Connection(chosenId, show);
 const list = new RequestList(chosenId);
 const editor = new Editor(network, render, ({ id }) => choose(id));
@@ -72,10 +76,12 @@ function show(news) {
   if (news.topology) {
     activity.noteNetwork(network.update(news.topology), network);
     downPanel.show(network);
+    showDrains(network);
     const option = (ip) => element("option", { value: ip }, network.whereabouts(ip));
     fill(byId("known-hosts"), [...network.hosts.keys()].map(option));
   }
   if ("request" in news) activity.noteRequest((request = news.request));
+  if (news.changes) batch.reload(request);
   absence =
     (chosenId() && !request && "That request does not exist, or was deleted") ||
     (!network.switches.size && "No switch has connected yet");
@@ -84,10 +90,14 @@ function show(news) {
 
 function render() {
   const shown = !editor.isOpen && request?.id === chosenId() ? request : null;
-  tree = treeOf(editor.isOpen ? editor.subject : (shown ?? {}), network, tree);
+  const subject = editor.isOpen ? editor.subject : (shown ?? {});
+  tree = treeOf(subject, network, tree, batch.partnerOf(shown));
   byId("welcome").hidden = editor.isOpen || Boolean(shown);
   byId("legend").classList.toggle("of-tree", tree.paths.length > 0);
+  byId("drained-legend").hidden = !network.drains.length;
+  byId("partner-legend").hidden = !tree.partnerPaths.length;
   requestPanel.show(shown);
+  showTerms(shown, batch.of(shown), network);
   treePanel.show(tree, network);
   const picking = requestPanel.isPicking && "Click a host, or its switch, to add or remove it";
   say(byId("map-note"), editor.isOpen ? editor.instruction : picking || absence);

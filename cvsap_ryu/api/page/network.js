@@ -17,12 +17,14 @@ export class Network {
   links = new Map();
   /** By address. Addresses with the same `card` belong to one machine. */
   hosts = new Map();
+  drains = [];
 
   /** Takes the API's topology, and returns the switches and links that went or came back. */
-  update({ switches, links, hosts, down }) {
+  update({ switches, links, hosts, down, drains }) {
     const before = { ...this };
     const marked = (items) => items.map((item) => ({ ...item, downSince: item.since }));
     const isPlaced = (...ids) => ids.every((id) => this.switches.has(id));
+    this.drains = drains;
     this.switches = indexed([...switches, ...marked(down.switches)]);
     this.links = indexed(
       cables([...links, ...marked(down.links)]).filter(({ from, to }) => isPlaced(from, to)),
@@ -52,6 +54,16 @@ export class Network {
 
   linkName(link) {
     return `${this.name(link.from)} – ${this.name(link.to)}`;
+  }
+
+  /** Of a document that has either a `link` or a `switch`. */
+  partName(part) {
+    return part.link ? `Link ${this.linkName(part.link)}` : `Switch ${this.name(part.switch)}`;
+  }
+
+  /** The drain of the switch or the link with this id, if it is marked. */
+  drainOf(id) {
+    return this.drains.find((drain) => (drain.link ? linkId(drain.link) : drain.switch) === id);
   }
 
   /** The cost, capacity and reservation of one direction of a link that is up. */

@@ -2,6 +2,7 @@
 
 import { byId, element, fill, note } from "./dom.js";
 import { figure, percent } from "./format.js";
+import { requestLink, warnings } from "./terms-panel.js";
 import { solutionSummary, table } from "./tree-panel.js";
 
 export function showPlan(plan) {
@@ -12,6 +13,9 @@ export function showPlan(plan) {
     plan && [
       element("h3", {}, "Plan, not installed"),
       plan.reason && element("p", { class: plan.solution.paths ? "reason" : "error" }, plan.reason),
+      warnings(plan.warnings),
+      others("moves", "Would move", plan.moves, (each) => `to cost ${figure(each.solution.cost)}`),
+      others("displaces", "Would displace", plan.displaces, lossOf),
       solutionSummary(plan.solution, plan.entries),
       plan.comparison && [
         element("h3", {}, "Comparison"),
@@ -19,6 +23,15 @@ export function showPlan(plan) {
       ],
     ],
   );
+  if (plan) byId("plan").scrollIntoView({ block: "nearest" });
+}
+
+const lossOf = ({ terminals }) => `loses ${terminals.join(", ")}`;
+
+function others(id, heading, requests, effect) {
+  const line = (each) => element("li", {}, requestLink(each.id), " ", note("hint", effect(each)));
+  const list = element("ul", { id, class: "rows" }, requests.map(line));
+  return requests.length > 0 && [element("h3", {}, heading), list];
 }
 
 function row({ name, cost, delay, fits, violations }, { solution }, timed) {

@@ -59,11 +59,17 @@ function row(request, isChosen) {
   const { id, root, state, mode } = request;
   const terminals = count(request.terminals.length, "terminal");
   const ends = mode === "multicast" ? `${root} → ${terminals}` : `${terminals} → ${root}`;
+  const remarks = [
+    request.priority !== 0 && `priority ${request.priority}`,
+    request.batch && (request.batch.disjoint ? "live-live" : "in a batch"),
+    request.displaced_by && "displaced",
+  ].filter(Boolean);
   const link = element(
     "a",
     { href: `#${id}`, "aria-current": isChosen },
     element("div", { class: "spread" }, element("b", {}, streamName(request)), badge(state)),
     element("div", { class: "hint" }, ends),
+    remarks.length > 0 && element("div", { class: "hint" }, remarks.join(" · ")),
   );
   return element("li", { "data-key": id }, link);
 }

@@ -1,5 +1,6 @@
 // The nodes and edges that vis-network draws, with their tooltips as lines of text.
 
+import { drainState } from "./drain-panel.js";
 import { count, figure, moment, percent } from "./format.js";
 import { load, pairId } from "./network.js";
 import { theme } from "./theme.js";
@@ -18,6 +19,7 @@ const WITHOUT = {
 const some = (addresses) =>
   addresses.slice(0, MOST_ADDRESSES).join(", ") + (addresses.length > MOST_ADDRESSES ? "…" : "");
 const outage = (since) => since && `Down since ${moment(since)}`;
+const maintenance = (drain) => drain && `Drained: ${drainState(drain)}`;
 
 function look(shape, size, background, border = background, borderWidth = 1) {
   const hover = { background, border: theme.accent };
@@ -30,6 +32,7 @@ const looks = () => ({
   source: look("dot", 9, theme.ink),
   site: look("diamond", 12, theme.site, theme.ink, 2),
   down: look("dot", 8, theme.paper, theme.fault, 2),
+  drained: look("dot", 8, theme.drained, theme.paper, 2),
   unplugged: look("square", 4.5, theme.paper, theme.fault, 1.5),
   host: look("square", 4.5, theme.wire),
   agent: look("hexagon", 8, theme.agent),
@@ -48,6 +51,7 @@ export function nodesOf({ network, hosts, tree, located, isPicking }) {
     (downSince && "down") ||
     (tree.sites.has(id) && "site") ||
     (id === tree.rootSwitch && "source") ||
+    (network.drainOf(id) && "drained") ||
     (crossed.has(id) ? "transit" : "switch");
   const hostRole = ({ id, agent, downSince }) =>
     (id === tree.root && !downSince && "root") ||
@@ -78,6 +82,7 @@ function switchTip({ id, lacks = [], entries, downSince }, hosts, network, tree)
     network.name(id),
     `Switch ${id}`,
     outage(downSince),
+    maintenance(network.drainOf(id)),
     hosts.length && `Hosts: ${some(hosts.map(({ ip }) => ip))}`,
     tree.sites.has(id) && "Active site: it copies",
     ...lacks.map((ability) => WITHOUT[ability] ?? `No ${ability}`),
@@ -99,7 +104,8 @@ function hostTip({ ip, aliases, mac, port, agent, downSince }, network, tree) {
 
 export function edgesOf({ network, hosts, tree }, nodes) {
   const unseen = new Set(nodes.filter(({ hidden }) => hidden).map(({ id }) => id));
-  const painted = new Set(tree.paths.flatMap(({ hops }) => hops.map(({ link }) => link)));
+  const lanes = [...tree.paths, ...tree.partnerPaths];
+  const painted = new Set(lanes.flatMap(({ hops }) => hops.map(({ link }) => link)));
   if (tree.rootSwitch) painted.add(pairId(tree.root, tree.rootSwitch));
   const stroke = (id, isDown, share) => {
     const showsLoad = share > 0 && !tree.paths.length;
@@ -121,6 +127,7 @@ export function edgesOf({ network, hosts, tree }, nodes) {
     tip: linkTip(link, network, tree),
     smooth: curve(bends.get(link.id)),
     ...stroke(link.id, link.downSince, Math.max(0, ...link.directions.map((hop) => load(hop)))),
+    ...(link.directions.some((hop) => hop.drained) && drainedStroke()),
   }));
   const access = hosts.map((host) => {
     const id = pairId(host.ip, host.switch);
@@ -128,6 +135,11 @@ export function edgesOf({ network, hosts, tree }, nodes) {
     return { id, ...ends, hidden: unseen.has(host.ip), ...stroke(id, host.downSince, 0) };
   });
   return [...cables, ...access];
+}
+
+function drainedStroke() {
+  const color = theme.drained;
+  return { width: 2.5, dashes: [14, 7], color: { color, opacity: 1, hover: color, highlight: color } };
 }
 
 /** Parallel links bow out to either side. */
@@ -155,7 +167,8 @@ function linkTip(link, network, tree) {
     const share = load(hop) === null ? "" : ` (${percent(load(hop))})`;
     const reserved = `${figure(hop.reserved_mbps)}${limit} Mbit/s reserved${share}`;
     const start = `From ${network.name(hop.from)}, port ${hop.from_port}`;
-    return `${start}: cost ${figure(hop.cost)}, ${reserved}`;
+    const delay = hop.delay_ms ? `${figure(hop.delay_ms)} ms, ` : "";
+    return `${start}: cost ${figure(hop.cost)}, ${delay}${reserved}`;
   };
   const use = ({ from, copies, unprotected }) =>
     `This tree: ${count(copies, "copy", "copies")} from ${network.name(from)}` +
@@ -164,5 +177,7 @@ function linkTip(link, network, tree) {
     network.linkName(link),
     ...(link.downSince ? [outage(link.downSince)] : link.directions.map(direction)),
     ...tree.links.filter(({ id }) => id === link.id).map(use),
-  ];
+    tree.shared.has(link.id) && "Both routes of the pair cross it",
+    maintenance(network.drainOf(link.id)),
+  ].filter(Boolean);
 }

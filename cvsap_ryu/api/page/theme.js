@@ -2,7 +2,7 @@
 
 const NAMES =
   "ink muted wire paper ground accent terminal site agent warning fault unprotected former " +
-  "load full font paths";
+  "load full drained font paths";
 const darkness = matchMedia("(prefers-color-scheme: dark)");
 
 /** Read it when painting, as it changes. `paths` is a list of colours. */

@@ -77,11 +77,17 @@ export function figures(values) {
   return element("dl", { class: "figures" }, Object.entries(values).map(tile));
 }
 
-export function solutionSummary({ status, cost, lower_bound: bound, gap, seconds }, entries) {
+export function solutionSummary(solution, entries) {
+  const { status, cost, lower_bound: bound, gap, seconds, delay } = solution;
   const time = figure(Number(seconds.toPrecision(2)));
   const rules = `${count(entries.flows, "flow")}, ${count(entries.groups, "group")}`;
   return [
-    figures({ Cost: figure(cost), "Lower bound": figure(bound), Gap: percent(gap) }),
+    figures({
+      Cost: figure(cost),
+      "Lower bound": figure(bound),
+      Gap: percent(gap),
+      ...(delay > 0 && { Delay: `${figure(delay)} ms` }),
+    }),
     element("p", { class: "hint" }, `${VERDICTS[status]} · ${time} s · ${rules}`),
   ];
 }

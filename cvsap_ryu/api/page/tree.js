@@ -6,12 +6,15 @@ import { theme } from "./theme.js";
 
 /**
  * `subject` has a request's fields, or as many as exist yet. Paths keep the colours that they
- * had in the `earlier` tree, so that the eye can follow them through a repair.
+ * had in the `earlier` tree, so that the eye can follow them through a repair. `partner` is the
+ * other request of a live-live pair.
  */
-export function treeOf(subject, network, earlier) {
+export function treeOf(subject, network, earlier, partner) {
   const { root, terminals = [], solution, links = [], rate_mbps: rate = 1 } = subject;
   const unprotected = new Set((subject.unprotected_links ?? []).map(linkId));
   const paths = routed(solution?.paths ?? [], links);
+  // The reservations of those that a plan would move or displace are still in the network's.
+  const shiftsOthers = subject.moves?.length || subject.displaces?.length;
   colour(paths, earlier?.paths ?? []);
   return {
     root,
@@ -21,12 +24,14 @@ export function treeOf(subject, network, earlier) {
     offered: new Set(subject.id ? [] : subject.agents),
     sites: new Set(solution?.active_sites),
     paths,
+    partnerPaths: routed(partner?.solution?.paths ?? [], partner?.links ?? []),
+    shared: new Set(subject.shared?.filter(({ link }) => link).map(({ link }) => linkId(link))),
     links: links.map((hop) => ({
       ...hop,
       id: linkId(hop),
       mbps: hop.copies * rate,
       // A plan has reserved nothing yet.
-      load: load(network.terms(hop), subject.id ? 0 : hop.copies * rate),
+      load: shiftsOthers ? null : load(network.terms(hop), subject.id ? 0 : hop.copies * rate),
       unprotected: unprotected.has(linkId(hop)),
     })),
   };

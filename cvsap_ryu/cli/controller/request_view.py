@@ -106,7 +106,7 @@ def _shared(shared: list[dict[str, Any]] | None, names: Mapping[str, str]) -> Te
         return None if shared is None else plain("nothing")
     return Text("\n").join(
         plain(
-            f"{part_name(part, names)} on the way to {', '.join(part['terminals'])}: "
+            f"{part_name(part, names)} for {', '.join(part['terminals'])}: "
             + ("the network has no other way" if part["forced"] else "not apart for now"),
             "" if part["forced"] else "yellow",
         )
