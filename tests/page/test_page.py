@@ -272,6 +272,7 @@ def test_a_repair_is_shown_and_the_lost_link_stays(lab, tab, cut):
     expect(tab("#summary .reason")).to_have_text(f"{H5}: no route to the root")
     expect(tab("#members li", has_text=H5)).to_contain_text("unreachable")
     tab.wait_for_role(H5, "unreachable")
+    expect(tab("#down-count")).to_have_text("2 links down")  # the map may lag behind the request
     lab.fabric.restore_link(3, 5)
     expect(tab("#activity")).to_contain_text("Link Celle \N{EN DASH} Essen is back")
     tab.wait_for_role(H5, "terminal")
