@@ -1,5 +1,6 @@
 """IPv4 and IPv6 addresses as the controller keeps them: as text, in one spelling."""
 
+from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address
 from typing import Literal
 
@@ -18,6 +19,7 @@ def family(ip: str) -> Family:
     return 6 if ":" in ip else 4
 
 
+@lru_cache(maxsize=16384)
 def canonical(text: str) -> str:
     """The one spelling. A zone such as `%eth0` means nothing here, so only our own is kept."""
     try:

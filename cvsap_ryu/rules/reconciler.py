@@ -16,8 +16,9 @@ from cvsap_ryu.rules.entries import BASE_COOKIE, Entry, Key
 
 Refusals = list[tuple[Change, str]]
 
-GATHERING_SECONDS = 0.06
-"""Under load, changes wait this long for company: waking a switch costs more than a rule does."""
+# Waking a switch costs more than a rule does. So while several trees are on their way, changes
+# are held back until none has come for a moment, and then sent together.
+SEVERAL_WAITERS, LULL_SECONDS, LONGEST_GATHERING_SECONDS = 3, 0.02, 0.2
 BASE_FLOW_RETRY_SECONDS = 5.0
 
 
@@ -66,7 +67,10 @@ class Reconciler:
         self._refused_base_flows: set[Entry] = set()
         self._retry_later = Coalesced(clock, BASE_FLOW_RETRY_SECONDS, self._retry_base_flows)
         self._flush_soon = Coalesced(clock, 0, self._flush)
-        self._flush_later = Coalesced(clock, GATHERING_SECONDS, self._flush)
+        self._flush_later = Coalesced(clock, LULL_SECONDS / 2, self._flush)
+        self._first_change = self._last_change = 0.0
+        self.waiting = 0
+        """How many calls of `after` the switches have not answered yet."""
 
     def subscribe(self, listener: Callable[[Entry, str], None]) -> None:
         """It hears of each entry that a switch refuses, and why."""
@@ -106,7 +110,10 @@ class Reconciler:
         for switch in waiter.switches:
             tables[switch].waiters.append(waiter)
             self._touch(switch)
-        if not waiter.switches:
+        if waiter.switches:
+            self.waiting += 1
+            self._last_change = self._clock.now()
+        else:
             self._clock.later(0, action)
 
     def expect(self, switch: int) -> None:
@@ -169,13 +176,19 @@ class Reconciler:
     def _touch(self, switch: int) -> None:
         if switch in self._dirty:
             return
-        self._dirty.add(switch)
-        if self._more_is_coming():
-            self._flush_later()
-        else:
+        if not self._dirty:
+            self._first_change = self._clock.now()
             self._flush_soon()
+        self._dirty.add(switch)
 
     def _flush(self) -> None:
+        now = self._clock.now()
+        is_busy = self.waiting >= SEVERAL_WAITERS and now < self._last_change + LULL_SECONDS
+        if (
+            is_busy or self._more_is_coming()
+        ) and now < self._first_change + LONGEST_GATHERING_SECONDS:
+            self._flush_later()
+            return
         while self._dirty:
             self._send(self._dirty.pop())
 
@@ -217,9 +230,9 @@ class Reconciler:
                 self._tables[entry.switch].held_instead[entry.key] = None
                 self._touch(entry.switch)
 
-    @staticmethod
-    def _release(switch: int, waiters: list[_Waiter]) -> None:
+    def _release(self, switch: int, waiters: list[_Waiter]) -> None:
         for waiter in waiters:
             waiter.switches.discard(switch)
             if not waiter.switches:
+                self.waiting -= 1
                 waiter.action()

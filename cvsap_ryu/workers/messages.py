@@ -27,6 +27,7 @@ class Order:
     deadline: float | None
     """Seconds after which the worker is killed."""
     compare: bool = False
+    reports_trees: bool = True
 
 
 @dataclass(frozen=True)

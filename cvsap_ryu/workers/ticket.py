@@ -55,7 +55,9 @@ class Ticket:
         compare = self.job.on_comparison is not None and isinstance(self._instance, Instance)
         if self.job.quick:
             options = QUICK_UNDER_BACKLOG if backlog else QUICK
-            return Order(self._packed, options, QUICK_DEADLINE_SECONDS, compare)
+            return Order(
+                self._packed, options, QUICK_DEADLINE_SECONDS, compare, bool(self.job.on_tree)
+            )
         limit = self.job.time_limit
         options = {"method": "auto", "time_limit": limit}
         return Order(self._packed, options, limit + GRACE_SECONDS, compare)

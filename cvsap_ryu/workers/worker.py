@@ -59,7 +59,8 @@ class _Attempt:
         try:
             instance = unpack(order.packed_instance)
             options = {**order.options, "workers": 1}
-            result = solve(instance, on_progress=self._report, should_stop=self._stop, **options)
+            report = self._report if order.reports_trees else lambda result: None
+            result = solve(instance, on_progress=report, should_stop=self._stop, **options)
             if not order.compare:
                 return Finished(result)
             from cvsap_ryu.solver.baselines import compare

@@ -23,11 +23,18 @@ class Inventory:
     """When the first of the switches connected. Only from then on can hosts be found."""
     grown_at: float = -math.inf
     """When the last switch or link appeared."""
+    _terms: dict[Hop, tuple[float, float | None]] = field(default_factory=dict)
+    _terms_hold_for: tuple[int, NetworkFile | None] = (0, None)
 
     def link_terms(self, hop: Hop) -> tuple[float, float | None]:
         """A link's cost and Mbit/s. Its slower end sets its speed."""
-        speeds = [speed for port in hop if (speed := self.topology.speed(port))]
-        return self.file.link_terms(hop, min(speeds, default=None))
+        version, file = self._terms_hold_for
+        if version != self.topology.version or file is not self.file:
+            self._terms, self._terms_hold_for = {}, (self.topology.version, self.file)
+        if (terms := self._terms.get(hop)) is None:
+            speeds = [speed for port in hop if (speed := self.topology.speed(port))]
+            terms = self._terms[hop] = self.file.link_terms(hop, min(speeds, default=None))
+        return terms
 
     def access_terms(self, ip: str) -> tuple[float, float | None]:
         host = self.topology.hosts.get(ip)

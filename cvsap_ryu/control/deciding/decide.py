@@ -150,8 +150,10 @@ def _has_its_network(request: Request, view: View) -> bool:
 
 
 def _restored(request: Request, view: View) -> Request:
+    served = request.trees.newest.terminals if request.trees.newest else frozenset()
+    awaited = dict.fromkeys(request.goal - served, view.now + TERMINAL_WAIT)
     # Links may have come or gone while nobody was looking.
-    return _wanting_cheaper(replace(request, phase=Resting(), born=view.now))
+    return _wanting_cheaper(replace(request, phase=Resting(), born=view.now, awaited=awaited))
 
 
 def _surveyed(request: Request, view: View) -> Request:

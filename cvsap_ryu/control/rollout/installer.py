@@ -14,6 +14,7 @@ from cvsap_ryu.rules.reconciler import Reconciler
 # Open vSwitch confirms a rule before its cached flows follow, which takes longer under load.
 DRAIN_SECONDS = 0.2
 DRAIN_SECONDS_UNDER_LOAD = 2.0  # also lets waiting repairs go before the tidying up
+MANY_CHANGES = 16
 FLUSH_SECONDS = 0.05
 
 
@@ -68,7 +69,8 @@ class Installer:
         self.report(id, TaskRefused(task, ip, cause))
 
     def _drain(self, id: str, tree: Deployment) -> None:
-        seconds = DRAIN_SECONDS_UNDER_LOAD if self.is_busy() else DRAIN_SECONDS
+        is_busy = self.is_busy() or self.reconciler.waiting >= MANY_CHANGES
+        seconds = DRAIN_SECONDS_UNDER_LOAD if is_busy else DRAIN_SECONDS
         self.clock.later(seconds, partial(self._flush, id, tree))
 
     def _flush(self, id: str, tree: Deployment, above: int = 0) -> None:

@@ -12,6 +12,7 @@ The state that users see is derived, never set:
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from cvsap_ryu.control.capacity.ledger import Demand
@@ -120,7 +121,7 @@ class Agenda(NamedTuple):
     cheaper: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Request:
     record: Record
     phase: Phase
@@ -151,7 +152,7 @@ class Request:
     def terminals(self) -> list[str]:
         return list(dict.fromkeys(self.record.terminals + self.record.members))
 
-    @property
+    @cached_property
     def goal(self) -> frozenset[str]:
         """The terminals that its tree should serve."""
         asked = frozenset(self.record.terminals + self.record.members)
@@ -171,7 +172,7 @@ class Request:
 
     @property
     def solve(self) -> Solve | None:
-        return self.phase if isinstance(self.phase, Solving | Improving) else None
+        return self.phase if isinstance(self.phase, (Solving, Improving)) else None
 
     @property
     def queued(self) -> Queued | None:
@@ -199,7 +200,7 @@ class Request:
     def in_force(self) -> Deployment | None:
         return self.trees.live or (self.trees.entering if self.record.admitted else None)
 
-    @property
+    @cached_property
     def state(self) -> State:
         phase, newest = self.phase, self.trees.newest
         if self.record.failure is not None:
