@@ -2,26 +2,27 @@
 
 A probe counts as lost only when both switches have answered a barrier sent after it. A slow
 switch or a busy controller therefore delays the verdict, and never causes it. And it does not
-count while the far port keeps receiving packets.
+count while the link keeps carrying packets.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.clock import Clock
-from cvsap_ryu.network.topology import Hop, Topology
+from cvsap_ryu.network.topology import Hop, Port, Topology
 from cvsap_ryu.openflow.switches import Switches
 
 LOSSES_UNTIL_DOWN = 3
-PROBES_BETWEEN_CHECKS = 2
-"""So many packets at the far port may be our own."""
-MOST_CHECKS_OF_A_BRIDGE = 60
-"""What a bridge's port receives may come from its hosts, so some probe must pass in the end."""
+REPEATS_AFTER = (0.06, 0.12, 0.18)
+OWN_PACKETS = len(REPEATS_AFTER) + 2
+"""So many packets at a port between two checks may be our own probes."""
+MOST_CHECKS_IN_DOUBT = 60
+"""Packets the other way, or from a bridge's hosts, prove less: some probe must pass in the end."""
 LONG_DELAY, LONGEST_DELAY = 0.2, 1.0
 QUIET_SECONDS = 0.5
 
@@ -32,7 +33,9 @@ class _Silence:
     checking: bool = False
     checks: int = 0
     losses: int = 0
-    received: int | None = None
+    received: dict[Port, int] = field(default_factory=dict)
+    busy: set[Port] = field(default_factory=set)
+    """The ends that received more than probes between the last two checks."""
 
 
 class Liveness:
@@ -72,23 +75,40 @@ class Liveness:
 
     def _count(self, silences: dict[Hop, _Silence]) -> None:
         for hop, silence in silences.items():
-            far = self._switches.connections.get(hop.target.switch)
-            if far and self._silences.get(hop) is silence:
-                self._probe(hop)
-                request = parser.OFPPortStatsRequest(far.datapath, port_no=hop.target.number)
-                far.ask(request, partial(self._conclude, hop, silence))
-                far.give_up_on_ignored_questions()
+            if self._silences.get(hop) is silence and self._topology.is_up(hop.target):
+                self._repeat(hop, silence)
+                for delay in REPEATS_AFTER:
+                    self._clock.later(delay, partial(self._repeat, hop, silence))
+                conclude = partial(self._conclude, hop, silence)
+                self._read(hop.source, silence, partial(self._read, hop.target, silence, conclude))
 
-    def _conclude(self, hop: Hop, silence: _Silence, ports: list[Any] | None) -> None:
+    def _repeat(self, hop: Hop, silence: _Silence) -> None:
+        if self._silences.get(hop) is silence:
+            self._probe(hop)
+
+    def _read(self, port: Port, silence: _Silence, then: Callable[[], None]) -> None:
+        def note(ports: list[Any] | None) -> None:
+            silence.busy.discard(port)
+            for counters in ports or ():
+                before = silence.received.get(port, counters.rx_packets)
+                silence.received[port] = counters.rx_packets
+                if counters.rx_packets > before + OWN_PACKETS:
+                    silence.busy.add(port)
+            then()
+
+        if connection := self._switches.connections.get(port.switch):
+            request = parser.OFPPortStatsRequest(connection.datapath, port_no=port.number)
+            connection.ask(request, note)
+            connection.give_up_on_ignored_questions()
+
+    def _conclude(self, hop: Hop, silence: _Silence) -> None:
         if self._silences.get(hop) is not silence:
             return
-        before, silence.received = silence.received, ports[0].rx_packets if ports else None
         silence.checking = False
         silence.checks += 1
-        is_busy = before is not None and (silence.received or 0) > before + PROBES_BETWEEN_CHECKS
-        if self._topology.is_bridged(hop.target) and silence.checks > MOST_CHECKS_OF_A_BRIDGE:
-            is_busy = False
-        silence.losses = 1 if is_busy else silence.losses + 1
+        is_proven = hop.target in silence.busy and not self._topology.is_bridged(hop.target)
+        is_excused = is_proven or (silence.busy and silence.checks <= MOST_CHECKS_IN_DOUBT)
+        silence.losses = 1 if is_excused else silence.losses + 1
         patience = QUIET_SECONDS + self._long_delays.get(hop, 0)
         if silence.losses >= LOSSES_UNTIL_DOWN and self._clock.now() > silence.since + patience:
             del self._silences[hop]

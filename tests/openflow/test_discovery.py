@@ -2,6 +2,7 @@
 
 import itertools
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -104,6 +105,17 @@ def test_hosts_talking_on_a_dead_bridge_do_not_keep_its_link_for_ever():
     rig = wire_up([A, B], bridge)
     rig.passes, rig.received = lambda frame: False, partial(next, itertools.count(step=100))
     assert rig.clock.wait_until(lambda: not rig.topology.hops, 20)
+
+
+def test_packets_the_other_way_keep_a_link_for_a_while():
+    """Where switches share a send buffer, congestion one way loses the probes of both."""
+    rig, counter = wire_up([A, B], cable), itertools.count(step=100)
+    rig.passes = lambda frame: False
+    rig.fabric.switches.connections[2].ask = lambda request, done: done(
+        [SimpleNamespace(rx_packets=next(counter))]
+    )
+    assert not rig.clock.wait_until(lambda: not rig.topology.hops, 12)
+    assert rig.clock.wait_until(lambda: not rig.topology.hops, 8)
 
 
 @pytest.mark.parametrize("delay", [0.3, 0.6])
