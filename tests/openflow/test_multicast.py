@@ -203,6 +203,17 @@ def test_a_stream_is_handed_to_its_gate_in_a_pause_or_after_a_while(lan, gap, se
     assert clock.now() - start == pytest.approx(seconds, abs=0.02)
 
 
+def test_packets_that_reach_us_in_a_heap_leave_in_batches(lan):
+    frame = lan.send(lan.sender, "datagram", lan.group, b"no.")
+    lan.open_gate()
+    lan.run(0.001)
+    for _ in range(299):
+        lan.rig.fabric.packet_in(SOURCE, frame)
+    assert len(lan.forwarded()) == first_packets.FRAMES_AT_ONCE
+    lan.run(0.1)
+    assert len(lan.forwarded()) == 300
+
+
 def test_packets_that_no_tree_takes_are_dropped_and_counted(lan):
     for _ in range(10):
         lan.send(lan.sender, "datagram", lan.group, b"no. 0")

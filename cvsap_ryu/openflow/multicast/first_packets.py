@@ -22,8 +22,9 @@ from cvsap_ryu.rules.reconciler import Reconciler
 
 HOLD_SECONDS = 5
 MOST_STREAMS, MOST_FRAMES_OF_A_STREAM, MOST_BYTES = 2000, 2048, 16 << 20
-FRAMES_AT_ONCE = 32
-"""Each batch waits for the switch to confirm the one before, which spares the links' queues."""
+FRAMES_AT_ONCE, BATCH_SECONDS = 32, 0.003
+"""Spares the links' queues. A barrier would not do: its answer waits behind the stream itself."""
+LONGEST_LAG_SECONDS = 0.1
 PAUSE_SECONDS = 0.01
 PATIENCE_SECONDS, LAST_CHANCE_SECONDS = 1.0, 0.2
 """How long such a pause is awaited, and after that one as short as the switch's answer."""
@@ -37,9 +38,9 @@ class _Stream:
     gate: Match
     frames: deque[bytes] = field(default_factory=deque)
     arrivals: int = 0
+    in_batch: int = 0
     released_at: float | None = None
     is_diverted: bool = False
-    awaits_switch: bool = False
 
 
 class FirstPackets:
@@ -107,26 +108,31 @@ class FirstPackets:
     def _release(self, stream: _Stream) -> None:
         gate = self._reconciler.wanted(stream.port.switch, stream.gate)
         connection = self._switches.connections.get(stream.port.switch)
-        if stream.awaits_switch or not isinstance(gate, Flow) or connection is None:
+        if stream.in_batch == FRAMES_AT_ONCE or not (isinstance(gate, Flow) and connection):
             return
-        for _ in range(min(len(stream.frames), FRAMES_AT_ONCE)):
+        for _ in range(min(len(stream.frames), FRAMES_AT_ONCE - stream.in_batch)):
+            stream.in_batch += 1
             frame = stream.frames.popleft()
             self._bytes -= len(frame)
             if gate.actions:
                 connection.send_frame_as(frame, stream.port.number, gate.actions)
-        if stream.frames:
-            stream.awaits_switch = True
-            connection.barrier(partial(self._confirmed, stream))
+        if stream.in_batch == FRAMES_AT_ONCE:
+            self._clock.later(BATCH_SECONDS, partial(self._next_batch, stream))
         if stream.released_at is None:
             stream.released_at = self._clock.now()
             self._await_pause(stream, stream.released_at + PATIENCE_SECONDS)
 
     def _await_pause(self, stream: _Stream, deadline: float) -> None:
         arrivals, connection = stream.arrivals, self._switches.connections.get(stream.port.switch)
+        asked = self._clock.now()
 
         def decide() -> None:
+            # If we fall behind the stream, carrying it any longer only makes matters worse.
+            is_late = self._clock.now() > min(
+                asked + LONGEST_LAG_SECONDS, deadline + LAST_CHANCE_SECONDS
+            )
             has_paused = stream.arrivals == arrivals and not stream.frames
-            if has_paused or self._clock.now() > deadline + LAST_CHANCE_SECONDS:
+            if has_paused or (is_late and len(stream.frames) < FRAMES_AT_ONCE):
                 self.stop_diverting(stream.port, stream.gate)
             else:
                 self._await_pause(stream, deadline)
@@ -136,8 +142,8 @@ class FirstPackets:
             # The barrier's answer comes behind every packet that the switch has sent up by then.
             self._clock.later(pause, partial(connection.barrier, decide))
 
-    def _confirmed(self, stream: _Stream) -> None:
-        stream.awaits_switch = False
+    def _next_batch(self, stream: _Stream) -> None:
+        stream.in_batch = 0
         self._release(stream)
 
     def _end(self, stream: _Stream) -> None:
