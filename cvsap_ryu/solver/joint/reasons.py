@@ -1,7 +1,7 @@
 """Why requests do not fit, in words that name what is short."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from cvsap_ryu.solver.diagnosis import listed
 from cvsap_ryu.solver.joint.model import Model
 from cvsap_ryu.solver.network import Graph, Mask, Reals, ints
 
-_MOST_CUTS_TRIED = 12
+_MOST_CUTS_TRIED = 4
+_MOST_PARTS_TRIED = 12
 # Prices this far below the highest are left over from the search for them.
 _LEAST_PRICE_SHARE = 0.05
 
@@ -41,34 +42,60 @@ def late_terminals(instance: Instance) -> Cause | None:
 
 def narrow_cut(model: Model, load: Reals) -> Cause | None:
     """A proof, if more streams must enter a set of nodes near an overload than its links carry."""
-    for inside in _sets_behind_overloads(model, load):
-        pools = np.unique(model.pool[~inside[model.tail] & inside[model.head]])
-        rates = []
-        for demand in model.demands:
-            across = (inside[demand.terminals] != inside[demand.root]).any()
-            enters = inside[demand.root] == demand.is_reversed
-            if across and (enters or demand.request.mode == "undirected"):
-                rates.append(demand.rate)
-        if len(pools) and math.fsum(rates) > model.capacity[pools].sum():
-            cause = _naming(model, pools.tolist())
-            need, room = math.fsum(rates), model.capacity[pools].sum()
-            need, room = need * model.rate_unit, room * model.rate_unit
-            return cause._replace(
-                text=f"a cut is too small: {len(rates)} requests need {need:.12g} "
-                f"on {cause.text}, where at most {room:.12g} fits"
-            )
+    room = (model.capacity - load)[model.pool]
+    graph = Graph(len(model.nodes), model.tail, model.head, np.zeros(len(room)))
+    rate = min(demand.rate for demand in model.demands)
+    for arc in np.flatnonzero(room < 0)[:_MOST_CUTS_TRIED].tolist():
+        for least_room in (math.inf, rate, 3 * rate):
+            cut = _fullest_cut(model, graph, room < least_room, arc)
+            if cut.need > cut.room and len(cut.pools):
+                cause = _naming(model, cut.pools.tolist())
+                need, most = cut.need * model.rate_unit, cut.room * model.rate_unit
+                return cause._replace(
+                    text=f"a cut is too small: {cut.requests} requests need {need:.12g} "
+                    f"on {cause.text}, where at most {most:.12g} fits"
+                )
     return None
 
 
-def _sets_behind_overloads(model: Model, load: Reals) -> Iterator[Mask]:
-    count, room = len(model.nodes), (model.capacity - load)[model.pool]
-    graph = Graph(count, model.tail, model.head, np.zeros(len(room)))
-    roomy = graph.subgraph(room >= min(demand.rate for demand in model.demands))
-    unlimited = graph.subgraph(room == math.inf)
-    for arc in np.flatnonzero(room < 0)[:_MOST_CUTS_TRIED].tolist():
-        for arcs in (unlimited, roomy):
-            yield np.isfinite(kernels.distances(arcs, ints([model.head[arc]]), backward=True))
-            yield np.isinf(kernels.distances(arcs, ints([model.tail[arc]])))
+class _Cut:
+    """The arcs into a set of nodes, and the requests that must use one."""
+
+    def __init__(self, model: Model, inside: Mask) -> None:
+        self.inside = inside
+        self.pools = np.unique(model.pool[~inside[model.tail] & inside[model.head]])
+        rates, side = [], inside.tolist()
+        for demand in model.demands:
+            enters = side[demand.root] == demand.is_reversed or demand.request.mode == "undirected"
+            if enters and any(side[end] != side[demand.root] for end in demand.terminals):
+                rates.append(demand.rate)
+        self.requests, self.need = len(rates), math.fsum(rates)
+        self.room = float(model.capacity[self.pools].sum())
+
+
+def _fullest_cut(model: Model, graph: Graph, is_full: Mask, arc: int) -> _Cut:
+    """Among some sets of nodes behind the arc that only full arcs enter."""
+    roomy = graph.subgraph(~is_full)
+
+    def reaching(node: int) -> Mask:
+        return np.isfinite(kernels.distances(roomy, ints([node]), backward=True))
+
+    behind = np.isinf(kernels.distances(roomy, ints([model.tail[arc]])))
+    best, tried = _Cut(model, reaching(model.head[arc])), set()
+    for _ in range(_MOST_PARTS_TRIED):
+        inside = best.inside
+        across = is_full & (inside[model.tail] != inside[model.head])
+        ends = np.union1d(model.tail[across], model.head[across])
+        untried = set(ends[behind[ends] & ~inside[ends]].tolist()) - tried
+        if best.need > best.room or not untried:
+            break
+        tried.add(node := min(untried))
+        best = max(_Cut(model, inside | reaching(node)), best, key=_lack)
+    return max(best, _Cut(model, behind), key=_lack)
+
+
+def _lack(cut: _Cut) -> float:
+    return cut.need - cut.room
 
 
 def priced_out(model: Model, prices: Reals) -> Cause | None:

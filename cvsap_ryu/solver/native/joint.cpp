@@ -52,7 +52,7 @@ const double *cvsap_joint_make_room(const Problem *problem, int64_t steps, uint6
     return answer([&](Reply &reply) {
         RoomMaker maker(*problem, seed);
         const int unbuilt = maker.run(steps, Limit(*view));
-        report(reply, maker, unbuilt, unbuilt == kNone && maker.overloaded().empty() ? &maker.placed : nullptr);
+        report(reply, maker, unbuilt, maker.plan.empty() ? nullptr : &maker.plan);
     });
 }
 

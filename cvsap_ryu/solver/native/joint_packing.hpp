@@ -83,6 +83,7 @@ public:
     void recount() {
         std::fill(loads.load.begin(), loads.load.end(), 0);
         for (const Placement &placement : placed) loads.add(placement);
+        for (const Use &use : reserved) loads.load[use.resource] += use.amount;
     }
 
     // What best-effort pairs share, and then the cost.
@@ -106,6 +107,7 @@ public:
     Router router;
     std::vector<Placement> placed;
     Ints limited, soft, movable;
+    Usage reserved;  // Counts as load from the next recount on.
     Reals closest_load;
 
 private:
