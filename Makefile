@@ -37,6 +37,7 @@ benchmarks: .venv/installed-dev $(ETSY_STATSD)
 	@sh build_support/debian_packages.sh collectd-core
 	$(BIN)/pip install --quiet --constraint requirements.txt steinerpy
 	$(BIN)/python -m benchmarks.solver --quick
+	$(BIN)/python -m benchmarks.joint --seeds 1 --limit 3
 	$(BIN)/python -m benchmarks.agent --quick
 	$(BIN)/python -m benchmarks.workers --quick
 	$(SUDO) $(BIN)/python -m benchmarks.controller --quick

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Generator, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from cvsap_ryu.problem import Instance, InvalidTreeError, JointInstance, check_result
 from cvsap_ryu.workers.cluster import Cluster, dask_is_installed
 from cvsap_ryu.workers.messages import AnyResult, Ending, Failed, Finished, Order, Tree, pack
 from cvsap_ryu.workers.solver_process import GRACE_SECONDS
+from cvsap_ryu.workers.spread import can_spread, solve_spread
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +30,14 @@ def solve_batch(
         return
     cluster = Cluster(scheduler)
     try:
-        yield from _Batch(list(instances), cluster, solve_options).results()
+        listed: list[Any] = list(instances)
+        if len(listed) == 1 and can_spread(listed[0]):
+            order, gap = partial(_order, solve_options), solve_options.get("gap", 0)
+            yield solve_spread(listed[0], cluster, order, gap) or _solve_here(
+                listed[0], solve_options
+            )
+        else:
+            yield from _Batch(listed, cluster, solve_options).results()
     finally:
         cluster.close()
 
@@ -37,6 +46,14 @@ def _solve_here(instance: Any, options: dict[str, Any]) -> Any:
     from cvsap_ryu.solver import solve
 
     return solve(instance, **options)
+
+
+def _order(options: dict[str, Any], instance: Instance | JointInstance, reseed: int = 0) -> Order:
+    options = {k: value for k, value in options.items() if k not in ("on_progress", "should_stop")}
+    if reseed:
+        options["seed"] = options.get("seed", 0) + reseed
+    limit = options.get("time_limit")
+    return Order(pack(instance), options, None if limit is None else limit + GRACE_SECONDS)
 
 
 class _Batch:
@@ -62,7 +79,7 @@ class _Batch:
         cluster = self._cluster
         while self._next < len(self._instances) and len(self._running) < cluster.seats.count:
             self._running.add(self._next)
-            cluster.submit(self._next, self._order(self._instances[self._next]))
+            cluster.submit(self._next, _order(self._options, self._instances[self._next]))
             self._next += 1
         if cluster.channel.connected:
             for number, message in cluster.news(wait=not self._is_stranded()):
@@ -73,13 +90,6 @@ class _Batch:
 
     def _is_stranded(self) -> bool:
         return bool(self._cluster.seats.reason) and not self._running and not self._ended
-
-    def _order(self, instance: Instance | JointInstance) -> Order:
-        options = dict(self._options)
-        options.pop("on_progress", None)
-        options.pop("should_stop", None)
-        limit = options.get("time_limit")
-        return Order(pack(instance), options, None if limit is None else limit + GRACE_SECONDS)
 
     def _take(self, number: int, message: Tree | Ending) -> None:
         valid = isinstance(message, Tree | Finished) and self._is_valid(number, message.result)

@@ -1,10 +1,14 @@
 """Delay bounds, several requests and pairs, against trying every tree."""
 
 import json
+import math
 import random
 from dataclasses import replace
+from functools import cache
+from itertools import product
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 from cvsap_ryu import (
@@ -19,12 +23,20 @@ from cvsap_ryu import (
     check_result,
     solve,
 )
+from cvsap_ryu.problem.routes import least_delays
 from cvsap_ryu.solver.joint import exact
+from cvsap_ryu.solver.joint.native import Dual, Problem, Search
 from cvsap_ryu.solver.joint.run import JointRun
 from tests.support.enumeration import cheapest, tiny_instance
 
 CASES = Path(__file__).parents[3] / "shared/data/constrained-cases.jsonl"
 KINDS = ["delay", "joint", "pair"]
+
+
+@cache
+def tiny_case(kind, seed):
+    instance = tiny_instance(random.Random(seed), kind)
+    return instance, cheapest(instance)
 
 
 def ring(size, capacity=None, delay=1):
@@ -41,8 +53,7 @@ def stream(root, *terminals, **terms):
 def test_the_optimum_is_that_of_trying_every_tree(kind):
     statuses = set()
     for seed in range(25):
-        instance = tiny_instance(random.Random(seed), kind)
-        optimum, seen = cheapest(instance), []
+        (instance, optimum), seen = tiny_case(kind, seed), []
         result = solve(instance, seed=seed, workers=1 + seed % 2, on_progress=seen.append)
         assert (result.status, result.cost) == (
             "infeasible" if optimum is None else "optimal",
@@ -59,10 +70,57 @@ def test_the_optimum_is_that_of_trying_every_tree(kind):
 def test_the_integer_program_is_exact_by_itself(kind, few_members, monkeypatch):
     monkeypatch.setattr(exact, "_FEW_MEMBERS", few_members)
     for seed in range(12):
-        instance = tiny_instance(random.Random(seed), kind)
+        instance, optimum = tiny_case(kind, seed)
         run = JointRun(instance, 0, None, 0, 0, 1, lambda result: None)
         exact.solve_exactly(run)
-        assert (run.solved, run.final_result().cost) == (True, cheapest(instance))
+        assert (run.solved, run.final_result().cost) == (True, optimum)
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("is_whole", [True, False])
+def test_prices_never_prove_more_than_the_optimum(is_whole):
+    closed = 0
+    for kind, seed in product(KINDS, range(25)):
+        instance, optimum = tiny_case(kind, seed)
+        run = JointRun(instance, 0, None, 0, 0, 1, lambda result: None)
+        dual = Dual(Problem(run.model, run.starts), [is_whole] * len(instance.requests), [])
+        dual.improve(math.inf, math.inf, 300, 2, run.limit())
+        if optimum is not None:
+            assert dual.bound * run.cost_unit <= optimum + 1e-9
+            closed += dual.bound * run.cost_unit > 0.95 * optimum
+    assert closed > 20
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("site", [(0, None), (6, 3)])
+def test_with_many_terminals_the_search_and_the_bound_meet_the_whole_program(site):
+    """Twelve terminals are too many for one window, and few enough to price exactly."""
+    for seed in range(3):
+        rng, grid = random.Random(seed), nx.grid_2d_graph(5, 5)
+        links = [Link(*ends, rng.randint(1, 9), None, rng.randint(1, 9)) for ends in grid.edges]
+        root, *terminals = rng.sample(list(grid), 13)
+        free = Instance("aggregation", root, terminals, [Site(n, *site) for n in grid], links)
+        instance = replace(free, max_delay=1.1 * max(least_delays(free).values()))
+        best = solve(instance)
+        run = JointRun(instance, 0, None, 0, 0, 1, lambda result: None)
+        problem = Problem(run.model, run.starts)
+        run.take(Search(problem, 0).run(1000, run.limit()))
+        dual = Dual(problem, [False], [])
+        dual.improve(run.cost, math.inf, 500, 1, run.limit())
+        assert best.status == "optimal"
+        assert 0.8 * best.cost < dual.bound - 1e-9 <= best.cost <= run.cost < 1.05 * best.cost
+
+
+def test_large_requests_that_do_not_meet_are_as_cheap_as_each_alone():
+    rng, grid = random.Random(0), nx.grid_2d_graph(6, 6)
+    sites = [Site(node, 4) for node in grid]
+    links = [Link(*ends, rng.randint(1, 9)) for ends in grid.edges]
+    requests = [stream(*rng.sample(list(grid), 19)) for _ in range(2)]
+    alone = [solve(Instance(r.mode, r.root, r.terminals, sites, links)).cost for r in requests]
+    result = solve(JointInstance(requests, sites, links))
+    assert (result.status, [tree.cost for tree in result.trees]) == ("optimal", alone)
+    quick = solve(JointInstance(requests, sites, links), time_limit=0)
+    assert quick.cost >= result.cost
 
 
 @pytest.mark.skipif(not CASES.exists(), reason="../shared/data is absent")

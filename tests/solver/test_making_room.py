@@ -55,6 +55,18 @@ def test_a_swap_is_said_not_to_be_in_turn():
     assert (result.moves, result.in_turn) == ((0, 1), False)
 
 
+def test_a_third_tree_steps_aside_so_that_two_can_swap():
+    links = [Link("a", via, 1, room) for via, room in zip("xyz", (1, 2, 1), strict=True)]
+    links += [Link(via, "b") for via in "xyz"]
+    held = [
+        on(links, "axb", 1, avoid={0, 2}),
+        on(links, "ayb", 1, avoid={1, 2}),
+        on(links, "ayb", 1),
+    ]
+    result = room(links, *held)
+    assert (result.moves, result.in_turn) == ((2, 0, 1), True)
+
+
 def test_a_start_with_an_idle_site_stays_and_keeps_its_place_there():
     start = route(TRIANGLE, "ab", "bc", sites="b")
     held = TreeRequest("multicast", "a", ("c",), start=start)

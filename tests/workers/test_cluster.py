@@ -12,13 +12,16 @@ import time
 import psutil
 import pytest
 
-from cvsap_ryu.workers import Priority, batch, solve_batch
+from cvsap_ryu import JointInstance, Link, TreeRequest
+from cvsap_ryu.workers import Priority, batch, solve_batch, solver_process
+from cvsap_ryu.workers.cluster import Cluster
 from tests.workers import scripted_worker
 from tests.workers.scripts import FOLDER, Probe, scripted, seen, wait_for
 
 if importlib.util.find_spec("distributed") is None:
     pytest.skip("the extra `dask` is not installed", allow_module_level=True)
 
+REAL_WORKER = solver_process.WORKER_MODULE
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
@@ -131,6 +134,19 @@ def test_a_batch_keeps_its_order_and_solves_failures_here(dask, monkeypatch, tmp
         deaf.bind(("127.0.0.1", 0))
         nowhere = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         assert [r.cost for r in solve_batch(instances[:3], scheduler=nowhere)] == [1, 2, 3]
+
+
+def test_one_file_of_several_requests_takes_every_seat(dask, monkeypatch):
+    monkeypatch.setattr(solver_process, "WORKER_MODULE", REAL_WORKER)
+    monkeypatch.setattr(batch, "_solve_here", None)
+    orders, submit = [], Cluster.submit
+    monkeypatch.setattr(Cluster, "submit", lambda *call: orders.append(call[2]) or submit(*call))
+    links = [Link("r", "a", 1, 3), Link("r", "a", 4, 3)]
+    for count, answer in ((2, ("optimal", 5)), (3, ("infeasible", None))):
+        instance = JointInstance([TreeRequest("multicast", "r", "a", rate=2)] * count, [], links)
+        [result] = solve_batch([instance], scheduler=dask.address, seed=7)
+        assert (result.status, result.cost) == answer
+    assert [order.options["seed"] for order in orders] == [7, 8, 7, 8]
 
 
 def test_a_worker_that_cannot_solve_is_named(make_pool, dask, caplog):

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvsap_ryu.solver.joint.model import Demand, Model
 from cvsap_ryu.solver.joint.native import Dual, Problem
-from cvsap_ryu.solver.joint.reasons import priced_out
+from cvsap_ryu.solver.joint.reasons import no_fit, priced_out
 from cvsap_ryu.solver.joint.run import JointRun
 
 _MOST_TERMINALS = 16
@@ -59,7 +59,7 @@ def raise_bound(run: JointRun, dual: Dual, seconds: float) -> None:
         enough = run.cutoff if run.has_tree else math.inf
         dual.improve(run.cost, enough, rounds, run.cores, run.limit())
         if dual.bound == math.inf and (cause := priced_out(run.model, dual.prices)):
-            run.fail(cause)
+            run.fail(cause.after(no_fit(run.given)))
         elif dual.bound > 0:
             run.prove(dual.bound * (1 - 1e-12))
         now = time.monotonic()

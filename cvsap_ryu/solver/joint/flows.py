@@ -35,10 +35,11 @@ class Flows:
         # A tree whose sites all have two children has fewer than 2 * count paths.
         most = np.minimum(np.floor(model.capacity[model.pool] / demand.rate + 1e-9), 2 * count)
         most[demand.avoided_arcs] = 0
-        arcs = ints(np.flatnonzero((most > 0) & (model.tail != model.head)))
+        sites = np.flatnonzero(demand.site_capacity)
+        matters = model.arcs_among([demand.root, *demand.terminals, *sites])
+        arcs = ints(np.flatnonzero(matters & (most > 0) & (model.tail != model.head)))
         self.copies = self.variables(arcs, model.cost[arcs], most[arcs])
 
-        sites = np.flatnonzero(demand.site_capacity)
         is_free = (
             (demand.site_capacity > count) & (demand.site_cost == 0) & (model.site_room == math.inf)
         )
@@ -111,6 +112,7 @@ class Flows:
         rest = kernels.distances(timed, ints([end]), backward=True)
         fastest = earliest[timed.tail] + timed.weight + rest[timed.head]
         is_useful = np.isfinite(fastest) & (fastest <= demand.max_delay)
+        is_useful &= self.model.arcs_among([demand.root, end])[arcs]
         arcs = arcs[is_useful & (timed.head != demand.root) & (timed.tail != end)]
         is_timed = demand.max_delay < math.inf
         route = self.variables(arcs, 0, 1, "I" if is_timed or demand.couples else "C")

@@ -7,8 +7,10 @@ each *couple* of paired terminals.
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from cvsap_ryu.problem import JointInstance, Node, Pair, Result, Site, TreeReque
 from cvsap_ryu.problem.check import LOAD_NOISE
 from cvsap_ryu.problem.routes import DELAY_NOISE
 from cvsap_ryu.problem.sharing import Reach
-from cvsap_ryu.solver.network import UNLIMITED, Ints, Reals, ints, reals
+from cvsap_ryu.solver.network import UNLIMITED, Ints, Mask, Reals, ints, reals
 from cvsap_ryu.solver.translation import unit_and_step
 
 # Sums of many such rates are still exact.
@@ -140,6 +142,18 @@ class Model:
                     kind[at] = math.inf
             capacities.append(np.concatenate([cables, nodes]))
         return capacities
+
+    @cached_property
+    def is_dead_end(self) -> Mask:
+        """For each node, whether it has at most one neighbour, as a host has."""
+        ends = np.unique(np.sort([self.tail, self.head], axis=0), axis=1)
+        return np.bincount(ends.ravel(), minlength=len(self.nodes)) < 2
+
+    def arcs_among(self, dead_ends: Iterable[int]) -> Mask:
+        """The arcs that touch no dead end but these."""
+        matters = ~self.is_dead_end
+        matters[list(dead_ends)] = True
+        return matters[self.tail] & matters[self.head]
 
     def arc(self, link: int, tail: Node) -> int:
         """The arc by which data leaves `tail` on the link."""

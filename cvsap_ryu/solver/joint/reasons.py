@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvsap_ryu.problem import Instance, Node
+from cvsap_ryu.problem import Instance, JointInstance, Node
 from cvsap_ryu.problem.routes import is_late, least_delays
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.diagnosis import listed
@@ -25,6 +25,9 @@ class Cause(NamedTuple):
     sites: tuple[Node, ...] = ()
     late: tuple[tuple[Node, float], ...] = ()
 
+    def after(self, opening: str) -> "Cause":
+        return self._replace(text=f"{opening}; {self.text}")
+
 
 def late_terminals(instance: Instance) -> Cause | None:
     """A proof, if some terminal's fastest route is too slow."""
@@ -37,6 +40,18 @@ def late_terminals(instance: Instance) -> Cause | None:
     names = listed("terminal", (f"{node} (at least {delay:.12g})" for node, delay in late))
     return Cause(
         f"no route keeps within the delay bound of {instance.max_delay:.12g} for {names}", late=late
+    )
+
+
+def no_fit(instance: Instance | JointInstance) -> str:
+    """How a reason opens when the capacities are at fault."""
+    if isinstance(instance, JointInstance):
+        return "the requests do not all fit"
+    least = sorted(least_delays(instance).items(), key=lambda item: -item[1])
+    names = listed("terminal", (f"{node} (at least {delay:.12g})" for node, delay in least))
+    return (
+        f"the capacities allow no one tree within the delay bound of {instance.max_delay:.12g} "
+        f"for {names}"
     )
 
 
@@ -81,7 +96,7 @@ def _fullest_cut(model: Model, graph: Graph, is_full: Mask, arc: int) -> _Cut:
         return np.isfinite(kernels.distances(roomy, ints([node]), backward=True))
 
     behind = np.isinf(kernels.distances(roomy, ints([model.tail[arc]])))
-    best, tried = _Cut(model, reaching(model.head[arc])), set()
+    best, tried = _Cut(model, reaching(model.head[arc])), set[int]()
     for _ in range(_MOST_PARTS_TRIED):
         inside = best.inside
         across = is_full & (inside[model.tail] != inside[model.head])
@@ -105,9 +120,7 @@ def priced_out(model: Model, prices: Reals) -> Cause | None:
     if not len(short):
         return None
     cause = _naming(model, short.tolist())
-    return cause._replace(
-        text=f"the requests do not all fit: there is too little room on {cause.text}"
-    )
+    return cause._replace(text=f"there is too little room on {cause.text}")
 
 
 def closest_fit(model: Model, load: Reals | None) -> Cause | None:

@@ -19,7 +19,7 @@ from cvsap_ryu.problem.sharing import shared_by
 from cvsap_ryu.solver.joint.model import Model
 from cvsap_ryu.solver.joint.native import Outcome
 from cvsap_ryu.solver.joint.points import Points, result_of
-from cvsap_ryu.solver.joint.reasons import Cause, closest_fit
+from cvsap_ryu.solver.joint.reasons import Cause, closest_fit, no_fit
 from cvsap_ryu.solver.joint.starts import Starts
 from cvsap_ryu.solver.kernels import Limit
 from cvsap_ryu.solver.network import Reals
@@ -39,7 +39,7 @@ class JointRun(Progress[Any]):
         cores: int,
         publish: Callable[[Any], None],
     ) -> None:
-        self.is_single = isinstance(instance, Instance)
+        self.given, self.is_single = instance, isinstance(instance, Instance)
         self.instance = _as_joint(instance) if isinstance(instance, Instance) else instance
         self.model = model = Model(self.instance, strict=not self.instance.make_room)
         self.starts = Starts(model)
@@ -156,15 +156,8 @@ class JointRun(Progress[Any]):
         return self._with_cause(replace(result, reason=cause.text), cause)
 
     def _unexplained(self) -> Cause:
-        text = "the requests do not all fit"
-        if self.is_single:
-            text = (
-                f"each terminal alone could be served within a delay of "
-                f"{self.instance.requests[0].max_delay:g}, but the capacities of the links, "
-                "the sites and the root allow no tree that serves them all so soon"
-            )
-        closest = closest_fit(self.model, self.closest_load)
-        return closest._replace(text=f"{text}; {closest.text}") if closest else Cause(text)
+        closest, opening = closest_fit(self.model, self.closest_load), no_fit(self.given)
+        return closest.after(opening) if closest else Cause(opening)
 
     def _with_cause(self, result: Any, cause: Cause) -> Any:
         if self.is_single:

@@ -7,7 +7,8 @@ from cvsap_ryu.solver.joint.model import Demand, Model
 
 def flow_count(model: Model) -> int:
     """The variables for the terminals' routes."""
-    return len(model.tail) * sum(len(d.terminals) for d in model.demands if not d.request.pinned)
+    arcs = int(model.arcs_among(()).sum()) + 2
+    return arcs * sum(len(d.terminals) for d in model.demands if not d.request.pinned)
 
 
 def member_count(model: Model, demand: Demand) -> int:

@@ -2,7 +2,8 @@
 #include "joint_room.hpp"
 #include "joint_search.hpp"
 
-using cvsap::answer, cvsap::Ints, cvsap::kNone, cvsap::Limit, cvsap::LimitView, cvsap::Reals, cvsap::Reply;
+using cvsap::answer, cvsap::Ints, cvsap::kNone, cvsap::Limit, cvsap::LimitView, cvsap::Reals,
+    cvsap::Reply;
 using namespace cvsap::joint;
 
 namespace {
@@ -17,11 +18,13 @@ Object *make(Arguments &&...arguments) noexcept {
 }
 
 // A tree that is still the request's start is sent as an empty one.
-void report(Reply &reply, const Packing &packing, int unbuilt, const std::vector<Placement> *found) {
+void report(Reply &reply, const Packing &packing, int unbuilt,
+            const std::vector<Placement> *found) {
     reply.add_number(unbuilt);
     reply.add(found ? Reals{} : packing.closest_load);
     if (!found) return;
-    for (const Placement &placement : *found) reply.add(placement.is_start ? Ints{} : flattened(placement.tree));
+    for (const Placement &placement : *found)
+        reply.add(placement.is_start ? Ints{} : flattened(placement.tree));
 }
 
 }  // namespace
@@ -31,24 +34,29 @@ extern "C" {
 Problem *cvsap_joint_problem_new(const double *data) { return make<Problem>(Input(data)); }
 void cvsap_joint_problem_free(Problem *problem) { delete problem; }
 
-Search *cvsap_joint_search_new(const Problem *problem, uint64_t seed) { return make<Search>(*problem, seed); }
+Search *cvsap_joint_search_new(const Problem *problem, uint64_t seed) {
+    return make<Search>(*problem, seed);
+}
 void cvsap_joint_search_free(Search *search) { delete search; }
 
 // `trees` holds a count, and that many trees to go on from. `dual` may be null.
-const double *cvsap_joint_search_run(Search *search, const double *trees, const Dual *dual, int64_t steps,
-                                     int until_it_fits, const LimitView *view) {
+const double *cvsap_joint_search_run(Search *search, const double *trees, const Dual *dual,
+                                     int64_t steps, int until_it_fits, const LimitView *view) {
     return answer([&](Reply &reply) {
         const Limit limit(*view);
         if (dual) search->follow(*dual, limit);
         Input input(trees);
         for (int index = 0, count = input.number(); index < count; ++index)
-            if (const Tree tree = read_tree(input); !tree.empty()) search->rebuild(index, tree, limit);
+            if (const Tree tree = read_tree(input); !tree.empty())
+                search->rebuild(index, tree, limit);
         const int unbuilt = search->run(steps, until_it_fits, limit);
-        report(reply, *search, unbuilt, std::exchange(search->has_news, false) ? &search->best : nullptr);
+        report(reply, *search, unbuilt,
+               std::exchange(search->has_news, false) ? &search->best : nullptr);
     });
 }
 
-const double *cvsap_joint_make_room(const Problem *problem, int64_t steps, uint64_t seed, const LimitView *view) {
+const double *cvsap_joint_make_room(const Problem *problem, int64_t steps, uint64_t seed,
+                                    const LimitView *view) {
     return answer([&](Reply &reply) {
         RoomMaker maker(*problem, seed);
         const int unbuilt = maker.run(steps, Limit(*view));
@@ -66,8 +74,8 @@ Dual *cvsap_joint_dual_new(const Problem *problem, const double *data) {
 }
 void cvsap_joint_dual_free(Dual *dual) { delete dual; }
 
-const double *cvsap_joint_dual_improve(Dual *dual, double upper, double enough, int rounds, int threads,
-                                       int price_count, const LimitView *view) {
+const double *cvsap_joint_dual_improve(Dual *dual, double upper, double enough, int rounds,
+                                       int threads, int price_count, const LimitView *view) {
     return answer([&](Reply &reply) {
         dual->improve(upper, enough, rounds, threads, Limit(*view));
         reply.add(Reals{dual->bound, 1.0 * dual->is_done});

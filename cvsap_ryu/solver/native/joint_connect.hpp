@@ -125,7 +125,8 @@ private:
         const double least = one.least + other.least;
         if (least > budget_[node] || (least >= both.least && !request_->is_timed())) return;
         for (int a = one.head, b = other.head; a != kNone && b != kNone;) {
-            const double cost = ways[a].cost + ways[b].cost, slow_a = ways[a].delay, slow_b = ways[b].delay;
+            const double cost = ways[a].cost + ways[b].cost, slow_a = ways[a].delay,
+                         slow_b = ways[b].delay;
             if (cost > budget_[node]) return;
             ways.add(both, {cost, std::max(slow_a, slow_b), node, kJoin, a, b});
             if (slow_a >= slow_b) a = ways[a].next;
@@ -159,7 +160,8 @@ private:
             seeds_ = forks_;
             for (int node : forks_) {
                 const Fork &fork = task_->forks[node];
-                if (layers_[node] > 1 && fork.opens && (fork.owner == kNone || set >> fork.owner & 1))
+                if (layers_[node] > 1 && fork.opens &&
+                    (fork.owner == kNone || set >> fork.owner & 1))
                     copy(children(set, node, count_), stream(set, node), fork.cost);
             }
         }
@@ -168,7 +170,8 @@ private:
             add_child(set, way);
             return true;
         };
-        ways.spread(*request_, weight_of(set), &stream(set, 0), seeds_, admit, [](int) { return true; });
+        ways.spread(*request_, weight_of(set), &stream(set, 0), seeds_, admit,
+                    [](int) { return true; });
         served_[set].clear();
         for (int node : forks_) {
             if (children(set, node, 1).head == kNone) continue;
@@ -220,7 +223,8 @@ private:
             }
         }
         feeds.clear();
-        for (int at = best[all_]; at > 1; at = choices[at].earlier) feeds.push_back(choices[at].feed);
+        for (int at = best[all_]; at > 1; at = choices[at].earlier)
+            feeds.push_back(choices[at].feed);
         return choices[best[all_]].cost;
     }
 

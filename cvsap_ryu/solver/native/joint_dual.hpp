@@ -40,7 +40,8 @@ public:
             } else {
                 size += part.split.emplace(problem, request).multiplier_count();
                 part.share.resize(request.arcs.size());
-                for (int terminal = 0; terminal < request.terminal_count(); ++terminal) jobs_.push_back({index, terminal});
+                for (int terminal = 0; terminal < request.terminal_count(); ++terminal)
+                    jobs_.push_back({index, terminal});
                 patience_ = 20;
             }
         }
@@ -62,7 +63,8 @@ public:
             }
             learn(value);
             // If the prices outweigh the capacities with no help from costs, nothing can fit.
-            if (upper == kInfinity && ++rounds_ % 8 == 0 && evaluate(best, 0, limit) > 1e-6 * std::max(bound, 1.0))
+            if (upper == kInfinity && ++rounds_ % 8 == 0 &&
+                evaluate(best, 0, limit) > 1e-6 * std::max(bound, 1.0))
                 bound = kInfinity;
         }
     }
@@ -76,7 +78,8 @@ private:
     bool take_step(double upper) {
         double norm = 0;
         for (size_t index = 0; index < best.size(); ++index)
-            if (best[index] > 0 || direction_[index] > 0) norm += direction_[index] * direction_[index];
+            if (best[index] > 0 || direction_[index] > 0)
+                norm += direction_[index] * direction_[index];
         if ((is_done = norm < 1e-12 || pace_ < 1e-4)) return false;
         const double room = std::max(0.1 * std::abs(bound), problem_.typical_cost);
         const double step = pace_ * std::clamp(upper - bound, 0.1 * room, room) / norm;
@@ -94,7 +97,8 @@ private:
             const double now = felt(slope_[index]), old = felt(direction_[index]);
             slope_slope += now * now, slope_old += now * old, old_old += old * old;
         }
-        const double shortest = (old_old - slope_old) / std::max(slope_slope - 2 * slope_old + old_old, 1e-12);
+        const double shortest =
+            (old_old - slope_old) / std::max(slope_slope - 2 * slope_old + old_old, 1e-12);
         const double most = patience_ < 20 ? 0.3 : 0.1;
         const double weight = is_first ? 1 : std::clamp(shortest, most / 10, most);
         for (size_t index = 0; index < best.size(); ++index)
@@ -118,7 +122,8 @@ private:
     // The bound that the multipliers prove, or NaN if time ran out. Sets the slopes.
     double evaluate(const Reals &multipliers, double scale, const Limit &limit) {
         const auto pricing = [&](const Part &part) {
-            return Pricing{multipliers.data(), &multipliers[part.first_multiplier], &slope_[part.first_multiplier], scale};
+            return Pricing{multipliers.data(), &multipliers[part.first_multiplier],
+                           &slope_[part.first_multiplier], scale};
         };
         Reals values(jobs_.size());
         std::vector<Usage> usages(jobs_.size() + 1);
@@ -127,12 +132,16 @@ private:
             for (size_t job; (job = next++) < jobs_.size();) {
                 Part &part = parts[jobs_[job].first];
                 if (limit.reached()) values[job] = NAN;
-                else if (part.whole) values[job] = part.whole->solve(pricing(part), *connector, usages[job], limit);
-                else values[job] = part.split->route(jobs_[job].second, pricing(part), connector->ways, usages[job]);
+                else if (part.whole)
+                    values[job] = part.whole->solve(pricing(part), *connector, usages[job], limit);
+                else
+                    values[job] = part.split->route(jobs_[job].second, pricing(part),
+                                                    connector->ways, usages[job]);
             }
         };
         std::vector<std::future<void>> helpers;
-        for (size_t thread = 1; thread < std::min(connectors_.size(), jobs_.size()) && is_slow_; ++thread)
+        for (size_t thread = 1; thread < std::min(connectors_.size(), jobs_.size()) && is_slow_;
+             ++thread)
             helpers.push_back(std::async(std::launch::async, work, &connectors_[thread]));
         const auto started = std::chrono::steady_clock::now();
         work(&connectors_[0]);

@@ -1,4 +1,5 @@
-// Fronts: the ways to serve something from a node, none of them both dearer and slower than another.
+// Fronts: the ways to serve something from a node, none of them both dearer and slower than
+// another.
 #pragma once
 
 #include "joint_problem.hpp"
@@ -73,7 +74,12 @@ public:
             if (!settle(index)) return;
             for (int arc : graph.in[from.node]) {
                 const int node = graph.tail[arc];
-                const Way way{from.cost + weight[arc], from.delay + request.delay[arc], node, arc, index, kNone};
+                const Way way{from.cost + weight[arc],
+                              from.delay + request.delay[arc],
+                              node,
+                              arc,
+                              index,
+                              kNone};
                 if (is_timed && way.delay + request.earliest[node] > request.max_delay) continue;
                 if (!admit(way) || (!is_timed && way.cost >= fronts[node].least)) continue;
                 if (const int added = add(fronts[node], way); added != kNone) {

@@ -8,7 +8,11 @@ namespace cvsap::joint {
 class Packing {
 public:
     Packing(const Problem &problem, uint64_t seed)
-        : problem(problem), random(seed), loads(problem), router(loads, random), placed(problem.requests.size()) {
+        : problem(problem),
+          random(seed),
+          loads(problem),
+          router(loads, random),
+          placed(problem.requests.size()) {
         for (size_t resource = 0; resource < loads.load.size(); ++resource)
             if (problem.capacity[resource] < kInfinity)
                 (problem.is_soft(resource) ? soft : limited).push_back(resource);
@@ -19,7 +23,9 @@ public:
         }
     }
 
-    Placement start_of(int index) const { return start_placement(problem, problem.requests[index]); }
+    Placement start_of(int index) const {
+        return start_placement(problem, problem.requests[index]);
+    }
 
     void put(int index, Placement placement) {
         loads.add(placed[index], -1);
@@ -58,7 +64,8 @@ public:
         const Placement &now = placed[index];
         loads.add(now, -1);
         const double before = loads.value(now);
-        auto found = router.revise(problem.requests[index], now, centre(now.tree, resource), before + slack, limit);
+        auto found = router.revise(problem.requests[index], now, centre(now.tree, resource),
+                                   before + slack, limit);
         const double gain = found ? before - loads.value(*found) : 0;
         loads.add(now);
         if (!found) return {};
@@ -114,12 +121,15 @@ private:
     static constexpr double kSoftFine = 1e5;
 
     int centre(const Tree &tree, int resource) {
-        const int offset = random.below(tree.size()), risks = problem.cable_count + problem.node_count;
-        const int couple = resource < problem.first_risk() ? 0 : (resource - problem.first_risk()) / risks;
+        const int offset = random.below(tree.size()),
+                  risks = problem.cable_count + problem.node_count;
+        const int couple =
+            resource < problem.first_risk() ? 0 : (resource - problem.first_risk()) / risks;
         for (size_t step = 0; resource != kNone && step < tree.size(); ++step) {
             const Point &point = tree[(offset + step) % tree.size()];
             if (resource == problem.site(point.node)) return point.node;
-            if (point.arc != kNone && (resource == problem.pool[point.arc] || resource == problem.cable_risk(couple, point.arc) ||
+            if (point.arc != kNone && (resource == problem.pool[point.arc] ||
+                                       resource == problem.cable_risk(couple, point.arc) ||
                                        resource == problem.node_risk(couple, point.node)))
                 return tree[point.parent].node;
         }

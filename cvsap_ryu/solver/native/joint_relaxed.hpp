@@ -18,7 +18,8 @@ struct Pricing {
 // For a request with few terminals: the connector's tree. It drops only that a site opens once.
 class WholeRelaxation {
 public:
-    WholeRelaxation(const Network &network, const Request &request) : network_(network), request_(request) {}
+    WholeRelaxation(const Network &network, const Request &request)
+        : network_(network), request_(request) {}
     int multiplier_count() const { return request_.nodes.size(); }
 
     // NaN if it gave up.
@@ -27,7 +28,8 @@ public:
         double value = 0;
         for (int arc : request_.arcs)
             tariff.arc.push_back(pricing.scale * network_.cost[arc] +
-                                 pricing.price[network_.pool[arc]] * request_.rate / network_.rate_unit);
+                                 pricing.price[network_.pool[arc]] * request_.rate /
+                                     network_.rate_unit);
         for (int local = 0; local < multiplier_count(); ++local) {
             const int node = request_.nodes[local];
             tariff.opening.push_back(pricing.scale * request_.site_cost[node] + pricing.own[local]);
@@ -58,7 +60,8 @@ private:
         for (size_t index = 1; index < tree.size(); ++index) {
             const int node = request_.local_node[tree[index].node];
             if (tree[index].arc != kNone) total += tariff.arc[request_.local_arc[tree[index].arc]];
-            if (children[index] > 1) total += tariff.opening[node] + children[index] * tariff.child[node];
+            if (children[index] > 1)
+                total += tariff.opening[node] + children[index] * tariff.child[node];
         }
         return total;
     }
@@ -73,11 +76,15 @@ private:
 class SplitRelaxation {
 public:
     SplitRelaxation(const Network &network, const Request &request)
-        : network_(network), request_(request), graph_(request.graph), arcs_(graph_.arc_count()),
+        : network_(network),
+          request_(request),
+          graph_(request.graph),
+          arcs_(graph_.arc_count()),
           count_(request.terminal_count()) {
         for (int node = 1; node < graph_.node_count; ++node) {
             const int site = request.nodes[node];
-            const bool is_free = request.site_capacity[site] >= count_ && !request.site_cost[site] &&
+            const bool is_free = request.site_capacity[site] >= count_ &&
+                                 !request.site_cost[site] &&
                                  network.capacity[network.site(site)] == kInfinity;
             counts_copies_ |= !is_free && !network.is_dead_end[site];
         }
@@ -104,7 +111,8 @@ public:
         }
         double copy = kInfinity;
         for (int node : request_.nodes)
-            if (const int capacity = most_children(node)) copy = std::min(copy, request_.site_cost[node] / (capacity - 1));
+            if (const int capacity = most_children(node))
+                copy = std::min(copy, request_.site_cost[node] / (capacity - 1));
         if (counts_copies_ && copy < kInfinity && request_.root_capacity < count_)
             std::fill_n(own + count_ * arcs_, graph_.node_count, copy);
     }
@@ -125,9 +133,10 @@ public:
         int found = kNone;
         ways.clear();
         ways.add(fronts[terminal + 1], {0, 0, terminal + 1, kItem, terminal, kNone});
-        ways.spread(request_, weight.empty() ? toll : weight.data(), fronts.data(), {terminal + 1},
-                    [&](const Way &way) { return way.cost < fronts[0].least; },
-                    [&](int index) { return ways[index].node != 0 || (found = index, false); });
+        ways.spread(
+            request_, weight.empty() ? toll : weight.data(), fronts.data(), {terminal + 1},
+            [&](const Way &way) { return way.cost < fronts[0].least; },
+            [&](int index) { return ways[index].node != 0 || (found = index, false); });
         if (found == kNone) return kInfinity;
         for (int index = found; ways[index].arc != kItem; index = ways[index].first) {
             slope[ways[index].arc] = 1;
@@ -146,23 +155,29 @@ public:
         double value = 0;
         bought.assign(arcs_, 0);
         for (int arc = 0; arc < arcs_; ++arc) {
-            const int pool = network_.pool[request_.arcs[arc]], tail = graph_.tail[arc], head = graph_.head[arc];
+            const int pool = network_.pool[request_.arcs[arc]], tail = graph_.tail[arc],
+                      head = graph_.head[arc];
             const double each = pricing.scale * graph_.weight[arc] + copy[tail] - copy[head] +
                                 pricing.price[pool] * request_.rate / network_.rate_unit;
             if (each >= tolls[arc]) continue;
             // Paths on one arc may serve the same terminal, but there are fewer than this in all.
-            const double copies = each >= 0 ? 1 : std::min(2.0 * count_, std::floor(network_.capacity[pool] / request_.rate + 1e-9));
+            const double copies =
+                each >= 0 ? 1
+                          : std::min(2.0 * count_,
+                                     std::floor(network_.capacity[pool] / request_.rate + 1e-9));
             bought[arc] = 1;
             value += copies * each - tolls[arc];
             surplus[tail] += copies, surplus[head] -= copies;
             usage.push_back({pool, copies * request_.rate});
         }
         for (int terminal = 0; terminal < count_; ++terminal)
-            for (int arc = 0; arc < arcs_; ++arc) pricing.slope[terminal * arcs_ + arc] -= bought[arc];
+            for (int arc = 0; arc < arcs_; ++arc)
+                pricing.slope[terminal * arcs_ + arc] -= bought[arc];
         for (int node = 0; node < graph_.node_count; ++node) {
             const double taken = node ? node <= count_ : -std::min(request_.root_capacity, count_);
             const int site = request_.nodes[node], children = most_children(site);
-            const double opening = pricing.scale * request_.site_cost[site] - copy[node] * (children - 1) +
+            const double opening = pricing.scale * request_.site_cost[site] -
+                                   copy[node] * (children - 1) +
                                    pricing.price[network_.site(site)] * children;
             value += copy[node] * taken;
             surplus[node] += taken;
@@ -184,7 +199,8 @@ private:
         return most > 1 ? most : 0;
     }
     std::array<int, 2> risks(int couple, int arc) const {
-        return {network_.cable_risk(couple, request_.arcs[arc]), network_.node_risk(couple, request_.nodes[graph_.head[arc]])};
+        return {network_.cable_risk(couple, request_.arcs[arc]),
+                network_.node_risk(couple, request_.nodes[graph_.head[arc]])};
     }
 
     // The arcs into the set of nodes that reach the terminal for nothing; none if the root does.
@@ -199,7 +215,9 @@ private:
                 else if (!tail) return {};
                 else if (!inside[tail]) inside[tail] = true, nodes.push_back(tail);
             }
-        cut.erase(std::remove_if(cut.begin(), cut.end(), [&](int arc) { return inside[graph_.tail[arc]]; }), cut.end());
+        cut.erase(std::remove_if(cut.begin(), cut.end(),
+                                 [&](int arc) { return inside[graph_.tail[arc]]; }),
+                  cut.end());
         return cut;
     }
 

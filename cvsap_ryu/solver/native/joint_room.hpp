@@ -10,7 +10,8 @@ public:
     RoomMaker(const Problem &problem, uint64_t seed)
         : Packing(problem, seed), fee_(kFee * problem.typical_cost), room_(problem.capacity) {
         for (size_t index = 0; index < placed.size(); ++index) {
-            starts_.push_back(problem.requests[index].start.empty() ? Placement() : start_of(index));
+            starts_.push_back(problem.requests[index].start.empty() ? Placement()
+                                                                    : start_of(index));
             for (const Use &use : starts_.back().usage) room_[use.resource] -= use.amount;
         }
     }
@@ -49,12 +50,16 @@ private:
     bool relieve(int resource, const Limit &limit) {
         Ints candidates = users(resource);
         random.shuffle(candidates);
-        std::stable_partition(candidates.begin(), candidates.end(), [&](int index) { return !placed[index].is_start; });
+        std::stable_partition(candidates.begin(), candidates.end(),
+                              [&](int index) { return !placed[index].is_start; });
         std::optional<Change> best;
         int chosen = kNone;
         for (int index : candidates) {
-            const double due = placed[index].is_start ? fee_ : 1e-3 * fee_, wanted = best ? best->gain : 0;
-            if (limit.reached() || (best && placed[index].is_start && wanted > relief(index) - 1.5 * fee_)) continue;
+            const double due = placed[index].is_start ? fee_ : 1e-3 * fee_,
+                         wanted = best ? best->gain : 0;
+            if (limit.reached() ||
+                (best && placed[index].is_start && wanted > relief(index) - 1.5 * fee_))
+                continue;
             auto change = propose(index, resource, -due - wanted, limit);
             if (!change || (change->gain -= due) <= wanted) continue;
             best = std::move(change), chosen = index;
@@ -69,7 +74,8 @@ private:
     double relief(int index) const {
         double total = 0;
         for (const auto &[resource, amount] : placed[index].usage)
-            total += loads.fine[resource] * (loads.excess(resource) - loads.excess(resource, -amount));
+            total +=
+                loads.fine[resource] * (loads.excess(resource) - loads.excess(resource, -amount));
         return total;
     }
 
@@ -79,7 +85,8 @@ private:
             if (placed[index].is_start || !problem.requests[index].may_stay) continue;
             const Placement &start = starts_[index], &now = placed[index];
             loads.add(now, -1);
-            const bool fits = loads.value(start) - start.cost <= loads.value(now) - now.cost + 1e-6 * fee_;
+            const bool fits =
+                loads.value(start) - start.cost <= loads.value(now) - now.cost + 1e-6 * fee_;
             loads.add(now);
             if (fits) put(index, start);
         }
@@ -96,7 +103,8 @@ private:
             const size_t before = needs.size();
             for (const auto &[resource, amount] : placed[index].usage) {
                 const double more = amount - starts_[index].amount(resource);
-                if (resource < problem.first_risk() && more > std::max(room[resource], 0.0)) needs.push_back({resource, more});
+                if (resource < problem.first_risk() && more > std::max(room[resource], 0.0))
+                    needs.push_back({resource, more});
             }
             if (needs.size() > before) return false;
             for (const Use &use : starts_[index].usage) room[use.resource] += use.amount;
@@ -124,7 +132,8 @@ private:
         for (int index : movable) {
             const Request &request = problem.requests[index];
             if (!placed[index].is_start && request.may_stay) attempt(index, starts_[index]);
-            for (int left = request.terminal_count() / 2 + 1; left && !placed[index].is_start && !limit.reached(); --left)
+            for (int left = request.terminal_count() / 2 + 1;
+                 left && !placed[index].is_start && !limit.reached(); --left)
                 if (auto change = propose(index, kNone, 0, limit); change && change->gain > 0)
                     attempt(index, std::move(change->placement));
         }

@@ -36,7 +36,8 @@ struct Loads {
 
 class Router {
 public:
-    Router(Loads &loads, Random &random) : loads_(loads), network_(loads.network), random_(random) {}
+    Router(Loads &loads, Random &random)
+        : loads_(loads), network_(loads.network), random_(random) {}
 
     // Completes what can be kept of `from`. The loads must not include the request.
     std::optional<Placement> build(const Request &request, const Tree &from, const Limit &limit) {
@@ -50,13 +51,15 @@ public:
             Reals urgency(request.terminal_count());
             for (int terminal : missing)
                 urgency[terminal] = request.earliest[terminal + 1] * (1 + noise * random_.unit());
-            std::stable_sort(missing.begin(), missing.end(), [&](int a, int b) { return urgency[a] > urgency[b]; });
+            std::stable_sort(missing.begin(), missing.end(),
+                             [&](int a, int b) { return urgency[a] > urgency[b]; });
         }
         for (int terminal : missing) {
             std::optional<Placement> grown;
             for (int others : {missing.size() > 16 ? 0 : 2, 1, 0, 3, 4, 4}) {
                 if (grown || limit.reached()) break;
-                const int centre = others > 2 ? tree[random_.below(tree.size())].node : request.terminals[terminal];
+                const int centre = others > 2 ? tree[random_.below(tree.size())].node
+                                              : request.terminals[terminal];
                 const Flags is_cut = cuts_near(request, tree, centre, others, random_);
                 grown = fill(request, Window(request, tree, is_cut, {terminal}), kInfinity, limit);
             }
@@ -79,7 +82,7 @@ public:
         return fill(request, Window(request, now.tree, is_cut, {}), most, limit);
     }
 
-    double noise = 0;          // Each arc seems dearer by a random share of its cost, up to this.
+    double noise = 0;  // Each arc seems dearer by a random share of its cost, up to this.
     const Reals *guide = nullptr;  // For each arc, the share of its cost to overlook.
 
 private:
@@ -101,8 +104,10 @@ private:
             Reals delay(from.size());
             Flags is_cut(from.size());
             for (size_t index = 1; index < from.size(); ++index) {
-                const int arc = from[index].arc, local = arc == kNone ? kNone : request.local_arc[arc];
-                delay[index] = delay[from[index].parent] + (local == kNone ? 0 : request.delay[local]);
+                const int arc = from[index].arc,
+                          local = arc == kNone ? kNone : request.local_arc[arc];
+                delay[index] =
+                    delay[from[index].parent] + (local == kNone ? 0 : request.delay[local]);
                 is_cut[index] = local == kNone ? arc != kNone : delay[index] > request.max_delay;
             }
             Ints loose;
@@ -120,7 +125,8 @@ private:
 
     // The connector takes each path's price as fixed. Where its answer overloads something by
     // using it repeatedly, or uses a site twice, that gets dearer and it tries again.
-    std::optional<Placement> fill(const Request &request, Window window, double most, const Limit &limit) {
+    std::optional<Placement> fill(const Request &request, Window window, double most,
+                                  const Limit &limit) {
         const Placement kept(network_, request, window.forest, false);
         const double budget = (most - loads_.value(kept)) * (1 + noise + kTieBreak) + 1e-9;
         loads_.add(kept);
@@ -144,14 +150,16 @@ private:
         return best;
     }
 
-    bool raise_repeated(const Request &request, const Placement &kept, const Placement &found, Tariff &tariff) {
+    bool raise_repeated(const Request &request, const Placement &kept, const Placement &found,
+                        Tariff &tariff) {
         bool raised = false;
         for (const auto &[resource, amount] : found.usage) {
             if (resource >= network_.first_risk() || !loads_.excess(resource, amount)) continue;
             const bool is_site = resource >= network_.pool_count;
             const double step = is_site ? 1 : request.rate, before = kept.amount(resource);
             if (amount < before + 1.5 * step || loads_.excess(resource, before + step)) continue;
-            const double extra = loads_.fine[resource] * loads_.excess(resource, amount) * step / (amount - before);
+            const double extra =
+                loads_.fine[resource] * loads_.excess(resource, amount) * step / (amount - before);
             raised = true;
             if (is_site) tariff.child[request.local_node[resource - network_.pool_count]] += extra;
             for (size_t arc = 0; !is_site && arc < request.arcs.size(); ++arc)
@@ -167,19 +175,25 @@ private:
             double cost = request.graph.weight[arc];
             if (guide) cost *= 1 - (*guide)[arc];
             cost *= 1 + (noise + kTieBreak) * random_.unit();
-            tariff.arc.push_back(cost + loads_.charge(network_.pool[request.arcs[arc]], request.rate));
+            tariff.arc.push_back(cost +
+                                 loads_.charge(network_.pool[request.arcs[arc]], request.rate));
         }
         for (int node : request.nodes) {
             tariff.opening.push_back(request.site_cost[node]);
-            tariff.child.push_back(request.site_capacity[node] ? loads_.charge(network_.site(node), 1) : 0);
+            tariff.child.push_back(
+                request.site_capacity[node] ? loads_.charge(network_.site(node), 1) : 0);
         }
         if (request.is_paired)
             for (const Ints &couples : request.couples) {
-                Reals &extra = tariff.terminal_arc.emplace_back(couples.empty() ? 0 : request.arcs.size());
+                Reals &extra =
+                    tariff.terminal_arc.emplace_back(couples.empty() ? 0 : request.arcs.size());
                 for (int couple : couples)
                     for (size_t arc = 0; arc < extra.size(); ++arc)
-                        extra[arc] += loads_.charge(network_.cable_risk(couple, request.arcs[arc]), 1) +
-                                      loads_.charge(network_.node_risk(couple, request.nodes[request.graph.head[arc]]), 1);
+                        extra[arc] +=
+                            loads_.charge(network_.cable_risk(couple, request.arcs[arc]), 1) +
+                            loads_.charge(
+                                network_.node_risk(couple, request.nodes[request.graph.head[arc]]),
+                                1);
             }
         return tariff;
     }

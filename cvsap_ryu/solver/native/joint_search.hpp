@@ -41,7 +41,8 @@ public:
             if (steps <= 0 || movable.empty() || (until_it_fits && !best.empty())) return kNone;
             if (limit.reached()) return kNone;
             if (over.empty()) scale_fines(kFall);
-            if (over.empty() || random.unit() < kFreeSteps) improve(random.pick(movable), kNone, limit);
+            if (over.empty() || random.unit() < kFreeSteps)
+                improve(random.pick(movable), kNone, limit);
             else relieve(random.pick(over), rise, limit);
         }
     }

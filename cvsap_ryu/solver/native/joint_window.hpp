@@ -2,6 +2,7 @@
 #pragma once
 
 #include "joint_connect.hpp"
+#include "joint_placement.hpp"
 #include "random.hpp"
 
 namespace cvsap::joint {
@@ -14,10 +15,13 @@ inline Tree cut_apart(const Tree &tree, const Flags &is_cut, Ints &loose) {
     const int size = tree.size();
     Ints children(size), place(size, kNone);
     Flags is_fed(size, true);
-    const auto is_needed = [&](int index) { return children[index] || tree[index].terminal != kNone; };
+    const auto is_needed = [&](int index) {
+        return children[index] || tree[index].terminal != kNone;
+    };
     for (int index = size - 1; index > 0; --index)
         if (is_needed(index) && !is_cut[index]) ++children[tree[index].parent];
-    for (int index = 1; index < size; ++index) is_fed[index] = !is_cut[index] && is_fed[tree[index].parent];
+    for (int index = 1; index < size; ++index)
+        is_fed[index] = !is_cut[index] && is_fed[tree[index].parent];
     Tree forest{tree[0]};
     place[0] = 0;
     loose.clear();
@@ -38,13 +42,15 @@ inline Tree cut_apart(const Tree &tree, const Flags &is_cut, Ints &loose) {
 }
 
 // Cuts branches near `centre` for as long as at most `most` parts come loose.
-inline Flags cuts_near(const Request &request, const Tree &tree, int centre, int most, Random &random) {
+inline Flags cuts_near(const Request &request, const Tree &tree, int centre, int most,
+                       Random &random) {
     Flags is_cut(tree.size());
     if (!most || request.local_node[centre] == kNone) return is_cut;
     const Graph &graph = request.graph;
     Ints at(tree.size()), loose, frontier{request.local_node[centre]};
     for (size_t index = 0; index < tree.size(); ++index)
-        at[index] = tree[index].parent == kNone ? 0 : request.local_node[tree[tree[index].parent].node];
+        at[index] =
+            tree[index].parent == kNone ? 0 : request.local_node[tree[tree[index].parent].node];
     const Groups leaving(graph.node_count, at);
     Flags is_seen(graph.node_count);
     is_seen[frontier[0]] = true;
@@ -114,7 +120,8 @@ public:
         Tree tree(forest.begin(), forest.begin() + fed_count_);
         Ints place(forest.size());
         std::vector<std::pair<int, int>> open;
-        for (const auto &feed : connector.feeds) open.push_back({feed.way, source_points_[feed.source]});
+        for (const auto &feed : connector.feeds)
+            open.push_back({feed.way, source_points_[feed.source]});
         while (!open.empty()) {
             const auto [index, point] = open.back();
             open.pop_back();
@@ -167,7 +174,8 @@ private:
             // An active site takes more children only where the tree feeds it, or will.
             const bool is_top = forest[index].parent == kNone;
             Fork &fork = task.forks[local(index)];
-            fork.capacity = is_top || index < fed_count_ ? fork.capacity - children[index] + is_top : 0;
+            fork.capacity =
+                is_top || index < fed_count_ ? fork.capacity - children[index] + is_top : 0;
             fork = {std::max(fork.capacity, 0), 0, fork.per_child, is_top, item_of_[index]};
         }
     }
@@ -179,15 +187,17 @@ private:
             if (forest[index].terminal != kNone) continue;
             for (size_t item = 0; index && item < surcharge[index].size(); ++item) {
                 const Reals &extra = task.items[item].surcharge;
-                surcharge[index][item] = surcharge[forest[index].parent][item] +
-                                         (extra.empty() ? 0 : extra[request_.local_arc[forest[index].arc]]);
+                surcharge[index][item] =
+                    surcharge[forest[index].parent][item] +
+                    (extra.empty() ? 0 : extra[request_.local_arc[forest[index].arc]]);
             }
             const int node = local(index);
             const Fork &fork = task.forks[node];
             const bool is_active = !index || children[index] > 1;
             if (!fork.capacity || (!is_active && (!fork.opens || fork.owner != kNone))) continue;
             const double cost = is_active ? 0 : tariff.opening[node] + tariff.child[node];
-            task.sources.push_back({node, fork.capacity - !is_active, cost, delay[index], surcharge[index]});
+            task.sources.push_back(
+                {node, fork.capacity - !is_active, cost, delay[index], surcharge[index]});
             source_points_.push_back(index);
         }
     }
