@@ -20,11 +20,13 @@ class Background:
         self._thread = threading.Thread(target=self._run, name="cvsap-vectors", daemon=True)
 
     def start(self) -> None:
-        self._thread.start()
+        if self._thread.ident is None:
+            self._thread.start()
 
     def stop(self) -> None:
         self._stopped.set()
-        self._thread.join()
+        if self._thread.is_alive():
+            self._thread.join()
 
     def _run(self) -> None:
         while not self._stopped.wait(INTERVAL) and (method := self._method()):

@@ -2,8 +2,10 @@
 
 import contextlib
 import math
+import os
 import selectors
 import time
+import weakref
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -28,6 +30,7 @@ class Collector(AbstractContextManager["Collector"]):
     `timeout` seconds is returned as partial. Iterating yields results for ever.
 
     Reliable senders are answered from a thread of its own, also between calls of `receive`.
+    After a fork, that goes on in the process that calls `receive` or `drain` next.
     """
 
     def __init__(
@@ -49,6 +52,8 @@ class Collector(AbstractContextManager["Collector"]):
         self._is_closed = False
         self._background = Background(self._serve_unattended)
         self._background.start()
+        self._was_forked = False
+        _OPEN.add(self)
 
     @property
     def port(self) -> int:
@@ -63,6 +68,7 @@ class Collector(AbstractContextManager["Collector"]):
 
     def receive(self, wait: float | None = None) -> Result | None:
         """The next round to finish, or None if there is none within `wait` seconds."""
+        self._take_over()
         assembler, lock = self._assembler, self._background.lock
         gives_up = math.inf if wait is None else time.monotonic() + wait
         self._callers += 1
@@ -82,6 +88,7 @@ class Collector(AbstractContextManager["Collector"]):
 
     def drain(self) -> Iterator[Result]:
         """Every round that has begun to arrive, complete or not, without waiting."""
+        self._take_over()
         assembler = self._assembler
         # The count bounds the loop while terminals go on sending.
         enough = assembler.counters["received"] + BATCHES_IN_BUFFER * BATCH
@@ -121,8 +128,13 @@ class Collector(AbstractContextManager["Collector"]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _take_over(self) -> None:
+        if self._was_forked and not self._is_closed:
+            self._was_forked = False
+            self._background.start()
+
     def _serve_unattended(self) -> None:
-        if not self._callers:
+        if not (self._callers or self._was_forked):
             self._read_queued(until_backlog=1, batches=4)
 
     def _read_queued(self, until_backlog: float = 0, batches: int = BATCHES_IN_BUFFER) -> None:
@@ -154,3 +166,17 @@ class Collector(AbstractContextManager["Collector"]):
         if poll.patience:
             with contextlib.suppress(OSError):  # the sender asks again
                 self._socket.sendto(answer, (str(IPv4Address(poll.address)), poll.port))
+
+
+_OPEN: "weakref.WeakSet[Collector]" = weakref.WeakSet()
+
+
+def _note_fork(is_child: bool) -> None:
+    """Both processes hold the socket now, and one's thread would take the other's packets."""
+    for collector in _OPEN:
+        collector._was_forked = True
+        if is_child:
+            collector._background = Background(collector._serve_unattended)
+
+
+os.register_at_fork(before=lambda: _note_fork(False), after_in_child=lambda: _note_fork(True))
