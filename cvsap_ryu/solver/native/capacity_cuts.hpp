@@ -21,6 +21,7 @@ public:
           root_(graph.node_count - 1),
           absorbs_(absorbs),
           divisor_(divisor),
+          unit_(1.0 / divisor),
           open_(graph.node_count, 0),
           into_set_(graph.node_count, 0),
           inside_(graph.node_count, false),
@@ -28,7 +29,9 @@ public:
           is_near_(inside_),
           ties_(graph.node_count),
           attraction_(graph.node_count, 0),
-          weighted_open_(divisor, 0) {
+          weighted_open_(divisor, 0),
+          partly_gained_(divisor, 0),
+          place_(terminal_count) {
         for (int arc = 0; arc < graph.arc_count(); ++arc)
             open_[graph.tail[arc]] += graph.weight[arc];
         for (int hub = terminal_count; hub <= root_; ++hub)
@@ -87,7 +90,7 @@ private:
         double best = -kInfinity;
         for (int next = seed; next != kNone && flipped_.size() < most;) {
             flip(next);
-            const double violation = evaluate().violation;
+            const double violation = evaluate(best).violation;
             if (violation > best + kTiny) best = violation, best_size = flipped_.size();
             double strongest = kTiny;
             next = kNone;
@@ -103,14 +106,14 @@ private:
     }
 
     Choice polish() {
-        Choice best = evaluate();
+        Choice best = evaluate(-kInfinity);
         for (bool improved = best.violation > kWorthPolishing; improved;) {
             improved = false;
             for (size_t index = 0; index < near_.size(); ++index) {
                 const int hub = near_[index];
                 if (!is_flipped_[hub] && attraction_[hub] < kTiny) continue;
                 toggle(hub);
-                const Choice rival = evaluate();
+                const Choice rival = evaluate(best.violation + 1e-3);
                 toggle(hub);
                 if (rival.violation > best.violation + 1e-3)
                     flip(hub), best = rival, improved = true;
@@ -148,15 +151,36 @@ private:
                 (rest * (absorbs_[hub] / divisor_) + std::min(rest, absorbs_[hub] % divisor_));
     }
 
-    void count_terminal(int terminal, int sign) {
-        if (into_set_[terminal] > 1 - kTiny) wholly_inside_ += sign;
-        else if (into_set_[terminal] < kTiny) return;
-        else if (sign > 0) partly_inside_.push_back(terminal);
-        else
-            partly_inside_.erase(std::find(partly_inside_.begin(), partly_inside_.end(), terminal));
+    // As if each remainder could have the terminals that suit it best. That needs no sorting.
+    double most_violation() const {
+        const bool rooted = inside_[root_];
+        const int demand = wholly_inside_ - (rooted ? absorbs_[root_] : 1);
+        double most = -kInfinity;
+        for (int rest = 1; rest < divisor_; ++rest)
+            most = std::max(most, rest * unit_ * (demand + divisor_ - rest) + partly_gained_[rest] -
+                                      weighted_open_[rest]);
+        return most - site_outflow_ + !rooted;
     }
 
-    Choice evaluate() {
+    void count_terminal(int terminal, int sign) {
+        const double outside = 1 - into_set_[terminal];
+        if (outside < kTiny) wholly_inside_ += sign;
+        if (outside < kTiny || outside > 1 - kTiny) return;
+        for (int rest = divisor_ - 1; rest > 0 && rest * unit_ > outside; --rest)
+            partly_gained_[rest] += sign * (rest * unit_ - outside);
+        if (sign > 0) {
+            place_[terminal] = partly_inside_.size();
+            partly_inside_.push_back(terminal);
+        } else {
+            place_[partly_inside_.back()] = place_[terminal];
+            partly_inside_[place_[terminal]] = partly_inside_.back();
+            partly_inside_.pop_back();
+        }
+    }
+
+    // It may return nothing if the violation is at most `rival`.
+    Choice evaluate(double rival) {
+        if (most_violation() <= rival) return {};
         shares_.clear();
         for (int terminal : partly_inside_) shares_.push_back(-into_set_[terminal]);
         std::sort(shares_.begin(), shares_.end());
@@ -190,12 +214,14 @@ private:
     const int terminal_count_, root_;
     const int *absorbs_;
     const int divisor_;
+    const double unit_;
     Reals open_, into_set_;
     std::vector<char> inside_, is_flipped_, is_near_;
     std::vector<std::vector<Label>> ties_;
     Reals attraction_;
     Reals weighted_open_;  // For each remainder, the set's sites with their rounded coefficients.
-    Ints hubs_, flipped_, near_, partly_inside_;
+    Reals partly_gained_;  // And what the terminals that are partly inside can add at most.
+    Ints place_, hubs_, flipped_, near_, partly_inside_;
     Reals shares_;
     int wholly_inside_ = 0;
     double site_outflow_ = 0;

@@ -65,7 +65,9 @@ public:
             return {};
         }
 
-        const double error = std::abs(estimate - bound) / worthwhile(goal);
+        constexpr double kMisfit = 1;
+        const double misfit = kMisfit * std::abs(part_->cost(network_) - estimate);
+        const double error = std::max(std::abs(estimate - bound), misfit) / worthwhile(goal);
         separate(error, limit);
         if (is_root() && rounds() > kRoughRounds) tree_.share(std::make_shared<Guide>(*part_));
         const bool is_late = rounds() >= (is_root() ? kMostRootRounds : kMostRounds);
@@ -100,14 +102,20 @@ private:
         constexpr int kMostSteps = 150;
         constexpr int kNodeSteps = 70;
         constexpr int kGrowth = 10;
-        if (is_root()) return std::min(kMostSteps, 24 + 4 * rounds());
-        return std::min(2 * kMostSteps, kNodeSteps + kGrowth * rounds());
+        constexpr double kManyTerminals = 150;
+        // The more sites share a shortfall, the more slowly their duals answer it.
+        const double size = std::max(1.0, network_.terminal_count / kManyTerminals);
+        if (!is_root()) return size * std::min(2 * kMostSteps, kNodeSteps + kGrowth * rounds());
+        return (rounds() > kRoughRounds ? size : 1) * std::min(kMostSteps, 24 + 4 * rounds());
     }
 
     // The gap by which progress on the node is judged.
     double worthwhile(const Goal &goal) const {
         constexpr double kLeastGap = 0.02;
-        const double gap = std::min(goal.cutoff - node_.bound, node_.bound / 100);
+        constexpr double kRootGap = 0.005;
+        constexpr double kNodeGap = 0.01;
+        const double gap =
+            std::min(goal.cutoff - node_.bound, node_.bound * (is_root() ? kRootGap : kNodeGap));
         return std::max(gap, kLeastGap * tree_.scale);
     }
 

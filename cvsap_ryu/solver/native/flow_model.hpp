@@ -186,6 +186,12 @@ struct Part {
                std::none_of(bans.begin(), bans.end(), is_broken);
     }
 
+    double cost(const Network &network) const {
+        double total = std::inner_product(in_use.begin(), in_use.end(), network.cost.begin(), 0.0);
+        for (const Column &column : columns) total += column.cost * column.value;
+        return total;
+    }
+
     // An LP with no solution drives its duals up without end.
     bool is_finite() const {
         Lanes total{};
