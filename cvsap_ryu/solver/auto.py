@@ -14,11 +14,12 @@ from cvsap_ryu.solver.methods import load_method
 from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.steiner import bound_by_steiner, is_steiner, reduce_steiner
 from cvsap_ryu.solver.subsets import subset_seconds
-from cvsap_ryu.solver.tree import fits
+from cvsap_ryu.solver.tree import Tree, fits
 
 # An LP would take about this long on the smallest instances.
 _QUICK_SECONDS = 0.1
 _STEINER_PATIENCE = 2
+_INSTANT_SECONDS, _SECONDS_A_PAIR = 0.002, 5e-7
 _FIRST_SWEEPS = 300
 _MOST_VIRTUAL_ARCS = 8_000_000
 
@@ -40,9 +41,18 @@ def _solve_steiner(run: Run) -> None:
 
 
 def _solve_general(run: Run) -> None:
+    network = run.network
+    forecast = subset_seconds(network)
+    relaxed = None
+    if forecast < _INSTANT_SECONDS:
+        relaxed = _solve_by_subsets(run, run.first_tree_limit())
+    if run.over and run.has_tree:
+        return
     annealer = Annealer(run)
-    if not run.over and subset_seconds(run.network) < min(_QUICK_SECONDS, run.seconds_left):
-        _solve_by_subsets(run, annealer)
+    if relaxed is None and forecast < min(_rival_seconds(run), run.seconds_left):
+        relaxed = _solve_by_subsets(run, run.limit())
+    if relaxed and not run.over and annealer.prepare(run.limit()):
+        annealer.route([(member, branch.parent) for member, branch in relaxed.items()])
     if not run.over:
         bound_by_steiner(run)
     if not run.over and annealer.prepare(run.limit()):
@@ -62,10 +72,18 @@ def _solve_general(run: Run) -> None:
         solve_on_virtual_arcs(run, annealer, np.where(undecided, annealer.distances, np.inf))
 
 
-def _solve_by_subsets(run: Run, annealer: Annealer) -> None:
-    bound, tree = kernels.subset_program(run.network, run.limit())
-    if tree is not None and fits(run.network, tree):
-        run.offer(tree)
-    run.prove(bound)
-    if tree is not None and not run.over and annealer.prepare(run.limit()):
-        annealer.route([(member, branch.parent) for member, branch in tree.items()])
+def _rival_seconds(run: Run) -> float:
+    """About what branch and price would take on few terminals. Without a step it needs SCIP."""
+    pairs = run.network.root * len(run.network.hubs)
+    return _INSTANT_SECONDS * (1 if run.cost_step else 10) + pairs * _SECONDS_A_PAIR
+
+
+def _solve_by_subsets(run: Run, limit: kernels.Limit) -> Tree | None:
+    """Returns the program's tree, which may break capacities. It leaves infeasibility to others,
+    which can name the cause."""
+    bound, tree = kernels.subset_program(run.network, limit)
+    if tree is not None:
+        if fits(run.network, tree):
+            run.offer(tree)
+        run.prove(bound)
+    return tree

@@ -277,9 +277,15 @@ class Proof:
         options = (c_double(scale), threads, c_uint64(seed << 8))
         self._handle = _new(self, "proof", search.handle, *options)
 
-    def work(self, thread: int, cutoff: float, margin: float, limit: Limit) -> News:
-        """For a few milliseconds. The cutoff may only fall."""
-        reply = _ask("proof_work", self._handle, thread, c_double(cutoff), c_double(margin), limit)
+    def work(
+        self, thread: int, cutoff: float, margin: float, limit: Limit, seeks_trees: bool = True
+    ) -> News:
+        """For a few milliseconds. The cutoff may only fall.
+
+        Unless it `seeks_trees`, the pairs of every tree within the cutoff end up set aside.
+        """
+        goal = (c_double(cutoff), c_double(margin), seeks_trees)
+        reply = _ask("proof_work", self._handle, thread, *goal, limit)
         bound, has_nodes, had_work, node_count = next(reply).tolist()
         return News(bound, bool(has_nodes), bool(had_work), int(node_count), _tree(reply))
 

@@ -62,5 +62,30 @@ def random_steiner_instance(seed, nodes, terminals):
     )
 
 
+def crowded_instance(seed, side=4, terminals=12):
+    """Hosts share the switches of a grid, and most switches are priced sites with few children.
+
+    The LP then leaves a gap. Seeds take each kind of cost in turn.
+    """
+    rng = random.Random(seed)
+    cost, mode = COSTS[seed % len(COSTS)], rng.choice(MODES)
+    capacities = rng.choice([[None], [1, 2, 2, 3], [2, 3]])
+    switches = [(x, y) for x in range(side) for y in range(side)]
+    pairs = [((x, y), end) for x, y in switches for end in ((x + 1, y), (x, y + 1))]
+    pairs = [pair for pair in pairs if max(pair[1]) < side]
+    pairs += rng.sample(pairs, 3)
+    directed = mode != "undirected" and rng.random() < 0.5
+    if directed:
+        pairs += [pair[::-1] for pair in pairs if rng.random() < 0.9]
+    links = [Link(*pair, cost(rng), rng.choice(capacities)) for pair in pairs]
+    for host in range(terminals):
+        ends = (host, rng.choice(switches))
+        links.append(Link(*(ends if mode == "aggregation" else ends[::-1]), 0))
+    fan_outs = rng.choice([[3], [4], [3, 4, 5]])
+    sites = [Site(node, 3 * cost(rng), rng.choice(fan_outs)) for node in switches]
+    sites = rng.sample(sites, len(sites) * 3 // 4)
+    return Instance(mode, (1, 1), tuple(range(terminals)), tuple(sites), tuple(links), directed, 3)
+
+
 def new_run(instance):
     return Run(instance, time.monotonic(), None, 0.0, 0, 1, lambda result: None)

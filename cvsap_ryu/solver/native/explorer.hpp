@@ -11,6 +11,7 @@ namespace cvsap {
 struct Goal {
     double cutoff;  // Trees that cost more are of no interest.
     double margin;  // The best tree costs this much more than the cutoff.
+    bool seeks_trees = true;
 
     // Single precision may not get a bound past the cutoff, but it gets past this.
     double close_call() const {
@@ -80,7 +81,8 @@ public:
         const auto guide = std::make_shared<Guide>(*part_);
         tree_.share(guide);
         const std::vector<Split> splits = tree_.branching.candidates(*part_);
-        if (splits.size() < kFewSplits || splits[0].kind > Split::kSite) {
+        const bool is_nearly_whole = splits.size() < kFewSplits || splits[0].kind > Split::kSite;
+        if (goal.seeks_trees && is_nearly_whole) {
             Annealed found =
                 round_off(tree_.distances, *guide, kPolish, goal.cutoff, random_, limit);
             if (found.cost < kInfinity) return found;

@@ -30,11 +30,12 @@ void cvsap_proof_free(Proof *proof) noexcept { delete proof; }
 // bound, whether nodes are left, whether this thread had work, and the nodes so far; and then
 // with a tree within the cutoff, if it found one.
 const double *cvsap_proof_work(Proof *proof, int thread, double cutoff, double margin,
-                               const LimitView *limit) {
+                               int seeks_trees, const LimitView *limit) {
     return answer([&](Reply &reply) {
         SearchTree &tree = proof->tree;
         Annealed found;
-        const bool had_work = proof->workers[thread].work({cutoff, margin}, found, Limit(*limit));
+        const bool had_work =
+            proof->workers[thread].work({cutoff, margin, bool(seeks_trees)}, found, Limit(*limit));
         const bool is_open = tree.least_open_bound() < kInfinity;
         reply.add(Reals{tree.bound(), double(is_open), double(had_work), double(tree.node_count)});
         found.tree.write(reply);

@@ -18,7 +18,7 @@ public:
         while (found.cost == kInfinity && !limit.reached() && since(start) < kSliceSeconds) {
             if (tree_.least_open_bound() == kInfinity) break;
             const Clock::time_point before = Clock::now();
-            const auto guide = tree_.guide();
+            const auto guide = goal.seeks_trees ? tree_.guide() : nullptr;
             const bool is_due = guide && annealing_ < kAnnealingShare * (annealing_ + exploring_);
             if (!is_due && explorer_.find_work(goal)) {
                 found = explorer_.advance(goal, limit);
