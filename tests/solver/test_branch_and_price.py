@@ -63,7 +63,7 @@ def assert_survives(reference, threads=1):
 def test_the_papers_optimum_survives_on_instances_with_every_feature(first):
     seeds = range(first, first + 20)
     references = [by_the_paper(random_instance(s, 12, 4 + s % 5, 3 + s % 7)) for s in seeds]
-    shares = [assert_survives(run1)[1] for run in references if run.has_tree]
+    shares = [assert_survives(run)[1] for run in references if run.has_tree]
     assert len(shares) > 10
     assert np.median(shares) < 0.6
 

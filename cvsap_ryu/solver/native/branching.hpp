@@ -66,7 +66,7 @@ public:
     std::vector<Split> candidates(const Part &part) const {
         std::vector<Split> found;
         add_regions(part, found);
-        if (found.empty() || kMix) add_pairs(part, found);
+        if (found.empty()) add_pairs(part, found);
         if (found.empty()) add_routes(part, found);
         std::vector<Label> order;
         for (const Split &split : found) order.push_back({promise(split), int(order.size())});
@@ -79,8 +79,7 @@ public:
     bool knows(const Split &split) const {
         if (split.kind == Split::kRoute) return true;
         const std::lock_guard lock(mutex_);
-        return std::min(gains_[split.subject][0].count, gains_[split.subject][1].count) >=
-               kReliable;
+        return std::min(gains_[split.subject][0].count, gains_[split.subject][1].count) > 0;
     }
 
     double promise(const Split &split) const {
@@ -96,10 +95,9 @@ public:
     }
 
 private:
+    // The weight of the usual gain, beside each gain that a subject has shown.
     static constexpr double kPrior = 0.3;
-    static constexpr int kReliable = 1;
-    static constexpr int kMix = 0;
-    static constexpr int kCountFirst = 1;
+
     struct Mean {
         double sum = 0;
         int count = 0;
@@ -132,7 +130,7 @@ private:
                         kNone,         kNone,        regions_.sites(region)};
             if (is_made(part, split)) continue;
             // An LP likes to pay for part of one more site.
-            if (parent == kNone && kCountFirst) found.clear();
+            if (parent == kNone) found.clear();
             found.push_back(std::move(split));
         }
     }

@@ -59,10 +59,9 @@ public:
     // Grows a set from a hub along its strongest ties, and polishes the best stage. Then it does
     // the same with the hubs that a set leaves out, which limits the sites that a region may open.
     std::vector<Ints> run(double least_violation, Random &random, const Limit &limit) {
-        constexpr int kSides = 2;
         constexpr double kSeeding = 2;
         std::set<Ints> found;
-        for (int side = 0; side < kSides; ++side) {
+        for (int side = 0; side < 2; ++side) {
             for (int seed : hubs_) {
                 if (limit.reached()) break;
                 if (seed != root_ && random.unit() > kSeeding * open_[seed]) continue;

@@ -66,8 +66,7 @@ public:
             return {};
         }
 
-        constexpr double kMisfit = 1;
-        const double misfit = kMisfit * std::abs(part_->cost(network_) - estimate);
+        const double misfit = std::abs(part_->cost(network_) - estimate) / 2;
         const double error = std::max(std::abs(estimate - bound), misfit) / worthwhile(goal);
         separate(error, limit);
         if (is_root() && rounds() > kRoughRounds) tree_.share(std::make_shared<Guide>(*part_));
@@ -135,7 +134,7 @@ private:
         constexpr double kCuttingError = 0.5;
         constexpr int kRootPause = 2;
         constexpr double kNodeShare = 0.3;
-        constexpr int kAlwaysConnect = 0;
+
         if (is_root() && rounds() <= kRoughRounds) return;
         Separation separation(tree_.model, *part_);
         separation.add_link_rows();
@@ -143,7 +142,7 @@ private:
         const bool is_due = is_root() ? error < kCuttingError && rounds() >= last_cut_ + kRootPause
                                       : rounds() == 1 && random_.unit() < kNodeShare;
         if (is_due || (!tree_.model.carries_all && rounds() % 2))
-            if (kAlwaysConnect || !tree_.model.carries_all) separation.add_connectivity_rows(limit);
+            separation.add_connectivity_rows(limit);
         if (is_due) separation.add_capacity_rows(random_, limit), last_cut_ = rounds();
     }
 

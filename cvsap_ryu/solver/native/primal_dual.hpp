@@ -187,11 +187,11 @@ private:
             const size_t at = model_.first_block(site);
             dual += squared(&part.potential[at], &potential_anchor_[at]) / potential_step_[site];
         }
-        constexpr double kBias = 1;
+
         constexpr double kHaste = 0.1;
         constexpr double kLowest = 0.1;
         constexpr double kHighest = 4;
-        const double change = std::pow(std::clamp(kBias * dual / primal, 0.01, 100.0), kHaste);
+        const double change = std::pow(std::clamp(dual / primal, 0.01, 100.0), kHaste);
         if (std::isfinite(change))
             part.balance = std::clamp(part.balance * change, kLowest, kHighest);
     }
