@@ -95,15 +95,18 @@ def test_failover_needs_no_controller(lab):
 
 
 def test_the_largest_group_sends_every_copy(lab):
-    """One host answers for all the terminals, each of which gets a labelled path of its own."""
+    """The terminals are pinned to one port, and each gets a labelled path of its own."""
     terminals = [str(IPv4Address("10.9.0.1") + number) for number in range(MAX_BUCKETS - 1)]
-    lab.run("10.0.0.2", "ip", "route", "add", "local", "10.9.0.0/16", "dev", "lo")
+    pins = [{"host": ip, "switch": 2, "port": 1} for ip in terminals]
+    lab.controller.write_network_file(lab.layout.network_file(hosts=pins))
+    wait_until(lambda: len(lab.client.topology()["hosts"]) >= MAX_BUCKETS, "the pins", interval=0.5)
     body = multicast_body(1, [], sites=[]) | {"terminals": [*terminals, "10.0.0.2"]}
-    request = lab.client.wait(lab.client.create(body)["id"], timeout=200)
+    request = lab.client.wait(lab.client.create(body)["id"], timeout=45)
     stream = lab.stream(request["root"], request["group"], hosts(2), rate=2)
     with lab.count_packets(stream.marker) as counter:
         assert_all_exact(stream.send(3))
     assert counter.between[switch_id(1), switch_id(2)] == 3 * MAX_BUCKETS
+    lab.controller.write_network_file(lab.layout.network_file())
 
 
 def test_tagged_hosts_get_their_stream(lab):
