@@ -1,4 +1,4 @@
-"""The solver's tables: the paper's families, small instances, public sets, and its comparisons."""
+"""The solver's tables: operators' networks, the paper's families, small and public instances."""
 
 import argparse
 import importlib.util
@@ -12,7 +12,8 @@ from statistics import median
 
 import networkx as nx
 
-from benchmarks.solver_plot import plot_gaps
+from benchmarks.solver_operators import LARGE, MEDIUM, Families, priced_request
+from benchmarks.solver_plot import gap_at, plot_gaps
 from benchmarks.solver_runs import Measured, measure, warm_up
 from benchmarks.solver_sets import facility_cases, solve_with_steinerpy, steiner_cases
 from cvsap_ryu import Instance, Link, Result, Site, solve
@@ -27,10 +28,12 @@ RUN_COLUMNS = ("Limit", "Optimal", "Median time", "Longest", "Median gap", "Wors
 class Effort:
     quick: bool
     first_seed: int
+    most_seeds: int
     data: Path
 
     def instances(self, make: Callable[[int], Instance], count: int) -> list[Instance]:
-        return [make(self.first_seed + n) for n in range(-(-count // 10) if self.quick else count)]
+        count = min(self.most_seeds, -(-count // 10) if self.quick else count)
+        return [make(self.first_seed + n) for n in range(count)]
 
     def limit(self, seconds: float) -> float:
         return min(seconds, 3) if self.quick else seconds
@@ -81,6 +84,29 @@ def require_agreement(*methods: list[Measured]) -> None:
             sys.exit("one method's bound is above another's tree")
 
 
+def _on_families(families: Families, effort: Effort) -> None:
+    header("Instances", "Method", *RUN_COLUMNS)
+    for name, make in families.items():
+        run_row(name, effort.instances(make, 5), "auto", effort.limit(10))
+
+
+def medium(effort: Effort) -> None:
+    _on_families(MEDIUM, effort)
+
+
+def large(effort: Effort) -> None:
+    _on_families(LARGE, effort)
+
+
+def longer(effort: Effort) -> None:
+    limit = effort.limit(60)
+    header("Instance", *(f"Gap after {limit * share:g} s" for share in (1 / 6, 1 / 2, 1)), "Memory")
+    for name, make in LARGE.items():
+        [run] = measure(effort.instances(make, 1), "auto", limit)
+        gaps = (gap_at(run, limit / 6), gap_at(run, limit / 2), run.gap)
+        row(name, *map(percent, gaps), f"{run.megabytes:.0f} MB")
+
+
 def grid12(effort: Effort) -> None:
     header("Instances", "Method", *RUN_COLUMNS)
     grids = effort.instances(partial(grid_instance, 12), 5)
@@ -109,7 +135,7 @@ def with_heuristic(name: str, instances: list[Instance], limit: float) -> None:
 
 
 def grid20(effort: Effort) -> None:
-    with_heuristic("Grid 20", effort.instances(partial(grid_instance, 20), 6), effort.limit(60))
+    with_heuristic("Grid 20", effort.instances(partial(grid_instance, 20), 20), effort.limit(30))
 
 
 def isp1600(effort: Effort) -> None:
@@ -117,7 +143,7 @@ def isp1600(effort: Effort) -> None:
 
 
 def isp3200(effort: Effort) -> None:
-    with_heuristic("ISP 3,200", effort.instances(partial(isp_instance, 3200), 3), effort.limit(120))
+    with_heuristic("ISP 3,200", effort.instances(partial(isp_instance, 3200), 5), effort.limit(60))
 
 
 def small_instance(seed: int, link_capacities: tuple[int, ...]) -> Instance:
@@ -147,6 +173,8 @@ def small(effort: Effort) -> None:
         ("50 nodes, 10 terminals, link capacity 3", partial(small_instance, link_capacities=(3,))),
         ("The same, link capacities 1 to 3", partial(small_instance, link_capacities=(1, 2, 3))),
         ("484 switches that all copy, 8 terminals", controller_instance),
+        ("100 switches, 20 priced sites, 4 receivers", partial(priced_request, receivers=4)),
+        ("The same, 12 receivers", partial(priced_request, receivers=12)),
     ):
         results = [solve(instance) for instance in effort.instances(make, 50)]
         times = [result.seconds for result in results]
@@ -201,7 +229,10 @@ def paper(effort: Effort) -> None:
     print("\nThe gap over time is in benchmarks/results/solver-gap.png.")
 
 
-TABLES = {t.__name__: t for t in (grid12, grids, grid20, isp1600, isp3200, small, public, paper)}
+TABLES = {
+    t.__name__: t
+    for t in (medium, large, longer, grid12, grids, grid20, isp1600, isp3200, small, public, paper)
+}
 
 
 def main() -> None:
@@ -209,12 +240,13 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
     parser.add_argument("--quick", action="store_true", help="a tenth of the instances, 3 s each")
     parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--most-seeds", type=int, default=50, help="instances for each row")
     parser.add_argument("--data", type=Path, default=PROJECT.parent / "shared" / "data")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(TABLES):
         parser.error(f"no table is named {', '.join(sorted(unknown))}")
     for name in options.tables or TABLES:
-        TABLES[name](Effort(options.quick, options.first_seed, options.data))
+        TABLES[name](Effort(options.quick, options.first_seed, options.most_seeds, options.data))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@
 #include "flow_model.hpp"
 #include "regions.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 // `up` is one side of it, and its absence the other.
 struct Split {
@@ -192,4 +192,4 @@ private:
     Mean usual_[3][2];
 };
 
-}  // namespace cvsap
+}  // namespace cvsap::flow

@@ -6,7 +6,7 @@
 #include "search_tree.hpp"
 #include "separation.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 struct Goal {
     double cutoff;  // Trees that cost more are of no interest.
@@ -229,4 +229,4 @@ private:
     bool has_learnt_ = false, is_diving_ = false;
 };
 
-}  // namespace cvsap
+}  // namespace cvsap::flow

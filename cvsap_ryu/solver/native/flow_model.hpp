@@ -11,7 +11,7 @@
 #include "distances.hpp"
 #include "random.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 constexpr int kUnlimited = 1 << 30;
 
@@ -233,4 +233,4 @@ void erase_where(Items &items, Test test) {
     items.erase(std::remove_if(items.begin(), items.end(), test), items.end());
 }
 
-}  // namespace cvsap
+}  // namespace cvsap::flow

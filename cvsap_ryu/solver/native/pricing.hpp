@@ -1,18 +1,18 @@
-// From any duals of a part to a proof: a Lagrangian bound over all its pairs and paths, and the
-// pairs and sites that this bound rules out. It also finds the columns that the LP lacks.
+// From any duals of a part to a proof: a Lagrangian bound over all its pairs and paths.
+// It also finds the columns that the LP lacks.
 #pragma once
 
 #include <optional>
 
-#include "flow_model.hpp"
+#include "fixing.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 // With every row priced, each member picks its cheapest parent alone, or a site stays closed.
-class Pricing {
+class Pricing : public Fixing {
 public:
     Pricing(const FlowModel &model, double scale)
-        : model_(model), network_(model.network), graph_(network_.graph), scale_(scale) {}
+        : Fixing(model.network), model_(model), graph_(network_.graph), scale_(scale) {}
 
     // Each member's nearest hubs.
     void add_first_columns(Part &part) {
@@ -44,51 +44,6 @@ public:
         return bound_;
     }
 
-    // After `evaluate`. Rules out what would lift the bound above the cutoff.
-    void fix(Part &part, double cutoff) const {
-        const double room = cutoff - bound_;
-        const int count = network_.member_count();
-        Reals base(count, 0), above(count, kInfinity), below(count, 0);
-        for (int member = 0; member < network_.root; ++member) base[member] = chosen(part, member);
-        const auto penalty = [&](const Offer &offer) { return offer.price - base[offer.member]; };
-        // A site needs two children, and a way to the root. These concern different members.
-        for (int pass = 0; pass < 2; ++pass)
-            for (int site = network_.terminal_count; site < network_.root; ++site) {
-                double least = kInfinity, second = kInfinity;
-                for (int at = first_offer_[site]; at < first_offer_[site + 1]; ++at) {
-                    const double child = penalty(offers_[at]) + below[offers_[at].member];
-                    second = std::min(second, std::max(least, child));
-                    least = std::min(least, child);
-                }
-                below[site] = least + second;
-            }
-        MinQueue queue;
-        for (queue.push({above[network_.root] = 0, network_.root}); !queue.empty();) {
-            const auto [length, hub] = queue.top();
-            queue.pop();
-            if (length > above[hub]) continue;
-            for (int at = first_offer_[hub]; at < first_offer_[hub + 1]; ++at) {
-                const int member = offers_[at].member;
-                const double through = length + penalty(offers_[at]);
-                if (through < above[member] && through <= room && network_.is_site(member))
-                    queue.push({above[member] = through, member});
-            }
-        }
-        std::vector<char> has_parent(count, false);
-        for (int hub = network_.terminal_count; hub <= network_.root; ++hub)
-            for (int at = first_offer_[hub]; at < first_offer_[hub + 1]; ++at) {
-                const int member = offers_[at].member;
-                const double extra = below[member] + penalty(offers_[at]) + above[hub];
-                if (extra > room || extra == kInfinity) part.pairs.remove(member, hub);
-                else has_parent[member] = true;
-            }
-        for (int site = network_.terminal_count; site < network_.root; ++site) {
-            if (part.use[site] != Use::kFree) continue;
-            if (-best_[site] > room) part.use[site] = Use::kOpen;
-            else if (!has_parent[site]) part.use[site] = Use::kClosed, part.in_use[site] = 0;
-        }
-    }
-
     // After `evaluate`. Swaps the columns that have long been of no use for those that would help.
     void renew_columns(Part &part) {
         constexpr int kPatience = 2;
@@ -111,15 +66,6 @@ private:
     static constexpr size_t kWantedAtOnce = 4;
     // A slack, as a share of the scale, from which a column is of no present interest.
     static constexpr double kFar = 0.05;
-    struct Offer {
-        int member;
-        double price;
-    };
-
-    double chosen(const Part &part, int member) const {
-        return part.use[member] == Use::kOpen ? best_[member] : std::min(best_[member], 0.0);
-    }
-
     void price_rows(const Part &part) {
         const int count = network_.member_count();
         constant_ = magnitude_ = 0;
@@ -273,18 +219,16 @@ private:
     }
 
     const FlowModel &model_;
-    const Network &network_;
     const Graph &graph_;
     const double scale_;
-    double wanted_slack_ = 0, constant_ = 0, magnitude_ = 0, bound_ = 0;
+    double wanted_slack_ = 0, constant_ = 0, magnitude_ = 0;
     bool has_tolls_ = false;
-    Reals own_price_, child_price_, inside_price_, going_price_, best_, held_, slack_;
+    Reals own_price_, child_price_, inside_price_, going_price_, held_, slack_;
     Reals weight_, banned_weight_;
     std::vector<Label> charged_;
     std::vector<Ints> rows_at_;
-    Ints children_, first_offer_;
-    std::vector<Offer> offers_;
+    Ints children_;
     std::vector<std::vector<std::pair<double, Column>>> wanted_;
 };
 
-}  // namespace cvsap
+}  // namespace cvsap::flow

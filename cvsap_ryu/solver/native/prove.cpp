@@ -4,6 +4,7 @@
 #include "worker.hpp"
 
 using namespace cvsap;
+using namespace cvsap::flow;
 
 struct Proof {
     Proof(Distances &distances, double scale, int threads, uint64_t seed) : tree(distances, scale) {

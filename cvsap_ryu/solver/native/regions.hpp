@@ -7,7 +7,7 @@
 
 #include "distances.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 // The first regions are the single sites, in order. Each later one is the union of two earlier.
 class Regions {
@@ -89,4 +89,4 @@ private:
     std::vector<std::pair<int, int>> halves_;
 };
 
-}  // namespace cvsap
+}  // namespace cvsap::flow

@@ -5,7 +5,7 @@
 #include "construct.hpp"
 #include "flow_model.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 // An LP solution, without what only the LP needs.
 struct Guide {
@@ -80,4 +80,4 @@ inline Annealed round_off(Distances &distances, const Guide &guide, const Roundi
     return routed.cost <= cutoff ? routed : Annealed{};
 }
 
-}  // namespace cvsap
+}  // namespace cvsap::flow

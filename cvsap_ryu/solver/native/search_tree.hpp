@@ -8,7 +8,7 @@
 #include "branching.hpp"
 #include "rounding.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 // A part that waits, as the splits that lead to it from a stored one.
 struct Node {
@@ -120,4 +120,4 @@ private:
     std::shared_ptr<const Guide> guide_;
 };
 
-}  // namespace cvsap
+}  // namespace cvsap::flow

@@ -5,7 +5,7 @@
 #include "connectivity_cuts.hpp"
 #include "flow_model.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 class Separation {
 public:
@@ -157,4 +157,4 @@ private:
     std::set<uint64_t> known_;
 };
 
-}  // namespace cvsap
+}  // namespace cvsap::flow

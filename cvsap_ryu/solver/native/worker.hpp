@@ -3,7 +3,7 @@
 
 #include "explorer.hpp"
 
-namespace cvsap {
+namespace cvsap::flow {
 
 class Worker {
 public:
@@ -59,4 +59,4 @@ private:
     double annealing_ = 0, exploring_ = 0;  // Seconds.
 };
 
-}  // namespace cvsap
+}  // namespace cvsap::flow
