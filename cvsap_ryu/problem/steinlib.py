@@ -18,6 +18,8 @@ _MOST_WORDS = 20
 _OPENING = re.compile(r"\s*(33d32945|section\s)", re.IGNORECASE)
 # These say nothing about the problem. Any other section would change it, so it is refused.
 _REMARK_SECTIONS = ("comment", "comments", "tree decomposition", "drawing")
+# A further value would change the problem. Only arcs have a spare one, in SteinLib's GENE set.
+_MOST_VALUES = {"e": 3, "a": 4, "t": 1, "root": 1}
 
 
 def is_steinlib(text: str) -> bool:
@@ -68,6 +70,8 @@ class _Content:
     positions: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     def read(self, section: str, keyword: str, values: list[str]) -> None:
+        if len(values) > (most := _MOST_VALUES.get(keyword, len(values))):
+            raise InputError(f"{values[most]!r:.40} is one value too many for {keyword.upper()}")
         match section, keyword:
             case ("graph", "nodes" | "edges" | "arcs") | ("terminals", "terminals"):
                 self.counts[keyword] = int(values[0])

@@ -59,6 +59,8 @@ def test_arcs_are_directed_and_an_edge_among_them_goes_both_ways(read):
     ("text", "message"),
     [
         (STP.replace("E 1 2 4", "E 1 2"), "line 10: cannot read"),
+        (STP.replace("E 1 2 4", "E 1 2 4 200"), "line 10: '200' is one value too many for E"),
+        (STP.replace("T 3", "T 3 2"), "line 16: '2' is one value too many for T"),
         (STP.replace("E 1 2 4", "E 1 2 -4"), "line 10: the cost -4"),
         (STP.replace("E 1 2 4", "E 1 9 4"), "line 10: node 9 is not from 1 to 3"),
         (STP.replace("E 1 2 4\n", ""), "2 edges are declared, but 1 are listed"),
@@ -73,7 +75,7 @@ def test_arcs_are_directed_and_an_edge_among_them_goes_both_ways(read):
         ("[" * 100_000, "nested too deeply"),
         ("[]", "expected an object"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(read, text, message):
     with pytest.raises(InputError, match=f"bad-file: .*{message}"):
