@@ -95,7 +95,7 @@ def _reader(path: Path, text: str, cost_field: str | None) -> Reader:
     for pattern, reader in _BY_CONTENT:
         if re.search(pattern, opening, re.IGNORECASE | re.MULTILINE):
             return reader
-    if path.suffix.lower() == ".intra":
+    if path.name.lower().endswith((".intra", ".intra.txt")):
         figure = "latency_ms" if "latenc" in path.name.lower() else "weight"
         return partial(read_rocketfuel_figures, figure=figure)
     return _BY_SUFFIX.get(path.suffix.lower(), partial(read_edge_list, cost_field=cost_field))

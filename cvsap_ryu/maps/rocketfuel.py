@@ -41,11 +41,13 @@ def read_rocketfuel_figures(text: str, figure: str) -> Records:
     records = Records(directed=True)
     for number, line in enumerate(text.split("\n"), start=1):
         record, words = Record(f"line {number}"), line.split(maxsplit=3)
+        if not words or words[0].startswith("#"):
+            continue
         if len(words) == 3:
             for name, word in zip(("source", "target", figure), words, strict=True):
                 record.set(name, word)
             records.links.append(record)
-        elif words:
+        else:
             records.faults.append(f"{record.where}: expected two routers and a number")
     records.name_nodes_by_links()
     return records

@@ -150,6 +150,8 @@ def test_rocketfuel(load):
     figures = "Graz,+AT7 Linz,+AT9 2.5\nLinz,+AT9 Graz,+AT7 2.5\n"
     assert [link.cost for link in load(figures, "weights.intra").links] == [2.5]
     assert [link.delay_ms for link in load(figures, "latencies.intra").links] == [2.5]
+    commented = load(f"# AS 1221\n# inferred\n{figures}", "latencies.intra.txt")
+    assert commented.links == (MapLink("Graz,+AT7", "Linz,+AT9", delay_ms=2.5),)
 
 
 @pytest.mark.parametrize(
