@@ -1,5 +1,6 @@
 """`cvsap send`."""
 
+import re
 import sys
 from typing import Annotated
 
@@ -8,16 +9,30 @@ import typer
 from cvsap_ryu import textfile
 from cvsap_ryu.errors import InputError
 
+# The narrow and no-break spaces that spreadsheets put between thousands.
+_GROUPED = re.compile(r"\d[\u00a0\u2009\u202f]\d{3}")
+_EMPTY_PLACE = re.compile(r"[\[,]\s*,")
+_BLANK_BETWEEN = re.compile(r"[\d.]\s+[\d.+-]")
+
 
 def _parse_vector(text: str, source: str) -> list[float]:
     """Numbers between white space, or a JSON list. A bare comma might be a decimal one."""
     from cvsap_ryu.agent.vectors.wire import MAX_LENGTH
 
+    if grouped := _GROUPED.search(text):
+        raise InputError(f"{source}: {grouped[0]!r} may be one number or two; leave the space out")
     bare = text.strip()
     if bare.startswith("[") and bare.endswith("]"):
         text = text.translate(str.maketrans("[],", "   "))
         if bare.count("[") > 1:
             raise InputError(f"{source}: a vector is one flat list")
+        if _EMPTY_PLACE.search(bare):
+            raise InputError(f"{source}: the list has a comma with no number before it")
+        if "," in bare and _BLANK_BETWEEN.search(bare):
+            raise InputError(
+                f"{source}: the list has commas between some numbers and blanks between others; "
+                "write [1.5, 2, 3]"
+            )
     textfile.refuse_past(MAX_LENGTH, "numbers", len(text.split(maxsplit=MAX_LENGTH)))
     textfile.refuse_past(2 * MAX_LENGTH, "lines", text.count("\n"))
     numbers = []
