@@ -5,7 +5,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=CI)
 
 LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 iputils-ping net-tools
 KERNEL_PACKAGES := kmod user-mode-linux
-TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg iperf nftables openssl
+TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg git iperf nftables openssl
 ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
 BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/*/native/*pp)
 
@@ -34,7 +34,7 @@ wheel: .venv/installed-dev
 	$(BIN)/python -m build --quiet
 
 benchmarks: .venv/installed-dev $(ETSY_STATSD)
-	@sh build_support/debian_packages.sh collectd-core
+	@sh build_support/debian_packages.sh collectd-core etcd-server git
 	$(BIN)/pip install --quiet --constraint requirements.txt steinerpy
 	$(BIN)/python -m benchmarks.solver --quick
 	$(BIN)/python -m benchmarks.joint --seeds 1 --limit 3
