@@ -167,7 +167,6 @@ def test_the_reported_delay_is_what_packets_take(lab, netem):
         for request, overhead in zip(requests, without, strict=True):
             reported, measured = request["solution"]["delay"], measured_ms(request)
             print(f"reported {reported} ms, measured {measured:.1f}, without netem {overhead:.1f}")
-            # The guest's timers are coarse, and each link's may be late.
-            assert reported <= measured < reported + overhead + 30
+            assert reported <= measured < reported + overhead + 15
     finally:
         lab.controller.write_network_file(lab.layout.network_file())
