@@ -217,3 +217,26 @@ def test_a_batch_with_one_conflict_makes_nothing(world):
     with pytest.raises(ConflictError, match=r"requests\[1\]\.group"):
         world.batch(body(4, [2]), body(1, [3]))
     assert len(world.controller.requests) == 1
+
+
+def test_requests_that_a_switch_refuses_do_not_wake_each_other_for_ever(make_world):
+    world = make_world(LINE, network=capacities(2))
+    made = [world.request(1, [2], group=group(n)) for n in (1, 2)]
+    world.settle()
+    world.net.switches[3].max_flows = 0
+    for request in made:
+        world.controller.join(request.id, ip(3))
+    world.clock.run(1)
+    writes = world.net.switches[3].writes
+    world.clock.run(0.9)
+    assert ([each.state for each in made], world.net.switches[3].writes) == (
+        ["degraded"] * 2,
+        writes,
+    )
+
+
+def test_a_request_too_large_for_any_link_needs_no_search_for_its_proof(crowded):
+    world, _ = crowded
+    world.solvers.gives_up_on_joint_instances = True
+    refused = world.settled(world.request(1, [2], rate_mbps=3, group=group(2)))
+    assert refused.record.failure.startswith("infeasible")

@@ -225,6 +225,9 @@ def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
         case facts.Offered(agent):
             barred = {ip: cause for ip, cause in request.obstacles.agents.items() if ip != agent}
             return _reconsidered(_obstructed(request, agents=barred))
+        # Two requests that a switch refuses would otherwise wake each other with each attempt.
+        case facts.Freed() if not request.obstacles.was_refused:
+            return _reconsidered(request)
         case facts.Evicted(tree):
             return replace(request, trees=request.trees.amend(tree, condemned=True))
         case facts.Assigned(blueprint, demand, after, _):
@@ -358,7 +361,7 @@ def _refused_by_switch(request: Request, refusal: facts.EntryRefused, view: View
     was_needed = any(each.required or each is trees.live for each in hit)
     for each in hit:
         trees = trees.abandon(each)
-    request = replace(request, trees=trees)
+    request = _obstructed(replace(request, trees=trees), was_refused=True)
     if was_needed:
         return _avoiding(request, refusal.entry.switch, cause, hit[0].terminals, view)
     # The terminals that the optional tree would have added stay out.
@@ -411,7 +414,7 @@ def _fallen_back(request: Request, cause: str, view: View) -> Request:
 
 
 def _reconsidered(request: Request, with_room: bool = False) -> Request:
-    request = _obstructed(request, switches={}, impasse=None)
+    request = _obstructed(request, switches={}, impasse=None, was_refused=False)
     with_room |= any(trial.effort == "joint" for trial in request.agenda.trials)
     return replace(request, agenda=Agenda(_trials(request, with_room), cheaper=True))
 

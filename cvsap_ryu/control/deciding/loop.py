@@ -21,7 +21,7 @@ from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.installer import Installer
 from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.room.arranger import Arranger
-from cvsap_ryu.control.state.facts import Fact, Offered
+from cvsap_ryu.control.state.facts import Fact, Freed
 from cvsap_ryu.control.state.request import Request, Restoring
 from cvsap_ryu.control.storage.recovery import stored_record
 from cvsap_ryu.control.storage.store import Store
@@ -163,7 +163,7 @@ class Loop:
             traffic = {} if after.is_deleted else after.trees.traffic_demand()
             held = {**traffic, **after.trees.rule_demand()}
             next_tree = after.queued.demand if after.queued else {}
-            self.post_all(self._inventory.ledger.book(id, held, next_tree), Offered())
+            self.post_all(self._inventory.ledger.book(id, held, next_tree), Freed())
         if after.solve is not before.solve or after.is_over:
             self.planner.follow(after)
             self.arranger.follow(after)

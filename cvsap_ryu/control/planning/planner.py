@@ -8,6 +8,7 @@ from functools import partial
 
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.control.capacity.inventory import Inventory
+from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.planning.bottleneck import explain, late_terminals
 from cvsap_ryu.control.planning.graft import graft
@@ -121,7 +122,7 @@ class Planner:
             or not all(map(inventory.has_agent, agents))
             or any(id not in requests or requests[id].improving for id in rivals),
             is_crowded=any(
-                (ids or key in inventory.ledger.promised) and key[0] not in ("flows", "groups")
+                (ids or key in inventory.ledger.promised) and _could_serve(offer, key)
                 for key, ids in holders.items()
             ),
             late=late_terminals(result, offer.spec.max_delay_ms),
@@ -212,6 +213,13 @@ class Planner:
 
     def _offer(self, request: Request) -> Offer:
         return Offer(self._inventory, request.spec, request.id)
+
+
+def _could_serve(offer: Offer, resource: Resource) -> bool:
+    """Whether a joint search could get the request anything by emptying it."""
+    if resource[0] in ("flows", "groups"):
+        return False
+    return resource[0] == "site" or (offer.limit(resource) or 0) >= offer.spec.bits_per_second
 
 
 def urgency_of(solve: Solve) -> Priority:

@@ -39,6 +39,10 @@ class Offered(NamedTuple):
     agent: str | None = None
 
 
+class Freed(NamedTuple):
+    """Another request has given up some of what this one found too little of."""
+
+
 class Evicted(NamedTuple):
     """The operator has taken away capacity that this tree holds."""
 
@@ -88,6 +92,7 @@ Fact = (
     | Deleted
     | Discovered
     | Offered
+    | Freed
     | Evicted
     | EntryRefused
     | TaskRefused

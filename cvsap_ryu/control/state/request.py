@@ -104,6 +104,8 @@ class Obstacles(NamedTuple):
     agents: Mapping[str, str] = {}
     impasse: str | None = None
     """Why not even a tree without terminals can be installed."""
+    was_refused: bool = False
+    """A switch has refused its rules, which no freed bandwidth can mend."""
     retry_at: float = math.inf
     retries: int = 0
     agent_refusals: Mapping[str, int] = {}
