@@ -1,12 +1,17 @@
-"""python -m benchmarks.controller [--quick] [changes] [scale] [simulated] [churn] [standby]"""
+"""python -m benchmarks.controller [--quick] [SUITE ...]"""
 
 import argparse
 
-from benchmarks.controller import changes, scale, simulated, standby
+from benchmarks.controller import changes, room, scale, simulated, standby
 
 SUITES = {
     "changes": changes.run,
+    "branches": changes.run_branches,
+    "endurance": changes.run_endurance,
     "scale": scale.run,
+    "priced": scale.run_priced,
+    "cut": scale.run_busiest_cut,
+    "room": room.run,
     "simulated": simulated.run_growth,
     "churn": simulated.run_churn,
     "standby": standby.run,

@@ -25,7 +25,9 @@ def test_a_delay_bound_buys_a_dearer_tree_and_every_result_has_its_delay(make_wo
 def test_a_new_request_that_is_too_slow_names_the_terminal_and_its_least_delay(make_world):
     world = make_world(RING, network=SLOW_SHORTCUT)
     failure = world.settled(world.request(1, [2, 5], max_delay_ms=3)).record.failure
-    assert ip(2) in failure and " 4" in failure and ip(5) not in failure
+    assert (
+        failure == f"infeasible: {ip(2)}: its least possible delay is 4 ms, above max_delay_ms (3)"
+    )
 
 
 def test_the_bound_holds_through_joins_repairs_and_new_delays(make_world):

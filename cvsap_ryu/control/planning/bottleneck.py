@@ -13,6 +13,10 @@ def explain(model: Model, result: Result) -> str:
     if result.status != "infeasible":
         return f"no tree was found: {result.reason or 'the time limit ran out'}"
     offer = model.offer
+    if late := late_terminals(result, offer.spec.max_delay_ms):
+        return "infeasible: " + "; ".join(
+            abridged([f"{ip}: {why}" for ip, why in late.items()], 20)
+        )
     shortages = [offer.shortage(resource) for resource in _full_cut(model)]
     if shortages:
         headline = f"infeasible: no route has {offer.spec.rate_mbps:g} Mbit/s free"

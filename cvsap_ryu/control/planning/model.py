@@ -48,13 +48,15 @@ class Model:
         )
 
     def result_of(self, paths: Iterable[Path]) -> Result | None:
-        """A tree in the instance's terms, unchecked. None if it has parts that are not there."""
+        """A tree in the instance's terms, unchecked. None if they cannot express it."""
         links, instance = self.links, self.instance
         try:
             routes = tuple(map(self._route, paths))
         except KeyError:
             return None
         nodes = tuple((links[route[0]].tail, *(links[n].head for n in route)) for route in routes)
+        if any(len(set(path)) < len(path) for path in nodes):
+            return None
         parents = dict.fromkeys(path[0 if self.offer.is_multicast else -1] for path in nodes)
         active = tuple(node for node in parents if node != instance.root)
         cost = fsum(links[n].cost for route in routes for n in route)

@@ -81,7 +81,9 @@ def refusal(search: Search, cause: str) -> Refusal:
         short += [("site", str(node)) for node in result.short_sites]
         details = abridged([model.offers[0].shortage(each) for each in short if each])
         is_pair = bool(model.instance.pairs)
-        headline = f"the {'disjoint pair' if is_pair else 'batch'} does not fit"
+        rates = [f"{each.request.spec.rate_mbps:g}" for each in model.members if each.needs_tree]
+        kind = "disjoint pair" if is_pair else "batch"
+        headline = f"the {kind} does not fit, at {', '.join(abridged(rates))} Mbit/s"
         details = [headline, *(details or filter(None, [result.reason]))]
     if is_proven:
         return Refusal("; ".join(["infeasible: " + details[0], *details[1:], _PROVEN]), True)
