@@ -12,32 +12,19 @@ from cvsap_ryu.solver.annealing import HOT, Annealer
 from cvsap_ryu.solver.branch_and_price import branch_and_price
 from cvsap_ryu.solver.methods import load_method
 from cvsap_ryu.solver.run import Run
-from cvsap_ryu.solver.steiner import bound_by_steiner, is_steiner, reduce_steiner
+from cvsap_ryu.solver.steiner import bound_by_steiner, is_steiner, solve_steiner
 from cvsap_ryu.solver.subsets import subset_seconds
 from cvsap_ryu.solver.tree import Tree, fits
 
 # An LP would take about this long on the smallest instances.
 _QUICK_SECONDS = 0.1
-_STEINER_PATIENCE = 2
 _INSTANT_SECONDS, _SECONDS_A_PAIR = 0.002, 5e-7
 _FIRST_SWEEPS = 300
 _MOST_VIRTUAL_ARCS = 8_000_000
 
 
 def solve_auto(run: Run) -> None:
-    (_solve_steiner if is_steiner(run.network) else _solve_general)(run)
-
-
-def _solve_steiner(run: Run) -> None:
-    remainder = reduce_steiner(run, _STEINER_PATIENCE)
-    if remainder is None:
-        return
-    if subset_seconds(remainder.network) < _QUICK_SECONDS:
-        remainder.solve_by_subsets()
-    if not run.over:
-        from cvsap_ryu.solver.virtual.steiner import solve_remainder
-
-        solve_remainder(run, remainder)
+    (solve_steiner if is_steiner(run.network) else _solve_general)(run)
 
 
 def _solve_general(run: Run) -> None:

@@ -2,10 +2,8 @@
 
 from cvsap_ryu.solver.annealing import HOT, WARM, Annealer
 from cvsap_ryu.solver.run import Run
-from cvsap_ryu.solver.steiner import bound_by_steiner, is_steiner, reduce_steiner
+from cvsap_ryu.solver.steiner import bound_by_steiner, breed_steiner_trees, is_steiner
 
-_STEINER_PATIENCE = 8
-_STEINER_ROUNDS = 200
 # Short rounds come first, so that any time limit meets a finished one.
 _ROUNDS = ((300, HOT), (3000, HOT), (20_000, HOT), (20_000, WARM), (20_000, HOT))
 _MOST_STEPS_A_ROUND = 5_000_000
@@ -13,8 +11,7 @@ _MOST_STEPS_A_ROUND = 5_000_000
 
 def solve_heuristic(run: Run) -> None:
     if is_steiner(run.network):
-        if remainder := reduce_steiner(run, _STEINER_PATIENCE):
-            remainder.grow(remainder.network.graph.weight, _STEINER_ROUNDS, run.seed)
+        breed_steiner_trees(run)
         return
     annealer = Annealer(run)
     if not run.over:

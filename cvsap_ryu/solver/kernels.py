@@ -191,34 +191,6 @@ def dual_ascent(
     return float(next(reply)[0]), next(reply), _lists(reply)
 
 
-def grow_steiner_tree(network: Network, guide: Reals, rounds: int, seed: int, limit: Limit) -> Ints:
-    """The arcs of a tree that is short by `guide`, after `rounds` tries to improve it."""
-    return ints(next(_ask("steiner_grow", network, guide, rounds, c_uint64(seed), limit)))
-
-
-class Reduction(NamedTuple):
-    """`graph` and `terminals` are what is left. All other arcs are those of the original."""
-
-    better_arcs: Ints
-    bound: float
-    fixed_arcs: Ints
-    terminals: Ints
-    graph: Graph
-    originals: list[Ints]
-
-
-def reduce_steiner(
-    network: Network, cutoff: float, margin: float, patience: int, seed: int, limit: Limit
-) -> Reduction:
-    options = (c_double(cutoff), c_double(margin), patience, c_uint64(seed))
-    reply = _ask("steiner_reduce", network, *options, limit)
-    better, bound = ints(next(reply)), float(next(reply)[0])
-    fixed, terminals, tail, head = (ints(next(reply)) for _ in range(4))
-    node_count = 1 + max(int(nodes.max(initial=0)) for nodes in (terminals, tail, head))
-    graph = Graph(node_count, tail, head, reals(next(reply)))
-    return Reduction(better, bound, fixed, terminals, graph, _lists(reply))
-
-
 class Search:
     """Construction and annealing on one network. After `distances`, threads may share it."""
 

@@ -58,15 +58,6 @@ class Network:
     member_cost: Reals
     directions_share_pools: bool = False
 
-    @classmethod
-    def steiner(cls, graph: Graph, terminals: Ints) -> "Network":
-        """Every node is a free, unlimited site, and no link is limited."""
-        count = len(terminals)
-        nodes = ints([*terminals, *range(1, graph.node_count), ROOT_NODE])
-        capacity = ints([0] * count + [count] * graph.node_count)
-        pool = np.zeros(graph.arc_count, np.int32)
-        return cls(graph, pool, ints([UNLIMITED]), count, nodes, capacity, np.zeros(len(nodes)))
-
     @property
     def root(self) -> int:
         return len(self.member_node) - 1

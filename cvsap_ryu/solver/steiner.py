@@ -3,16 +3,23 @@
 Such a tree uses each arc once, so no link capacity binds.
 """
 
+import math
 from collections import Counter
-from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from ctypes import c_double, c_uint64
+from enum import IntEnum, IntFlag
 
 import numpy as np
 
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.diagnosis import diagnose
-from cvsap_ryu.solver.network import ROOT_NODE, Ints, Network, Reals
+from cvsap_ryu.solver.network import ROOT_NODE, Ints, Network, ints
 from cvsap_ryu.solver.run import Run
-from cvsap_ryu.solver.tree import Branch, Tree, tree_arcs
+from cvsap_ryu.solver.tree import Branch, Tree
+
+# Smaller instances are solved in about the time that it takes to report a tree.
+_MOST_ARCS_WITHOUT_A_FIRST_TREE = 5000
+_HEURISTIC_PATIENCE = 30
 
 
 def is_steiner(network: Network) -> bool:
@@ -50,52 +57,74 @@ def bound_by_steiner(run: Run) -> None:
     run.prove(paths + float(sites))
 
 
-class Remainder:
-    """What the reductions leave: it holds an optimal tree, unless the run has one already."""
+class Method(IntFlag):
+    """Those of `native/steiner_solver.hpp`."""
 
-    def __init__(self, run: Run, reduction: kernels.Reduction) -> None:
+    BREEDING = 1
+    SUBSETS = 2
+    CUTS = 4
+    ALL = BREEDING | SUBSETS | CUTS
+
+
+class _Step(IntEnum):
+    LOOK = 0
+    START = 1
+    WORK = 2
+
+
+class SteinerSearch:
+    """The compiled search, which reports to the run. It ignores trees from `cost_to_beat` up."""
+
+    def __init__(self, run: Run, methods: Method, cost_to_beat: float = math.inf) -> None:
         self._run = run
-        self._reduction = reduction
-        self.network = Network.steiner(reduction.graph, reduction.terminals)
-        self.fixed_cost = float(run.network.graph.weight[reduction.fixed_arcs].sum())
+        self._rounds_without_gain = 0
+        costs = (c_double(run.cost_step), c_double(cost_to_beat))
+        options = (int(methods), c_uint64(run.seed), run.limit())
+        self._handle = kernels._new(self, "steiner", run.network, *costs, *options)
 
-    def offer(self, arcs: Iterable[int]) -> None:
-        originals = [self._reduction.fixed_arcs, *(self._reduction.originals[a] for a in arcs)]
-        self._run.offer(_tree_within(self._run.network, np.concatenate(originals)))
+    def start(self) -> None:
+        if self._run.network.graph.arc_count > _MOST_ARCS_WITHOUT_A_FIRST_TREE:
+            self._take(_Step.LOOK)
+        self._take(_Step.START)
 
-    def grow(self, guide: Reals, rounds: int, seed: int) -> None:
-        arcs = kernels.grow_steiner_tree(self.network, guide, rounds, seed, self._run.limit())
+    def work(self, patience: float = math.inf) -> None:
+        """Several threads may call it. It ends after `patience` rounds of breeding with no gain."""
+        while not self._run.over and self._rounds_without_gain < patience:
+            if not self._take(_Step.WORK):
+                return
+
+    def _take(self, step: _Step) -> bool:
+        run = self._run
+        *numbers, arcs = kernels._ask("steiner_step", self._handle, int(step), c_double(run.cutoff))
+        had_work, bound, rounds = (float(number[0]) for number in numbers)
+        self._rounds_without_gain = int(rounds)
         if len(arcs):
-            self.offer(arcs.tolist())
-
-    def solve_by_subsets(self) -> None:
-        bound, tree = kernels.subset_program(self.network, self._run.limit())
-        if tree is not None:
-            self.offer(tree_arcs(tree).tolist())
-        self._run.prove(self.fixed_cost + bound)
+            run.offer(_tree_within(run.network, ints(arcs)))
+        elif bound == math.inf and not run.has_tree:
+            diagnose(run)
+        run.prove(bound)
+        return bool(had_work)
 
 
-def reduce_steiner(run: Run, patience: int) -> Remainder | None:
-    """Find good trees and a bound without an LP. Returns None if the run is over by then."""
-    network = run.network
-    first = kernels.grow_steiner_tree(network, network.graph.weight, 0, 0, run.limit())
-    if not len(first):
-        diagnose(run)
-        return None
-    run.offer(_tree_within(network, first))
+def solve_steiner(run: Run) -> None:
+    search = SteinerSearch(run, Method.ALL)
+    search.start()
     if run.over:
-        return None
-    found = kernels.reduce_steiner(network, run.cutoff, run.margin, patience, run.seed, run.limit())
-    if len(found.better_arcs):
-        run.offer(_tree_within(network, found.better_arcs))
-    run.prove(found.bound)
-    if run.over:
-        return None
-    remainder = Remainder(run, found)
-    if not len(found.terminals):
-        remainder.offer([])
-        run.prove(remainder.fixed_cost)
-    return None if run.over else remainder
+        return
+    threads = min(run.cores, len(Method))
+    with ThreadPoolExecutor(threads, "cvsap-steiner") as pool:
+        try:
+            for worker in as_completed([pool.submit(search.work) for _ in range(threads)]):
+                worker.result()
+        except BaseException:
+            run.abandon()
+            raise
+
+
+def breed_steiner_trees(run: Run) -> None:
+    search = SteinerSearch(run, Method.BREEDING)
+    search.start()
+    search.work(_HEURISTIC_PATIENCE)
 
 
 def _tree_within(network: Network, arcs: Ints) -> Tree:

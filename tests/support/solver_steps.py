@@ -1,11 +1,7 @@
 """The exact steps of `auto` alone, with no heuristic to hide a wrong bound behind a right tree."""
 
-import numpy as np
-
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.diagnosis import diagnose
-from cvsap_ryu.solver.network import ROOT_NODE, ints
-from cvsap_ryu.solver.steiner import Remainder
 from cvsap_ryu.solver.virtual.problem import ArcProblem
 from cvsap_ryu.solver.virtual.routing import branch_with_routes
 from cvsap_ryu.solver.virtual.search import ArcSearch
@@ -30,22 +26,4 @@ def by_virtual_arcs(instance, relaxed_first):
         if relaxed_first:
             search.branch()
         branch_with_routes(run, search, Deaf())
-    return run.final_result()
-
-
-def by_steiner_cuts(instance):
-    """With no reductions."""
-    run = new_run(instance)
-    arcs = ints(np.flatnonzero(run.network.graph.tail != ROOT_NODE))
-    graph, terminals = run.network.graph.subgraph(arcs), run.network.terminal_nodes
-    originals = list(arcs[:, None])
-    whole = Remainder(run, kernels.Reduction(ints([]), 0, ints([]), terminals, graph, originals))
-
-    class Offering(Deaf):
-        def on_integral(self, choice):
-            whole.offer(choice.arcs[choice.shares > 0.5].tolist())
-
-    search = ArcSearch(run, ArcProblem.on_nodes(graph, terminals), Offering())
-    search.relax()
-    search.branch()
     return run.final_result()

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "random.hpp"
-#include "steiner_graph.hpp"
+#include "steiner_problem.hpp"
 
-namespace cvsap {
+namespace cvsap::steiner {
 
 struct Dual {
     double bound = 0;  // Infinite if a terminal cannot reach the root.
@@ -12,21 +12,22 @@ struct Dual {
 };
 
 // Grows the set that each terminal reaches on paid-up arcs, the smallest cut first. The bound is
-// valid even if time runs out. `sets`, if given, receives the node sets whose cuts were raised.
-inline Dual dual_ascent(const SteinerProblem &problem, Random &random, const Limit &limit,
-                        std::vector<Ints> *sets = nullptr) {
+// valid even if time runs out. `on_raise` sees each set, which begins with its terminal, the arcs
+// that leave it, and what they pay. A terminal's sets only grow.
+template <class OnRaise>
+Dual dual_ascent(const Problem &problem, int root, Random random, const Limit &limit,
+                 OnRaise on_raise) {
     constexpr double kPatience = 1.25;
     const Graph &graph = problem.graph;
     Dual dual{0, graph.weight};
-    std::vector<char> active(graph.node_count, false), inside(graph.node_count, false);
-    active[problem.root] = true;
+    Flags active(graph.node_count, false), inside(graph.node_count, false);
     MinQueue queue;
     for (int terminal : problem.terminals) {
         active[terminal] = true;
-        queue.push({random.unit(), terminal});
+        if (terminal != root) queue.push({random.unit(), terminal});
     }
     Ints set, cut;
-    while (!queue.empty() && !limit.reached()) {
+    for (int turn = 0; !queue.empty() && (turn % 16 || !limit.reached()); ++turn) {
         const int terminal = queue.top().node;
         queue.pop();
         set.assign(1, terminal);
@@ -38,9 +39,12 @@ inline Dual dual_ascent(const SteinerProblem &problem, Random &random, const Lim
                 for (int arc : graph.out[set[explored]]) {
                     const int next = graph.head[arc];
                     if (inside[next]) continue;
-                    if (dual.reduced[arc] > 0) cut.push_back(arc);
-                    else if (active[next]) active[terminal] = false;
-                    else inside[next] = true, set.push_back(next);
+                    if (dual.reduced[arc] > 0)
+                        cut.push_back(arc);
+                    else if (active[next])
+                        active[terminal] = false;
+                    else
+                        inside[next] = true, set.push_back(next);
                 }
             if (!active[terminal]) break;
             const auto is_inner = [&](int arc) { return inside[graph.head[arc]]; };
@@ -53,12 +57,14 @@ inline Dual dual_ascent(const SteinerProblem &problem, Random &random, const Lim
             double step = kInfinity;
             for (int arc : cut) step = std::min(step, dual.reduced[arc]);
             dual.bound += step;
-            if (sets) sets->push_back(set);
+            on_raise(set, cut, step);
             for (int arc : cut) {
                 const int next = graph.head[arc];
                 if ((dual.reduced[arc] -= step) > 0 || inside[next]) continue;
-                if (active[next]) active[terminal] = false;
-                else inside[next] = true, set.push_back(next);
+                if (active[next])
+                    active[terminal] = false;
+                else
+                    inside[next] = true, set.push_back(next);
             }
         }
         for (int node : set) inside[node] = false;
@@ -66,17 +72,21 @@ inline Dual dual_ascent(const SteinerProblem &problem, Random &random, const Lim
     return dual;
 }
 
-// For each arc, a lower bound on the trees that use it and have only terminals as leaves.
-inline Reals bounds_with_arc(const SteinerProblem &problem, const Dual &dual) {
-    const Graph &graph = problem.graph;
-    const Reals before =
-        distances_from(graph, dual.reduced, problem.terminals, Direction::kForward);
-    const Reals after = distances_from(graph, dual.reduced, {problem.root}, Direction::kBackward);
-    Reals bounds(graph.arc_count());
-    for (int arc = 0; arc < graph.arc_count(); ++arc)
-        bounds[arc] =
-            dual.bound + before[graph.tail[arc]] + dual.reduced[arc] + after[graph.head[arc]];
-    return bounds;
+inline Dual dual_ascent(const Problem &problem, int root, Random random, const Limit &limit) {
+    return dual_ascent(problem, root, random, limit, [](const Ints &, const Ints &, double) {});
 }
 
-}  // namespace cvsap
+// For each arc, a lower bound on the trees that use it and have only terminals as leaves.
+inline Reals bounds_with_arc(const Problem &problem, int root, const Dual &dual) {
+    const Graph &graph = problem.graph;
+    Reals reduced = dual.reduced;
+    for (int arc : graph.out[root]) reduced[arc] = kInfinity;
+    const Reals before = distances_from(graph, reduced, problem.terminals, Direction::kForward);
+    const Reals after = distances_from(graph, reduced, {root}, Direction::kBackward);
+    const double base = problem.fixed_cost + dual.bound;
+    for (int arc = 0; arc < graph.arc_count(); ++arc)
+        reduced[arc] += base + before[graph.tail[arc]] + after[graph.head[arc]];
+    return reduced;
+}
+
+}  // namespace cvsap::steiner

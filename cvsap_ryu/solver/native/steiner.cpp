@@ -1,85 +1,68 @@
 // The kernels for instances that are plain Steiner arborescence problems.
-#include "dual_ascent.hpp"
-#include "steiner_trees.hpp"
+#include "steiner_solver.hpp"
 
 using namespace cvsap;
+using namespace cvsap::steiner;
 
 namespace {
 
-SteinerProblem steiner_problem(const NetworkView &view) {
-    return {Graph(view.graph), Ints(view.member_node, view.member_node + view.terminal_count)};
+constexpr int kRootNode = 0;
+
+Problem problem_of(const GraphView &graph, int root, int terminal_count, const int *terminals) {
+    Ints required{root};
+    required.insert(required.end(), terminals, terminals + terminal_count);
+    return {Graph(graph), required, false};
 }
 
-// Ascend and prune: the paid-up arcs hold a tree, and usually a very good one.
-SteinerTree tree_from_dual(const SteinerProblem &problem, const Dual &dual, Random &random) {
-    Reals weight = problem.graph.weight;
-    for (size_t arc = 0; arc < weight.size(); ++arc)
-        weight[arc] = dual.reduced[arc] > 0 ? kInfinity : weight[arc] * (1 + 0.01 * random.unit());
-    return grow_tree(problem.graph, problem.terminals, weight);
+// There is no solver if a terminal cannot reach the root.
+struct Handle {
+    std::optional<Solver> solver;
+};
+
+// A bound on all trees, infinite once the best is optimal, and that tree if it is within `cutoff`.
+void add_news(const Solver &solver, double cutoff, Reply &reply) {
+    const double bound = solver.bound();  // Read first, so that it holds for any later tree.
+    const Tree best = solver.incumbent.best();
+    const bool is_news = best.cost < kInfinity && solver.input.given_cost(best.cost) <= cutoff;
+    reply.add_number(
+        solver.input.given_cost(bound < kInfinity ? std::min(bound, best.cost) : bound));
+    reply.add_number(solver.rounds_without_gain());
+    reply.add(is_news ? solver.input.given_arcs(best.arcs) : Ints{});
 }
 
 }  // namespace
 
 extern "C" {
 
-// Replies with the arcs of a tree that is short by `guide`; none if a terminal is cut off.
-const double *cvsap_steiner_grow(const NetworkView *network, const double *guide, int rounds,
-                                 uint64_t seed, const LimitView *limit) {
-    return answer([&](Reply &reply) {
-        const SteinerProblem problem = steiner_problem(*network);
-        Random random(seed);
-        const Reals weight(guide, guide + problem.graph.arc_count());
-        const SteinerTree tree = grow_tree(problem.graph, problem.terminals, weight);
-        reply.add(regrow_tree(problem, tree, rounds, random, Limit(*limit)).arcs);
-    });
+// The limit's flag must outlast the handle.
+Handle *cvsap_steiner_new(const NetworkView *network, double step, double cost_to_beat, int methods,
+                          uint64_t seed, const LimitView *limit) noexcept {
+    try {
+        const Problem given =
+            problem_of(network->graph, kRootNode, network->terminal_count, network->member_node);
+        const Tree first = grow_tree(given.graph, given.terminals, kRootNode, given.graph.weight);
+        auto handle = std::make_unique<Handle>();
+        if (first.cost < kInfinity)
+            handle->solver.emplace(given, first, step, cost_to_beat, methods, seed, *limit);
+        return handle.release();
+    } catch (const std::exception &) {
+        return nullptr;
+    }
 }
 
-// Alternates local tests, dual ascent and heuristics, and drops each arc that only trees above
-// the cutoff use. A better tree lowers the cutoff to its cost less `margin`.
-// Replies with the best tree's arcs (if it beats `cutoff`), a bound on all trees within the
-// cutoff, and the problem that is left.
-const double *cvsap_steiner_reduce(const NetworkView *network, double cutoff, double margin,
-                                   int patience, uint64_t seed, const LimitView *view) {
+void cvsap_steiner_free(Handle *handle) { delete handle; }
+
+// Step 0 only looks, step 1 starts the search, and step 2 gives one method a turn. Replies with
+// whether there was anything to do, and the news.
+const double *cvsap_steiner_step(Handle *handle, int step, double cutoff) {
     return answer([&](Reply &reply) {
-        constexpr int kRegrowRounds = 4;
-        const Limit limit(*view);
-        Random random(seed);
-        ShrinkingGraph graph(steiner_problem(*network));
-        Ints best, ids;
-        double bound = 0;
-        for (int idle = 0; idle < patience && bound <= cutoff && !limit.reached(); ++idle) {
-            graph.shrink();
-            const SteinerProblem problem = graph.snapshot(ids);
-            const Dual dual = dual_ascent(problem, random, limit);
-            bound = std::max(bound, graph.fixed_cost + dual.bound);
-            if (bound > cutoff) break;
-            SteinerTree tree = tree_from_dual(problem, dual, random);
-            if (graph.fixed_cost + tree.cost - margin >= bound)
-                tree = regrow_tree(problem, tree, kRegrowRounds * (1 + idle), random, limit);
-            if (graph.fixed_cost + tree.cost <= cutoff) {
-                cutoff = graph.fixed_cost + tree.cost - margin;
-                best = graph.fixed;
-                for (int arc : tree.arcs) best.push_back(ids[arc]);
-                idle = -1;
-            }
-            const Reals bounds = bounds_with_arc(problem, dual);
-            size_t removed = 0;
-            for (size_t arc = 0; arc < ids.size(); ++arc)
-                if (graph.fixed_cost + bounds[arc] > cutoff) graph.remove(ids[arc]), ++removed;
-            if (removed * 50 > ids.size()) idle = -1;
+        if (!handle->solver) {
+            for (double number : {0.0, kInfinity, 0.0}) reply.add_number(number);
+            return reply.add(Ints{});
         }
-        graph.shrink();
-        const SteinerProblem left = graph.snapshot(ids);
-        std::vector<Ints> originals;
-        for (int arc : ids) originals.push_back(graph.originals({arc}));
-        reply.add(graph.originals(best));
-        reply.add_number(bound);
-        reply.add(graph.originals(graph.fixed));
-        reply.add(left.terminals);
-        reply.add(left.graph.tail);
-        reply.add(left.graph.head);
-        reply.add(left.graph.weight);
-        reply.add_lists(originals);
+        if (step == 1) handle->solver->start();
+        reply.add_number(step < 2 || handle->solver->work());
+        add_news(*handle->solver, cutoff, reply);
     });
 }
 
@@ -87,10 +70,10 @@ const double *cvsap_steiner_reduce(const NetworkView *network, double cutoff, do
 const double *cvsap_dual_ascent(const GraphView *graph, int root, int terminal_count,
                                 const int *terminals, const LimitView *limit) {
     return answer([&](Reply &reply) {
-        const SteinerProblem problem{Graph(*graph), {terminals, terminals + terminal_count}, root};
-        Random random(0);
         std::vector<Ints> sets;
-        const Dual dual = dual_ascent(problem, random, Limit(*limit), &sets);
+        const auto on_raise = [&](const Ints &set, const Ints &, double) { sets.push_back(set); };
+        const Problem problem = problem_of(*graph, root, terminal_count, terminals);
+        const Dual dual = dual_ascent(problem, root, Random(0), Limit(*limit), on_raise);
         reply.add_number(dual.bound);
         reply.add(dual.reduced);
         reply.add_lists(sets);

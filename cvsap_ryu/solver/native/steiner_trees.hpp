@@ -2,24 +2,25 @@
 #pragma once
 
 #include "random.hpp"
-#include "steiner_graph.hpp"
+#include "steiner_problem.hpp"
 
-namespace cvsap {
+namespace cvsap::steiner {
 
-struct SteinerTree {
+struct Tree {
     Ints arcs;
     double cost = kInfinity;
 };
 
 // Takahashi and Matsuyama: join the terminal that is nearest to the tree by `weight`, and repeat.
-inline SteinerTree grow_tree(const Graph &graph, const Ints &terminals, const Reals &weight) {
-    std::vector<char> waiting(graph.node_count, false), joined(graph.node_count, false);
+inline Tree grow_tree(const Graph &graph, const Ints &terminals, int root, const Reals &weight) {
+    Flags waiting(graph.node_count, false), joined(graph.node_count, false);
     for (int terminal : terminals) waiting[terminal] = true;
     ShortestPaths paths(graph, weight, Direction::kBackward);
-    paths.offer(kRootNode, 0);
-    joined[kRootNode] = true;
-    SteinerTree tree{{}, 0};
-    for (int left = terminals.size(); left > 0;) {
+    paths.offer(root, 0);
+    joined[root] = true;
+    waiting[root] = false;
+    Tree tree{{}, 0};
+    for (int left = terminals.size() - 1; left > 0;) {
         int node = paths.settle();
         if (node == kNone) return {};
         if (!waiting[node]) continue;
@@ -36,9 +37,17 @@ inline SteinerTree grow_tree(const Graph &graph, const Ints &terminals, const Re
     return tree;
 }
 
+// A tree on some of the arcs, which may have any direction if the problem is symmetric.
+inline Tree tree_within(const Problem &problem, const Ints &arcs) {
+    Reals weight(problem.graph.arc_count(), kInfinity);
+    for (int arc : arcs)
+        for (int way : {arc, arc ^ problem.symmetric}) weight[way] = problem.graph.weight[way];
+    return grow_tree(problem.graph, problem.terminals, problem.root(), weight);
+}
+
 // Weights that allow only a tree's arcs, after each node has taken its cheapest arc to a node of
 // the tree that is not below it.
-inline Reals shortcut_tree(const Graph &graph, const Ints &arcs) {
+inline Reals shortcut_tree(const Graph &graph, int root, const Ints &arcs) {
     Ints taken(graph.node_count, kNone);
     for (int arc : arcs) taken[graph.tail[arc]] = arc;
     Reals weight(graph.arc_count(), kInfinity);
@@ -48,7 +57,7 @@ inline Reals shortcut_tree(const Graph &graph, const Ints &arcs) {
             if (graph.weight[arc] >= graph.weight[taken[node]]) continue;
             int top = graph.head[arc];
             while (top != node && taken[top] != kNone) top = graph.head[taken[top]];
-            if (top == kRootNode) taken[node] = arc;
+            if (top == root) taken[node] = arc;
         }
         weight[taken[node]] = 0;
     }
@@ -57,19 +66,20 @@ inline Reals shortcut_tree(const Graph &graph, const Ints &arcs) {
 
 // Grows the tree again through most of its branching points and a few of its neighbours, and
 // keeps each outcome that is no worse.
-inline SteinerTree regrow_tree(const SteinerProblem &problem, SteinerTree tree, int rounds,
-                               Random &random, const Limit &limit) {
+inline Tree regrow_tree(const Problem &problem, Tree tree, int rounds, Random &random,
+                        const Limit &limit) {
     const Graph &graph = problem.graph;
+    const int root = problem.root();
     Reals weight(graph.arc_count());
     for (int round = 0; round < rounds && !tree.arcs.empty() && !limit.reached(); ++round) {
         Ints children(graph.node_count, 0);
-        std::vector<char> is_target(graph.node_count, false);
+        Flags is_target(graph.node_count, false);
         for (int arc : tree.arcs) ++children[graph.head[arc]];
         for (int terminal : problem.terminals) is_target[terminal] = true;
         const double change = round == 0 ? 0 : std::min(0.3, 3.0 / problem.terminals.size());
         Ints targets = problem.terminals;
         const auto force = [&](int node) {
-            if (node != kRootNode && !std::exchange(is_target[node], true)) targets.push_back(node);
+            if (!std::exchange(is_target[node], true)) targets.push_back(node);
         };
         for (int arc : tree.arcs) {
             const int node = graph.tail[arc];
@@ -83,13 +93,13 @@ inline SteinerTree regrow_tree(const SteinerProblem &problem, SteinerTree tree, 
         const int barred = graph.tail[random.pick(tree.arcs)];
         if (!is_target[barred])
             for (int arc : graph.out[barred]) weight[arc] = kInfinity;
-        SteinerTree rival = grow_tree(graph, targets, weight);
+        Tree rival = grow_tree(graph, targets, root, weight);
         if (rival.cost == kInfinity) continue;
         // Growing within the tree drops the branches that have no terminal.
-        rival = grow_tree(graph, problem.terminals, shortcut_tree(graph, rival.arcs));
+        rival = grow_tree(graph, problem.terminals, root, shortcut_tree(graph, root, rival.arcs));
         if (rival.cost <= tree.cost) tree = std::move(rival);
     }
     return tree;
 }
 
-}  // namespace cvsap
+}  // namespace cvsap::steiner

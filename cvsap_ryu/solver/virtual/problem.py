@@ -1,6 +1,6 @@
 """Choose one arc out of each node in use, so that all of them lead to the root.
 
-Both the members of a network, joined by shortest paths, and a Steiner problem have this form.
+The members of a network, joined by shortest paths, have this form.
 A model of it has a column for each node (is it in use?) and then one for each of its arcs.
 """
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvsap_ryu.solver.network import ROOT_NODE, UNLIMITED, Graph, Ints, Mask, Network, Reals, ints
+from cvsap_ryu.solver.network import UNLIMITED, Graph, Ints, Mask, Network, Reals, ints
 from cvsap_ryu.solver.scip import Row
 
 _SITES_A_TERMINAL = 3
@@ -41,14 +41,6 @@ class ArcProblem:
             fewest,
             ints(np.where(capacity < count, capacity, UNLIMITED)),
         )
-
-    @classmethod
-    def on_nodes(cls, graph: Graph, terminals: Ints) -> "ArcProblem":
-        """The Steiner arborescence problem. No arc may leave the root."""
-        fewest = np.ones(graph.node_count, np.int32)
-        fewest[terminals] = fewest[ROOT_NODE] = 0
-        most = np.full(graph.node_count, UNLIMITED, np.int32)
-        return cls(graph, ROOT_NODE, terminals, np.zeros(graph.node_count), fewest, most)
 
     @property
     def required(self) -> Mask:

@@ -1,35 +1,29 @@
-// A Steiner arborescence problem that shrinks, and remembers what its arcs stand for.
+// The local tests that shrink a directed problem. Each keeps at least one optimal tree.
 #pragma once
 
 #include <deque>
-#include <utility>
 
-#include "network.hpp"
+#include "steiner_problem.hpp"
 
-namespace cvsap {
+namespace cvsap::steiner {
 
-// Every terminal needs a path to the root.
-struct SteinerProblem {
-    Graph graph;
-    Ints terminals;
-    int root = kRootNode;
-};
-
-class ShrinkingGraph {
+class ArcEditor {
 public:
-    explicit ShrinkingGraph(const SteinerProblem &problem)
-        : in_(problem.graph.node_count),
+    explicit ArcEditor(const Problem &problem)
+        : root_(problem.root()),
+          fixed_cost_(problem.fixed_cost),
+          lineage_(problem.new_lineage()),
+          in_(problem.graph.node_count),
           out_(in_.size()),
-          terminal_(in_.size(), false),
+          terminal_(problem.is_terminal),
           queued_(in_.size(), false),
           cheapest_(in_.size(), kNone) {
         const Graph &graph = problem.graph;
-        for (int terminal : problem.terminals) terminal_[terminal] = true;
+        waiting_ = problem.terminal_count() - 1;
         for (int arc = 0; arc < graph.arc_count(); ++arc)
             add({graph.tail[arc], graph.head[arc], graph.weight[arc]});
     }
 
-    // Applies the local tests until none is left. Each keeps at least one optimal tree.
     void shrink() {
         while (!queue_.empty()) {
             const int node = queue_.front();
@@ -37,9 +31,12 @@ public:
             queued_[node] = false;
             keep_cheapest(in_[node], &Arc::tail);
             keep_cheapest(out_[node], &Arc::head);
-            if (node == kRootNode) remove_all(out_[node]);
-            else if (terminal_[node]) shrink_terminal(node);
-            else shrink_other(node);
+            if (node == root_)
+                shrink_root();
+            else if (terminal_[node])
+                shrink_terminal(node);
+            else
+                shrink_other(node);
         }
     }
 
@@ -50,48 +47,20 @@ public:
         enqueue(arcs_[arc].head);
     }
 
-    // What is left, renumbered. `ids` receives this graph's number for each of its arcs.
-    SteinerProblem snapshot(Ints &ids) const {
-        Ints number(in_.size(), kNone), tails, heads, terminals;
-        Reals weights;
-        int count = 0;
-        const auto renumber = [&](int node) {
-            return number[node] == kNone ? number[node] = count++ : number[node];
-        };
-        renumber(kRootNode);
-        for (int node = 1; node < int(in_.size()); ++node)
-            if (terminal_[node]) terminals.push_back(renumber(node));
-        ids.clear();
-        for (int arc = 0; arc < int(arcs_.size()); ++arc) {
-            if (!arcs_[arc].alive) continue;
-            ids.push_back(arc);
-            tails.push_back(renumber(arcs_[arc].tail));
-            heads.push_back(renumber(arcs_[arc].head));
-            weights.push_back(arcs_[arc].cost);
-        }
-        return {Graph(count, tails, heads, weights), terminals};
+    Problem finish() {
+        shrink();
+        ProblemBuilder builder(terminal_, root_);
+        for (int arc = 0; arc < int(arcs_.size()) && waiting_ > 0; ++arc)
+            if (arcs_[arc].alive)
+                builder.add(arcs_[arc].tail, arcs_[arc].head, arcs_[arc].cost, arc);
+        return builder.finish(false, fixed_cost_, std::move(lineage_));
     }
-
-    // The original arcs behind these.
-    Ints originals(Ints pending) const {
-        Ints found;
-        while (!pending.empty()) {
-            const int arc = pending.back();
-            pending.pop_back();
-            if (arcs_[arc].first == kNone) found.push_back(arc);
-            else pending.insert(pending.end(), {arcs_[arc].first, arcs_[arc].second});
-        }
-        return found;
-    }
-
-    Ints fixed;  // Arcs that were contracted: they belong to every tree of what is left.
-    double fixed_cost = 0;
 
 private:
+    // An arc has the number of its piece.
     struct Arc {
         int tail, head;
         double cost;
-        int first = kNone, second = kNone;  // The two arcs that it joins.
         bool alive = true;
     };
 
@@ -117,12 +86,21 @@ private:
         for (int arc : list) {
             if (!arcs_[arc].alive) continue;
             int &rival = cheapest_[arcs_[arc].*neighbour];
-            if (rival == kNone) rival = arc;
-            else remove(arcs_[arc].cost < arcs_[rival].cost ? std::exchange(rival, arc) : arc);
+            if (rival == kNone)
+                rival = arc;
+            else
+                remove(arcs_[arc].cost < arcs_[rival].cost ? std::exchange(rival, arc) : arc);
         }
         for (int arc : list) cheapest_[arcs_[arc].*neighbour] = kNone;
         const auto is_dead = [&](int arc) { return !arcs_[arc].alive; };
         list.erase(std::remove_if(list.begin(), list.end(), is_dead), list.end());
+    }
+
+    // The only arc into the root is in every tree.
+    void shrink_root() {
+        remove_all(out_[root_]);
+        if (in_[root_].size() == 1 && arcs_[in_[root_][0]].alive && waiting_ > 0)
+            contract(in_[root_][0]);
     }
 
     // A terminal takes its only arc, and its cheapest one if that leads to the root.
@@ -133,11 +111,15 @@ private:
             return std::pair(arcs_[one].cost, arcs_[one].head) <
                    std::pair(arcs_[other].cost, arcs_[other].head);
         });
-        const int heir = arcs_[taken].head;
-        if (out.size() > 1 && heir != kRootNode) return;
-        fixed.push_back(taken);
-        fixed_cost += arcs_[taken].cost;
-        remove_all(out);
+        if (out.size() == 1 || arcs_[taken].head == root_) contract(taken);
+    }
+
+    void contract(int taken) {
+        const int node = arcs_[taken].tail, heir = arcs_[taken].head;
+        lineage_.fixed.push_back(taken);
+        fixed_cost_ += arcs_[taken].cost;
+        waiting_ += 1 - terminal_[node] - terminal_[heir];
+        remove_all(out_[node]);
         for (int arc : in_[node]) {
             if (arcs_[arc].tail == heir) remove(arc);
             arcs_[arc].head = heir;
@@ -155,9 +137,11 @@ private:
         if (in.size() > 1 && !out.empty() && !has_two_neighbours(node)) return;
         for (int first : in)
             for (int second : out)
-                if (arcs_[first].tail != arcs_[second].head)
+                if (arcs_[first].tail != arcs_[second].head) {
+                    lineage_.join(first, second);
                     add({arcs_[first].tail, arcs_[second].head,
-                         arcs_[first].cost + arcs_[second].cost, first, second});
+                         arcs_[first].cost + arcs_[second].cost});
+                }
         remove_all(in);
         remove_all(out);
     }
@@ -170,11 +154,14 @@ private:
                });
     }
 
+    int root_, waiting_;
+    double fixed_cost_;
+    Lineage lineage_;
     std::vector<Arc> arcs_;
     std::vector<Ints> in_, out_;
-    std::vector<char> terminal_, queued_;
+    Flags terminal_, queued_;
     std::deque<int> queue_;
     Ints cheapest_;
 };
 
-}  // namespace cvsap
+}  // namespace cvsap::steiner
