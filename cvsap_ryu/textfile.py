@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import sys
 from typing import BinaryIO
 
 from cvsap_ryu.errors import InputError
@@ -57,6 +58,14 @@ def read_stream(stream: BinaryIO, source: str, megabytes: int = MAX_MEGABYTES) -
 def read_text(path: str | os.PathLike[str], megabytes: int = MAX_MEGABYTES) -> str:
     """The file's text, with `\\n` line ends and no byte-order mark."""
     return decode(read_bytes(path, megabytes), str(path))
+
+
+def read_argument(file: str, megabytes: int = MAX_MEGABYTES) -> tuple[str, str]:
+    """What to call a command's file in a message, and its text. `-` is standard input."""
+    if file != "-":
+        return file, read_text(file, megabytes)
+    source = "standard input"
+    return source, decode(read_stream(sys.stdin.buffer, source, megabytes), source)
 
 
 def refuse_past(limit: int, what: str, count: int) -> None:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -177,12 +176,7 @@ def _read(file: str) -> dict[str, Any]:
 
 def read_json(file: str) -> tuple[str, Any]:
     """What to call the file in a message, and its document."""
-    source = "standard input" if file == "-" else file
-    if file == "-":
-        data = textfile.read_stream(sys.stdin.buffer, source, MAX_MEGABYTES)
-    else:
-        data = textfile.read_bytes(file, MAX_MEGABYTES)
-    text = textfile.decode(data, source)
+    source, text = textfile.read_argument(file, MAX_MEGABYTES)
     try:
         return source, parse_json(text)
     except InputError as error:

@@ -56,11 +56,8 @@ def _read_vector(values: list[str] | None, file: str | None) -> list[float]:
         raise InputError("give the vector either as arguments or with --file")
     if file is None:
         return _parse_vector(" ".join(values or ()), "the vector")
-    if file == "-":
-        source = "standard input"
-        data = textfile.read_stream(sys.stdin.buffer, source)
-        return _parse_vector(textfile.decode(data, source), source)
-    return _parse_vector(textfile.read_text(file), file)
+    source, text = textfile.read_argument(file)
+    return _parse_vector(text, source)
 
 
 def send(
