@@ -20,6 +20,11 @@ class Clock(Protocol):
         """Let everything else run until `condition` holds; false if time ran out first."""
 
 
+def pause(clock: Clock, seconds: float) -> None:
+    """Let everything else run for that long."""
+    clock.wait_until(lambda: False, seconds)
+
+
 def every(clock: Clock, interval: float, action: Action) -> None:
     def tick() -> None:
         clock.later(interval, tick)

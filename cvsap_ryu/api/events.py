@@ -13,7 +13,7 @@ from pydantic_core import to_json
 
 from cvsap_ryu.api.inputs import EventQuery
 from cvsap_ryu.api.problems import ProblemError
-from cvsap_ryu.clock import Clock
+from cvsap_ryu.clock import Clock, pause
 
 MEDIA_TYPE = "text/event-stream"
 HAS_LEFT = "cvsap.has_left"
@@ -99,7 +99,7 @@ class Events:
                     yield self._beat(listener) + self._requests(listener) + _SIGN_OF_LIFE
                 elif news := self._requests(listener):
                     yield news
-                clock.wait_until(lambda: False, PAUSE_SECONDS)
+                pause(clock, PAUSE_SECONDS)
                 clock.wait_until(listener.is_due, max(0, next_beat - clock.now()))
         finally:
             self._listeners.discard(listener)

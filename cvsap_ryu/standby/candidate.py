@@ -10,7 +10,7 @@ from functools import partial
 from typing import Protocol
 from urllib.parse import urlsplit
 
-from cvsap_ryu.clock import Action, Clock
+from cvsap_ryu.clock import Action, Clock, pause
 from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.standby.election import (
@@ -104,7 +104,7 @@ class Candidate:
                 self._note(str(error))
             except Exception:
                 LOG.exception("the election went wrong")
-            self._clock.wait_until(lambda: False, POLL_SECONDS)
+            pause(self._clock, POLL_SECONDS)
 
     def await_verdict(self) -> None:
         """After a freeze, what we hold may be out of date. The next renewal tells."""
@@ -152,7 +152,7 @@ class Candidate:
         deadline, had_leader = self._clock.now() + POLL_SECONDS, mirror.has_leader
         # It does not stand for election with a request that it cannot read.
         while mirror.decode(_DECODED_AT_ONCE):
-            self._clock.wait_until(lambda: False, 0.001)
+            pause(self._clock, 0.001)
             if standing.leader and self._clock.now() > deadline:
                 break
         if standing.leader:
@@ -240,7 +240,7 @@ class Candidate:
                     return
             except (OSError, ValueError):
                 pass
-            self._clock.wait_until(lambda: False, 0.02 if was_open else POLL_SECONDS)
+            pause(self._clock, 0.02 if was_open else POLL_SECONDS)
 
     def _note(self, trouble: str | None) -> None:
         if trouble and trouble != self._trouble:

@@ -9,7 +9,7 @@ import logging
 from collections import deque
 from collections.abc import Sequence
 
-from cvsap_ryu.clock import Action, Clock
+from cvsap_ryu.clock import Action, Clock, pause
 from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.storage.sqlite import RECORD
@@ -96,7 +96,7 @@ class EtcdStore:
                 return
             if self._clock.now() >= deadline:
                 raise StorageError(f"{cause}; nothing was changed")
-            self._pause(RETRY_SECONDS)
+            pause(self._clock, RETRY_SECONDS)
 
     def wait_until_stored(self, seconds: float = PATIENCE_SECONDS) -> None:
         mark, tenure = self._commits, self._tenure
@@ -112,10 +112,10 @@ class EtcdStore:
 
     def _write(self) -> None:
         batch, self._queued, mark = self._queued, {}, self._commits
-        pause = RETRY_SECONDS
+        delay = RETRY_SECONDS
         try:
             layout.write(self._tenure, encoded(batch), self._with_parts)
-            batch, self._stored, self.trouble, pause = {}, mark, None, 0
+            batch, self._stored, self.trouble, delay = {}, mark, None, 0
         except EtcdError as error:
             if self.trouble is None:
                 LOG.error("changes wait until they can be stored: %s", error)
@@ -126,11 +126,8 @@ class EtcdStore:
             self._queued = batch | self._queued
             self._is_writing = bool(self._queued or self._stored < self._commits)
             if self._is_writing and not self._tenure.is_lost:
-                self._clock.later(pause, self._write)
+                self._clock.later(delay, self._write)
         self.release()
-
-    def _pause(self, seconds: float) -> None:
-        self._clock.wait_until(lambda: False, seconds)
 
 
 def encoded(values: dict[str, Record | bytes | None]) -> dict[str, bytes | None]:
