@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cvsap_ryu.cli.controller.connection import AsJson, Url, connect, print_json
-from cvsap_ryu.cli.controller.lookup import Lookup
-from cvsap_ryu.cli.controller.request import IdempotencyKey, Wait, find_request
+from cvsap_ryu.cli.controller.lookup import Lookup, find_request
+from cvsap_ryu.cli.controller.request import IdempotencyKey, Wait
 from cvsap_ryu.cli.controller.request_body import (
     RequestFlags,
     read_json,

@@ -1,4 +1,4 @@
-"""Finding a controller's switches and hosts by what the user typed."""
+"""Finding a controller's switches, hosts and requests by what the user typed."""
 
 import ipaddress
 import re
@@ -72,3 +72,17 @@ class Lookup:
             if host["ip"] == ip:
                 return str(host["switch"])
         raise InputError(f"the host {ip} has not been seen; give it as SWITCH,host={ip}")
+
+
+def find_request(client: "Client", which: str) -> str:
+    if not is_address(which):
+        return which
+    field = "group" if ipaddress.ip_address(which).is_multicast else "root"
+    found = list(client.requests(**{field: which}))
+    # A failed request stays listed, and should not hide the one that took its place.
+    ids = [one["id"] for one in found if one["state"] != "failed"] or [one["id"] for one in found]
+    if not ids:
+        raise InputError(f"no request has the {field} {which}")
+    if len(ids) > 1:
+        raise InputError(f"several requests have the {field} {which}; name one of {', '.join(ids)}")
+    return ids[0]

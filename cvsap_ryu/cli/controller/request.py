@@ -1,7 +1,6 @@
 """`cvsap request`."""
 
 import contextlib
-import ipaddress
 import json
 import math
 import time
@@ -17,10 +16,9 @@ from cvsap_ryu.cli.controller.connection import (
     fail,
     print_json,
 )
-from cvsap_ryu.cli.controller.lookup import Lookup, is_address
+from cvsap_ryu.cli.controller.lookup import Lookup, find_request
 from cvsap_ryu.cli.controller.request_body import RequestFlags, with_request_flags
 from cvsap_ryu.cli.flags import listed
-from cvsap_ryu.errors import InputError
 
 if TYPE_CHECKING:
     from cvsap_ryu.client import Client, Plan, Request
@@ -195,20 +193,6 @@ def export(
     """Print a live request as an instance file, for cvsap solve, compare and plot."""
     with connect(url) as client:
         print_json(client.instance(find_request(client, which)))
-
-
-def find_request(client: "Client", which: str) -> str:
-    if not is_address(which):
-        return which
-    field = "group" if ipaddress.ip_address(which).is_multicast else "root"
-    found = list(client.requests(**{field: which}))
-    # A failed request stays listed, and should not hide the one that took its place.
-    ids = [one["id"] for one in found if one["state"] != "failed"] or [one["id"] for one in found]
-    if not ids:
-        raise InputError(f"no request has the {field} {which}")
-    if len(ids) > 1:
-        raise InputError(f"several requests have the {field} {which}; name one of {', '.join(ids)}")
-    return ids[0]
 
 
 def _others(client: "Client", planned: "Plan") -> dict[str, "Request"]:
