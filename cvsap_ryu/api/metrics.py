@@ -9,10 +9,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from cvsap_ryu.agent.protocol import REPORTED
+from cvsap_ryu.api.schemas import SolveStatus
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.request import State
-
-_SOLVE_STATUSES = ("optimal", "feasible", "infeasible", "unknown")
 
 
 def make_registry(
@@ -37,7 +36,7 @@ class _ControllerCollector(Collector):
         yield from self._requests()
         yield self._agents()
         solves = CounterMetricFamily("cvsap_solves", "Finished solves.", labels=["status"])
-        for status in _SOLVE_STATUSES:
+        for status in get_args(SolveStatus):
             solves.add_metric([status], statistics.solves[status])
         yield solves
         dropped = self._dropped_packets()

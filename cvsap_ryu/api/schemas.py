@@ -122,8 +122,11 @@ class Network(TypedDict):
     drains: list[Drain]
 
 
+SolveStatus = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
 class Solution(TypedDict):
-    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    status: SolveStatus
     cost: float | None
     lower_bound: float | None
     gap: float | None
