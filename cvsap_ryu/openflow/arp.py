@@ -6,7 +6,7 @@ from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Hop, Host, Port, Topology
 from cvsap_ryu.openflow.frames import CONTROLLER_MAC, Arp, Frame, is_group_mac, retag
 from cvsap_ryu.openflow.locator import Evidence, Locator
-from cvsap_ryu.openflow.questions import PROXY_CHECKER, SEARCHER
+from cvsap_ryu.openflow.questions import NO_ADDRESS, PROXY_CHECKER, SEARCHER
 from cvsap_ryu.openflow.relay import Relay
 from cvsap_ryu.openflow.unicast import Unicast
 
@@ -44,7 +44,10 @@ class ArpHandler:
             self._at_edges.add(frame.source)
             if self._unicast:
                 self._unicast.learn(frame.source, frame.vlan, port)
-            self._locator.claim(sender, self._evidence(arp))
+            if arp.target == NO_ADDRESS and not arp.is_request:
+                self._locator.answered_probe(sender)
+            else:
+                self._locator.claim(sender, self._evidence(arp))
         if frame.destination != CONTROLLER_MAC and arp.target != SEARCHER:
             self._pass_on(port, frame, arp)
 

@@ -14,6 +14,7 @@ from cvsap_ryu.openflow.collector_traffic import CollectorTraffic
 from cvsap_ryu.openflow.discovery import Discovery
 from cvsap_ryu.openflow.frames import CONTROLLER_MAC, Frame, is_group_mac
 from cvsap_ryu.openflow.host_finder import HostFinder
+from cvsap_ryu.openflow.invitations import Invitations
 from cvsap_ryu.openflow.ip_packets import BROADCAST, IpPacket, datagram_for_host, parse_ip
 from cvsap_ryu.openflow.locator import Evidence, Locator
 from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
@@ -63,15 +64,16 @@ class OpenFlowFabric:
         self._rules = rules
         self._listeners: list[Listener] = []
         self._discovery = Discovery(clock, topology, switches)
-        self._finder = HostFinder(clock, topology, switches)
+        self._invitations = invitations = Invitations(clock)
+        self._finder = finder = HostFinder(clock, topology, switches, invitations)
         automatic = {groups.version for groups in rules.automatic}
         self._querier = Querier(clock, topology, switches, membership, automatic)
         self._relay = Relay(clock, topology, switches)
         self.routes = Unicast(clock, topology, switches, self._relay, drain_marks)
         self._unicast = self.routes if rules.unicast else None
         self._collectors = CollectorTraffic(topology, reconciler, self.limits, self.routes)
-        self.locator = Locator(clock, topology, switches, self._querier.query)
-        self.senders = Senders(clock, topology, switches, self.locator, self._finder)
+        self.locator = Locator(clock, topology, switches, finder, invitations, self._querier.query)
+        self.senders = Senders(clock, topology, switches, self.locator, finder)
         self._arp = ArpHandler(
             clock, topology, self.locator, self._relay, self._unicast, self._is_collector
         )
@@ -143,7 +145,7 @@ class OpenFlowFabric:
             if frame.eth_type == ARP:
                 if (arp := frames.parse_arp(frame.payload)) is None:
                     self._refuse(port, frame, "damaged")
-                elif self._admit(port, frame):
+                elif self._invitations.redeem(port, arp.sender) or self._admit(port, frame):
                     self._arp.receive(port, frame, arp)
             elif frame.eth_type in (IPV4, IPV6):
                 self._ip(port, frame)
@@ -206,14 +208,18 @@ class OpenFlowFabric:
         """Only the addresses that somebody has asked for are placed: a card has many."""
         is_for_all = is_multicast(packet.destination)
         kind = base.NEIGHBOUR_ANNOUNCEMENTS if is_for_all else self._rules.neighbour_answers
-        if not self.limits.admit(card.port, kind):
-            return
         advertisement = parse_advertisement(packet)
+        names = (
+            {advertisement.target, zoned(advertisement.target, card.vlan)} if advertisement else ()
+        )
+        is_invited = any(self._invitations.redeem(card.port, ip) for ip in names)
+        if not (is_invited or self.limits.admit(card.port, kind)):
+            return
         if advertisement is None:
             self.limits.drop("damaged")
             return
         evidence = Evidence.ANSWER if advertisement.is_solicited else Evidence.QUESTION
-        for ip in {advertisement.target, zoned(advertisement.target, card.vlan)}:
+        for ip in names:
             if ip in self._topology.hosts or self._finder.is_sought(ip):
                 self.locator.claim(card._replace(ip=ip), evidence)
         self._carry(card.port, frame)

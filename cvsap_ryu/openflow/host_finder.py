@@ -9,7 +9,8 @@ from itertools import islice
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.network.topology import Event, Port, PortUp, SwitchUp, Topology
 from cvsap_ryu.openflow.frames import retag
-from cvsap_ryu.openflow.questions import questions
+from cvsap_ryu.openflow.invitations import Invitations
+from cvsap_ryu.openflow.questions import MOST_ANSWERS, questions
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.openflow.vlan_sweep import VlanSweep
 
@@ -29,6 +30,7 @@ _Audience = dict[tuple[int, int | None], list[int]]
 class _Search:
     wanted_by: set[Callable[[str], bool]] = field(default_factory=set)
     in_every_vlan: bool = False
+    is_doubted: bool = False
     attempts: int = 0
     due: float = 0.0
 
@@ -38,10 +40,13 @@ class _Search:
 
 
 class HostFinder:
-    def __init__(self, clock: Clock, topology: Topology, switches: Switches) -> None:
+    def __init__(
+        self, clock: Clock, topology: Topology, switches: Switches, invitations: Invitations
+    ) -> None:
         self._clock = clock
         self._topology = topology
         self._switches = switches
+        self._invitations = invitations
         self._searches: dict[str, _Search] = {}
         self._sweep = VlanSweep(clock, topology, switches, self.is_sought)
         self._allowance = MESSAGES_PER_TICK
@@ -59,6 +64,11 @@ class HostFinder:
         if in_every_vlan and not search.in_every_vlan:
             search.in_every_vlan, search.attempts, search.due = True, 0, 0.0
         return search.is_thorough
+
+    def doubt(self, ip: str) -> None:
+        """The search goes on until every port has been asked, though the host has a place."""
+        if search := self._searches.get(ip):
+            search.is_doubted = True
 
     def is_sought(self, ip: str) -> bool:
         return ip in self._searches and ip not in self._topology.hosts
@@ -92,10 +102,12 @@ class HostFinder:
             if self._allowance <= 0:
                 return
             search.wanted_by = {is_wanted for is_wanted in search.wanted_by if is_wanted(ip)}
-            if ip in self._topology.hosts or not search.wanted_by:
+            is_unfinished = search.is_doubted and search.attempts == 1
+            if (ip in self._topology.hosts and not is_unfinished) or not search.wanted_by:
                 del self._searches[ip]
                 continue
             is_rare_turn = search.attempts % ATTEMPTS_BETWEEN_SWEEPS == THOROUGH_ATTEMPTS - 1
+            self._invitations.invite(ip, MOST_ANSWERS)
             self._send(questions(ip, search.attempts), audience(not search.attempts, is_rare_turn))
             if is_rare_turn and search.in_every_vlan:
                 self._sweep.start(ip)

@@ -14,8 +14,10 @@ from cvsap_ryu.clock import Clock
 from cvsap_ryu.network.addresses import is_host_address
 from cvsap_ryu.network.topology import Event, Host, HostChanged, Topology
 from cvsap_ryu.openflow.frames import retag
+from cvsap_ryu.openflow.host_finder import HostFinder
+from cvsap_ryu.openflow.invitations import Invitations
 from cvsap_ryu.openflow.proxy_check import ProxyCheck
-from cvsap_ryu.openflow.questions import questions
+from cvsap_ryu.openflow.questions import MOST_ANSWERS, questions
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.rules.entries import BROADCAST_MAC
 
@@ -28,15 +30,17 @@ MOST_RIVALS = 8
 class Evidence(IntEnum):
     STREAM_ONLY = 0
     """Its stream enters here, and nothing else is known: it may be behind a router."""
-    ANSWER = 1
+    ANSWER_AMONG_MANY = 1
+    """An ARP reply from a card that answers for the addresses around it too, even to a probe."""
+    ANSWER = 2
     """An ARP reply, which any card of the host may give, or a router by proxy."""
-    QUESTION = 2
+    QUESTION = 3
     """An ARP request in its name."""
-    REPORT = 3
+    REPORT = 4
     """A packet that routers never forward, from the card that the host uses for our traffic."""
-    STREAM = 4
+    STREAM = 5
     """It has answered here, and its stream enters here."""
-    PIN = 5
+    PIN = 6
 
 
 @dataclass
@@ -50,16 +54,24 @@ class _Standing:
 
 class Locator:
     def __init__(
-        self, clock: Clock, topology: Topology, switches: Switches, query: Callable[[Host], None]
+        self,
+        clock: Clock,
+        topology: Topology,
+        switches: Switches,
+        finder: HostFinder,
+        invitations: Invitations,
+        query: Callable[[Host], None],
     ) -> None:
         """`query` asks a card for its groups: the report shows which address is really its own."""
         self.pinned: frozenset[str] = frozenset()
         self._clock = clock
         self._topology = topology
         self._switches = switches
+        self._finder = finder
+        self._invitations = invitations
         self._query = query
         self._standings: dict[str, _Standing] = {}
-        self.proxies = ProxyCheck(clock, switches, self._withdraw)
+        self.proxies = ProxyCheck(clock, switches, invitations, self._withdraw)
         topology.subscribe(self._on_event)
 
     def claim(self, host: Host, evidence: Evidence) -> None:
@@ -70,6 +82,11 @@ class Locator:
             self.proxies.check(host, partial(self._weigh, host, evidence, self._clock.now()))
         else:
             self._weigh(host, evidence, self._clock.now())
+
+    def answered_probe(self, host: Host) -> None:
+        if self.proxies.is_cleared_by_probe(host):
+            self._finder.doubt(host.ip)
+            self.claim(host, Evidence.ANSWER_AMONG_MANY)
 
     def _weigh(self, host: Host, evidence: Evidence, heard: float) -> None:
         placed = self._topology.hosts.get(host.ip)
@@ -83,8 +100,10 @@ class Locator:
             if host.port == placed.port and (is_first or is_new_card):
                 self.place(host, Evidence.PIN)
         elif (host.mac, host.vlan) == (placed.mac, placed.vlan):
-            if standing.evidence is Evidence.STREAM_ONLY and evidence is not Evidence.ANSWER:
+            if standing.evidence is Evidence.STREAM_ONLY and evidence > Evidence.ANSWER:
                 evidence = Evidence.STREAM
+            elif standing.evidence is Evidence.ANSWER_AMONG_MANY and evidence is Evidence.ANSWER:
+                evidence = standing.evidence
             self.place(host, max(evidence, standing.evidence))
         else:
             self._contest(host, evidence, heard)
@@ -109,6 +128,7 @@ class Locator:
 
     def ask(self, host: Host, attempt: int = 0) -> None:
         """Ask one card whether it has that address."""
+        self._invitations.invite(host.ip, MOST_ANSWERS)
         for frame in questions(host.ip, attempt, host.mac):
             self._switches.send_frame(retag(frame, host.vlan), host.port)
 

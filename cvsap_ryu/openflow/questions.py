@@ -1,4 +1,4 @@
-"""The frames that make a host show itself. None of them claims or probes anybody's address.
+"""The frames that make a host show itself. None of them looks like an address conflict.
 
 An ARP probe from 0.0.0.0 would work in any subnet, but a host that is checking its own address
 takes it for a conflict (RFC 5227). So we ask from link-local addresses that no host may pick
@@ -16,6 +16,9 @@ from cvsap_ryu.openflow.neighbours import solicitation
 from cvsap_ryu.rules.entries import ARP, BROADCAST_MAC, IPV4
 
 SEARCHER, PROXY_CHECKER = "169.254.255.197", "169.254.255.198"
+NO_ADDRESS, NOBODYS = "0.0.0.0", "169.254.255.199"
+MOST_ANSWERS = 4
+"""To one attempt: an ARP reply, and three ARP requests for the address that pinged."""
 _ICMP = 1
 
 
@@ -40,7 +43,7 @@ def neighbour(ip: str, choice: int = 0) -> str:
 
 
 def decoys(ip: str) -> list[str]:
-    """A router that answers for a whole subnet answers for these; a host hardly has both."""
+    """A router that answers for a whole subnet answers for these; few hosts have both."""
     network = ip.rpartition(".")[0]
     return [neighbour(ip), f"{network}.{245 if int(IPv4Address(ip)) & 255 > 247 else 251}"]
 

@@ -160,6 +160,12 @@ def test_a_routers_answer_by_proxy_is_no_host(lab):
     assert (request["state"], request["unreachable"]) == ("degraded", ["172.16.9.7"])
 
 
+def test_a_card_that_owns_a_whole_subnet_is_no_proxy(lab):
+    lab.run(H2, "ip", "route", "add", "local", "10.7.7.0/24", "dev", "lo")
+    assert tree(lab, H1, "10.7.7.7", "10.7.7.250")["state"] == "active"
+    assert place(lab, "10.7.7.7") == place(lab, "10.7.7.250") == (2, 1)
+
+
 def test_a_sender_behind_a_router_is_found_by_its_stream_and_followed(lab):
     def send_from(host):
         endpoint = lab.socket(host)

@@ -2,9 +2,11 @@
 
 import socket
 import struct
-from ipaddress import IPv4Interface
+from ipaddress import IPv4Address, IPv4Interface
+from types import SimpleNamespace
 
 import pytest
+from ryu.ofproto import ofproto_v1_3, ofproto_v1_3_parser
 
 from cvsap_ryu.network.topology import Host, Port
 from cvsap_ryu.openflow.frames import parse_arp, parse_frame, retag
@@ -32,7 +34,7 @@ def packet_from(card, destination):
     return frame_from(card, 0x0800, header + struct.pack("!4H", 1, 2, 8, 0), b"\2\0\0\0\0\x09")
 
 
-def run(rig, seconds, answers):
+def run(rig, seconds, answers, deaf_to_probes=()):
     """`answers` says, for each card that is there, whether it answers ARP for an address."""
     for _ in range(int(seconds * 100)):
         rig.clock.run(0.01)
@@ -41,7 +43,9 @@ def run(rig, seconds, answers):
             frame = parse_frame(data)
             arp = parse_arp(frame.payload) if frame.eth_type == 0x0806 else None
             for card, answer in answers.items() if arp and arp.is_request else ():
-                if (card.port, card.vlan) == (port, frame.vlan) and answer(arp.target):
+                is_deaf = arp.sender == "0.0.0.0" and card in deaf_to_probes
+                is_reached = (card.port, card.vlan) == (port, frame.vlan)
+                if is_reached and not is_deaf and answer(arp.target):
                     rig.fabric.packet_in(
                         port, arp_from(card._replace(ip=arp.target), 2, arp.sender)
                     )
@@ -81,6 +85,53 @@ def test_a_proxy_is_never_taken_for_the_host(answers, is_placed):
     rig.fabric.find_host(IP, lambda ip: True)
     run(rig, 1, {OTHER: answers})
     assert len(events) == (IP in rig.topology.hosts) == is_placed
+
+
+def in_subnet(ip):
+    return ip.startswith("10.0.0.")
+
+
+def test_a_proxy_for_one_subnet_is_not_the_host():
+    rig, events = make_rig(), []
+    rig.topology.subscribe(events.append)
+    rig.fabric.find_host(IP, lambda ip: True)
+    run(rig, 3, {OTHER: in_subnet}, deaf_to_probes=[OTHER])
+    assert not events
+
+
+@pytest.mark.parametrize("deaf_to_probes", [[OTHER], []])
+@pytest.mark.parametrize("is_asked_late", [False, True])
+def test_no_proxy_keeps_a_host_that_is_on_the_fabric(deaf_to_probes, is_asked_late):
+    rig = make_rig()
+    if is_asked_late:
+        rig.topology.learn_host(HOME._replace(ip="10.1.0.1"))
+    rig.fabric.find_host(IP, lambda ip: True)
+    run(rig, 2, {OTHER: in_subnet, HOME: IP.__eq__}, deaf_to_probes)
+    assert rig.topology.hosts[IP] == HOME
+    rig.fabric.packet_in(OTHER.port, arp_from(OTHER, 2, "10.0.0.9"))
+    run(rig, 2, {OTHER: in_subnet, HOME: IP.__eq__}, deaf_to_probes)
+    assert rig.topology.hosts[IP] == HOME
+
+
+def test_a_card_with_a_thousand_addresses_is_found_and_not_muted():
+    rig, owned = make_rig(), {str(IPv4Address("10.0.1.0") + n) for n in range(1000)}
+    for ip in sorted(owned):
+        rig.fabric.find_host(ip, lambda ip: True)
+    run(rig, 0.5, {HOME: owned.__contains__})
+    assert rig.topology.hosts == {ip: HOME._replace(ip=ip) for ip in owned}
+    assert rig.fabric.limits.dropped["too_many"] == 0
+
+
+def test_more_answers_than_questions_cost_the_ports_budget():
+    rig = make_rig()
+    rig.fabric.find_host(IP, lambda ip: True)
+    run(rig, 0.1, {})
+    rig.fabric.switches.connections[1].datapath = SimpleNamespace(
+        ofproto=ofproto_v1_3, ofproto_parser=ofproto_v1_3_parser
+    )
+    for _ in range(2000):
+        rig.fabric.packet_in(HOME.port, arp_from(HOME, 2, "169.254.255.197"))
+    assert rig.fabric.limits.dropped["too_many"] > 400
 
 
 @pytest.mark.parametrize("vlan", [2, 100, 4094])
