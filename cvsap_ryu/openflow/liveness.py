@@ -3,6 +3,9 @@
 A probe counts as lost only when both switches have answered a barrier sent after it. A slow
 switch or a busy controller therefore delays the verdict, and never causes it. And it does not
 count while the link keeps carrying packets.
+
+Packets the other way may be to blame too, where both directions share a send buffer. But then
+probes are lost in both. So a link has failed if probes sent back amid the lost ones all pass.
 """
 
 from collections import defaultdict
@@ -23,6 +26,7 @@ OWN_PACKETS = len(REPEATS_AFTER) + 2
 """So many packets at a port between two checks may be our own probes."""
 MOST_CHECKS_IN_DOUBT = 60
 """Packets the other way, or from a bridge's hosts, prove less: some probe must pass in the end."""
+FEWEST_WITNESSES, CLEAR_SHARE = 3, 0.9
 LONG_DELAY, LONGEST_DELAY = 0.2, 1.0
 QUIET_SECONDS = 0.5
 
@@ -36,6 +40,14 @@ class _Silence:
     received: dict[Port, int] = field(default_factory=dict)
     busy: set[Port] = field(default_factory=set)
     """The ends that received more than probes between the last two checks."""
+    sent_back: int = 0
+    heard_back: int = 0
+
+    @property
+    def is_clear_back(self) -> bool:
+        return (
+            self.sent_back >= FEWEST_WITNESSES and self.heard_back >= CLEAR_SHARE * self.sent_back
+        )
 
 
 class Liveness:
@@ -56,6 +68,8 @@ class Liveness:
 
     def heard(self, hop: Hop, delay: float) -> None:
         self._silences.pop(hop, None)
+        if self._silences and (opposite := self._silences.get(hop.reversed())):
+            opposite.heard_back += 1
         if delay > LONG_DELAY:
             self._long_delays[hop] = min(delay, LONGEST_DELAY)
         elif self._long_delays:
@@ -85,6 +99,10 @@ class Liveness:
     def _repeat(self, hop: Hop, silence: _Silence) -> None:
         if self._silences.get(hop) is silence:
             self._probe(hop)
+            if silence.heard_back:
+                silence.sent_back += 1
+                self._probe(hop.reversed())
+                self._probe(hop)
 
     def _read(self, port: Port, silence: _Silence, then: Callable[[], None]) -> None:
         def note(ports: list[Any] | None) -> None:
@@ -107,7 +125,8 @@ class Liveness:
         silence.checking = False
         silence.checks += 1
         is_proven = hop.target in silence.busy and not self._topology.is_bridged(hop.target)
-        is_excused = is_proven or (silence.busy and silence.checks <= MOST_CHECKS_IN_DOUBT)
+        is_in_doubt = hop.target in silence.busy or (silence.busy and not silence.is_clear_back)
+        is_excused = is_proven or (is_in_doubt and silence.checks <= MOST_CHECKS_IN_DOUBT)
         silence.losses = 1 if is_excused else silence.losses + 1
         patience = QUIET_SECONDS + self._long_delays.get(hop, 0)
         if silence.losses >= LOSSES_UNTIL_DOWN and self._clock.now() > silence.since + patience:

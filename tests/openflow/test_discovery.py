@@ -1,6 +1,7 @@
 """Links through cables and plain bridges, and how their failure is told from congestion."""
 
 import itertools
+import random
 from functools import partial
 from types import SimpleNamespace
 
@@ -30,10 +31,10 @@ def trunk_of_vlan_7(frame):
 def wire_up(ports, passes, delay=0.001):
     """These ports hear each other while `rig.passes`, and the switches send probes back."""
     rig = make_rig()
-    rig.passes, rig.packet_ins = passes, 0
+    rig.passes, rig.packet_ins, rig.senders = passes, 0, set(ports)
 
     def send(switch, data, numbers):
-        for port in {Port(switch, number) for number in numbers} & set(ports):
+        for port in {Port(switch, number) for number in numbers} & rig.senders:
             for other in set(ports) - {port} if rig.passes(parse_frame(data)) else ():
                 rig.clock.later(delay, partial(arrive, other, data))
 
@@ -116,6 +117,34 @@ def test_packets_the_other_way_keep_a_link_for_a_while():
     )
     assert not rig.clock.wait_until(lambda: not rig.topology.hops, 12)
     assert rig.clock.wait_until(lambda: not rig.topology.hops, 8)
+
+
+def stream_from_a_to_b(rig):
+    counter = itertools.count(step=100)
+    rig.fabric.switches.connections[2].ask = lambda request, done: rig.clock.later(
+        0.005, partial(done, [SimpleNamespace(rx_packets=next(counter))])
+    )
+
+
+@pytest.mark.parametrize("kind", [cable, bridge])
+@pytest.mark.parametrize("phase", [0, 0.7, 1.4, 2.1, 2.52])
+@pytest.mark.parametrize("delay", [0.001, 0.04])
+def test_a_failure_against_the_stream_is_found_within_four_seconds(kind, phase, delay):
+    rig = wire_up([A, B], kind, delay)
+    stream_from_a_to_b(rig)
+    rig.clock.run(phase)
+    assert rig.topology.hops
+    rig.senders.remove(B)
+    assert rig.clock.wait_until(lambda: not rig.topology.hops, 4)
+    assert not rig.clock.wait_until(lambda: rig.topology.hops, 10)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5])
+def test_congestion_that_loses_probes_both_ways_is_no_one_way_failure(share):
+    rig, chance = wire_up([A, B], cable), random.Random(1)
+    stream_from_a_to_b(rig)
+    rig.passes = lambda frame: chance.random() < share
+    assert not rig.clock.wait_until(lambda: not rig.topology.hops, 300)
 
 
 @pytest.mark.parametrize("delay", [0.3, 0.6])
