@@ -1,133 +1,48 @@
-"""What is known of the network now, and the events that say how it changed."""
+"""What is known of the network now. Its users get its elements and events from here too."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import NamedTuple
 
+from cvsap_ryu.network.elements import LOCAL_PORT, VLANS, Hop, Host, Port, Switch, switch_name
+from cvsap_ryu.network.events import (
+    AstrayChanged,
+    EdgeChanged,
+    Event,
+    HostChanged,
+    LinkDown,
+    LinkUp,
+    PortDown,
+    PortUp,
+    SwitchDown,
+    SwitchUp,
+)
 from cvsap_ryu.network.segments import Segments
 
-
-@lru_cache(maxsize=65536)
-def switch_name(switch: int) -> str:
-    return f"{switch:016x}"
-
-
-class Port(NamedTuple):
-    switch: int
-    number: int
-
-    def __str__(self) -> str:
-        return f"{switch_name(self.switch)}:{self.number}"
-
-
-class Hop(NamedTuple):
-    """One direction of a link between two switches."""
-
-    source: Port
-    target: Port
-
-    def reversed(self) -> "Hop":
-        return Hop(self.target, self.source)
-
-
-class Host(NamedTuple):
-    ip: str
-    mac: int
-    port: Port
-    vlan: int | None = None
-    """The 802.1Q tag that its frames have on that port."""
-
-
-@dataclass
-class Switch:
-    id: int
-    has_groups: bool = True
-    has_failover: bool = True
-    speeds: dict[int, float | None] = field(default_factory=dict)
-    """The ports that are up, each with its Mbit/s where the switch reports them."""
-    has_chains: bool = True
-    """Whether one group may lead to another."""
-    has_meters: bool = True
-
-    @property
-    def lacks(self) -> list[str]:
-        abilities = {
-            "groups": self.has_groups,
-            "failover": self.has_failover,
-            "chaining": self.has_chains,
-            "meters": self.has_meters,
-        }
-        return [name for name, is_there in abilities.items() if not is_there]
-
-
-@dataclass(frozen=True)
-class SwitchUp:
-    switch: int
-
-
-@dataclass(frozen=True)
-class SwitchDown:
-    switch: int
-
-
-@dataclass(frozen=True)
-class PortUp:
-    port: Port
-
-
-@dataclass(frozen=True)
-class PortDown:
-    port: Port
-
-
-@dataclass(frozen=True)
-class LinkUp:
-    hop: Hop
-
-
-@dataclass(frozen=True)
-class LinkDown:
-    hop: Hop
-
-
-@dataclass(frozen=True)
-class HostChanged:
-    ip: str
-    before: Host | None
-
-
-@dataclass(frozen=True)
-class EdgeChanged:
-    """The port's segment has changed, and with it perhaps whether it is an edge port."""
-
-    port: Port
-
-
-@dataclass(frozen=True)
-class AstrayChanged:
-    sender: str
-    group: str
-
-
-Event = (
-    SwitchUp
-    | SwitchDown
-    | PortUp
-    | PortDown
-    | LinkUp
-    | LinkDown
-    | HostChanged
-    | EdgeChanged
-    | AstrayChanged
-)
+__all__ = [
+    "LOCAL_PORT",
+    "MAX_HOSTS_PER_PORT",
+    "MAX_VLANS_PER_PORT",
+    "VLANS",
+    "AstrayChanged",
+    "EdgeChanged",
+    "Event",
+    "Hop",
+    "Host",
+    "HostChanged",
+    "LinkDown",
+    "LinkUp",
+    "Port",
+    "PortDown",
+    "PortUp",
+    "Switch",
+    "SwitchDown",
+    "SwitchUp",
+    "Topology",
+    "switch_name",
+]
 
 MAX_HOSTS_PER_PORT = 1024
 MAX_VLANS_PER_PORT = 256
-VLANS = range(1, 4095)
-LOCAL_PORT = 0xFFFFFFFE
-"""OpenFlow's number for a bridge's own interface."""
 
 
 class Topology:
