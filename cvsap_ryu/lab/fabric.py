@@ -41,9 +41,12 @@ class Fabric:
         """Pull the cable: both switches see their port go down."""
         self._for_each(self._ends(a, b, index), "ip link set {} down")
 
-    def silence_link(self, a: int | str, b: int | str, index: int = 0) -> None:
-        """Drop every frame in both directions, while the ports stay up."""
-        self._for_each(self._ends(a, b, index), "tc qdisc replace dev {} root pfifo limit 0")
+    def silence_link(
+        self, a: int | str, b: int | str, index: int = 0, one_way: bool = False
+    ) -> None:
+        """Drop every frame, or only those from `a` to `b`, while the ports stay up."""
+        ends = self._ends(a, b, index)
+        self._for_each(ends[:1] if one_way else ends, "tc qdisc replace dev {} root pfifo limit 0")
 
     def restore_link(self, a: int | str, b: int | str, index: int = 0) -> None:
         """Undo a cut or a silence."""
@@ -102,7 +105,8 @@ class Fabric:
         links.sort(key=lambda link: first.ports.get(link.intf1) or first.ports[link.intf2])
         if not 0 <= index < len(links):
             raise InputError(f"{first} and {second} have {len(links)} links between them")
-        return [links[index].intf1, links[index].intf2]
+        ends = links[index].intf1, links[index].intf2
+        return sorted(ends, key=lambda end: end.node is not first)
 
     def _for_each(self, interfaces: list[Any], command: str) -> None:
         lines = [command.format(interface.name) for interface in interfaces]

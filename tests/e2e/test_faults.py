@@ -91,10 +91,11 @@ def test_a_cut_link_is_routed_around_and_used_again(lab, tree):
     assert_all_exact(stream.receptions())
 
 
-def test_a_silent_failure_is_noticed(lab, tree):
+@pytest.mark.parametrize("one_way", [False, True], ids=["both ways", "against the stream"])
+def test_a_silent_failure_is_noticed(lab, tree, one_way):
     with stream_of(lab, tree, rate=200) as stream:
         stream.wait_for_delivery()
-        lab.fabric.silence_link(2, 3)
+        lab.fabric.silence_link(3, 2, one_way=one_way)
         wait_until(lambda: lab.client.health()["links"] == 22, "the loss", SILENT_FAILURE_SECONDS)
         stream.wait_for_delivery()
     assert_undamaged(stream, spared=[7])
