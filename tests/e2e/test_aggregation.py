@@ -50,6 +50,14 @@ def aggregate(lab, function, agents=AGENTS, **fields):
     return install(lab, body_of(function, agents, **fields))
 
 
+def pin_root(lab):
+    """A host that renews its ARP entry while the controller is away would stop sending."""
+    mac = next(host["mac"] for host in lab.client.topology()["hosts"] if host["ip"] == ROOT)
+    for host in (*TERMINALS, *hosts(*AGENTS)):
+        card = lab.host(host).defaultIntf().name
+        lab.run(host, *f"ip neigh replace {ROOT} lladdr {mac} dev {card} nud permanent".split())
+
+
 def tally_of(lab, request):
     return lab.tally(ROOT, request["port"], request["terminals"], rate=50)
 
@@ -310,6 +318,7 @@ def test_an_agent_flushes_on_sigterm(lab):
 
 def test_totals_stay_exact_through_a_restart_of_the_controller(lab):
     request = aggregate(lab, "statsd")
+    pin_root(lab)
     with tally_of(lab, request) as tally:
         tally.wait_for_delivery(5)
         lab.controller.kill()

@@ -9,7 +9,7 @@ import pytest
 import cvsap_ryu
 from benchmarks.agent_rig import unpack_first_release
 from tests.e2e.support import assert_all_exact, assert_delivers, hosts, multicast, stream_of
-from tests.e2e.test_aggregation import aggregate, tally_of
+from tests.e2e.test_aggregation import aggregate, pin_root, tally_of
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +40,7 @@ def test_an_upgrade_loses_no_packet_and_no_request_and_keeps_the_agents(lab, fir
         assert "role" not in lab.client.health()
         tree = multicast(lab, 1, [3, 7, 9], protect=True, meter=True, rate_mbps=20)
         sums = aggregate(lab, "statsd")
+        pin_root(lab)
     with stream_of(lab, tree) as stream, tally_of(lab, sums) as tally:
         stream.wait_for_delivery()
         tally.wait_for_delivery(5)
