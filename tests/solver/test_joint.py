@@ -184,6 +184,17 @@ def test_beside_a_pinned_tree_the_other_shares_as_little_as_it_can():
     assert (result.status, result.shared) == ("feasible", (Shared(0, (3, 3), (2,), (), False),))
 
 
+def test_a_best_effort_pair_is_refused_only_for_want_of_room_and_then_with_a_proof():
+    for seed in range(25):
+        strict, optimum = tiny_case("pair", seed)
+        result = solve(replace(strict, pairs=[strict.pairs[0]._replace(best_effort=True)]))
+        fits = cheapest(replace(strict, pairs=())) is not None
+        assert result.status == (
+            "optimal" if optimum is not None else "feasible" if fits else "infeasible"
+        )
+        assert optimum in (None, result.cost)
+
+
 @pytest.mark.parametrize("requests", [[], [stream(0)], [stream(0), stream(1, 2)]])
 def test_requests_may_be_empty(requests):
     result = solve(JointInstance(requests, *ring(3)))

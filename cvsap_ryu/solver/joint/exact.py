@@ -115,7 +115,7 @@ class _Whole:
         trees = run.results_of(
             [self.parts[i].tree(values) if i in self.parts else [] for i in range(count)]
         )
-        fits = run.offer_if_feasible(trees) or (run.instance.make_room and run.has_tree)
+        fits = run.offer_if_feasible(trees)
         is_true = fits and run.cost <= self._program.cost(values) * (1 + 1e-9)
         self.unfit = None if is_true else values
 

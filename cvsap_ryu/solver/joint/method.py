@@ -11,7 +11,7 @@ from cvsap_ryu.solver.joint.bounds import is_small, lasting_dual, raise_bound, w
 from cvsap_ryu.solver.joint.model import Model
 from cvsap_ryu.solver.joint.native import Dual, Problem, Search
 from cvsap_ryu.solver.joint.points import points_of
-from cvsap_ryu.solver.joint.room import make_room, take_and_diagnose
+from cvsap_ryu.solver.joint.room import make_room, settle_if_small, take_and_diagnose
 from cvsap_ryu.solver.joint.run import JointRun
 from cvsap_ryu.solver.joint.sizes import flow_count
 
@@ -38,7 +38,7 @@ def solve_jointly(run: JointRun, exact: bool) -> None:
     plan = _Plan(run)
     plan.find_first()
     if not run.has_tree and any(pair.best_effort for pair in run.instance.pairs):
-        plan.share_least()
+        plan.share_least(exact)
         return
     plan.bound_each_request(exact)
     flows = flow_count(run.model)
@@ -69,7 +69,7 @@ class _Plan:
         if run.has_tree and not run.over:
             run.take(search.run(4 * self._sweep, run.limit()))
 
-    def share_least(self) -> None:
+    def share_least(self, exact: bool) -> None:
         """For best-effort pairs that could not be kept wholly apart."""
         run = self._run
         run.give_up_on_bounds()
@@ -81,6 +81,8 @@ class _Plan:
             if not run.has_tree:
                 first = search.run(300 << restart, run.first_tree_limit(), until_it_fits=True)
                 take_and_diagnose(run, first)
+            if exact and restart == 1 and not run.has_tree:
+                settle_if_small(run)
             run.take(search.run(100 + 40 * self._sweep, run.limit()))
             if run.over:
                 return

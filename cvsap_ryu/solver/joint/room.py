@@ -32,6 +32,14 @@ def take_and_diagnose(run: JointRun, outcome: Outcome) -> None:
         run.fail(cause)
 
 
+def settle_if_small(run: JointRun) -> None:
+    """Find trees that fit, or prove that there are none."""
+    if not run.over and flow_count(run.model) <= _MOST_FLOWS:
+        from cvsap_ryu.solver.joint.exact import solve_exactly
+
+        solve_exactly(run, until_it_fits=True)
+
+
 def make_room(run: JointRun, exact: bool) -> None:
     problem = Problem(run.model, run.starts)
     homeless = [d for index, d in enumerate(run.model.demands) if index not in run.starts.trees]
@@ -47,10 +55,8 @@ def make_room(run: JointRun, exact: bool) -> None:
         steps *= 2
         if failures and (dual := dual or lasting_dual(run, problem)):
             raise_bound(run, dual, time.monotonic() - before)
-        if exact and failures == 3 and flow_count(run.model) <= _MOST_FLOWS:
-            from cvsap_ryu.solver.joint.exact import solve_exactly
-
-            solve_exactly(run, until_it_fits=True)
+        if exact and failures == 3:
+            settle_if_small(run)
 
     found_at, tries = time.monotonic(), 0
     while run.has_tree and not run.over:
