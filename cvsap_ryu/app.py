@@ -19,6 +19,7 @@ from cvsap_ryu.network.topology import Port
 from cvsap_ryu.openflow.connection import Connection
 from cvsap_ryu.openflow.green_clock import GreenClock
 from cvsap_ryu.openflow.switches import Switches, is_auxiliary
+from cvsap_ryu.openflow.turnstile import Turnstile
 from cvsap_ryu.settings import Settings, read_settings
 from cvsap_ryu.wiring import Alone, Equipment, OneOfSeveral
 from cvsap_ryu.workers import WorkerPool
@@ -38,6 +39,7 @@ class CvsapApp(RyuApp):
 
     def __init__(self, *args: Any, wsgi: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        Turnstile(self)
         try:
             self._wire(read_settings(self.CONF), wsgi)
         except InputError as error:
