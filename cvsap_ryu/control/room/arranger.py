@@ -32,8 +32,9 @@ class Run:
     job: Job | None = None
     is_over: bool = False
 
-    def start(self, seconds: float) -> None:
-        self.clock.later(seconds + _GRACE_SECONDS, lambda: self._finish(None))
+    def start(self, seconds: float | None) -> None:
+        if seconds is not None:
+            self.clock.later(seconds + _GRACE_SECONDS, lambda: self._finish(None))
         self._advance(None)
 
     def cancel(self) -> None:
@@ -148,7 +149,7 @@ class Arranger:
             steps = courses.improve_pair(search, first)
         run = Run(self.clock, self.solvers, urgency_of(solve), steps, done)
         self._runs.update(dict.fromkeys(ids, (run, ids)))
-        run.start(_NO_DEADLINE if is_improvement else seconds)
+        run.start(None if is_improvement else seconds)
 
     def _member(self, id: str) -> Member:
         return Member(self.requests[id], self.planner.terminals_of(self.requests[id]), True)
@@ -205,9 +206,6 @@ class Arranger:
                 bound = plan.result.lower_bound - (partner.trees.newest.solution.cost or 0)
                 result = Result("unknown", lower_bound=max(0, bound), seconds=plan.result.seconds)
         self.report([(request.id, Solved(solve, self.planner.terminals_of(request), result, None))])
-
-
-_NO_DEADLINE = 86_400.0
 
 
 def _asks(request: Request) -> bool:
