@@ -13,6 +13,7 @@ from statistics import median
 import networkx as nx
 
 from benchmarks.solver_operators import LARGE, MEDIUM, Families, priced_request
+from benchmarks.solver_pace import PACE_COLUMNS, PACE_FOLDER, track_row
 from benchmarks.solver_plot import gap_at, plot_gaps
 from benchmarks.solver_runs import Measured, measure, warm_up
 from benchmarks.solver_sets import facility_cases, solve_with_steinerpy, steiner_cases
@@ -215,6 +216,15 @@ def public(effort: Effort) -> None:
         )
 
 
+def pace(effort: Effort) -> None:
+    if not (effort.data / PACE_FOLDER).is_dir():
+        print(f"\n{PACE_FOLDER} is not in {effort.data}; give its folder with --data.")
+        return
+    header(*PACE_COLUMNS)
+    for track in (1, 2):
+        row(*track_row(effort.data, track, effort.limit(10), 10 if effort.quick else 1))
+
+
 def paper(effort: Effort) -> None:
     header("Instances", "Method", *RUN_COLUMNS)
     panels = {}
@@ -231,7 +241,12 @@ def paper(effort: Effort) -> None:
 
 TABLES = {
     t.__name__: t
-    for t in (medium, large, longer, grid12, grids, grid20, isp1600, isp3200, small, public, paper)
+    for group in (
+        (medium, large, longer),
+        (grid12, grids, grid20, isp1600, isp3200),
+        (small, public, pace, paper),
+    )
+    for t in group
 }
 
 

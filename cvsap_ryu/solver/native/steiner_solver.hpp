@@ -32,13 +32,17 @@ public:
 
     // Comes before any `work`. Most small problems end here.
     void start() {
-        constexpr int kSmallArcs = 3000, kQuickWork = 300'000;
+        constexpr int kSmallArcs = 6000, kFewTerminals = 12, kQuickWork = 1'000'000;
         Problem problem = input.base;
-        const bool is_small = problem.graph.arc_count() < kSmallArcs;
-        prove(tighten(problem, is_small ? 2 : 3, effort(kBreeding)));
-        publish(problem);
+        const bool is_small = uses(kSubsets) && problem.graph.arc_count() < kSmallArcs;
+        // With few terminals, the subset program takes less time than the tests would.
+        const bool is_tiny = is_small && problem.terminal_count() <= kFewTerminals;
+        for (int patience = is_tiny ? 1 : 3; patience <= 3 && !is_over(); patience += 2) {
+            prove(tighten(problem, patience, effort(kBreeding)));
+            publish(problem);
+            if (is_small && !is_over()) advance_subsets(kQuickWork);
+        }
         tightened_for_ = incumbent.cutoff();
-        if (is_small && uses(kSubsets) && !is_over()) advance_subsets(kQuickWork);
     }
 
     // Gives a turn to the method that is furthest behind its share. False if none is free.
