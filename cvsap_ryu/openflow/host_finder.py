@@ -18,6 +18,8 @@ TICK = 0.1
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 2.0
 THOROUGH_ATTEMPTS = 3
 ATTEMPTS_BETWEEN_SWEEPS = 150
+SECOND_CHANCES = (6, 12)
+"""Attempts that sweep again: a sweep asks each VLAN once, and a busy switch may drop a frame."""
 # Hosts that stay absent are asked for ever, so they get little of the controller's time.
 MESSAGES_PER_TICK, OF_WHICH_FOR_ABSENT_HOSTS = 2500, 200
 VLANS_TRIED_EVERYWHERE = 16
@@ -109,7 +111,7 @@ class HostFinder:
             is_rare_turn = search.attempts % ATTEMPTS_BETWEEN_SWEEPS == THOROUGH_ATTEMPTS - 1
             self._invitations.invite(ip, MOST_ANSWERS)
             self._send(questions(ip, search.attempts), audience(not search.attempts, is_rare_turn))
-            if is_rare_turn and search.in_every_vlan:
+            if search.in_every_vlan and (is_rare_turn or search.attempts in SECOND_CHANCES):
                 self._sweep.start(ip)
             search.due = now + min(LONGEST_PAUSE, FIRST_PAUSE * 2 ** min(search.attempts, 8))
             search.attempts += 1

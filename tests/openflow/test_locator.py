@@ -142,6 +142,13 @@ def test_a_silent_host_is_found_in_any_vlan_within_the_roots_wait(vlan):
     assert rig.topology.hosts == {IP: card}
 
 
+def test_a_lost_answer_in_an_unknown_vlan_does_not_cost_five_minutes():
+    rig, card, answers = make_rig(), HOME._replace(vlan=2), iter([False, True])
+    rig.fabric.find_host(IP, lambda ip: True)
+    run(rig, 7.5, {card: lambda ip: ip == IP and next(answers, True)})
+    assert rig.topology.hosts == {IP: card}
+
+
 def test_the_first_address_that_we_ping_from_is_another_host_of_the_subnet():
     for length in (24, 29, 30):
         network = IPv4Interface(f"10.0.0.64/{length}").network
