@@ -58,7 +58,7 @@ class Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
         limit = self._cutoff()
         if limit < min(self._limit, self.best):
             self._limit = limit
-            self._program.model.setObjlimit(limit)
+            self._program.model.setObjlimit(limit - self._program.offset)
 
     def take_solution(self) -> None:
         program = self._program
@@ -74,4 +74,4 @@ class Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
         model = self._program.model
         bound = model.getDualbound()
         if abs(bound) < 1e20 and model.isLT(bound, model.getPrimalbound()):
-            self._on_bound(bound - abs(bound) * _BOUND_NOISE)
+            self._on_bound(bound + self._program.offset - abs(bound) * _BOUND_NOISE)

@@ -16,12 +16,13 @@ RunKind = TypeVar("RunKind", bound=Progress[Any], default=Run)
 
 
 class LinearModel(Generic[RunKind]):
-    """A minimisation whose solutions stand for trees of the same cost."""
+    """A minimisation whose solutions stand for trees that cost `offset` more than they do."""
 
-    def __init__(self, run: RunKind, model: Any) -> None:
+    def __init__(self, run: RunKind, model: Any, offset: float) -> None:
         self.run = run
         self.model = model
         self.variables: list[Any] = []
+        self.offset = offset
         self._costs: list[float] = []
         self._error: BaseException | None = None
 
@@ -59,7 +60,7 @@ class LinearModel(Generic[RunKind]):
 
     def cost(self, values: Reals) -> float:
         """Of the tree that an integer solution stands for."""
-        return float((np.rint(values) * self._costs).sum())
+        return float((np.rint(values) * self._costs).sum()) + self.offset
 
     def guarded(self, callback: Callable[[], _Answer], fallback: _Answer) -> _Answer:
         """An exception cannot pass through SCIP, so it waits until SCIP has stopped."""

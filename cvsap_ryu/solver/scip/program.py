@@ -83,13 +83,13 @@ class Program(LinearModel[RunKind]):
 
 
 @contextmanager
-def scip_program(run: RunKind) -> Iterator[Program[RunKind]]:
+def scip_program(run: RunKind, offset: float = 0.0) -> Iterator[Program[RunKind]]:
     model = pyscipopt.Model()
     try:
         model.hideOutput()
         model.setParam("misc/catchctrlc", False)
         model.setParam("randomization/randomseedshift", run.seed % 2**20)
-        yield Program(run, model)
+        yield Program(run, model, offset)
     finally:
         # A model with Python plugins that lives until the interpreter exits can crash it.
         model.free()

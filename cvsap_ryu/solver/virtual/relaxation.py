@@ -43,8 +43,10 @@ class Prices:
 class Relaxation:
     """The LP holds the problem's `arcs`. Its bounds hold for all of them, at every stage."""
 
-    def __init__(self, run: Run, problem: ArcProblem, arcs: Ints, cuts: Sequence[Cut]) -> None:
-        self._run, self._problem = run, problem
+    def __init__(
+        self, run: Run, problem: ArcProblem, arcs: Ints, cuts: Sequence[Cut], offset: float
+    ) -> None:
+        self._run, self._problem, self._offset = run, problem, offset
         self.arcs = arcs
         self.cuts: list[Cut] = []
         self._idle_rounds = ints([])
@@ -77,7 +79,7 @@ class Relaxation:
                     return
                 continue
             values, wanted = reals(self._lp.getPrimal()), self._price()
-            self._run.prove(self.prices.bound)
+            self._run.prove(self.prices.bound + self._offset)
             yield values
             if self._run.over:
                 return
@@ -95,7 +97,7 @@ class Relaxation:
     def _stalls(self, history: list[float]) -> bool:
         if len(history) <= _STALL_ROUNDS:
             return False
-        gap = min(self._run.cost - history[-1], history[-1] / 100)
+        gap = min(self._run.cost - self._offset - history[-1], history[-1] / 100)
         return history[-1] - history[-_STALL_ROUNDS] <= _STALL_SHARE * max(gap, 0)
 
     def _optimize(self, primal: bool) -> float | None:

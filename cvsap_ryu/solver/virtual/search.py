@@ -29,10 +29,10 @@ class Client(Protocol):
 
 
 class ArcSearch:
-    """Solves an arc problem for a run."""
+    """Solves an arc problem whose solutions cost `offset` less than the run's trees."""
 
-    def __init__(self, run: Run, problem: ArcProblem, client: Client) -> None:
-        self._run, self._client = run, client
+    def __init__(self, run: Run, problem: ArcProblem, client: Client, offset: float = 0.0) -> None:
+        self._run, self._client, self._offset = run, client, offset
         self.problem = problem
         self.cuts: list[Cut] = []
         # For each arc, a lower bound on the trees that use it.
@@ -51,7 +51,7 @@ class ArcSearch:
         first |= reduced == 0
         others = np.ones(len(first), bool)
         first[best_of_each_node(problem.graph.tail, reduced, others, _LP_ARCS_A_NODE)] = True
-        relaxation = Relaxation(self._run, problem, ints(np.flatnonzero(first)), cuts)
+        relaxation = Relaxation(self._run, problem, ints(np.flatnonzero(first)), cuts, self._offset)
         for values in relaxation.rounds():
             self._relaxed = Choice(values[:count], relaxation.arcs, values[count:])
             self._client.on_fractional(self._relaxed)
@@ -62,7 +62,7 @@ class ArcSearch:
         graph = problem.graph.with_weight(relaxation.prices.penalty)
         before = kernels.distances(graph, problem.terminals)[graph.tail]
         after = kernels.distances(graph, ints([problem.root]), backward=True)[graph.head]
-        self.floors = relaxation.prices.bound + before + graph.weight + after
+        self.floors = relaxation.prices.bound + self._offset + before + graph.weight + after
 
     def _ascend(self) -> tuple[Reals, list[Cut]]:
         """Where capacities matter little, dual ascent finds most of the LP's arcs and cuts."""
@@ -73,7 +73,7 @@ class ArcSearch:
         bound, reduced, sets = kernels.dual_ascent(
             graph, problem.root, problem.terminals, self._run.limit()
         )
-        self._run.prove(bound)
+        self._run.prove(bound + self._offset)
         sourced = [(int(nodes[0]), nodes) for nodes in sets]
         return reduced, Separator(self._run, problem).connectivity(sourced)
 
@@ -114,7 +114,7 @@ class ArcSearch:
     def _branch_on(self, kept: Mask, node_limit: int | None = None) -> None:
         run, arcs = self._run, ints(np.flatnonzero(kept))
         left_out = float(self.floors[~kept].min(initial=math.inf))
-        with scip_program(run) as program:
+        with scip_program(run, self._offset) as program:
             model = ArcModel(program, self.problem, arcs, self.cuts, self._client.on_fractional)
             model.add_lazy_cuts()
             program.model.setParam("limits/nodes", node_limit or -1)
