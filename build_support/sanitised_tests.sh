@@ -8,7 +8,7 @@ flags="$flags -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-rec
 
 rm -rf $copy
 mkdir -p $copy
-cp -R cvsap_ryu tests benchmarks pyproject.toml $copy
+cp -R cvsap_ryu tests benchmarks topologies pyproject.toml $copy
 cd $copy
 find cvsap_ryu -name '*.cpp' -print0 | xargs -0 -P "$(nproc)" -I{} $cxx $flags -c {} -o {}.o
 # Each library is made of the sources in its own folder and below.

@@ -10,6 +10,8 @@ from tests.support.fake_network import grid_links, ip
 from tests.support.world import GROUP
 
 RING = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1)]
+LOLLIPOP = [(1, 2), (2, 3), (3, 4), (2, 5), (5, 6), (4, 6)]
+"""From 1 to 4 and 6, only the cheapest tree takes the link between those two."""
 
 
 def cost(request):
@@ -288,9 +290,10 @@ def test_an_improvement_outlives_a_join_that_is_taken_back(world):
     assert cost(world.settled(request)) == 4
 
 
-def test_a_better_tree_that_breaks_on_its_way_in_is_sought_again(world):
+def test_a_better_tree_that_breaks_on_its_way_in_is_sought_again(make_world):
+    world = make_world(LOLLIPOP)
     world.start_poorly()
-    request = world.request(1, [3, 6, 9])
+    request = world.request(1, [4, 6])
     world.clock.wait_until(lambda: request.trees.live and request.trees.staged, 5)
     rollout = request.trees
     only_in_the_better = rollout.staged.tree.copies().keys() - rollout.live.tree.copies().keys()
@@ -298,9 +301,10 @@ def test_a_better_tree_that_breaks_on_its_way_in_is_sought_again(world):
     assert world.settled(request).in_force.solution.status == "optimal"
 
 
-def test_a_shrunk_link_evicts_a_tree_whose_successor_never_arrives(world):
+def test_a_shrunk_link_evicts_a_tree_whose_successor_never_arrives(make_world):
+    world = make_world(LOLLIPOP)
     world.start_poorly()
-    request = world.request(1, [3, 6, 9])
+    request = world.request(1, [4, 6])
     world.clock.wait_until(lambda: request.trees.live and request.trees.staged, 5)
     rollout = request.trees
     assert max(rollout.live.tree.copies().values()) > 1
