@@ -23,9 +23,9 @@ def schedule(
     changes: Sequence[Change], staying: Iterable[Request], victims: Iterable[Request]
 ) -> list[Change] | None:
     """A request holds its old tree until its new one is in. None if no order is found."""
-    ledger = changes[0].offer.inventory.ledger if changes else None
-    if ledger is None:
+    if not changes:
         return []
+    ledger = changes[0].offer.inventory.ledger
     gained: Counter[Resource] = Counter()
     for request in victims:
         gained.update(ledger.held(request.id))
