@@ -43,16 +43,19 @@ struct FlowModel {
           commodity(network.terminal_count, 0),
           supply(network.terminal_count, 0) {
         constexpr int kMostCommodities = 160;
-        constexpr int kSampled = 64;
+        constexpr int kSampledPairs = 14'400, kFewestSampled = 24, kMostSampled = 64;
         // Terminals with equal distances share a commodity, which is the mean of their flows.
         std::map<Reals, Ints> twins;
         for (int terminal = 0; terminal < network.terminal_count; ++terminal) {
             const auto row = table.table.begin() + size_t(terminal) * network.hub_count();
             twins[Reals(row, row + network.hub_count())].push_back(terminal);
         }
-        // Where they are many, a sample does most of the good, and cuts do the rest.
-        const int kinds = twins.size(),
-                  carried = kinds <= kMostCommodities ? kinds : std::min(kinds, kSampled);
+        // Where they are many, a sample does most of the good, and cuts do the rest. An LP step
+        // costs about the kinds times the sample.
+        const int kinds = twins.size();
+        const int carried = kinds <= kMostCommodities
+                                ? kinds
+                                : std::clamp(kSampledPairs / kinds, kFewestSampled, kMostSampled);
         carries_all = carried == kinds;
         width = (carried + kLanes - 1) / kLanes;
         Ints order(kinds);

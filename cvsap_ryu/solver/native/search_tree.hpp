@@ -104,6 +104,7 @@ public:
     Branching branching;
     const double scale;
     std::atomic<int64_t> node_count{0};
+    std::atomic<bool> best_is_from_a_node{false};  // Otherwise annealing found it.
 
 private:
     double open_bound() const {

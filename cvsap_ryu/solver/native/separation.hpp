@@ -68,8 +68,13 @@ public:
         for (int site = network_.terminal_count; site < network_.root; ++site)
             if (part_.in_use[site] > 0.1)
                 sources.push_back(site), demands.push_back(part_.in_use[site] - 0.05);
-        for (int terminal = 0; terminal < network_.terminal_count; ++terminal)
-            if (model_.supply[terminal] == 0) sources.push_back(terminal), demands.push_back(0.95);
+        // A terminal with one parent is as well connected as that parent.
+        const auto is_whole = [&](int arc) { return support_.weight[arc] > 0.98; };
+        for (int terminal = 0; terminal < network_.terminal_count; ++terminal) {
+            const Span arcs = support_.out[terminal];
+            if (model_.supply[terminal] == 0 && std::none_of(arcs.begin(), arcs.end(), is_whole))
+                sources.push_back(terminal), demands.push_back(0.95);
+        }
         for (SourceSet &cut :
              connectivity_cuts(graph_, network_.root, span_of(sources), demands.data(), limit))
             add(connectivity(cut.source, std::move(cut.nodes)));

@@ -13,20 +13,21 @@ public:
     // nothing to do.
     bool work(const Goal &goal, Annealed &found, const Limit &limit) {
         constexpr double kSliceSeconds = 0.01;
-        constexpr double kAnnealingShare = 0.25;
         const Clock::time_point start = Clock::now();
         while (found.cost == kInfinity && !limit.reached() && since(start) < kSliceSeconds) {
             if (tree_.least_open_bound() == kInfinity) break;
             const Clock::time_point before = Clock::now();
             const auto guide = goal.seeks_trees ? tree_.guide() : nullptr;
-            const bool is_due = guide && annealing_ < kAnnealingShare * (annealing_ + exploring_);
+            const bool is_due = guide && annealing_credit_ > 0;
             if (!is_due && explorer_.find_work(goal)) {
                 found = explorer_.advance(goal, limit);
-                exploring_ += since(before);
+                annealing_credit_ += annealing_ratio() * since(before);
+                if (found.cost < kInfinity) tree_.best_is_from_a_node = true;
             } else if (guide) {
                 found = round_off(tree_.distances, *guide, next_rounding(), goal.cutoff, random_,
                                   limit);
-                if (is_due) annealing_ += since(before);
+                if (is_due) annealing_credit_ -= since(before);
+                if (found.cost < kInfinity) tree_.best_is_from_a_node = false;
             } else {
                 return false;
             }
@@ -39,6 +40,9 @@ private:
     static double since(Clock::time_point start) {
         return std::chrono::duration<double>(Clock::now() - start).count();
     }
+
+    // Seconds of annealing for each of exploring. It gives way once the nodes find better trees.
+    double annealing_ratio() const { return tree_.best_is_from_a_node ? 0.06 : 0.33; }
 
     // Most rounds are short, and ever fewer are ever longer.
     Rounding next_rounding() {
@@ -56,7 +60,7 @@ private:
     Explorer explorer_;
     Random random_;
     int64_t rounds_ = 0;
-    double annealing_ = 0, exploring_ = 0;  // Seconds.
+    double annealing_credit_ = 0;  // Seconds.
 };
 
 }  // namespace cvsap::flow
