@@ -63,20 +63,20 @@ def _argument(value: Any) -> Any:
             return value
 
 
-def _call(name: str, *arguments: Any) -> int | None:
+def call(name: str, *arguments: Any) -> int | None:
     function = getattr(_library, f"cvsap_{name}")
     function.restype = c_void_p
     address: int | None = function(*map(_argument, arguments))
     return address
 
 
-def _new(owner: object, kind: str, *arguments: Any) -> c_void_p:
+def new_object(owner: object, kind: str, *arguments: Any) -> c_void_p:
     """An object of the kernels, which lasts as long as its owner."""
-    handle = c_void_p(_call(f"{kind}_new", *arguments))
+    handle = c_void_p(call(f"{kind}_new", *arguments))
     if not handle:
         raise MemoryError("the solver ran out of memory")
     # At exit another thread may still be using it.
-    weakref.finalize(owner, _call, f"{kind}_free", handle).atexit = False
+    weakref.finalize(owner, call, f"{kind}_free", handle).atexit = False
     return handle
 
 
@@ -84,9 +84,9 @@ def _copy(address: int, size: int) -> Reals:
     return np.frombuffer(memoryview((c_double * size).from_address(address))).copy()
 
 
-def _ask(name: str, *arguments: Any) -> Iterator[Reals]:
+def ask(name: str, *arguments: Any) -> Iterator[Reals]:
     """The arrays of a kernel's reply."""
-    address = _call(name, *arguments)
+    address = call(name, *arguments)
     if address is None:
         raise MemoryError(f"the solver ran out of memory in {name}")
     data = _copy(address, int(c_double.from_address(address).value))
@@ -128,7 +128,7 @@ def min_cuts(
     The graph's weights are the capacities. If there is such a set, at least one is found.
     """
     options = (nesting, c_double(creep))
-    reply = _ask("min_cuts", graph, sink, len(sources), sources, demands, *options, limit)
+    reply = ask("min_cuts", graph, sink, len(sources), sources, demands, *options, limit)
     return list(zip(ints(next(reply)).tolist(), _lists(reply), strict=True))
 
 
@@ -136,7 +136,7 @@ def connectivity_cuts(
     graph: Graph, sink: int, sources: Ints, demands: Reals, limit: Limit
 ) -> list[tuple[int, Ints]]:
     """Like `min_cuts`, but picks few cuts, and shapes them to have few arcs of any weight."""
-    reply = _ask("connectivity_cuts", graph, sink, len(sources), sources, demands, limit)
+    reply = ask("connectivity_cuts", graph, sink, len(sources), sources, demands, limit)
     return list(zip(ints(next(reply)).tolist(), _lists(reply), strict=True))
 
 
@@ -152,19 +152,19 @@ def capacity_cuts(
 ) -> list[Ints]:
     """Sets of members whose rounded capacity cut is violated."""
     options = (divisor, c_double(least_violation), c_uint64(seed))
-    return _lists(_ask("capacity_cuts", graph, terminal_count, absorbs, *options, limit))
+    return _lists(ask("capacity_cuts", graph, terminal_count, absorbs, *options, limit))
 
 
 def arcs_of_sets(graph: Graph, sets: Sequence[Ints], leaving: Sequence[bool]) -> list[Ints]:
     """For each node set, the arcs that leave it, or else those within it."""
-    return _lists(_ask("arcs_of_sets", graph, *_flattened(sets), ints(leaving), None))
+    return _lists(ask("arcs_of_sets", graph, *_flattened(sets), ints(leaving), None))
 
 
 def price_arcs_of_sets(
     graph: Graph, sets: Sequence[Ints], leaving: Sequence[bool], prices: Reals
 ) -> Reals:
     """For each arc, the sum of the prices of the sets that `arcs_of_sets` lists it for."""
-    return next(_ask("arcs_of_sets", graph, *_flattened(sets), ints(leaving), reals(prices)))
+    return next(ask("arcs_of_sets", graph, *_flattened(sets), ints(leaving), reals(prices)))
 
 
 def _flattened(lists: Sequence[Ints]) -> tuple[int, Ints, Ints]:
@@ -174,12 +174,12 @@ def _flattened(lists: Sequence[Ints]) -> tuple[int, Ints, Ints]:
 
 def distances(graph: Graph, sources: Ints, backward: bool = False) -> Reals:
     """From the nearest source to each node, or `backward` from each node to it."""
-    return next(_ask("distances", graph, len(sources), sources, backward))
+    return next(ask("distances", graph, len(sources), sources, backward))
 
 
 def subset_program(network: Network, limit: Limit) -> tuple[float, Tree | None]:
     """A lower bound, and a tree of at most that cost, which may break capacities."""
-    reply = _ask("subsets", network, limit)
+    reply = ask("subsets", network, limit)
     return float(next(reply)[0]), _tree(reply)
 
 
@@ -187,7 +187,7 @@ def dual_ascent(
     graph: Graph, root: int, terminals: Ints, limit: Limit
 ) -> tuple[float, Reals, list[Ints]]:
     """A bound on joining the terminals to the root, the reduced costs, and the cuts' sets."""
-    reply = _ask("dual_ascent", graph, root, len(terminals), terminals, limit)
+    reply = ask("dual_ascent", graph, root, len(terminals), terminals, limit)
     return float(next(reply)[0]), next(reply), _lists(reply)
 
 
@@ -196,17 +196,17 @@ class Search:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self.handle = _new(self, "search", network)
+        self.handle = new_object(self, "search", network)
 
     def first(self, limit: Limit) -> tuple[list[tuple[int, int]], Tree | None]:
         """Pairs of member and parent by cheapest insertion, and their tree if it is feasible."""
-        reply = _ask("search_first", self.handle, limit)
+        reply = ask("search_first", self.handle, limit)
         parents = ints(next(reply)).tolist()
         return [pair for pair in enumerate(parents) if pair[1] >= 0], _tree(reply)
 
     def distances(self, limit: Limit) -> Reals | None:
         """From each member to each hub. None if the table is too large, or time runs out."""
-        address = _call("search_table", self.handle, limit)
+        address = call("search_table", self.handle, limit)
         members, hubs = self._network.root, len(self._network.hubs)
         return None if address is None else _copy(address, members * hubs).reshape(members, hubs)
 
@@ -229,7 +229,7 @@ class Search:
         members, parents = (ints([wish[side] for wish in wishes]) for side in (0, 1))
         effort = (c_int64(steps), c_int64(routed_steps), c_double(heat), c_double(cutoff))
         start = (self.handle, len(wishes), members, parents)
-        reply = _ask("search_anneal", *start, *effort, c_uint64(seed), limit)
+        reply = ask("search_anneal", *start, *effort, c_uint64(seed), limit)
         return float(next(reply)[0]), _tree(reply)
 
 
@@ -247,7 +247,7 @@ class Proof:
     def __init__(self, search: Search, scale: float, threads: int, seed: int) -> None:
         self._search = search
         options = (c_double(scale), threads, c_uint64(seed << 8))
-        self._handle = _new(self, "proof", search.handle, *options)
+        self._handle = new_object(self, "proof", search.handle, *options)
 
     def work(
         self, thread: int, cutoff: float, margin: float, limit: Limit, seeks_trees: bool = True
@@ -257,11 +257,11 @@ class Proof:
         Unless it `seeks_trees`, the pairs of every tree within the cutoff end up set aside.
         """
         goal = (c_double(cutoff), c_double(margin), seeks_trees)
-        reply = _ask("proof_work", self._handle, thread, *goal, limit)
+        reply = ask("proof_work", self._handle, thread, *goal, limit)
         bound, has_nodes, had_work, node_count = next(reply).tolist()
         return News(bound, bool(has_nodes), bool(had_work), int(node_count), _tree(reply))
 
     def pairs_set_aside(self) -> tuple[Ints, Ints]:
         """The members, and their hubs. No thread may be at work."""
-        members, hubs = map(ints, _ask("proof_rest", self._handle))
+        members, hubs = map(ints, ask("proof_rest", self._handle))
         return members, hubs

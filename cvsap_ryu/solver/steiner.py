@@ -80,7 +80,7 @@ class SteinerSearch:
         self._rounds_without_gain = 0
         costs = (c_double(run.cost_step), c_double(cost_to_beat))
         options = (int(methods), c_uint64(run.seed), run.limit())
-        self._handle = kernels._new(self, "steiner", run.network, *costs, *options)
+        self._handle = kernels.new_object(self, "steiner", run.network, *costs, *options)
 
     def start(self) -> None:
         if self._run.network.graph.arc_count > _MOST_ARCS_WITHOUT_A_FIRST_TREE:
@@ -95,7 +95,7 @@ class SteinerSearch:
 
     def _take(self, step: _Step) -> bool:
         run = self._run
-        *numbers, arcs = kernels._ask("steiner_step", self._handle, int(step), c_double(run.cutoff))
+        *numbers, arcs = kernels.ask("steiner_step", self._handle, int(step), c_double(run.cutoff))
         had_work, bound, rounds = (float(number[0]) for number in numbers)
         self._rounds_without_gain = int(rounds)
         if len(arcs):
@@ -145,7 +145,8 @@ def _tree_within(network: Network, arcs: Ints) -> Tree:
     streams = Counter(nodes[: network.terminal_count])
     for node in reversed(order):
         streams[onward[node][1]] += streams[node] > 0
-    hub_at = {nodes[site]: site for site in network.sites if streams.get(nodes[site], 0) > 1}
+    site_at = dict(zip(nodes[network.terminal_count :], network.sites, strict=False))
+    hub_at = {node: site_at[node] for node in order if streams[node] > 1 and node in site_at}
     members = [*range(network.terminal_count), *hub_at.values()]
     hub_at[ROOT_NODE] = network.root
     tree = {}

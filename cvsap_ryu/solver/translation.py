@@ -30,10 +30,8 @@ class Translation:
         number = {node: index for index, node in enumerate(self.nodes)}
         count = len(instance.terminals)
 
-        def children(capacity: int | None) -> int:
-            return count if capacity is None else min(capacity, count)
-
-        sites = [s for s in instance.sites if s.node != instance.root and children(s.capacity) > 1]
+        merging = (s for s in instance.sites if s.capacity is None or s.capacity > 1)
+        sites = [site for site in merging if site.node != instance.root] if count > 1 else []
         common, own = split(instance.links)
         columns = (_renumbered(*each, number) for each in (common.derived(_columns), _columns(own)))
         tails, heads, cost, limits = np.concatenate(list(columns), axis=1)
@@ -62,7 +60,7 @@ class Translation:
             capacity,
             count,
             ints([number[terminal] for terminal in instance.terminals] + hub_nodes),
-            ints([0] * count + [children(capacity) for capacity in hub_capacities]),
+            ints([0] * count + [count if n is None or n > count else n for n in hub_capacities]),
             member_cost / self.cost_unit,
             directions_share_pools=instance.mode == "undirected",
         )

@@ -1,9 +1,8 @@
 """The kernels of `native/joint.cpp`, typed. Each call releases the interpreter lock."""
 
 import math
-import weakref
 from collections.abc import Iterable, Iterator, Sequence
-from ctypes import c_double, c_int64, c_uint64, c_void_p
+from ctypes import c_double, c_int64, c_uint64
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 from cvsap_ryu.solver.joint.model import Model
 from cvsap_ryu.solver.joint.points import Point, Points, idle_sites, points_of
 from cvsap_ryu.solver.joint.starts import Starts
-from cvsap_ryu.solver.kernels import Limit, _ask, _call
+from cvsap_ryu.solver.kernels import Limit, ask, new_object
 from cvsap_ryu.solver.network import Reals, ints, reals
 
 
@@ -27,11 +26,7 @@ class Outcome(NamedTuple):
 
 class _Native:
     def __init__(self, kind: str, *arguments: Any) -> None:
-        self.handle = c_void_p(_call(f"joint_{kind}_new", *arguments))
-        if not self.handle:
-            raise MemoryError("the solver ran out of memory")
-        # At exit another thread may still be using it.
-        weakref.finalize(self, _call, f"joint_{kind}_free", self.handle).atexit = False
+        self.handle = new_object(self, f"joint_{kind}", *arguments)
 
 
 class Problem(_Native):
@@ -54,7 +49,7 @@ class Problem(_Native):
 
     def make_room(self, steps: int, seed: int, limit: Limit) -> Outcome:
         """One try at fitting every request while few leave their starts."""
-        return _outcome(_ask("joint_make_room", self.handle, c_int64(steps), c_uint64(seed), limit))
+        return _outcome(ask("joint_make_room", self.handle, c_int64(steps), c_uint64(seed), limit))
 
 
 class Dual(_Native):
@@ -74,7 +69,7 @@ class Dual(_Native):
 
     def improve(self, upper: float, enough: float, rounds: int, threads: int, limit: Limit) -> None:
         aims, count = (c_double(upper), c_double(enough)), len(self._problem.model.capacity)
-        reply = _ask("joint_dual_improve", self.handle, *aims, rounds, threads, count, limit)
+        reply = ask("joint_dual_improve", self.handle, *aims, rounds, threads, count, limit)
         self.bound, is_done = next(reply).tolist()
         self.is_done, self.prices = bool(is_done), next(reply)
 
@@ -98,7 +93,7 @@ class Search(_Native):
         """It first takes over the dual's trees and prices, and what it can of `trees`."""
         start = (_packed([len(trees), *map(_flat, trees)]), dual and dual.handle)
         effort = (c_int64(steps), until_it_fits, limit)
-        return _outcome(_ask("joint_search_run", self.handle, *start, *effort))
+        return _outcome(ask("joint_search_run", self.handle, *start, *effort))
 
 
 def _flat(rows: Iterable[Sequence[int]]) -> list[int]:

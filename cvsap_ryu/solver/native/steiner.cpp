@@ -66,6 +66,32 @@ const double *cvsap_steiner_step(Handle *handle, int step, double cutoff) {
     });
 }
 
+// For whole costs, and a problem that has a tree. It always gets the directed tests. If it is
+// symmetric, it then gets those of `rules`, unless that is negative. Last, dual ascent removes the
+// arcs of trees that cost more than `cutoff`. Replies with the cost that was fixed, and the
+// terminals, tails, heads and costs that are left.
+const double *cvsap_steiner_shrink(const GraphView *graph, int terminal_count, const int *terminals,
+                                   int rules, double cutoff, const LimitView *view) {
+    return answer([&](Reply &reply) {
+        const Limit limit(*view);
+        const Problem given = problem_of(*graph, terminals[0], terminal_count, terminals);
+        const Input input(
+            given, grow_tree(given.graph, given.terminals, given.root(), given.graph.weight), 1);
+        Problem left = input.base;
+        if (left.symmetric && rules >= 0 && left.terminal_count() > 1)
+            left = ExchangeTests(left, rules).run(limit);
+        if (cutoff < kInfinity) {
+            const Dual dual = dual_ascent(left, left.root(), Random(0), limit);
+            left = within_cutoff(left, left.root(), dual, input.own_cost(cutoff));
+        }
+        reply.add_number(input.given_cost(left.fixed_cost));
+        reply.add(left.terminals);
+        reply.add(left.graph.tail);
+        reply.add(left.graph.head);
+        reply.add(left.graph.weight);
+    });
+}
+
 // Replies with the bound, the reduced costs, and the node sets whose cuts make up the bound.
 const double *cvsap_dual_ascent(const GraphView *graph, int root, int terminal_count,
                                 const int *terminals, const LimitView *limit) {

@@ -20,26 +20,29 @@ inline Problem restricted(const Problem &problem, const Flags &kept) {
 // No test here lengthens a bottleneck distance, so those found at the start hold throughout.
 class ExchangeTests {
 public:
-    explicit ExchangeTests(const Problem &problem)
+    // Each can be tried alone, so that none hides another's fault.
+    enum Rule { kBottlenecks = 1, kShortLinks = 2, kLongEdges = 4, kNearest = 8, kBypass = 16 };
+
+    explicit ExchangeTests(const Problem &problem, int rules = ~0)
         : problem_(problem),
+          rules_(rules),
           bottlenecks_(problem),
           editor_(problem, short_arcs()),
           longest_(problem.graph.node_count, kInfinity),
           stretch_(longest_.size()) {}
 
     Problem run(const Limit &limit) {
-        contract_short_links();
+        if (rules_ & kShortLinks) contract_short_links();
         const auto goes_on = [&](int turn) {
             return !editor_.is_solved() && (turn % 64 || !limit.reached());
         };
         for (int edge = 0; edge < int(editor_.edges.size()) && goes_on(edge); ++edge)
-            if (editor_.edges[edge].alive) remove_if_long(edge);
+            if (rules_ & kLongEdges && editor_.edges[edge].alive) remove_if_long(edge);
         for (int node = 0; node < int(editor_.at.size()) && goes_on(node); ++node) {
             editor_.test_degrees();
-            if (editor_.is_terminal[node])
-                contract_nearest(node);
-            else
-                bypass_if_no_fork(node);
+            const bool is_terminal = editor_.is_terminal[node];
+            if (rules_ & kNearest && is_terminal) contract_nearest(node);
+            if (rules_ & kBypass && !is_terminal) bypass_if_no_fork(node);
         }
         return editor_.finish();
     }
@@ -49,7 +52,7 @@ private:
 
     Flags short_arcs() const {
         const Graph &graph = problem_.graph;
-        Flags kept(graph.arc_count(), false);
+        Flags kept(graph.arc_count(), !(rules_ & kBottlenecks));
         for (int arc = 0; arc < graph.arc_count(); arc += 2)
             kept[arc] = bottlenecks_.between(graph.tail[arc], graph.head[arc]) >= graph.weight[arc];
         return kept;
@@ -178,6 +181,7 @@ private:
     }
 
     const Problem &problem_;
+    const int rules_;
     Bottlenecks bottlenecks_;
     EdgeEditor editor_;
     Reals longest_, stretch_;

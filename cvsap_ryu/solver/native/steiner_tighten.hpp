@@ -70,6 +70,14 @@ inline Reals paid_up_weights(const Problem &problem, const Dual &dual, Random &r
     return weight;
 }
 
+// The problem without the arcs that the dual shows to be only in trees above the cutoff.
+inline Problem within_cutoff(const Problem &problem, int root, const Dual &dual, double cutoff) {
+    const Reals bounds = bounds_with_arc(problem, root, dual);
+    Flags kept(bounds.size());
+    for (size_t arc = 0; arc < kept.size(); ++arc) kept[arc] = bounds[arc] <= cutoff;
+    return restricted(problem, kept);
+}
+
 // Alternates the tests with dual ascent from different roots, until `patience` rounds in a row
 // gain little. It leaves the best root first. Returns a bound on the trees within the cutoff.
 inline double tighten(Problem &problem, int patience, const Effort &effort) {
@@ -95,11 +103,7 @@ inline double tighten(Problem &problem, int patience, const Effort &effort) {
             best_of_roots = problem.fixed_cost + dual.bound;
             problem.root_at(root);
         }
-        const Reals bounds = bounds_with_arc(problem, root, dual);
-        Flags kept(bounds.size());
-        const double cutoff = incumbent.cutoff();
-        for (size_t arc = 0; arc < kept.size(); ++arc) kept[arc] = bounds[arc] <= cutoff;
-        problem = restricted(problem, kept);
+        problem = within_cutoff(problem, root, dual, incumbent.cutoff());
     }
     if (problem.terminal_count() > 1) return bound;
     incumbent.offer(problem, Ints{});
