@@ -105,7 +105,7 @@ class _ControllerCollector(Collector):
         for hop in inventory.topology.hops.values():
             ends = [str(hop.source), str(hop.target)]
             reserved.add_metric(ends, inventory.ledger.used.get(hop, 0) / 1e6)
-            if (mbps := inventory.link_terms(hop)[1]) is not None:
+            if (mbps := inventory.link_terms(hop).mbps) is not None:
                 capacity.add_metric(ends, mbps)
         yield reserved
         yield capacity

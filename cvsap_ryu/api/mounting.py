@@ -1,6 +1,5 @@
 """Puts our routes on Ryu's web server, beside those of other apps."""
 
-import logging
 import re
 import socket
 from collections.abc import Callable, Iterable
@@ -10,6 +9,7 @@ from typing import Any
 
 from eventlet.patcher import original
 from ryu.app.wsgi import ControllerBase, route
+from ryu.lib import hub
 
 from cvsap_ryu.api.events import HAS_LEFT
 
@@ -53,10 +53,11 @@ def _has_hung_up(connection: socket.socket) -> bool:
 
 def mount(wsgi: Any, service: Callable[..., Iterable[bytes]]) -> None:
     wsgi.register(CvsapRoutes, service)
-    logging.getLogger("ryu.lib.hub").addFilter(_is_worth_logging)
+    hub.LoggingWrapper.write = _log_unless_routine
 
 
-def _is_worth_logging(record: logging.LogRecord) -> bool:
+def _log_unless_routine(_: object, line: str) -> None:
     """Scripts poll, and each change is logged with its request's id anyway."""
-    line = record.getMessage()
-    return not (_ROUTINE.match(line) or _HANG_UP.match(line))
+    line = line.rstrip("\n")
+    if not (_ROUTINE.match(line) or _HANG_UP.match(line)):
+        hub.LOG.info("%s", line)

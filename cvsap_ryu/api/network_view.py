@@ -83,7 +83,7 @@ def link_ends(hop: Hop) -> schemas.LinkEnds:
 
 
 def _link(inventory: Inventory, hop: Hop) -> schemas.NetworkLink:
-    cost, capacity = inventory.link_terms(hop)
+    cost, capacity, _ = inventory.link_terms(hop)
     reserved = inventory.ledger.used.get(hop, 0) / 1e6
     return {
         **link_ends(hop),

@@ -68,6 +68,7 @@ def is_tree_group(ip: str) -> bool:
     return is_multicast(ip) and not is_local_group(ip) and not stays_home
 
 
+@lru_cache(maxsize=16384)
 def multicast_mac(group: str) -> int:
     number = int(ip_address(group))
     if family(group) == 6:

@@ -1,7 +1,7 @@
 """What is known of the network now. Its users get its elements and events from here too."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 
 from cvsap_ryu.network.elements import LOCAL_PORT, VLANS, Hop, Host, Port, Switch, switch_name
 from cvsap_ryu.network.events import (
@@ -66,6 +66,7 @@ class Topology:
         self._vlans_at: dict[Port, set[int]] = {}
         self._hosts_at: dict[Port, set[str]] = defaultdict(set)
         self._components: dict[int, int] = {}
+        self._hops_from: dict[int, tuple[Hop, ...]] = {}
         self._listeners: list[Callable[[Event], None]] = []
 
     def subscribe(self, listener: Callable[[Event], None]) -> None:
@@ -114,9 +115,11 @@ class Topology:
     def edge_ports(self, switch: int) -> list[Port]:
         return [port for port in self.ports(switch) if port not in self._segments.closed]
 
-    def hops_from(self, switch: int) -> Iterator[Hop]:
-        for port in self.ports(switch):
-            yield from self._hops_at.get(port, ())
+    def hops_from(self, switch: int) -> tuple[Hop, ...]:
+        if (hops := self._hops_from.get(switch)) is None:
+            at_ports = (self._hops_at.get(port, ()) for port in self.ports(switch))
+            hops = self._hops_from[switch] = tuple(hop for some in at_ports for hop in some)
+        return hops
 
     def connected(self, one: int, other: int) -> bool:
         return self._component(one) == self._component(other)
@@ -228,6 +231,7 @@ class Topology:
     def _changed(self, *events: Event) -> None:
         self.version += 1
         self._components.clear()
+        self._hops_from.clear()
         self._emit(*events)
 
     def _emit(self, *events: Event) -> None:

@@ -68,13 +68,13 @@ def _removal(flow: Flow) -> bytes:
 
 
 def _match(match: Match) -> bytes:
-    fields = b"".join(
-        _ETH_DST + value.to_bytes(6, "big")
-        if name == "eth_dst" and isinstance(value, int)
-        else _field(name, value)
-        for name, value in zip(_FIELDS, match[1:], strict=True)
-        if value is not None
-    )
+    _, in_port, eth_dst = match[:3]
+    fields = _fields(0, (in_port,))
+    # Nearly every label is new, so no cache helps with it.
+    if isinstance(eth_dst, int):
+        fields += _ETH_DST + eth_dst.to_bytes(6, "big") + _fields(2, match[3:])
+    else:
+        fields += _fields(1, match[2:])
     length = _TYPE_AND_LENGTH.size + len(fields)
     return _TYPE_AND_LENGTH.pack(ofp.OFPMT_OXM, length) + fields + bytes(-length % 8)
 
@@ -89,6 +89,12 @@ def _actions(actions: Actions) -> bytes:
         else:
             packed += _action(action)
     return packed
+
+
+@lru_cache(_CACHED)
+def _fields(first: int, values: tuple[Any, ...]) -> bytes:
+    named = zip(_FIELDS[first:], values, strict=False)
+    return b"".join(_field(name, value) for name, value in named if value is not None)
 
 
 @lru_cache(_CACHED)

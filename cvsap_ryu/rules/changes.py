@@ -1,5 +1,6 @@
 """The messages that turn what a switch holds into what it should hold, in a safe order."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
@@ -18,14 +19,14 @@ _WRITE_ORDER = ("meter", "failover", "all", "other", "agent output", "flow")
 
 def staged_changes(pairs: Iterable[tuple[Entry | None, Entry | None]]) -> list[list[Change]]:
     """From (held, desired) pairs to stages. A switch must finish one before it starts the next."""
-    stages: list[list[Change]] = [[] for _ in range(2 * len(_WRITE_ORDER))]
+    stages: dict[int, list[Change]] = defaultdict(list)
     for held, desired in pairs:
         if desired is None:
             if held is not None:
-                stages[-1 - _stage(held)].append(Change("remove", held))
+                stages[2 * len(_WRITE_ORDER) - _stage(held)].append(Change("remove", held))
         elif held is None or not is_same(desired, held):
             stages[_stage(desired)].append(Change("add" if held is None else "modify", desired))
-    return [stage for stage in stages if stage]
+    return [stages[number] for number in sorted(stages)]
 
 
 def is_same(one: Entry, other: Entry) -> bool:

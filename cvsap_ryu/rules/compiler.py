@@ -8,7 +8,7 @@ Packets travel without a VLAN tag, and get their receiver's at the last hop.
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import count, pairwise
 
 from cvsap_ryu.network.addresses import family, multicast_mac, without_zone
@@ -34,7 +34,9 @@ from cvsap_ryu.rules.entries import (
     GroupKind,
     Match,
     Meter,
+    Place,
     Rank,
+    by_place,
     label,
 )
 from cvsap_ryu.rules.tree import Endpoint, Labels, Path, Tree
@@ -59,6 +61,10 @@ class TreeRules:
 
     def entries(self) -> tuple[Entry, ...]:
         return self.body + self.gates
+
+    @cached_property
+    def placed_body(self) -> dict[Place, Entry]:
+        return by_place(self.body)
 
 
 def compile_tree(tree: Tree, kept: Iterable[Group] = (), taken: Iterable[Group] = ()) -> TreeRules:

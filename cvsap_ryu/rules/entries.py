@@ -1,5 +1,6 @@
 """What a switch holds, as plain values, and the ranges that mark an entry as ours."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
@@ -128,6 +129,12 @@ class Meter(NamedTuple):
 Entry = Flow | Group | Meter
 Key = Match | int
 """Group and meter ids lie in ranges of their own, so one key space serves all three kinds."""
+Place = tuple[int, Key]
+"""On which switch."""
+
+
+def by_place(entries: Iterable[Entry]) -> dict[Place, Entry]:
+    return {(entry.switch, entry.key): entry for entry in entries}
 
 
 def label(tree: int, index: int) -> int:

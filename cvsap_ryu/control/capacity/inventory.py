@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cvsap_ryu.control.capacity.ledger import Ledger
 from cvsap_ryu.network.network_file import NetworkFile
@@ -11,6 +12,12 @@ from cvsap_ryu.network.topology import Hop, Topology
 
 def bits(mbps: float | None) -> int | None:
     return None if mbps is None else round(mbps * 1e6)
+
+
+class LinkTerms(NamedTuple):
+    cost: float
+    mbps: float | None
+    bits_per_second: int | None
 
 
 @dataclass
@@ -23,18 +30,34 @@ class Inventory:
     """When the first of the switches connected. Only from then on can hosts be found."""
     grown_at: float = -math.inf
     """When the last switch or link appeared."""
-    _terms: dict[Hop, tuple[float, float | None]] = field(default_factory=dict)
-    _terms_hold_for: tuple[int, NetworkFile | None] = (0, None)
+    _terms: dict[Hop, LinkTerms] = field(default_factory=dict)
+    _inlets: dict[int, list[tuple[Hop, float]]] = field(default_factory=dict)
+    _version: int = 0
+    _file: NetworkFile | None = None
+    """With `_version`, what the terms and inlets were worked out for."""
 
-    def link_terms(self, hop: Hop) -> tuple[float, float | None]:
-        """A link's cost and Mbit/s. Its slower end sets its speed."""
-        version, file = self._terms_hold_for
-        if version != self.topology.version or file is not self.file:
-            self._terms, self._terms_hold_for = {}, (self.topology.version, self.file)
+    def link_terms(self, hop: Hop) -> LinkTerms:
+        """A link's slower end sets its speed."""
+        self._forget_what_is_stale()
         if (terms := self._terms.get(hop)) is None:
             speeds = [speed for port in hop if (speed := self.topology.speed(port))]
-            terms = self._terms[hop] = self.file.link_terms(hop, min(speeds, default=None))
+            cost, mbps = self.file.link_terms(hop, min(speeds, default=None))
+            terms = self._terms[hop] = LinkTerms(cost, mbps, bits(mbps))
         return terms
+
+    def inlets(self, switch: int) -> list[tuple[Hop, float]]:
+        """The links into a switch that are not drained, with their costs."""
+        self._forget_what_is_stale()
+        if switch not in self._inlets:
+            hops = (hop.reversed() for hop in self.topology.hops_from(switch))
+            usable = (hop for hop in hops if not self.file.drains(hop))
+            self._inlets[switch] = [(hop, self.link_terms(hop).cost) for hop in usable]
+        return self._inlets[switch]
+
+    def _forget_what_is_stale(self) -> None:
+        if self._version != self.topology.version or self._file is not self.file:
+            self._terms, self._inlets = {}, {}
+            self._version, self._file = self.topology.version, self.file
 
     def access_terms(self, ip: str) -> tuple[float, float | None]:
         host = self.topology.hosts.get(ip)

@@ -68,7 +68,7 @@ class Offer:
     def link_cost(self, hop: Hop) -> float | None:
         """None for a link that a graft or a detour must not take."""
         is_shunned = self.avoids(hop) or self.inventory.file.drains(hop)
-        return None if is_shunned else self.inventory.link_terms(hop)[0]
+        return None if is_shunned else self.inventory.link_terms(hop).cost
 
     def delays(self, tree: Tree) -> dict[str, float]:
         """For each terminal, in milliseconds."""
@@ -77,7 +77,7 @@ class Offer:
 
     def limit(self, resource: Resource) -> int | None:
         if isinstance(resource, Hop):
-            return bits(self.inventory.link_terms(resource)[1])
+            return self.inventory.link_terms(resource).bits_per_second
         match resource:
             case ("site", str(node)):
                 return self.site_terms(node)[1]
@@ -123,7 +123,7 @@ class Offer:
         inventory = self.inventory
         total = sum(self.site_terms(str(site))[0] for site in active_sites)
         for path in tree.paths:
-            total += sum(inventory.link_terms(hop)[0] for hop in path.hops)
+            total += sum(inventory.link_terms(hop).cost for hop in path.hops)
             hosts = [end.host for end in (path.tail, path.head) if isinstance(end, Endpoint)]
             total += sum(inventory.access_terms(host.ip)[0] for host in hosts)
         return total

@@ -57,7 +57,7 @@ class Loop:
             clock, inventory, solvers, self.planner, self.requests, self.post_each
         )
         self._installer = Installer(
-            clock, reconciler, agents, self.planner.is_busy, self._trees, self.post
+            clock, reconciler, agents, self.planner.is_busy, self._trees, self.post_each
         )
         self._clock = clock
         self._inventory = inventory
@@ -153,9 +153,12 @@ class Loop:
             self.leaving[id] = after
         else:
             self.requests[id] = after
-        if after.record is not before.record or _stored_trees(after) != _stored_trees(before):
+        has_moved = after.trees is not before.trees
+        if after.record is not before.record or (
+            has_moved and _stored_trees(after) != _stored_trees(before)
+        ):
             self._unsaved.add(id)
-        if _places(after) != _places(before):
+        if has_moved and _places(after) != _places(before):
             # Aggregated data is worth the wait; a stream that was deleted is not.
             drain = not after.is_over or after.spec.mode == "aggregation"
             self._installer.follow(id, before.trees, after.trees, drain)

@@ -1,6 +1,6 @@
 """The part of an instance that all requests have in common, made once for each topology."""
 
-from cvsap_ryu.control.capacity.inventory import Inventory, bits
+from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.network.topology import Hop, switch_name
 from cvsap_ryu.problem import Link, Site
 from cvsap_ryu.problem.common import Common
@@ -25,7 +25,7 @@ class Backbone:
                 self.links[n] = self.links[n]._replace(
                     cost=min(MAX_COST, self.links[n].cost + self.dear)
                 )
-        self.limits = [bits(inventory.link_terms(hop)[1]) for hop in self.hops]
+        self.limits = [inventory.link_terms(hop).bits_per_second for hop in self.hops]
         known = (limit for limit in self.limits if limit is not None)
         self.least_limit = min(known, default=_MORE_THAN_ANY_LIMIT)
         self.common_links = Common(self.links)
@@ -40,4 +40,4 @@ class Backbone:
 
 def link_of(inventory: Inventory, hop: Hop) -> Link:
     ends = switch_name(hop.source.switch), switch_name(hop.target.switch)
-    return Link(*ends, inventory.link_terms(hop)[0], None, inventory.file.link_delay(hop))
+    return Link(*ends, inventory.link_terms(hop).cost, None, inventory.file.link_delay(hop))

@@ -79,6 +79,7 @@ class _Trunk:
     def __init__(self, offer: Offer, root: _Visit) -> None:
         self._offer = offer
         self._root = root
+        self._rate = offer.spec.bits_per_second
         self._visits: dict[int, list[_Visit]] = defaultdict(list)
         self._copies: Counter[Hop] = Counter()
         self._visits[root.switch].append(root)
@@ -91,18 +92,16 @@ class _Trunk:
         frontier: list[tuple[float, int, int, Hop | None]] = [(0.0, 0, part.switch, None)]
         while frontier and frontier[0][0] < best[0]:
             distance, length, switch, hop = heapq.heappop(frontier)
-            if switch in onward:
+            # Most links are never reached, so each is checked only now.
+            if switch in onward or (hop and not self._may_take(hop)):
                 continue
             onward[switch] = hop
             for visit in self._visits.get(switch, ()):
                 price = distance + self._fork_price(visit, 1 if hop else part.outputs)
                 best = (price, visit) if price < best[0] else best
-            for away in self._offer.inventory.topology.hops_from(switch):
-                back = away.reversed()
-                cost = None if back.source.switch in onward else self._offer.link_cost(back)
-                if cost is not None and self._has_room(back):
-                    entry = (distance + cost, length + 1, back.source.switch, back)
-                    heapq.heappush(frontier, entry)
+            for inlet, cost in self._offer.inventory.inlets(switch):
+                if (before := inlet.source.switch) not in onward:
+                    heapq.heappush(frontier, (distance + cost, length + 1, before, inlet))
         if (end := best[1]) is None:
             return False
         while hop := onward[end.switch]:
@@ -122,15 +121,16 @@ class _Trunk:
             self._visits[visit.switch].append(visit)
             pending += visit.branches
 
-    def _has_room(self, hop: Hop) -> bool:
-        offer = self._offer
-        table: Resource = ("flows", hop.target.switch)
-        free, entries = offer.free(hop), offer.free(table)
-        if entries is not None and entries <= offer.inventory.ledger.held(offer.owner).get(
-            table, 0
-        ):
-            return False
-        return free is None or free >= (self._copies[hop] + 1) * offer.spec.bits_per_second
+    def _may_take(self, hop: Hop) -> bool:
+        offer, inventory = self._offer, self._offer.inventory
+        if inventory.file.caps_entries:
+            table: Resource = ("flows", hop.target.switch)
+            entries = offer.free(table)
+            if entries is not None and entries <= inventory.ledger.held(offer.owner).get(table, 0):
+                return False
+        free = offer.free(hop)
+        has_room = free is None or free >= (self._copies.get(hop, 0) + 1) * self._rate
+        return has_room and not offer.avoids(hop)
 
     def _fork_price(self, visit: _Visit, more: int) -> float:
         offer, switch, node = self._offer, visit.switch, switch_name(visit.switch)

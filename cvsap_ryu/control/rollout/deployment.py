@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from cvsap_ryu.agent.protocol import Task
 from cvsap_ryu.control.capacity.demand import demand_of
@@ -66,8 +67,8 @@ def deploy(
 
 
 def table_demand(entries: Iterable[Entry]) -> Counter[Resource]:
-    kinds = {Flow: "flows", Group: "groups"}
-    return Counter((kinds[type(e)], e.switch) for e in entries if type(e) in kinds)  # type: ignore[misc]
+    kinds: dict[type, Literal["flows", "groups"]] = {Flow: "flows", Group: "groups"}
+    return Counter([(kind, entry.switch) for entry in entries if (kind := kinds.get(type(entry)))])
 
 
 def _with_running_tasks(

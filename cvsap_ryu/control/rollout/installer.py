@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from cvsap_ryu.clock import Action, Clock
+from cvsap_ryu.clock import Action, Clock, Coalesced
 from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.deployment import Deployment
 from cvsap_ryu.control.rollout.trees import Progress, Trees
@@ -31,7 +31,12 @@ class Installer:
     agents: Agents
     is_busy: Callable[[], bool]
     trees_of: Callable[[str], Trees]
-    report: Callable[[str, Progress | TaskRefused], None]
+    report: Callable[[list[tuple[str, Progress | TaskRefused]]], None]
+
+    def __post_init__(self) -> None:
+        # One answer of a switch may confirm many trees, and one write then stores them all.
+        self._news: list[tuple[str, Progress | TaskRefused]] = []
+        self._report_soon = Coalesced(self.clock, 0, self._report_news)
 
     def follow(self, id: str, before: Trees, after: Trees, drain: bool) -> None:
         """Without `drain`, packets on a tree that retires now may be lost."""
@@ -63,10 +68,18 @@ class Installer:
             once_confirmed(self._reporter(id, Progress("removing", each.tree)))
 
     def _reporter(self, id: str, progress: Progress) -> Action:
-        return partial(self.report, id, progress)
+        return partial(self._note, id, progress)
+
+    def _note(self, id: str, fact: Progress | TaskRefused) -> None:
+        self._news.append((id, fact))
+        self._report_soon()
+
+    def _report_news(self) -> None:
+        news, self._news = self._news, []
+        self.report(news)
 
     def _refused(self, id: str, task: int, ip: str, cause: str) -> None:
-        self.report(id, TaskRefused(task, ip, cause))
+        self._note(id, TaskRefused(task, ip, cause))
 
     def _drain(self, id: str, tree: Deployment) -> None:
         is_busy = self.is_busy() or self.reconciler.waiting >= MANY_CHANGES
@@ -81,7 +94,7 @@ class Installer:
         kept = {task.id for each in later if each for task in each.tasks.values()}
         own = {ip: t for ip, t in tree.tasks.items() if t.id not in kept and t.height > above}
         if not own:
-            self.report(id, Progress("retiring", tree.tree))
+            self._note(id, Progress("retiring", tree.tree))
             return
         height = min(task.height for task in own.values())
         level = {ip: task for ip, task in own.items() if task.height == height}

@@ -16,7 +16,7 @@ from typing import Any, Literal, NamedTuple
 from cvsap_ryu.agent.protocol import Task
 from cvsap_ryu.control.capacity.ledger import Demand, overlaid
 from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment, deploy, table_demand
-from cvsap_ryu.rules.entries import Entry, Key
+from cvsap_ryu.rules.entries import Entry, Place, by_place
 from cvsap_ryu.rules.tree import Tree
 
 
@@ -57,12 +57,17 @@ class Trees:
         """Where two of them share an entry, the later one has its way."""
         return [each for each in (self.staged, *self.retiring, self.live, self.entering) if each]
 
-    def entries(self) -> dict[tuple[int, Key], Entry]:
+    def entries(self) -> dict[Place, Entry]:
         """What the switches should hold."""
-        wanted = {(e.switch, e.key): e for each in self.installed() for e in each.rules.body}
-        if self.current:
-            wanted.update(((gate.switch, gate.key), gate) for gate in self.current.rules.gates)
-        return wanted
+        return self._with_gates_of([self.current] if self.current else [])
+
+    def _with_gates_of(self, open_trees: list[Deployment]) -> dict[Place, Entry]:
+        entries: dict[Place, Entry] = {}
+        for each in self.installed():
+            entries |= each.rules.placed_body
+        for each in open_trees:
+            entries |= by_place(each.rules.gates)
+        return entries
 
     def tasks(self) -> dict[int, tuple[str, Task]]:
         return {t.id: (ip, t) for each in self.installed() for ip, t in each.tasks.items()}
@@ -72,8 +77,7 @@ class Trees:
         return overlaid([each.demand for each in self.installed()])
 
     def rule_demand(self) -> Demand:
-        entries = {(e.switch, e.key): e for d in self.installed() for e in d.rules.entries()}
-        demand = table_demand(entries.values())
+        demand = table_demand(self._with_gates_of(self.installed()).values())
         for each in (*self.installed(), *self.removing):
             demand["labels", each.tree.number] = 1
         return demand
