@@ -9,6 +9,7 @@ SUITES = {
     "branches": changes.run_branches,
     "endurance": changes.run_endurance,
     "scale": scale.run,
+    "admission": scale.run_admission,
     "priced": scale.run_priced,
     "cut": scale.run_busiest_cut,
     "room": room.run,

@@ -16,6 +16,9 @@ class Bare:
     def switches(self):
         return int(self.http.get("/switches").raise_for_status().text)
 
+    def repaired(self):
+        return int(self.http.get("/repaired").raise_for_status().text)
+
     def prepare(self, trees):
         adapter = TypeAdapter(Tree)
         for tree in trees:

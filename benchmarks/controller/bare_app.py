@@ -19,7 +19,21 @@ from cvsap_ryu.rules.compiler import compile_tree
 from cvsap_ryu.rules.tree import Tree
 
 
+def joined(batches):
+    if len(batches) == 1:
+        return batches[0]
+    by_switch = defaultdict(bytes)
+    for batch in batches:
+        for switch, data in batch.items():
+            by_switch[switch] += data
+    return by_switch
+
+
 class Routes(ControllerBase):
+    @route("bare", "/bare/repaired", methods=["GET"])
+    def repaired(self, request):
+        return Response(text=str(self.data.repaired))
+
     @route("bare", "/bare/switches", methods=["GET"])
     def switches(self, request):
         return Response(text=str(len(self.data.datapaths)))
@@ -42,7 +56,8 @@ class BareApp(RyuApp):
     def __init__(self, *args, wsgi, **kwargs):
         super().__init__(*args, **kwargs)
         self.datapaths, self.barriers, self.prepared, self.latest = {}, {}, [], {}
-        self.armed, self.xids = None, itertools.count(1)
+        self.armed, self.xids = [], itertools.count(1)
+        self.repaired = 0
         wsgi.register(Routes, self)
 
     def prepare(self, tree):
@@ -57,8 +72,11 @@ class BareApp(RyuApp):
         )
         self.prepared.append(list(map(self.serialise, steps)))
 
-    def push(self, number):
-        fresh, rewritten, removal = self.prepared[number]
+    def push(self, *numbers):
+        """Several trees go together, with one batch for each switch at each step."""
+        fresh, rewritten, removal = map(
+            joined, zip(*(self.prepared[n] for n in numbers), strict=True)
+        )
         self.send(fresh)
         self.send(rewritten)
         if removal:
@@ -66,7 +84,11 @@ class BareApp(RyuApp):
 
     def arm(self, number):
         """Push this tree when a port goes down."""
-        self.armed = number
+        self.armed.append(number)
+
+    def repair(self, numbers):
+        self.push(*numbers)
+        self.repaired += len(numbers)
 
     def serialise(self, pairs):
         by_switch, messages = defaultdict(list), {}
@@ -101,6 +123,6 @@ class BareApp(RyuApp):
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
     def port_changed(self, event):
-        if self.armed is not None and event.msg.desc.state & ofp.OFPPS_LINK_DOWN:
-            hub.spawn(self.push, self.armed)
-            self.armed = None
+        if self.armed and event.msg.desc.state & ofp.OFPPS_LINK_DOWN:
+            hub.spawn(self.repair, self.armed)
+            self.armed = []

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from statistics import median
+from typing import NamedTuple
 
 from benchmarks.controller.bare import bare_lab
 from benchmarks.controller.tools import (
@@ -19,6 +20,16 @@ from benchmarks.controller.tools import (
     wait_until_final,
 )
 from cvsap_ryu.lab import Lab, load_layout, wait_until
+
+CLIENTS = 8
+
+
+class Cut(NamedTuple):
+    switches: tuple[int, int]
+    seconds: float
+    repaired: list
+    """The trees that used the link, as they were afterwards."""
+    others_moved: int
 
 
 def discovery(lab):
@@ -49,6 +60,14 @@ def admit(lab, bodies):
     return len(bodies) / (time.monotonic() - start), reads + posts
 
 
+def admit_like_the_bare_app(lab, bodies):
+    start = time.monotonic()
+    with ThreadPoolExecutor(CLIENTS) as threads:
+        list(threads.map(lab.client.create, bodies))
+    wait_until_all_active(lab.client)
+    return len(bodies) / (time.monotonic() - start)
+
+
 def whole_streams(lab, bodies):
     exact = 0
     for body in bodies:
@@ -58,28 +77,32 @@ def whole_streams(lab, bodies):
     return exact
 
 
-def cut_under(lab, wanted, rank, restore=True):
+def cut_under(lab, wanted, rank):
     """Of the links that carry at least the wanted number of trees, cuts the one at this rank."""
     before = stored_trees(lab)
     links = {id: {tuple(sorted(hop)) for hop in tree.copies()} for id, tree in before.items()}
     load = Counter(link for used in links.values() for link in used)
     link = sorted((each for each in load if load[each] >= wanted), key=load.get)[rank]
     hit = {id for id, used in links.items() if link in used}
-    known = lab.client.health()["links"]
+    known, switches = lab.client.health()["links"], (link[0].switch, link[1].switch)
     start = time.monotonic()
-    lab.fabric.cut_link(link[0].switch, link[1].switch)
+    lab.fabric.cut_link(*switches)
     wait_until(lambda: lab.client.health()["links"] < known, "the cut to be seen", interval=0.01)
     wait_until_all_active(lab.client, interval=0.02)
     seconds = time.monotonic() - start
-    if not restore:
-        return len(hit), seconds, None
     wait_until_final(lab.client)
-    moved = {id for id, tree in stored_trees(lab).items() if tree != before[id]}
-    lab.fabric.restore_link(link[0].switch, link[1].switch)
+    after = stored_trees(lab)
+    moved = {id for id, tree in after.items() if tree != before[id]}
+    return Cut(switches, seconds, [after[id] for id in hit], len(moved - hit))
+
+
+def cut_and_mend(lab, wanted, rank):
+    cut = cut_under(lab, wanted, rank)
+    lab.fabric.restore_link(*cut.switches)
     lab.wait_until_ready()
     time.sleep(2)  # the hold-down, after which trees move back
     wait_until_final(lab.client)
-    return len(hit), seconds, len(moved - hit)
+    return cut
 
 
 def restart(lab):
@@ -125,12 +148,32 @@ def priced_sites(chance, switches):
     return [{"switch": switch, "cost": chance.randint(1, 5)} for switch in chosen]
 
 
-def bare_rate(network, trees):
-    with bare_lab(network) as (_, bare), ThreadPoolExecutor(8) as threads:
+def run_bare(network, trees, cut=None):
+    with bare_lab(network) as (lab, bare), ThreadPoolExecutor(CLIENTS) as threads:
         bare.prepare(trees)
         start = time.monotonic()
         list(threads.map(bare.push, trees))
-        return len(trees) / (time.monotonic() - start)
+        rate = len(trees) / (time.monotonic() - start)
+        report("the bare app pushes the same trees", f"{rate:.1f} a second")
+        if cut:
+            bare.prepare(cut.repaired)
+            list(map(bare.arm, cut.repaired))
+            start = time.monotonic()
+            lab.fabric.cut_link(*cut.switches)
+            wait_until(bare.repaired, "the bare app's repair", interval=0.02)
+            seconds = time.monotonic() - start
+            report(f"and repairs {len(cut.repaired)} of them after the cut", f"{seconds:.2f} s")
+
+
+def run_admission(quick):
+    network, count = ("grid:6x6", 100) if quick else ("grid:10x10", 1000)
+    chance = random.Random(1)
+    with Lab(network) as lab:
+        bodies = [random_body(chance, lab.layout.addresses, number) for number in range(count)]
+        rate = admit_like_the_bare_app(lab, bodies)
+        report(f"{count} requests from {CLIENTS} clients become active", f"{rate:.1f} a second")
+        trees = list(stored_trees(lab).values())
+    run_bare(network, trees)
 
 
 def run_priced(quick):
@@ -146,7 +189,7 @@ def run_priced(quick):
         report(f"{count} requests with 20 priced sites become active", f"{rate:.1f} a second")
         report("API latency meanwhile", spread(latencies))
         trees = list(stored_trees(lab).values())
-    report("the bare app pushes the same trees", f"{bare_rate(network, trees):.1f} a second")
+    run_bare(network, trees)
 
 
 def run_busiest_cut(quick):
@@ -159,8 +202,9 @@ def run_busiest_cut(quick):
         root, *others = layout.addresses
         admit(lab, [random_body(chance, others, n, root=root) for n in range(count)])
         wait_until_final(lab.client)
-        hit, seconds, _ = cut_under(lab, count, 0, restore=False)
-        report(f"a cut under {hit} trees is repaired", f"{seconds:.2f} s")
+        trees, cut = list(stored_trees(lab).values()), cut_under(lab, count, 0)
+        report(f"a cut under {len(cut.repaired)} trees is repaired", f"{cut.seconds:.2f} s")
+    run_bare(network, trees, cut)
 
 
 def run(quick):
@@ -183,12 +227,12 @@ def run(quick):
             sum(each[kind] for each in entries) / count for kind in ("flows", "groups")
         )
         report("entries for each tree", f"{flows:.1f} flows, {groups:.1f} groups")
-        cuts = [cut_under(lab, count // 10, rank) for rank in range(5)]
-        hit, repairs, others = zip(*cuts, strict=True)
+        cuts = [cut_and_mend(lab, count // 10, rank) for rank in range(5)]
+        hit, repairs = [len(cut.repaired) for cut in cuts], [cut.seconds for cut in cuts]
         report(
             f"5 cuts under {min(hit)} to {max(hit)} trees are repaired",
             f"{median(repairs):.2f} s, max {max(repairs):.2f}",
-            f"{sum(others)} other trees moved",
+            f"{sum(cut.others_moved for cut in cuts)} other trees moved",
         )
         total, connected, rewritten, flows = restart(lab)
         report("kill -9 to all active", f"{total:.1f} s", f"last switch back at {connected:.1f} s")
@@ -199,4 +243,4 @@ def run(quick):
             str(losses),
             f"{cycles} requests, {whole} of 5 streams whole",
         )
-    report("the bare app pushes the same trees", f"{bare_rate(network, trees):.1f} a second")
+    run_bare(network, trees, cuts[0])
