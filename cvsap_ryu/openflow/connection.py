@@ -1,17 +1,17 @@
-"""One switch's control channel: an outbox that never blocks, and the answers that are awaited."""
+"""One switch's control channel: its messages, and the answers that are awaited."""
 
 import struct
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ryu.lib import hub
 from ryu.ofproto import ofproto_parser
 from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.clock import Action
 from cvsap_ryu.openflow import codec, wire
+from cvsap_ryu.openflow.outbox import Outbox
 from cvsap_ryu.rules.changes import Change
 from cvsap_ryu.rules.entries import Actions
 from cvsap_ryu.rules.reconciler import Refusals
@@ -36,9 +36,7 @@ class Connection:
         self.switch: int = datapath.id
         self.is_open = True
         self.unanswered_ticks = 0
-        # Ryu's own queue blocks at 16 messages, which would let other threads in mid-change.
-        self._outbox: list[bytes] = []
-        self._is_writing = False
+        self._outbox = Outbox(datapath)
         self._barriers: dict[int, Action] = {}
         self._questions: dict[int, _Question] = {}
         self._unconfirmed: dict[int, tuple[Change, Refusals]] = {}
@@ -50,7 +48,7 @@ class Connection:
     def send(self, message: Any) -> int:
         xid: int = self.datapath.set_xid(message)
         message.serialize()
-        self._post(message.buf)
+        self._outbox.post(message.buf)
         return xid
 
     def send_frame(self, frame: bytes, ports: Iterable[int]) -> None:
@@ -59,7 +57,7 @@ class Connection:
             length = _PACKET_OUT.size + len(actions) + len(frame)
             header = (ofp.OFP_VERSION, ofp.OFPT_PACKET_OUT, length)
             head = _PACKET_OUT.pack(*header, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions))
-            self._post(head + actions + frame)
+            self._outbox.post(head + actions + frame)
 
     def send_frame_as(self, frame: bytes, in_port: int, actions: Actions) -> None:
         """As if the frame had come in on that port, and met a flow with these actions."""
@@ -67,7 +65,9 @@ class Connection:
         self.send(parser.OFPPacketOut(self.datapath, ofp.OFP_NO_BUFFER, in_port, encoded, frame))
 
     def barrier(self, done: Action) -> None:
-        self._barriers[self.send(parser.OFPBarrierRequest(self.datapath))] = done
+        xid = self._next_xid()
+        self._barriers[xid] = done
+        self._outbox.post(wire.message(ofp.OFPT_BARRIER_REQUEST, xid))
 
     def ask(self, request: Any, done: Callable[[list[Any] | None], None]) -> None:
         """The parts of a multipart reply, joined: none after an error, and None if ignored."""
@@ -116,10 +116,10 @@ class Connection:
         xids = []
         for number, stage in enumerate(stages):
             if number:
-                self._post(wire.message(ofp.OFPT_BARRIER_REQUEST, self._next_xid()))
+                self._outbox.post(wire.message(ofp.OFPT_BARRIER_REQUEST, self._next_xid()))
             for change in stage:
                 xids.append(self._next_xid())
-                self._post(wire.change_message(self.datapath, change, xids[-1]))
+                self._outbox.post(wire.change_message(self.datapath, change, xids[-1]))
                 self._unconfirmed[xids[-1]] = (change, refusals)
 
         def confirmed() -> None:
@@ -154,6 +154,7 @@ class Connection:
 
     def close(self) -> None:
         self.is_open = False
+        self._outbox.close()
         self._barriers.clear()
         while self._questions:
             self._questions.popitem()[1].done([])
@@ -162,20 +163,6 @@ class Connection:
         xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
         self.datapath.xid = xid
         return xid
-
-    def _post(self, message: bytes) -> None:
-        self._outbox.append(message)
-        if not self._is_writing:
-            self._is_writing = True
-            hub.spawn(self._write)
-
-    def _write(self) -> None:
-        try:
-            while self._outbox and self.is_open:
-                batch, self._outbox = self._outbox, []
-                self.datapath.send(b"".join(batch))
-        finally:
-            self._is_writing = False
 
 
 def _take_or_parse_reply(

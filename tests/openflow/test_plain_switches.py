@@ -1,6 +1,7 @@
 """Switches that know less of OpenFlow 1.3 than Open vSwitch does."""
 
-import itertools
+import struct
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -21,18 +22,26 @@ class PlainSwitch:
 
     id, ofproto, ofproto_parser = DPID, ofp, parser
 
+    send_q = socket = None
+
     def __init__(self, clock, switches, complains):
-        self.ports, self.xids = {}, itertools.count(1)
+        self.ports, self.xid = {}, 0
         self.clock, self.switches, self.complains = clock, switches, complains
 
     def set_xid(self, message):
-        message.set_xid(next(self.xids))
-        self.clock.later(0.001, lambda: self.answer(message))
-        return message.xid
+        self.xid += 1
+        message.set_xid(self.xid)
+        return self.xid
 
-    def answer(self, message):
-        connection, reply = self.switches.connections[DPID], SimpleNamespace(xid=message.xid)
-        if isinstance(message, parser.OFPBarrierRequest):
+    def send(self, data):
+        while data:
+            _, kind, length, xid = struct.unpack_from(ofp.OFP_HEADER_PACK_STR, data)
+            self.clock.later(0.001, partial(self.answer, kind, SimpleNamespace(xid=xid)))
+            data = data[length:]
+
+    def answer(self, kind, reply):
+        connection = self.switches.connections[DPID]
+        if kind == ofp.OFPT_BARRIER_REQUEST:
             connection.on_barrier_reply(reply)
         elif self.complains:
             connection.on_error(reply)
@@ -40,8 +49,8 @@ class PlainSwitch:
 
 @pytest.mark.parametrize("complains", [False, True])
 def test_a_switch_that_describes_nothing_comes_up_and_stays(complains, monkeypatch):
-    monkeypatch.setattr("ryu.lib.hub.spawn", lambda *_: None)
     clock, topology, counts = SimClock(), Topology(), []
+    monkeypatch.setattr("ryu.lib.hub.spawn", lambda *call: clock.later(0, partial(*call)))
     switches = Switches(clock, topology, Reconciler(clock), lambda switch: [])
     switches.connected(PlainSwitch(clock, switches, complains))
     clock.run(10)
