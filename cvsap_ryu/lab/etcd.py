@@ -35,6 +35,8 @@ class EtcdMember:
             "auto-compaction-retention": "1",
         }
         self.process: Process | None = None
+        self.launcher: tuple[str, ...] = ()
+        """A command that runs etcd in its turn, from the next start on."""
 
     def url(self, controller: int) -> str:
         return f"http://{etcd_address(controller)}:{self.port}"
@@ -44,7 +46,9 @@ class EtcdMember:
         if not shutil.which("etcd", path=search_path()):
             raise LabError("a standby needs etcd (sudo apt-get install etcd-server)")
         own = [f"--{name}={value}" for name, value in self._flags.items()]
-        self.process = self._sandbox.start("etcd", *own, *flags, log=f"{self._name}.log")
+        self.process = self._sandbox.start(
+            *self.launcher, "etcd", *own, *flags, log=f"{self._name}.log"
+        )
 
     def kill(self, signal_number: int = signal.SIGKILL) -> None:
         if self.process:

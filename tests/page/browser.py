@@ -90,13 +90,13 @@ class Tab:
     def __call__(self, selector, **filters):
         return self.page.locator(selector, **filters)
 
-    def open(self, request=None):
-        self.page.goto(f"{URL}#{request['id']}" if request else URL)
+    def open(self, request=None, url=URL):
+        self.page.goto(f"{url}#{request['id']}" if request else url)
         wait_until(lambda: self.nodes() or self._was_cut_short, "the map")
         if self._was_cut_short:
             self._was_cut_short = False
             self.page.goto("about:blank")
-            self.open(request)
+            self.open(request, url)
 
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)

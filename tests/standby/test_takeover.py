@@ -37,11 +37,16 @@ ROUNDS = int(os.environ.get("CVSAP_FAULT_ROUNDS", "1"))
 
 @pytest.fixture(scope="module")
 def _lab():
-    require_lab("etcd")
+    require_lab("etcd", "nft")
     layout = load_layout("ring:4")
     network = layout.network_file(defaults={"link_capacity_mbps": CAPACITY})
     with Lab(layout, standbys=1, etcd_members=3, network_file=network) as lab:
         lab.sandbox.run("sh", "-c", _QUICK_RECONNECTS)
+        for member in lab.etcd:
+            # Its group tells a member's packets from those of the others.
+            member.launcher = ("setpriv", f"--regid={member.port}", "--clear-groups")
+            member.kill()
+            member.start()
         yield lab
 
 
@@ -113,6 +118,27 @@ def cut_off_from_etcd(lab, controller):
         yield
     finally:
         lab.sandbox.run("ip", "route", "del", *route)
+
+
+@contextmanager
+def cut_off_from_its_peers(lab, member):
+    """The controllers can still reach it."""
+    own, peers = member.port + 1, ", ".join(str(each.port + 1) for each in lab.etcd)
+    rules = f"""table inet cut {{ chain out {{
+        type filter hook output priority 0;
+        tcp dport {own} drop; tcp sport {own} drop;
+        meta skgid {member.port} tcp dport {{ {peers} }} drop;
+    }}; }}"""
+    lab.sandbox.run("nft", rules)
+    try:
+        yield
+    finally:
+        lab.sandbox.run("nft", "delete table inet cut")
+
+
+def has_an_etcd_leader(lab, member):
+    metrics = lab.sandbox.run("curl", "--silent", "--noproxy", "*", f"{member.url(0)}/metrics")
+    return "etcd_server_has_leader 1" in metrics
 
 
 def test_a_standby_knows_the_network_and_points_to_the_leader(lab):
@@ -192,6 +218,18 @@ def test_a_leader_that_is_cut_off_from_etcd_loses_the_switches(lab):
     assert [request["id"] for request in lab.client.requests()] == [kept["id"]]
 
 
+@pytest.mark.parametrize("number", range(3))
+def test_an_etcd_member_that_is_cut_off_from_its_peers_is_passed_over(lab, number):
+    """One of the three leads etcd, and one is the member that a controller talks to."""
+    member = lab.etcd[number]
+    wait_until(lambda: all(has_an_etcd_leader(lab, each) for each in lab.etcd), "etcd to be whole")
+    with cut_off_from_its_peers(lab, member):
+        wait_until(lambda: not has_an_etcd_leader(lab, member), "the member to be alone")
+        made = multicast(lab, 1, [3])
+        lab.leader().kill()
+        assert_all_exact(stream_of(lab, lab.client.wait(made["id"])).send(20))
+
+
 def test_a_switch_that_knows_a_far_higher_generation_is_won_back(lab):
     """As after etcd was replaced."""
     request, leader = multicast(lab, 1, [2]), lab.leader()
@@ -246,6 +284,7 @@ def test_no_acknowledged_request_is_lost_and_no_link_overbooked_whatever_happens
         lambda: during(cut_off_from_etcd(lab, lab.leader()), (1.5, 3)),
         lambda: killed(chance.choice(lab.etcd)),
         lambda: during(frozen(chance.choice(lab.etcd).process.pid), (1, 2)),
+        lambda: during(cut_off_from_its_peers(lab, chance.choice(lab.etcd)), (1, 3)),
     ]
     tree, loader = multicast(lab, 1, [2, 3, 4]), threading.Thread(target=load)
     with stream_of(lab, tree, rate=100) as stream:
