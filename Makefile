@@ -7,6 +7,8 @@ LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 ipu
 KERNEL_PACKAGES := kmod user-mode-linux
 TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg git iperf nftables openssl
 ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
+# These count packets on emulated switches, so they get the machine to themselves.
+LAB_TESTS := tests/e2e tests/kernel tests/lab tests/page tests/standby
 BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/*/native/*pp)
 
 .PHONY: demo install test test-kernel lint wheel benchmarks pins lab-packages test-packages
@@ -17,7 +19,8 @@ demo: install
 install: .venv/installed
 
 test: lint wheel test-packages $(ETSY_STATSD)
-	$(SUDO) $(BIN)/pytest
+	$(SUDO) $(BIN)/pytest --numprocesses=auto --dist=loadfile $(LAB_TESTS:%=--ignore=%)
+	$(SUDO) $(BIN)/pytest $(LAB_TESTS)
 
 test-kernel: .venv/installed-dev
 	@sh build_support/debian_packages.sh $(KERNEL_PACKAGES)

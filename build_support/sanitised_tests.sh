@@ -20,4 +20,4 @@ done
 # A report goes to the real stderr, which pytest must not capture.
 LD_PRELOAD="$($cxx -print-file-name=libasan.so) $($cxx -print-file-name=libstdc++.so)" \
     ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONPATH=$PWD \
-    "$python" -m pytest --capture=sys -m native "$@"
+    "$python" -m pytest --capture=sys --numprocesses=auto -m native "$@"
