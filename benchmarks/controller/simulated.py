@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from itertools import pairwise
+from statistics import fmean, median
 from types import SimpleNamespace
 
 import httpx
@@ -19,6 +20,7 @@ from cvsap_ryu.lab.emulation import OPENFLOW_PORT
 from cvsap_ryu.lab.layout import host_address
 from cvsap_ryu.lab.relay import Relay
 from cvsap_ryu.lab.sandbox import Sandbox
+from cvsap_ryu.openflow.switches import TICKS_BETWEEN_AUDITS
 
 
 @contextmanager
@@ -46,41 +48,57 @@ def simulated_grid(rows, columns):
             )
 
 
-def idle_share_of_a_core(pid, seconds=4):
+def idle_share_of_a_core(pid, seconds):
+    """The first audit decodes every table, so it is waited out."""
+    time.sleep(seconds)
     return psutil.Process(pid).cpu_percent(seconds) / 100
 
 
-def milliseconds_each(grid, count, reach):
+def milliseconds_each(grid, numbers, reach):
     """Each request's hosts lie in a block of `reach` rows and columns, anywhere on the grid."""
     addresses = np.reshape(grid.addresses, grid.shape)
-    chance, start = random.Random(0), time.monotonic()
-    for number in range(count):
+    chance, start = random.Random(numbers[0]), time.monotonic()
+    for number in numbers:
         top, left = (chance.randint(0, a - b) for a, b in zip(grid.shape, reach, strict=True))
         block = addresses[top:, left:][: reach[0], : reach[1]]
         grid.client.create(random_body(chance, block.ravel().tolist(), number))
-    wait_until_all_active(grid.client, timeout=1800, interval=count / 5000)
-    return (time.monotonic() - start) / count * 1000
+    wait_until_all_active(grid.client, timeout=1800, interval=numbers[-1] / 50_000)
+    return (time.monotonic() - start) / len(numbers) * 1000
 
 
 def run_growth(quick):
-    small, large, count = ((2, 5), (10, 10), 500) if quick else ((5, 10), (20, 25), 10_000)
-    tenth = count // 10
-    for shape, reach, load in (
-        (small, small, tenth),
-        (large, small, tenth),
-        (large, large, tenth),
-        (large, large, count),
-    ):
-        with simulated_grid(*shape) as grid:
-            idle = idle_share_of_a_core(grid.controller.pid)
-            each = milliseconds_each(grid, load, reach)
-            own, workers = megabytes(grid.controller.pid)
-            flows = sum(request["entries"]["flows"] for request in grid.client.requests())
-            report(
-                f"{len(grid.addresses)} switches, {load} requests, {flows / load:.0f} flows each",
-                f"{each:.1f} ms a request",
-                f"{own:.0f} MB, and {workers:.0f} MB in workers; {idle:.0%} of a core when idle",
-            )
+    """The machine's speed drifts, so the two networks take turns."""
+    shapes, count = (((2, 5), (10, 10)), 20) if quick else (((5, 10), (20, 25)), 200)
+    with simulated_grid(*shapes[0]) as small, simulated_grid(*shapes[1]) as large:
+        idle = idle_share_of_a_core(large.controller.pid, 2 if quick else TICKS_BETWEEN_AUDITS)
+        report(f"an idle controller on {len(large.addresses)} switches", f"{idle:.1%} of a core")
+        turns = [
+            [
+                milliseconds_each(grid, range(first, first + count), small.shape)
+                for grid in (small, large)
+            ]
+            for first in range(0, 7 * count, count)
+        ]
+        for grid, times in zip((small, large), zip(*turns, strict=True), strict=True):
+            report_load(grid, median(times))
+        report("their ratio, at the median", f"{median(b / a for a, b in turns):.2f}")
+
+
+def run_many(quick):
+    shape, count = ((10, 10), 500) if quick else ((20, 25), 10_000)
+    with simulated_grid(*shape) as grid:
+        for numbers in (range(count // 10), range(count // 10, count)):
+            report_load(grid, milliseconds_each(grid, numbers, shape))
+
+
+def report_load(grid, milliseconds):
+    own, workers = megabytes(grid.controller.pid)
+    flows = [request["entries"]["flows"] for request in grid.client.requests()]
+    report(
+        f"{len(grid.addresses)} switches, {len(flows)} requests, {fmean(flows):.0f} flows each",
+        f"{milliseconds:.1f} ms a request",
+        f"{own:.0f} MB, and {workers:.0f} MB in workers",
+    )
 
 
 def run_churn(quick):

@@ -4,6 +4,7 @@ import os
 import random
 import signal
 import time
+from collections import defaultdict
 from contextlib import ExitStack, suppress
 
 import httpx
@@ -39,7 +40,7 @@ def flow_ages(lab):
     return [float(flow.partition("duration=")[2].partition("s")[0]) for flow in ours]
 
 
-def interruption(lab, ids, end):
+def interruption(lab, ids, end, cut=None):
     """Seconds from the signal until the API answers, and until every request is active."""
     requests = [lab.client.request(id) for id in ids[:STREAMS]]
     leader = lab.leader()
@@ -57,6 +58,8 @@ def interruption(lab, ids, end):
 
         start = time.monotonic()
         os.kill(leader.pid, end)
+        if cut:
+            lab.fabric.cut_link(*cut)
         if not lab.etcd:
             leader.kill()
             leader.start()
@@ -75,19 +78,37 @@ def interruption(lab, ids, end):
     )
 
 
+def quiet_link(lab, ids):
+    """The link with the fewest trees, of those that no sampled stream takes, and its trees."""
+    users = defaultdict(set)
+    for request in lab.client.requests():
+        for link in request["links"]:
+            users[frozenset((link["from"], link["to"]))].add(request["id"])
+    spared = (pair for pair in users.items() if pair[1].isdisjoint(ids[:STREAMS]))
+    return min(spared, key=lambda pair: len(pair[1]))
+
+
+def revive(lab):
+    for controller in lab.controllers:
+        if not controller.running:
+            controller.start()
+            lab.wait_until_ready()
+            time.sleep(3)  # it works out the rules of every request
+    come_to_rest(lab)
+
+
 def run(quick):
     network, count = ("grid:4x4", 100) if quick else ("grid:10x10", 1000)
     with Lab(network, standbys=1, etcd_members=3) as lab:
         rate, ids = admit(lab, count)
         report(f"{count} requests become active, with etcd", f"{rate:.1f} a second")
-        come_to_rest(lab)
-        for end in (signal.SIGKILL, signal.SIGTERM):
-            for controller in lab.controllers:
-                if not controller.running:
-                    controller.start()
-                    lab.wait_until_ready()
-                    time.sleep(3)  # it works out the rules of every request
+        for end in (signal.SIGKILL, signal.SIGTERM) * (1 if quick else 3):
+            revive(lab)
             report(f"takeover after {end.name}", *interruption(lab, ids, end))
+        revive(lab)
+        link, hit = quiet_link(lab, ids)
+        title = f"SIGKILL, and a cut under {len(hit)} trees"
+        report(title, *interruption(lab, ids, signal.SIGKILL, link))
     with Lab(network) as lab:
         rate, ids = admit(lab, count)
         report("the same with SQLite", f"{rate:.1f} a second")
