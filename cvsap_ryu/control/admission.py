@@ -1,7 +1,8 @@
 """Turns bodies into stored records, unless they clash with a request or pass a limit."""
 
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
 
 from cvsap_ryu.agent import function_names
 from cvsap_ryu.control.errors import BusyError, ConflictError, InvalidError
@@ -32,7 +33,6 @@ class Admission:
         self._requests = requests
         self._backlog = backlog
         self._serial = max(store.last_serial() + 1, FIRST_REQUEST_SERIAL)
-        self._functions = function_names()
         self._by_stream: dict[Stream, str] = {}
         self._by_key: dict[str, str] = {}
 
@@ -46,6 +46,11 @@ class Admission:
     def made_by(self, key: str | None) -> Request | None:
         """The request, or the first of the batch, that an `Idempotency-Key` has made."""
         return self._requests.get(self._by_key.get(key or "", ""))
+
+    @cached_property
+    def _functions(self) -> Collection[str]:
+        """Finding the plug-ins reads every package's files, which must not delay a takeover."""
+        return function_names()
 
     def check_function(self, spec: Spec, where: str = "") -> None:
         if isinstance(spec, AggregationSpec) and spec.function not in self._functions:

@@ -5,6 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 VLANS = range(1, 4095)
+RECONNECT_SECONDS = 12.0
+"""A switch that is there has connected by then. Open vSwitch tries every 8 s at the least."""
 LOCAL_PORT = 0xFFFFFFFE
 """OpenFlow's number for a bridge's own interface."""
 

@@ -5,6 +5,7 @@ them: if it has not, it refuses the entry, and the request says so.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -17,24 +18,30 @@ from cvsap_ryu.rules.entries import METER_IDS
 
 
 def ask_abilities(connection: Connection, done: Callable[[Switch, Meters], None]) -> None:
-    switch = Switch(connection.switch)
+    """Both questions go out together, and their answers may come in either order."""
+    answers: dict[str, list[Any] | None] = {}
 
-    def groups_described(replies: list[Any] | None) -> None:
-        if replies:
-            _note_groups(switch, replies[0])
-        elif replies is not None:
-            switch.has_groups = switch.has_failover = switch.has_chains = False
-        connection.ask(parser.OFPMeterFeaturesStatsRequest(connection.datapath), meters_described)
-        connection.give_up_on_ignored_questions()
+    def answered(kind: str, replies: list[Any] | None) -> None:
+        answers[kind] = replies
+        if len(answers) == 2 and connection.is_open:
+            done(*_described(Switch(connection.switch), **answers))
 
-    def meters_described(replies: list[Any] | None) -> None:
-        meters = Meters(METER_IDS[-1]) if replies is None else _meters(replies)
-        switch.has_meters = meters.count > 0
-        if connection.is_open:
-            done(switch, meters)
-
-    connection.ask(parser.OFPGroupFeaturesStatsRequest(connection.datapath), groups_described)
+    datapath = connection.datapath
+    connection.ask(parser.OFPGroupFeaturesStatsRequest(datapath), partial(answered, "groups"))
+    connection.ask(parser.OFPMeterFeaturesStatsRequest(datapath), partial(answered, "meters"))
     connection.give_up_on_ignored_questions()
+
+
+def _described(
+    switch: Switch, groups: list[Any] | None, meters: list[Any] | None
+) -> tuple[Switch, Meters]:
+    if groups:
+        _note_groups(switch, groups[0])
+    elif groups is not None:
+        switch.has_groups = switch.has_failover = switch.has_chains = False
+    offered = Meters(METER_IDS[-1]) if meters is None else _meters(meters)
+    switch.has_meters = offered.count > 0
+    return switch, offered
 
 
 def _note_groups(switch: Switch, features: Any) -> None:

@@ -9,11 +9,10 @@ from pydantic import TypeAdapter
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.request import Restoring
+from cvsap_ryu.network.elements import RECONNECT_SECONDS
 from cvsap_ryu.network.topology import Event, Hop, Host, SwitchUp, Topology
 
 PUBLISH_SECONDS = 0.5
-TRUSTED_SECONDS = 12.0
-"""A switch that connects later than this may have been cabled anew."""
 
 
 @dataclass(frozen=True)
@@ -74,5 +73,6 @@ def adopt(clock: Clock, topology: Topology, known: KnownNetwork) -> None:
                     topology.learn_host(host)
 
     topology.subscribe(on_event)
-    clock.later(TRUSTED_SECONDS, links.clear)
-    clock.later(TRUSTED_SECONDS, hosts.clear)
+    # A switch that connects later may have been cabled anew.
+    clock.later(RECONNECT_SECONDS, links.clear)
+    clock.later(RECONNECT_SECONDS, hosts.clear)

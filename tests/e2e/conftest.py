@@ -5,7 +5,7 @@ import pytest
 pytest.register_assert_rewrite("tests.e2e.support")
 
 from cvsap_ryu.lab import Lab, wait_until  # noqa: E402
-from tests.e2e.support import require_lab  # noqa: E402
+from tests.e2e.support import require_lab, unread_frames  # noqa: E402
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -32,6 +32,7 @@ def lab(_running, lab_options, request):
     log = shared.controller.log()[logged:]
     if request.session.testsfailed > failures:
         print(log[-8000:])
+        print(f"Open vSwitch read too late for {unread_frames(shared)} frames")
         _running.pop().close()
         return
     for made in list(shared.client.requests()):

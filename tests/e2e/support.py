@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -77,6 +78,12 @@ def assert_delivers(lab, request, **options):
 def uses_link(request, a, b):
     use = link_use(request["solution"])
     return (switch_id(a), switch_id(b)) in use or (switch_id(b), switch_id(a)) in use
+
+
+def unread_frames(lab):
+    """Those that the kernel dropped at the sockets of the userspace datapath."""
+    sockets = lab.sandbox.run("ss", "--packet", "--all", "--memory")
+    return sum(map(int, re.findall(r",d(\d+)\)", sockets)))
 
 
 def switch_numbers(lab):

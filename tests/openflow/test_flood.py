@@ -8,7 +8,8 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from cvsap_ryu.openflow.multicast.flood import RESTART_SECONDS, Flood
+from cvsap_ryu.network.elements import RECONNECT_SECONDS
+from cvsap_ryu.openflow.multicast.flood import Flood
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import World
 
@@ -73,10 +74,10 @@ def test_no_change_makes_a_loop_or_a_second_copy_and_each_ends_with_everybody_he
     ]
     for _ in range(15):
         chance.choice(changes)()
-        world.clock.run(chance.choice([0.01, 0.03, 0.7, 2, RESTART_SECONDS + 2]))
+        world.clock.run(chance.choice([0.01, 0.03, 0.7, 2, RECONNECT_SECONDS + 2]))
     for switch in net.switches:
         world.connect(switch)
-    world.clock.run(RESTART_SECONDS + 2)
+    world.clock.run(RECONNECT_SECONDS + 2)
     graph = nx.Graph([port.switch for port in hop] for hop in net.links if hop not in net.cut)
     graph.add_nodes_from(net.switches)
     for switch in net.switches:
@@ -91,7 +92,7 @@ def test_a_restart_rewrites_nothing_even_when_a_switch_is_late(make):
     world.boot()
     world.clock.run(8)
     world.connect(2)
-    world.clock.run(RESTART_SECONDS + 2)
+    world.clock.run(RECONNECT_SECONDS + 2)
     assert [switch.writes for switch in world.net.switches.values()] == writes
     assert world.everybody_hears(ip(1), {1, 2, 3, 4})
 

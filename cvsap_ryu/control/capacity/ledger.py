@@ -55,6 +55,8 @@ class Ledger:
         self.promised: dict[Resource, int] = {}
         """Kept for trees that wait for their turn, beyond what their requests hold."""
         self.version = 0
+        self._peak = 0
+        """No less than the most that is used of any resource."""
         self._held: dict[str, Demand] = {}
         self._promises: dict[str, Demand] = {}
         self._holders = _Index()
@@ -77,6 +79,12 @@ class Ledger:
         own = self._promises.get(owner or "", {})
         return self.promised.get(resource, 0) - own.get(resource, 0)
 
+    def all_within(self, amount: int) -> bool:
+        """Whether no more than that is used of any resource."""
+        if self._peak > amount:
+            self._peak = max(self.used.values(), default=0)
+        return self._peak <= amount
+
     def wait(self, owner: str, resources: Iterable[Resource]) -> None:
         """Replace what an owner waits for. The first release of any of it ends the wait."""
         self._waiters.remove(owner, self._awaited.pop(owner, ()))
@@ -91,6 +99,7 @@ class Ledger:
         self._holders.remove(owner, before.keys() - held.keys())
         promise = {key: more for key, n in next_tree.items() if (more := n - held.get(key, 0)) > 0}
         freed = _replace(self.used, self._held, owner, held)
+        self._peak = max([self._peak, *map(self.used.__getitem__, held)])
         freed += _replace(self.promised, self._promises, owner, promise)
         woken = {id for key in freed for id in self._waiters.owners.get(key, ())} - {owner}
         for waiter in woken:

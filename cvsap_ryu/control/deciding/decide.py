@@ -46,10 +46,10 @@ from cvsap_ryu.control.state.request import (
     Searching,
     Solving,
 )
+from cvsap_ryu.network.elements import RECONNECT_SECONDS
 from cvsap_ryu.rules.compiler import TreeTooLargeError
 
 ROOT_WAIT = 5.0
-FIRST_SWITCH_WAIT = 12.0  # Open vSwitch waits up to 8 s between attempts to connect
 HOST_POLL = 1.01
 SETTLING_SECONDS, SETTLING_PAUSE = 2.0, 0.25
 """For this long a new request does not fail for what may be about to change."""
@@ -175,7 +175,7 @@ def _awaits_hosts(request: Request, view: View) -> bool:
         return False
     patience = TERMINAL_WAIT if has_root else ROOT_WAIT
     if not inventory.topology.switches:
-        patience = FIRST_SWITCH_WAIT
+        patience = RECONNECT_SECONDS
     return view.is_searching or view.now < max(request.born, inventory.connected_at) + patience
 
 

@@ -121,9 +121,9 @@ class _Draft:
     def add_backbone(self, backbone: Backbone, every_capacity: bool) -> None:
         ledger = self.inventory.ledger
         offer, used, own = self.offer, ledger.used, ledger.held(self.offer.owner)
-        least_share = (backbone.least_limit - max(used.values(), default=0)) // self.rate
+        has_plenty = ledger.all_within(backbone.least_limit - self.plenty * self.rate)
         is_special = self.inventory.file.caps_entries or self.flow_rooms or offer.spec.avoid
-        if not (every_capacity or is_special or ledger.promised or least_share < self.plenty):
+        if has_plenty and not (every_capacity or is_special or ledger.promised):
             self.common_links = backbone.common_links
             self.resources += backbone.hops
             return

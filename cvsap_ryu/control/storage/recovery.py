@@ -12,12 +12,11 @@ from cvsap_ryu.control.state.facts import Discovered, Fact
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.state.request import Closed, Request, Restoring
 from cvsap_ryu.control.storage.store import HeadStart
+from cvsap_ryu.network.elements import RECONNECT_SECONDS
 from cvsap_ryu.network.topology import Event, Host, SwitchUp, Topology
 from cvsap_ryu.rules.reconciler import Reconciler
 
 TICK = 0.1
-# Open vSwitch waits up to 8 s between attempts to connect.
-WAIT_FOR_SWITCHES = 12.0
 WAIT_FOR_LINKS = 3.0
 BURST_SECONDS = 2.0
 WAIT_FOR_NEWS = 0.2
@@ -96,7 +95,7 @@ class Recovery:
         self._waiting = [request.id for request in waiting]
         # Without a tree, nothing says which switches a request needs.
         knows_all = not self._absent and all(each.trees.newest for each in waiting)
-        patience = WAIT_FOR_LINKS if knows_all else WAIT_FOR_SWITCHES
+        patience = WAIT_FOR_LINKS if knows_all else RECONNECT_SECONDS
         if self._known_switches and self._known_switches <= self._topology.switches.keys():
             patience = WAIT_FOR_NEWS
         is_over = self._clock.now() > self._last_arrival + patience

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterable
 
 from cvsap_ryu.clock import Clock, Coalesced
+from cvsap_ryu.network.elements import RECONNECT_SECONDS
 from cvsap_ryu.network.spanning import spanning_ports
 from cvsap_ryu.network.topology import (
     AstrayChanged,
@@ -35,8 +36,6 @@ PROBATION_SECONDS = 0.6
 """A new port may be a link. Discovery has probed it twice by then."""
 LONGEST_PROBATION_SECONDS = 5.0
 """Ports that come up one after another are opened together, but wait no longer than this."""
-RESTART_SECONDS = 12.0
-"""How long a tree from before a restart is left alone while some of its links are not seen."""
 
 _CLOSED = FloodPorts()
 
@@ -87,8 +86,9 @@ class Flood:
         for number in ports.links | ports.barred:
             self._led_to.setdefault(Port(switch, number), None)
         self._adopted_links |= {Port(switch, number) for number in ports.links}
-        self._adopted_until = self._clock.now() + RESTART_SECONDS
-        self._clock.later(RESTART_SECONDS, self.reconsider)
+        # A tree from before a restart is left alone while its switches may still connect.
+        self._adopted_until = self._clock.now() + RECONNECT_SECONDS
+        self._clock.later(RECONNECT_SECONDS, self.reconsider)
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, AstrayChanged):
