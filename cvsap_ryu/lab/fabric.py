@@ -5,6 +5,7 @@ from typing import Any
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.emulation import OPENFLOW_PORT
 from cvsap_ryu.lab.sandbox import Sandbox
+from cvsap_ryu.lab.vswitch import enlarge_port_buffers
 
 # Taking the controller away would wipe the switch, so it is pointed at a closed port instead.
 CLOSED_PORT = 1
@@ -61,6 +62,7 @@ class Fabric:
     def start_switch(self, switch: int | str) -> None:
         self._for_each(self._ports(switch), "ip link set {} up")
         self._switch(switch).start(self._net.controllers)
+        enlarge_port_buffers(self._sandbox)
 
     def disconnect_switch(self, switch: int | str) -> None:
         """Part it from the controller. It goes on forwarding by the rules that it has."""
@@ -87,6 +89,7 @@ class Fabric:
         interface.node = new
         new.addIntf(interface, port=port, moveIntfFn=lambda *_: None)
         new.vsctl("add-port", new, interface, new.intfOpts(interface))
+        enlarge_port_buffers(self._sandbox)
 
     def _switch(self, switch: int | str) -> Any:
         if switch in self._net:

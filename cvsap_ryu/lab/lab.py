@@ -25,7 +25,7 @@ from cvsap_ryu.lab.relay import Relay
 from cvsap_ryu.lab.sandbox import Process, Sandbox
 from cvsap_ryu.lab.shapes import load_layout
 from cvsap_ryu.lab.tally import Tally
-from cvsap_ryu.lab.vswitch import start_open_vswitch
+from cvsap_ryu.lab.vswitch import enlarge_port_buffers, start_open_vswitch
 from cvsap_ryu.lab.waiting import wait_until
 from cvsap_ryu.network import addresses
 
@@ -88,6 +88,7 @@ class Lab:
             for controller in self.controllers:
                 controller.wait_until_listening()
             self.net.start()
+            enlarge_port_buffers(self.sandbox)
             self.wait_until_ready()
             if announce and self.controller.is_ours:
                 self.announce(self.layout.addresses)

@@ -137,6 +137,13 @@ class Sandbox:
             raise LabError(f"`{shlex.join(command)[:200]}` failed: {output.strip()}")
         return output
 
+    def process_named(self, name: str) -> psutil.Process | None:
+        for process in psutil.Process(self._pid).children():
+            with contextlib.suppress(psutil.Error):
+                if process.name() == name:
+                    return process
+        return None
+
     def start(self, *command: str, log: str) -> Process:
         """Run the command in the background, its output added to the private file `log`."""
         with self.file(log).open("ab") as sink:

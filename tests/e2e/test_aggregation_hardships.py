@@ -65,7 +65,7 @@ def test_reliable_rounds_are_exact_through_loss_and_an_agents_death(lab):
     request = aggregate(lab, "sum", window=1)
     assert_two_levels(request)
     results = {}
-    with ThreadPoolExecutor(len(TERMINALS)) as pool, collector_of(lab, request, 5) as collector:
+    with ThreadPoolExecutor(len(TERMINALS)) as pool, collector_of(lab, request, 30) as collector:
         sending = []
         for place, terminal in enumerate(TERMINALS):
             with lab.on(terminal):

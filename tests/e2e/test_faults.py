@@ -268,3 +268,15 @@ def test_a_solver_that_dies_in_a_solve_harms_no_other_request(lab, tree, fate):
         assert_delivers(lab, multicast(lab, 2, [4, 6, 8]))
     assert caught["state"] == "active" or "solver" in caught["reason"]
     assert_all_exact(stream.receptions())
+
+
+def test_switches_that_run_late_on_a_busy_machine_lose_nothing(lab, tree):
+    switches = lab.sandbox.process_named("ovs-vswitchd")
+    with stream_of(lab, tree, rate=1000) as stream:
+        stream.wait_for_delivery()
+        switches.suspend()
+        enough = stream.sent + 700
+        wait_until(lambda: stream.sent > enough, "packets to pile up")
+        switches.resume()
+        stream.wait_for_delivery()
+    assert_all_exact(stream.receptions())
