@@ -48,13 +48,20 @@ class LinkCounter:
         with self._sandbox.network():
             self._tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL))
         keep_everything(self._tap)
+        # On a busy machine the first, small buffer may have overflowed. Counting starts here.
+        frames, dropped = self._statistics()
+        for _ in range(frames - dropped):
+            self._tap.recv(1)
         return self
+
+    def _statistics(self) -> tuple[int, ...]:
+        """The frames since the last call, and how many of those were dropped."""
+        return struct.unpack("@II", self._tap.getsockopt(SOL_PACKET, PACKET_STATISTICS, 8))
 
     def __exit__(self, *_: object) -> None:
         with self._tap:
             # The kernel's own count marks the end, which a storm would never let us reach.
-            statistics = self._tap.getsockopt(SOL_PACKET, PACKET_STATISTICS, 8)
-            frames, dropped = struct.unpack("@II", statistics)
+            frames, dropped = self._statistics()
             if dropped:
                 raise LabError(f"too much traffic to count: {dropped} frames were missed")
             self._count(frames)
