@@ -217,6 +217,7 @@ def run_endurance(quick):
                 request = (client.leave if host in present else client.join)(id, host)
                 present ^= {host}
                 while request["state"] != "active":
+                    time.sleep(0.008)
                     request = next(client.requests())
         receptions = stream.receptions()
         lost = sum(receptions[host].lost for host in staying)

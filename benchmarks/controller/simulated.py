@@ -20,7 +20,8 @@ from cvsap_ryu.lab.emulation import OPENFLOW_PORT
 from cvsap_ryu.lab.layout import host_address
 from cvsap_ryu.lab.relay import Relay
 from cvsap_ryu.lab.sandbox import Sandbox
-from cvsap_ryu.openflow.switches import TICKS_BETWEEN_AUDITS
+
+AUDIT_CYCLE_SECONDS = 15
 
 
 @contextmanager
@@ -70,7 +71,7 @@ def run_growth(quick):
     """The machine's speed drifts, so the two networks take turns."""
     shapes, count = (((2, 5), (10, 10)), 20) if quick else (((5, 10), (20, 25)), 200)
     with simulated_grid(*shapes[0]) as small, simulated_grid(*shapes[1]) as large:
-        idle = idle_share_of_a_core(large.controller.pid, 2 if quick else TICKS_BETWEEN_AUDITS)
+        idle = idle_share_of_a_core(large.controller.pid, 2 if quick else AUDIT_CYCLE_SECONDS)
         report(f"an idle controller on {len(large.addresses)} switches", f"{idle:.1%} of a core")
         turns = [
             [

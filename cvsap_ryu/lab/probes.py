@@ -7,6 +7,8 @@ import os
 import socket
 import statistics
 import struct
+import sys
+import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -21,6 +23,8 @@ from cvsap_ryu.network.addresses import family
 
 SO_TIMESTAMPNS = 35
 IP_RECVTTL = 12
+MOST_UNREAD = 10_000
+"""The kernel limits the memory of all UDP sockets together, so a long stream reads as it goes."""
 IN_FLIGHT_SECONDS = 1.0
 COPY_SECONDS = 0.05
 LARGEST_DATAGRAM = 65_507
@@ -125,6 +129,8 @@ class Stream(PacedSender):
         self._ttl = ttl
         self._filler = os.urandom(size - _HEADER.size)
         self._departures: list[float] = []
+        self._reading = threading.Lock()
+        self._sent_at_last_read = 0
         self._receivers: dict[str, _Receiver] = {}
         self._options = options = _OPTIONS[family(destination)]
         self._sender = self._open(sender)
@@ -182,7 +188,8 @@ class Stream(PacedSender):
     def receptions(self) -> dict[str, Reception]:
         """By receiver. While the stream runs, packets on their way count as lost."""
         self._read()
-        return {host: self._account(receiver) for host, receiver in self._receivers.items()}
+        with self._reading:
+            return {host: self._account(receiver) for host, receiver in self._receivers.items()}
 
     def _open(self, host: str) -> socket.socket:
         if family(host) != family(self._destination[0]):
@@ -214,12 +221,19 @@ class Stream(PacedSender):
         # While the sender's own link is down its packets are lost, as any others are.
         with contextlib.suppress(OSError):
             self._sender.sendto(self._payload(self.sent - 1), self._destination)
+        if self.sent > self._sent_at_last_read + MOST_UNREAD and self.sent % 10 == 0:
+            self._read_each(most=20)
 
     def _read(self) -> None:
-        for receiver in self._receivers.values():
-            with contextlib.suppress(BlockingIOError):
-                while receiver.endpoint.fileno() >= 0:
-                    self._read_one(receiver)
+        self._sent_at_last_read = self.sent
+        self._read_each(most=sys.maxsize)
+
+    def _read_each(self, most: int) -> None:
+        with self._reading:
+            for receiver in list(self._receivers.values()):
+                with contextlib.suppress(BlockingIOError):
+                    for _ in range(most if receiver.endpoint.fileno() >= 0 else 0):
+                        self._read_one(receiver)
 
     def _read_one(self, receiver: _Receiver) -> None:
         payload, ancillary, _, source = receiver.endpoint.recvmsg(65536, 128)

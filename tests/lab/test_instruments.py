@@ -100,3 +100,12 @@ def test_unknown_parts_are_named(lab):
         lab.fabric.flows(9)
     with pytest.raises(InputError, match="have 2 links"):
         lab.fabric.cut_link(1, 2, index=2)
+
+
+def test_a_long_stream_leaves_no_backlog_in_the_kernel(lab, monkeypatch):
+    monkeypatch.setattr("cvsap_ryu.lab.probes.MOST_UNREAD", 50)
+    with forward(lab, destination="239.1.1.9") as stream:
+        wait_until(lambda: stream.sent > 500, "a long stream")
+        queued = int(lab.run(RECEIVER, "ss", "-Hua", "src", "239.1.1.9").split()[1])
+    assert queued < 100 * 1280, "a datagram takes about that many bytes"
+    assert stream.receptions()[RECEIVER].exact
