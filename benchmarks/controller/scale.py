@@ -183,11 +183,14 @@ def run_priced(quick):
         hosts, switches = lab.layout.addresses, len(lab.layout.switches)
         bodies = [
             random_body(chance, hosts, number, sites=priced_sites(chance, switches))
-            for number in range(count)
+            for number in range(2 * count)
         ]
-        rate, latencies = admit(lab, bodies)
+        rate, latencies = admit(lab, bodies[:count])
         report(f"{count} requests with 20 priced sites become active", f"{rate:.1f} a second")
         report("API latency meanwhile", spread(latencies))
+        wait_until_final(lab.client)
+        rate = admit_like_the_bare_app(lab, bodies[count:])
+        report(f"{count} more from {CLIENTS} clients", f"{rate:.1f} a second")
         trees = list(stored_trees(lab).values())
     run_bare(network, trees)
 

@@ -1,11 +1,12 @@
 """Simulated switches: how time and memory grow with the load, and what many cycles leave."""
 
+import itertools
+import math
 import random
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from itertools import pairwise
 from statistics import fmean, median
 from types import SimpleNamespace
 
@@ -55,15 +56,15 @@ def idle_share_of_a_core(pid, seconds):
     return psutil.Process(pid).cpu_percent(seconds) / 100
 
 
-def milliseconds_each(grid, numbers, reach):
-    """Each request's hosts lie in a block of `reach` rows and columns, anywhere on the grid."""
+def milliseconds_each(grid, numbers, reach, area):
+    """Each request's hosts lie in a block of `reach` rows and columns, anywhere in the `area`."""
     addresses = np.reshape(grid.addresses, grid.shape)
     chance, start = random.Random(numbers[0]), time.monotonic()
     for number in numbers:
-        top, left = (chance.randint(0, a - b) for a, b in zip(grid.shape, reach, strict=True))
+        top, left = (chance.randint(0, a - b) for a, b in zip(area, reach, strict=True))
         block = addresses[top:, left:][: reach[0], : reach[1]]
         grid.client.create(random_body(chance, block.ravel().tolist(), number))
-    wait_until_all_active(grid.client, timeout=1800, interval=numbers[-1] / 50_000)
+    wait_until_all_active(grid.client, timeout=1800, interval=0.02)
     return (time.monotonic() - start) / len(numbers) * 1000
 
 
@@ -73,33 +74,36 @@ def run_growth(quick):
     with simulated_grid(*shapes[0]) as small, simulated_grid(*shapes[1]) as large:
         idle = idle_share_of_a_core(large.controller.pid, 2 if quick else AUDIT_CYCLE_SECONDS)
         report(f"an idle controller on {len(large.addresses)} switches", f"{idle:.1%} of a core")
+        # The last set-up keeps every request in one corner of the large network.
+        setups = ((small, small.shape), (large, large.shape), (large, small.shape))
+        numbers = itertools.count()
         turns = [
             [
-                milliseconds_each(grid, range(first, first + count), small.shape)
-                for grid in (small, large)
+                milliseconds_each(grid, list(itertools.islice(numbers, count)), small.shape, area)
+                for grid, area in setups
             ]
-            for first in range(0, 7 * count, count)
+            for _ in range(7)
         ]
-        for grid, times in zip((small, large), zip(*turns, strict=True), strict=True):
-            report_load(grid, median(times))
-        report("their ratio, at the median", f"{median(b / a for a, b in turns):.2f}")
+        for place, (grid, area) in enumerate(setups):
+            report(
+                f"{len(grid.addresses)} switches, of which {math.prod(area)} are used",
+                f"{median(turn[place] for turn in turns):.1f} ms a request",
+                f"{median(turn[place] / turn[0] for turn in turns):.2f} times the first",
+            )
 
 
 def run_many(quick):
     shape, count = ((10, 10), 500) if quick else ((20, 25), 10_000)
     with simulated_grid(*shape) as grid:
         for numbers in (range(count // 10), range(count // 10, count)):
-            report_load(grid, milliseconds_each(grid, numbers, shape))
-
-
-def report_load(grid, milliseconds):
-    own, workers = megabytes(grid.controller.pid)
-    flows = [request["entries"]["flows"] for request in grid.client.requests()]
-    report(
-        f"{len(grid.addresses)} switches, {len(flows)} requests, {fmean(flows):.0f} flows each",
-        f"{milliseconds:.1f} ms a request",
-        f"{own:.0f} MB, and {workers:.0f} MB in workers",
-    )
+            each = milliseconds_each(grid, numbers, shape, shape)
+            own, workers = megabytes(grid.controller.pid)
+            flows = [request["entries"]["flows"] for request in grid.client.requests()]
+            report(
+                f"up to {len(flows)} requests, of {fmean(flows):.0f} flows each",
+                f"{each:.1f} ms a request",
+                f"{own:.0f} MB, and {workers:.0f} MB in workers",
+            )
 
 
 def run_churn(quick):
@@ -111,7 +115,7 @@ def run_churn(quick):
             body = random_body(random.Random(number), grid.addresses, number)
             client.delete(client.wait(client.create(body)["id"])["id"])
 
-        for first, end in pairwise(marks):
+        for first, end in itertools.pairwise(marks):
             start = time.monotonic()
             list(threads.map(cycle, range(first, end)))
             rate = (end - first) / (time.monotonic() - start)

@@ -52,12 +52,17 @@ class Loop:
         """The requests that a new host or link may help."""
         self.journal = Journal()
         placer = Placer(inventory, agents.free_port)
-        self.planner = Planner(clock, inventory, solvers, placer, self.requests, self.post)
-        self.arranger = Arranger(
-            clock, inventory, solvers, self.planner, self.requests, self.post_each
-        )
+        planner = Planner(clock, inventory, solvers, placer, self.requests, self.post)
+        self.planner = planner
+        self.arranger = Arranger(clock, inventory, solvers, planner, self.requests, self.post_each)
         self._installer = Installer(
-            clock, reconciler, agents, self.planner.is_busy, self._trees, self.post_each
+            clock,
+            reconciler,
+            agents,
+            planner.is_busy,
+            planner.has_repairs,
+            self._trees,
+            self.post_each,
         )
         self._clock = clock
         self._inventory = inventory

@@ -73,6 +73,10 @@ class Planner:
     def is_busy(self) -> bool:
         return self.backlog() >= BACKLOG
 
+    def has_repairs(self) -> bool:
+        """Whether some wait for their graft."""
+        return bool(self._queue) and self._queue[0][0] is Priority.REPAIR
+
     def follow(self, request: Request) -> None:
         """Ends the solve that the request had, and queues the one that it has now."""
         if (before := self._attempts.pop(request.id, None)) and before.job:

@@ -13,7 +13,7 @@ from cvsap_ryu.rules.reconciler import Reconciler
 
 # Open vSwitch confirms a rule before its cached flows follow, which takes longer under load.
 DRAIN_SECONDS = 0.2
-DRAIN_SECONDS_UNDER_LOAD = 2.0  # also lets waiting repairs go before the tidying up
+DRAIN_SECONDS_UNDER_LOAD = 2.0
 MANY_CHANGES = 16
 FLUSH_SECONDS = 0.05
 
@@ -30,6 +30,7 @@ class Installer:
     reconciler: Reconciler
     agents: Agents
     is_busy: Callable[[], bool]
+    has_repairs: Callable[[], bool]
     trees_of: Callable[[str], Trees]
     report: Callable[[list[tuple[str, Progress | TaskRefused]]], None]
 
@@ -84,7 +85,10 @@ class Installer:
     def _drain(self, id: str, tree: Deployment) -> None:
         is_busy = self.is_busy() or self.reconciler.waiting >= MANY_CHANGES
         seconds = DRAIN_SECONDS_UNDER_LOAD if is_busy else DRAIN_SECONDS
-        self.clock.later(seconds, partial(self._flush, id, tree))
+        self.clock.later(seconds, partial(self._flush_after_repairs, id, tree))
+
+    def _flush_after_repairs(self, id: str, tree: Deployment) -> None:
+        (self._drain if self.has_repairs() else self._flush)(id, tree)
 
     def _flush(self, id: str, tree: Deployment, above: int = 0) -> None:
         """Stops the agents from the leaves up, but for the tasks that a later tree has kept."""
