@@ -1,11 +1,15 @@
 """Making room, priorities and batches."""
 
+import math
 from collections import Counter
 
 import pytest
 
 from cvsap_ryu.api.inputs import SPEC
+from cvsap_ryu.control.capacity.offer import Offer
+from cvsap_ryu.control.deciding.decide import View, decide
 from cvsap_ryu.control.errors import ConflictError
+from cvsap_ryu.control.state.facts import Assigned
 from tests.control.test_changes import RING, assert_each_arrived_once, stream
 from tests.support.fake_network import ip
 from tests.support.world import GROUP, body
@@ -240,3 +244,14 @@ def test_a_request_too_large_for_any_link_needs_no_search_for_its_proof(crowded)
     world.solvers.gives_up_on_joint_instances = True
     refused = world.settled(world.request(1, [2], rate_mbps=3, group=group(2)))
     assert refused.record.failure.startswith("infeasible")
+
+
+def test_a_better_tree_that_no_table_has_room_for_is_not_sought_again_at_once(make_world):
+    world = make_world(TRIANGLE, [1, 2], {"defaults": {"max_flows": 1}})
+    around = SPEC.validate_python(body(1, [2], avoid={"links": [{"from": 1, "to": 2}]}))
+    other_way = world.controller.plans.make(around, compare=False).deployment
+    request = world.controller.get(world.settled(world.request(1, [2])).id)
+    view = View(world.clock.now(), Offer(world.inventory, request.spec, request.id), False, {})
+    after = decide(request, [Assigned(other_way.blueprint, other_way.demand, (), None)], view)
+    assert (after.trees, after.state, after.improving) == (request.trees, "active", False)
+    assert view.now < after.due < math.inf

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import networkx as nx
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
@@ -272,5 +272,9 @@ class Machine(RuleBasedStateMachine):
 TestMachine = Machine.TestCase
 LONG_RUN = int(os.environ.get("CVSAP_LONG_RUN", "0"))
 TestMachine.settings = settings(
-    max_examples=LONG_RUN or 120, stateful_step_count=40, derandomize=not LONG_RUN
+    max_examples=LONG_RUN or 120,
+    stateful_step_count=40,
+    derandomize=not LONG_RUN,
+    phases=[Phase.generate],  # shrinking takes longer than a test may
+    report_multiple_bugs=False,
 )

@@ -132,14 +132,16 @@ def _admitted_or_failed(request: Request, view: View) -> Request:
 def _taking_its_turn(request: Request, queued: Queued, is_required: bool, view: View) -> Request:
     offer, blueprint = view.offer, queued.blueprint
     holding = view._replace(offer=Offer(offer.inventory, offer.spec, offer.owner, "holding"))
-    unsettled = _wanting_cheaper(replace(request, phase=Pausing(view.now)))
+    paused = replace(request, phase=Pausing(view.now))
+    unsettled = _wanting_cheaper(paused)
     if view.now >= queued.gives_up_at or not is_intact(offer, blueprint.tree, ()):
         return unsettled
     is_waiting = any(id in view.others and view.others[id].queued for id in queued.after)
     if is_waiting or holding.offer.overbooked(queued.demand):
         until = queued.until if view.now < queued.until else view.now + TURN_POLL
         return replace(request, phase=replace(queued, until=until, is_required=is_required))
-    return _with_tree(unsettled, blueprint, is_required, holding)
+    # An optional tree that finds no room would be assigned again at once if it stayed wanted.
+    return _with_tree(unsettled if is_required else paused, blueprint, is_required, holding)
 
 
 def _has_its_network(request: Request, view: View) -> bool:
@@ -198,7 +200,9 @@ def _working_off_agenda(request: Request) -> Request:
             return replace(request, phase=phase, agenda=Agenda(trials, cheaper))
     if not trials and (obstacles.impasse or not request.goal):
         cheaper = False
-    if cheaper and not trials and request.record.admitted and not trees.awaits_required:
+    # While a needed tree settles in, switches that share our machine need the processor more.
+    is_settling = trees.awaits_required or (trees.retiring and trees.live and trees.live.required)
+    if cheaper and not trials and request.record.admitted and not is_settling:
         phase = Improving(effort="joint" if request.partner else "alone")
         return replace(request, phase=phase, agenda=Agenda())
     if obstacles.retries and not obstacles.any and obstacles.retry_at == math.inf:
