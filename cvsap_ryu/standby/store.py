@@ -6,6 +6,7 @@ and every change to a switch. So nothing is promised or installed that a success
 """
 
 import logging
+import math
 from collections import deque
 from collections.abc import Sequence
 
@@ -25,6 +26,8 @@ LOG = logging.getLogger("cvsap")
 PATIENCE_SECONDS = 4.0
 """Long enough for etcd to get over the loss of a member."""
 RETRY_SECONDS = 0.1
+JUST_NOW_SECONDS = 0.02
+"""A write that succeeded this recently shows as well as a question that etcd takes writes."""
 _DEPOSED = "this controller no longer leads"
 
 
@@ -45,6 +48,7 @@ class EtcdStore:
         self._queued: dict[str, Record | bytes | None] = {}
         self._commits = self._stored = 0
         self._is_writing = False
+        self._written_at = -math.inf
         self._waiting: deque[tuple[int, Action]] = deque()
 
     def take_records(self) -> list[Record]:
@@ -83,6 +87,8 @@ class EtcdStore:
         """Ask etcd before a change is made, so that a refusal leaves no trace. It yields."""
         # Only what has just begun is worth waiting out.
         is_new = self._tenure.is_certain
+        if is_new and not self.trouble and self._clock.now() < self._written_at + JUST_NOW_SECONDS:
+            return
         deadline = self._clock.now() + (PATIENCE_SECONDS if is_new else 0)
         while True:
             try:
@@ -116,6 +122,7 @@ class EtcdStore:
         try:
             layout.write(self._tenure, encoded(batch), self._with_parts)
             batch, self._stored, self.trouble, delay = {}, mark, None, 0
+            self._written_at = self._clock.now()
         except EtcdError as error:
             if self.trouble is None:
                 LOG.error("changes wait until they can be stored: %s", error)
