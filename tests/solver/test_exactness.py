@@ -3,10 +3,12 @@
 from collections import Counter
 
 import pytest
+from pyscipopt import SCIP_STAGE
 
 from cvsap_ryu import check_result, solve
 from cvsap_ryu.problem.generators import grid_instance, isp_instance
 from cvsap_ryu.solver import METHODS, kernels
+from cvsap_ryu.solver.scip.follower import Follower
 from tests.support.random_instances import new_run, random_instance, random_steiner_instance
 from tests.support.solver_steps import by_virtual_arcs
 
@@ -79,6 +81,22 @@ def test_the_papers_families(instance):
     assert_same(solve(instance), reference)
     assert_same(by_virtual_arcs(instance, relaxed_first=True), reference)
     assert solve(instance, method="heuristic").cost <= 1.03 * reference.cost
+
+
+def test_a_stop_while_scip_sets_its_search_up_is_no_error(monkeypatch):
+    exchange, stops = Follower._exchange, []
+
+    def stop_first(follower, event):
+        if follower.model.getStage() == SCIP_STAGE.INITSOLVE:
+            stops.append(event)
+            follower._program.run.stop("stopped")
+        exchange(follower, event)
+
+    instance = random_instance(12, 24, 11, 18)
+    reference = solve(instance)
+    monkeypatch.setattr(Follower, "_exchange", stop_first)
+    assert_no_false_claim(instance, solve(instance, method="virtucast"), reference)
+    assert stops
 
 
 def test_a_time_limit_within_an_lp_proves_nothing_false():

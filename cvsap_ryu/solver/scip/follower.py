@@ -44,7 +44,7 @@ class Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
         if event == SCIP_EVENTTYPE.BESTSOLFOUND:
             self.take_solution()
         if self._program.run.over:
-            model.interruptSolve()
+            self._program.interrupt()
             return
         if is_node_done:
             self.tighten()

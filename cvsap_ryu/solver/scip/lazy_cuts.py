@@ -73,7 +73,7 @@ class LazyCuts(pyscipopt.Conshdlr):  # type: ignore[misc]
 
     def _cut(self) -> Any:
         if self._program.run.over:
-            self.model.interruptSolve()
+            self._program.interrupt()
             return SCIP_RESULT.DIDNOTRUN
         rows = self._separate(self._lp_values())
         return self._add(rows, forced=False) if rows else SCIP_RESULT.DIDNOTFIND

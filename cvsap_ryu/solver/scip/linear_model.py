@@ -62,11 +62,16 @@ class LinearModel(Generic[RunKind]):
         """Of the tree that an integer solution stands for."""
         return float((np.rint(values) * self._costs).sum()) + self.offset
 
+    def interrupt(self) -> None:
+        """From a callback. While SCIP sets its search up it refuses, and a later one asks again."""
+        if self.model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
+            self.model.interruptSolve()
+
     def guarded(self, callback: Callable[[], _Answer], fallback: _Answer) -> _Answer:
         """An exception cannot pass through SCIP, so it waits until SCIP has stopped."""
         try:
             return callback()
         except BaseException as error:
             self._error = self._error or error
-            self.model.interruptSolve()
+            self.interrupt()
             return fallback

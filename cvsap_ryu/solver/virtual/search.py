@@ -127,6 +127,6 @@ class ArcSearch:
                 run.prove(min(bound, left_out, self._best_cost))
                 # From here on, only more arcs can raise the bound.
                 if node_limit is None and left_out <= min(bound, self._cutoff()):
-                    program.model.interruptSolve()
+                    program.interrupt()
 
             program.optimize(on_solution, on_bound, self._cutoff)
