@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cvsap_ryu.cli.controller.connection import AsJson, Url, connect, print_json
+from cvsap_ryu.cli.controller.connection import AsJson, Url, connect, print_document
 from cvsap_ryu.cli.controller.lookup import Lookup, find_request
 from cvsap_ryu.cli.controller.request import IdempotencyKey, Wait
 from cvsap_ryu.cli.controller.request_body import (
@@ -113,7 +113,7 @@ def pair(
 def show(which: Which, url: Url = None, as_json: AsJson = False) -> None:
     """Show a batch and its requests."""
     with connect(url) as client:
-        _print(client, _find(client, which), as_json)
+        print_document(client, _find(client, which), as_json)
 
 
 @batch.command()
@@ -146,16 +146,6 @@ def _report(client: "Client", made: "Batch", wait: bool, as_json: bool) -> None:
     if wait:
         with contextlib.suppress(KeyboardInterrupt):
             made = client.wait_batch(made["id"], is_settled, timeout=math.inf)
-    _print(client, made, as_json)
+    print_document(client, made, as_json)
     if any(each["state"] == "failed" for each in made["requests"]):
         raise typer.Exit(1)
-
-
-def _print(client: "Client", shown: "Batch", as_json: bool) -> None:
-    from cvsap_ryu.cli.controller.request_view import print_batch
-    from cvsap_ryu.cli.display import node_names
-
-    if as_json:
-        print_json(shown)
-    else:
-        print_batch(shown, node_names(client.topology()))

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
@@ -49,3 +49,15 @@ def fail(cause: object) -> NoReturn:
 
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2))
+
+
+def print_document(client: "Client", shown: Any, as_json: bool) -> None:
+    """A request, or a batch of them."""
+    from cvsap_ryu.cli.controller.request_view import print_batch, print_request
+    from cvsap_ryu.cli.display import node_names
+
+    if as_json:
+        print_json(shown)
+    else:
+        printer = print_batch if "requests" in shown else print_request
+        printer(shown, node_names(client.topology()))

@@ -14,6 +14,7 @@ from cvsap_ryu.cli.controller.connection import (
     Url,
     connect,
     fail,
+    print_document,
     print_json,
 )
 from cvsap_ryu.cli.controller.lookup import Lookup, find_request
@@ -119,7 +120,7 @@ def show(which: Which, url: Url = None, as_json: AsJson = False) -> None:
         if found.get("flowing", False) is None:  # it takes two readings to tell
             time.sleep(SECOND_READING_SECONDS)
             found = client.request(found["id"])
-        _print(client, found, as_json)
+        print_document(client, found, as_json)
 
 
 @request.command()
@@ -208,16 +209,6 @@ def _report(client: "Client", changed: "Request", wait: bool, as_json: bool) -> 
         # The request goes on in the controller, so Ctrl-C still tells the user its id.
         with contextlib.suppress(KeyboardInterrupt):
             changed = client.wait(changed["id"], is_settled, timeout=math.inf)
-    _print(client, changed, as_json)
+    print_document(client, changed, as_json)
     if changed["state"] == "failed":
         raise typer.Exit(1)
-
-
-def _print(client: "Client", shown: "Request", as_json: bool) -> None:
-    from cvsap_ryu.cli.controller.request_view import print_request
-    from cvsap_ryu.cli.display import node_names
-
-    if as_json:
-        print_json(shown)
-    else:
-        print_request(shown, node_names(client.topology()))
