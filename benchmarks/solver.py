@@ -101,11 +101,22 @@ def large(effort: Effort) -> None:
 
 def longer(effort: Effort) -> None:
     limit = effort.limit(60)
-    header("Instance", *(f"Gap after {limit * share:g} s" for share in (1 / 6, 1 / 2, 1)), "Memory")
+    gaps = (
+        f"{kind} gap after {time:g} s"
+        for time in (limit / 6, limit)
+        for kind in ("Median", "Worst")
+    )
+    header("Instances", *gaps, "Optimal", "Stalled", "Memory")
     for name, make in LARGE.items():
-        [run] = measure(effort.instances(make, 1), "auto", limit)
-        gaps = (gap_at(run, limit / 6), gap_at(run, limit / 2), run.gap)
-        row(name, *map(percent, gaps), f"{run.megabytes:.0f} MB")
+        runs = measure(effort.instances(make, 5), "auto", limit)
+        early, late = [gap_at(run, limit / 6) for run in runs], [run.gap for run in runs]
+        row(
+            name,
+            *map(percent, (median(early), max(early), median(late), max(late))),
+            optimal_count(run.result for run in runs),
+            sum(0 < after >= before for before, after in zip(early, late, strict=True)),
+            f"{max(run.megabytes for run in runs):.0f} MB",
+        )
 
 
 def grid12(effort: Effort) -> None:
