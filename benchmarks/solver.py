@@ -12,7 +12,7 @@ from statistics import median
 
 import networkx as nx
 
-from benchmarks.solver_operators import LARGE, MEDIUM, Families, priced_request
+from benchmarks.solver_operators import LARGE, MEDIUM, priced_request
 from benchmarks.solver_pace import PACE_COLUMNS, PACE_FOLDER, track_row
 from benchmarks.solver_plot import gap_at, plot_gaps
 from benchmarks.solver_runs import Measured, measure, warm_up
@@ -85,21 +85,13 @@ def require_agreement(*methods: list[Measured]) -> None:
             sys.exit("one method's bound is above another's tree")
 
 
-def _on_families(families: Families, effort: Effort) -> None:
+def medium(effort: Effort) -> None:
     header("Instances", "Method", *RUN_COLUMNS)
-    for name, make in families.items():
+    for name, make in MEDIUM.items():
         run_row(name, effort.instances(make, 5), "auto", effort.limit(10))
 
 
-def medium(effort: Effort) -> None:
-    _on_families(MEDIUM, effort)
-
-
 def large(effort: Effort) -> None:
-    _on_families(LARGE, effort)
-
-
-def longer(effort: Effort) -> None:
     limit = effort.limit(60)
     gaps = (
         f"{kind} gap after {time:g} s"
@@ -253,7 +245,7 @@ def paper(effort: Effort) -> None:
 TABLES = {
     t.__name__: t
     for group in (
-        (medium, large, longer),
+        (medium, large),
         (grid12, grids, grid20, isp1600, isp3200),
         (small, public, pace, paper),
     )
