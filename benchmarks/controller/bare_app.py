@@ -16,6 +16,7 @@ from cvsap_ryu.control.rollout.installer import DRAIN_SECONDS
 from cvsap_ryu.openflow import wire
 from cvsap_ryu.rules.changes import staged_changes
 from cvsap_ryu.rules.compiler import compile_tree
+from cvsap_ryu.rules.entries import by_place
 from cvsap_ryu.rules.tree import Tree
 
 
@@ -63,8 +64,8 @@ class BareApp(RyuApp):
     def prepare(self, tree):
         """A tree that follows one of the same request is pushed as the difference."""
         rules, held = compile_tree(tree), self.latest.get(tree.cookie, {})
-        wanted = self.latest[tree.cookie] = {(e.switch, e.key): e for e in rules.entries()}
-        fresh = {(e.switch, e.key) for e in rules.body} - held.keys()
+        wanted = self.latest[tree.cookie] = by_place(rules.entries())
+        fresh = rules.placed_body.keys() - held.keys()
         steps = (
             [(None, wanted[key]) for key in fresh],
             [(held.get(key), wanted[key]) for key in wanted.keys() - fresh],

@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 
 import httpx
 
-from benchmarks.controller.tools import random_body, report, wait_until_all_active
+from benchmarks.controller.tools import random_body, report, wait_until_all_active, wait_until_final
 from cvsap_ryu.client import Client
 from cvsap_ryu.lab import Lab, wait_until
 
@@ -22,15 +22,6 @@ def admit(lab, count):
     ids = [lab.client.create(body)["id"] for body in bodies]
     wait_until_all_active(lab.client)
     return count / (time.monotonic() - start), ids
-
-
-def come_to_rest(lab):
-    """A takeover is then measured by itself, and no better tree rewrites a flow."""
-
-    def is_at_rest():
-        return not any(request["improving"] for request in lab.client.requests())
-
-    wait_until(is_at_rest, "the improvements to end", 900, interval=1)
 
 
 def flow_ages(lab):
@@ -94,7 +85,7 @@ def revive(lab):
             controller.start()
             lab.wait_until_ready()
             time.sleep(3)  # it works out the rules of every request
-    come_to_rest(lab)
+    wait_until_final(lab.client)  # so that no better tree rewrites a flow in the takeover
 
 
 def run(quick):
@@ -112,5 +103,5 @@ def run(quick):
     with Lab(network) as lab:
         rate, ids = admit(lab, count)
         report("the same with SQLite", f"{rate:.1f} a second")
-        come_to_rest(lab)
+        wait_until_final(lab.client)
         report("restart after SIGKILL", *interruption(lab, ids, signal.SIGKILL))

@@ -66,7 +66,7 @@ class Offer:
         return self.spec.avoid is not None and self.spec.avoid.matches(hop)
 
     def link_cost(self, hop: Hop) -> float | None:
-        """None for a link that a graft or a detour must not take."""
+        """None for a link that a detour must not take."""
         is_shunned = self.avoids(hop) or self.inventory.file.drains(hop)
         return None if is_shunned else self.inventory.link_terms(hop).cost
 

@@ -47,4 +47,4 @@ def _is_usable(offer: Offer, tree: Tree, path: Path, barred_agents: Container[st
             return False
     elif not offer.has_site(node_name(child)):
         return False
-    return all(map(inventory.topology.hops.__contains__, path.hops))
+    return all(map(inventory.topology.has_hop, path.hops))
