@@ -74,6 +74,12 @@ class _ControllerCollector(Collector):
         for state in get_args(State):
             by_state.add_metric([state], states[state])
         yield by_state
+        warned = self._controller.warnings.terms()
+        yield GaugeMetricFamily("cvsap_requests_with_warnings", "Those with any.", len(warned))
+        by_term = GaugeMetricFamily("cvsap_warnings", "Requests by term.", labels=["term"])
+        for term, count in Counter(term for terms in warned for term in terms).items():
+            by_term.add_metric([term], count)
+        yield by_term
         displaced = sum(bool(each.record.displaced_by) for each in requests)
         yield GaugeMetricFamily("cvsap_requests_displaced", "Those not back yet.", displaced)
         batches = {each.record.batch.id for each in requests if each.record.batch}

@@ -12,7 +12,6 @@ from cvsap_ryu.api.network_view import link_ends, part_fields
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.planning.bottleneck import abridged
-from cvsap_ryu.control.planning.warnings import warnings
 from cvsap_ryu.control.plans import Plan
 from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.deployment import Deployment
@@ -20,10 +19,11 @@ from cvsap_ryu.control.room.sharing import shared_parts
 from cvsap_ryu.control.spec import Spec
 from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.control.warnings import unmetered_switches, warnings
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import switch_name
 from cvsap_ryu.problem import Result
-from cvsap_ryu.rules.entries import Flow, Group, Meter
+from cvsap_ryu.rules.entries import Flow, Group
 
 MOST_TERMINALS_NAMED = 20
 
@@ -34,7 +34,7 @@ class RequestViews:
     def __init__(self, controller: Controller) -> None:
         self._agents = controller.agents
         self._inventory = controller.inventory
-        self._topology = controller.inventory.topology
+        self._warnings = controller.warnings
         self._counters = controller.counters
         self._requests = controller.requests
         self._trees: WeakKeyDictionary[Deployment, bytes] = WeakKeyDictionary()
@@ -67,8 +67,10 @@ class RequestViews:
             "packets": {"entered": reading.entered, "delivered": dict(reading.delivered)},
             "agents": agent_views(self._agents, deployment),
             "flowing": self._counters.flowing(deployment),
-            "unmetered_switches": self._unmetered(deployment) if request.spec.meter else [],
-            "warnings": _warnings(self._inventory, request.spec),
+            "unmetered_switches": unmetered_switches(self._inventory, deployment)
+            if request.spec.meter and deployment
+            else [],
+            "warnings": list(map(self._network.names.shown_in, self._warnings.of(request))),
             "displaced_by": request.record.displaced_by if unserved else None,
             "batch": _batch(request.record.batch),
             "shared": self._shared(request) if request.partner else None,
@@ -80,15 +82,11 @@ class RequestViews:
             return None
         trees = request.in_force.tree, partner.in_force.tree
         return [
-            {**part_fields(part), "terminals": [own for own, _ in pairs], "forced": is_forced}
-            for part, pairs, is_forced in shared_parts(self._topology, request, partner, trees)
+            {**part_fields(part), "terminals": terminals, "forced": is_forced}
+            for part, terminals, is_forced, _ in shared_parts(
+                self._inventory, request, partner, trees
+            )
         ]
-
-    def _unmetered(self, deployment: Deployment | None) -> list[str]:
-        entries = deployment.rules.entries() if deployment else ()
-        wanted = sorted({entry.switch for entry in entries if isinstance(entry, Meter)})
-        switches = filter(None, map(self._topology.switches.get, wanted))
-        return [switch_name(switch.id) for switch in switches if not switch.has_meters]
 
     def _tree_json(self, deployment: Deployment | None, protect: bool) -> bytes:
         if deployment is None:
@@ -130,7 +128,7 @@ def plan_view(plan: Plan, spec: Spec, inventory: Inventory) -> schemas.PlanField
         "reason": reason and network.names.shown_in(reason),
         "unreachable": list(plan.cut_off),
         "comparison": cast("list[schemas.Comparison] | None", plan.comparison),
-        "warnings": _warnings(inventory, spec),
+        "warnings": list(map(network.names.shown_in, warnings(inventory, spec, plan.deployment))),
         "moves": [{"id": id, "solution": _solution(each)} for id, each in plan.moves.items()],
         "displaces": [{"id": id, "terminals": sorted(ips)} for id, ips in plan.displaces.items()],
     }
@@ -140,10 +138,6 @@ def _batch(batch: Batch | None) -> schemas.BatchOfRequest | None:
     if batch is None:
         return None
     return {"id": batch.id, "requests": list(batch.members), "disjoint": batch.disjoint}
-
-
-def _warnings(inventory: Inventory, spec: Spec) -> list[str]:
-    return [inventory.file.names.shown_in(each) for each in warnings(inventory, spec)]
 
 
 def _tree_fields(

@@ -28,6 +28,7 @@ from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.state.request import Obstacles, Request, Resting
 from cvsap_ryu.control.storage.recovery import Recovery, restored, stored_record
 from cvsap_ryu.control.storage.store import Store
+from cvsap_ryu.control.warnings import Warnings
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.problem import Instance
@@ -66,6 +67,11 @@ class Controller:
         inventory.topology.subscribe(self._triggers.topology_changed)
         reconciler.subscribe(self._triggers.entry_refused)
         agents.subscribe(self._triggers.agent_changed)
+        self._listeners: list[Callable[[str], None]] = []
+        self.warnings = Warnings(clock, inventory, self.requests, self._announce)
+        agents.subscribe(lambda ip: self.warnings.network_changed())
+        loop.subscribe(lambda before, after: self.warnings.request_changed(after))
+        loop.subscribe(lambda before, after: self._announce(after.id))
         loop.subscribe(lambda before, after: self.counters.follow(before.trees, after.trees))
         head_start, topology = store.head_start, inventory.topology
         stored = [restored(record, clock.now(), head_start) for record in store.take_records()]
@@ -76,7 +82,7 @@ class Controller:
 
     def subscribe(self, listener: Callable[[str], None]) -> None:
         """`listener` gets a request's id whenever anything shown of it may have changed."""
-        self._loop.subscribe(lambda before, after: listener(after.id))
+        self._listeners.append(listener)
 
     def get(self, id: str) -> Request:
         if id not in self.requests:
@@ -161,6 +167,10 @@ class Controller:
     def use_network_file(self, file: NetworkFile) -> None:
         self.inventory.file = file
         self._triggers.network_file_changed()
+
+    def _announce(self, id: str) -> None:
+        for listener in self._listeners:
+            listener(id)
 
     def _start(self, records: list[Record]) -> list[Request]:
         for each in records:

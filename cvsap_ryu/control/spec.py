@@ -24,6 +24,7 @@ MAX_SITES = 4096
 MAX_TIME_LIMIT = 3600
 MAX_PRIORITY = 2**31 - 1
 MAX_BATCH = 64
+DEFAULT_RATE_MBPS = 1.0
 
 Disjoint = Literal["links", "switches"]
 
@@ -32,7 +33,9 @@ class _Spec(Checked):
     model_config = ConfigDict(strict=True)
 
     root: HostAddress = Field(description="The sender, or the collector.")
-    rate_mbps: float = Field(1.0, gt=0, le=1e7, description="Reserved for each copy on a link.")
+    rate_mbps: float = Field(
+        DEFAULT_RATE_MBPS, gt=0, le=1e7, description="Reserved for each copy on a link."
+    )
     root_capacity: Count | None = Field(None, description="The root's most children.")
     time_limit: float = Field(10.0, gt=0, le=MAX_TIME_LIMIT, description="Seconds a solve.")
     protect: bool = Field(False, description="Survive one link failure without the controller.")

@@ -11,7 +11,7 @@ from cvsap_ryu.network.topology import LOCAL_PORT, VLANS
 class Defaults(Checked):
     link_cost: Amount = 1.0
     link_capacity_mbps: Amount | None = None
-    link_delay_ms: Amount = 0.0
+    link_delay_ms: Amount | None = None
     site_cost: Amount = 0.0
     site_capacity: Count | None = None
     max_flows: Count | None = None
@@ -55,6 +55,7 @@ class HostSpec(Checked):
     switch: SwitchId | None = None
     port: Annotated[Count, BeforeValidator(_local_port)] | None = None
     vlan: Count | None = None
+    receiver: str | None = None
 
     @model_validator(mode="after")
     def _whole_pin(self) -> "HostSpec":

@@ -123,7 +123,13 @@ class NetworkFile(Checked):
         return cost, speed if capacity is None else capacity
 
     def link_delay(self, hop: Hop) -> float:
-        """In milliseconds."""
+        """In milliseconds. One that is not known counts as 0."""
+        return self._stated_delay(hop) or 0.0
+
+    def knows_delay(self, hop: Hop) -> bool:
+        return self._stated_delay(hop) is not None
+
+    def _stated_delay(self, hop: Hop) -> float | None:
         given = [spec.delay_ms for spec in self._entries_for(hop) if spec.delay_ms is not None]
         return given[-1] if given else self.defaults.link_delay_ms
 
@@ -152,6 +158,11 @@ class NetworkFile(Checked):
         ports = ((None, None), (None, to), (out, None), (out, to))
         return [spec for a, b in ports if (spec := self._links.get((source, a, target, b)))]
 
+    def receiver_of(self, ip: str) -> str | None:
+        """The name that all addresses of one receiver have in common."""
+        spec = self._hosts.get(ip)
+        return spec.receiver.strip().casefold() if spec and spec.receiver else None
+
     def access_terms(self, ip: str, speed: float | None) -> tuple[float, float | None]:
         spec = self._hosts.get(ip)
         if spec is None:
@@ -168,7 +179,7 @@ def parse_network_file(
     text: str, source: str, pause: Callable[[], object] = lambda: None
 ) -> NetworkFile | None:
     """None if the text says nothing. `pause` is called every few milliseconds."""
-    document = LocatedYaml(text, source, frozenset({"name"}), pause)
+    document = LocatedYaml(text, source, frozenset({"name", "receiver"}), pause)
     data, faults = document.data, list[str]()
 
     def validated(model: type[Checked], value: object, *place: str | int) -> Any:

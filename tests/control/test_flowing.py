@@ -27,3 +27,15 @@ def test_flowing_says_only_what_the_counters_prove(world):
     assert read_after(0, packets=0) is False
     world.read_counters = lambda switch, flows, done: world.life.later(0, lambda: done({}))
     assert read_after(2, packets=0) is None
+
+
+def test_a_join_under_a_steady_stream_never_reads_as_silence(world):
+    request, counters = world.settled(world.request(1, [3, 7])), world.controller.counters
+    world.net.send(ip(1), GROUP)
+    world.controller.join(request.id, ip(9))
+    world.settle()
+    assert counters.flowing(request.in_force) is None
+    world.clock.run(6)
+    counters.refresh(request.in_force)
+    world.clock.run(0.01)
+    assert counters.flowing(request.in_force) is False

@@ -94,7 +94,7 @@ def pair(world, terminals, kind="links", second=None):
 
 def shared(world, made):
     trees = tuple(each.in_force.tree for each in made)
-    return {(each.part, each.is_forced) for each in shared_parts(world.topology, *made, trees)}
+    return {(each.part, each.is_forced) for each in shared_parts(world.inventory, *made, trees)}
 
 
 def assert_survives_each_cut(world, receivers):

@@ -56,7 +56,7 @@ export class RequestList {
 export const badge = (state) => note(`badge ${state}`, state);
 
 function row(request, isChosen) {
-  const { id, root, state, mode } = request;
+  const { id, root, state, mode, warnings } = request;
   const terminals = count(request.terminals.length, "terminal");
   const ends = mode === "multicast" ? `${root} → ${terminals}` : `${terminals} → ${root}`;
   const remarks = [
@@ -70,6 +70,8 @@ function row(request, isChosen) {
     element("div", { class: "spread" }, element("b", {}, streamName(request)), badge(state)),
     element("div", { class: "hint" }, ends),
     remarks.length > 0 && element("div", { class: "hint" }, remarks.join(" · ")),
+    warnings.length > 0 &&
+      element("div", { class: "warning", title: warnings.join("\n") }, count(warnings.length, "warning")),
   );
   return element("li", { "data-key": id }, link);
 }

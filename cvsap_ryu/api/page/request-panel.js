@@ -67,7 +67,7 @@ export class RequestPanel {
     byId("request").hidden = !request;
     if (!request) return;
     byId("join").hidden = request.state === "failed";
-    fill(byId("summary"), summary(request, this.#network), agentTable(request));
+    fill(byId("summary"), summary(request), agentTable(request));
     fill(byId("members"), members(request, this.#network));
   }
 
@@ -93,11 +93,10 @@ export class RequestPanel {
   }
 }
 
-function summary(request, network) {
+function summary(request) {
   const { id, state, reason, improving, solution, entries, packets, repairs } = request;
   const options = ["protect", "meter", "igmp", "automatic"].filter((option) => request[option]);
   const terms = [id, `${figure(request.rate_mbps)} Mbit/s`, ...options].join(" · ");
-  const unmetered = request.unmetered_switches.map((id) => network.name(id)).join(", ");
   return [
     element("h2", {}, requestTitle(request)),
     element(
@@ -115,7 +114,6 @@ function summary(request, network) {
       solution && TRAFFIC[request.flowing]?.(),
     ),
     reason && element("p", { class: state === "failed" ? "error" : "reason" }, reason),
-    unmetered && element("p", { class: "reason" }, `No meter limits its rate at ${unmetered}`),
     solution && [
       solutionSummary(solution, entries),
       figures({

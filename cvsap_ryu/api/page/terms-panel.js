@@ -27,7 +27,7 @@ export function showTerms(request, batch, network) {
     displacer && element("p", {}, "Displaced by request ", requestLink(displacer)),
     warnings(request.warnings),
     request.batch && batchPart(request, batch),
-    request.shared && sharedPart(request.shared, network),
+    request.shared && sharedPart(request, network),
   );
 }
 
@@ -37,14 +37,16 @@ function batchPart({ id, batch: { disjoint, requests: ids } }, batch) {
     const who = element("span", { class: "who" }, each.id === id ? name : requestLink(each.id, name));
     return element("li", { class: "member", "data-key": each.id }, who, badge(each.state));
   };
-  const title = disjoint ? `Live-live pair, disjoint ${disjoint}` : `Batch of ${ids.length}`;
+  const pair = batch?.requests.length === 1 ? "Alone: its twin is deleted" : `Live-live pair, disjoint ${disjoint}`;
+  const title = disjoint ? pair : `Batch of ${ids.length}`;
   return [
     element("h3", {}, title),
     element("ul", { id: "batch", class: "rows" }, batch?.requests.map(row)),
   ];
 }
 
-function sharedPart(shared, network) {
+function sharedPart({ shared, batch }, network) {
+  const none = `The routes share no link${batch.disjoint === "links" ? "" : " and no switch"}`;
   const row = (part) => {
     const cause = part.forced ? note("hint", "no other way") : note("warning", "not apart for now");
     const behind = note("hint", count(part.terminals.length, "terminal"));
@@ -52,7 +54,7 @@ function sharedPart(shared, network) {
     return element("li", { class: "member", title: part.terminals.join(", ") }, who, cause);
   };
   return [
-    element("h3", {}, shared.length ? "Both routes cross" : "The routes share nothing"),
+    element("h3", {}, shared.length ? "Both routes cross" : none),
     element("ul", { id: "shared", class: "rows" }, shared.map(row)),
   ];
 }

@@ -35,10 +35,16 @@ def print_list(requests: Iterable[Request]) -> None:
             ">priority": request.get("priority"),
             "batch": (request.get("batch") or {}).get("id"),
             "displaced by": request.get("displaced_by"),
+            "warnings": _warned_terms(request),
         }
         for request in requests
     ]
     make_console().print(table_of(rows, usual) if rows else "There are no requests.")
+
+
+def _warned_terms(request: Request) -> Text:
+    terms = dict.fromkeys(each.partition(":")[0] for each in request.get("warnings", ()))
+    return plain(", ".join(terms), "yellow")
 
 
 def print_batch(batch: Batch, names: Mapping[str, str]) -> None:
@@ -60,10 +66,6 @@ def print_batch(batch: Batch, names: Mapping[str, str]) -> None:
 
 
 def print_request(request: Request, names: Mapping[str, str]) -> None:
-    unprotected = [
-        " > ".join(names.get(link[end], link[end]) for end in ("from", "to"))
-        for link in request["unprotected_links"]
-    ]
     packets = request["packets"]
     delivered = [f"{count} to {host}" for host, count in packets["delivered"].items()]
     facts = {
@@ -75,13 +77,11 @@ def print_request(request: Request, names: Mapping[str, str]) -> None:
         "displaced by": request.get("displaced_by"),
         "avoids": _avoided(request.get("avoid") or {}, names),
         "batch": _batch(request),
-        "shares": _shared(request.get("shared"), names),
-        "unprotected": ", ".join(unprotected),
+        "shares": _shared(request, names),
         "repairs": request["repairs"],
         "packets": packets["entered"] and ", ".join([f"{packets['entered']} in", *delivered]),
         "agents": "; ".join(starmap(_agent, request.get("agents", {}).items())),
         "traffic": {True: "flowing", False: "none lately", None: ""}[request.get("flowing")],
-        "unmetered": ", ".join(names.get(id, id) for id in request.get("unmetered_switches", ())),
     }
     _print_outcome(facts, request, request["mode"], names)
 
@@ -98,12 +98,19 @@ def _batch(request: Request) -> str:
     if not batch["disjoint"]:
         return f"{batch['id']}, of {len(batch['requests'])}"
     (other,) = set(batch["requests"]) - {request["id"]}
+    if any(each.startswith("disjoint: it is alone") for each in request.get("warnings", ())):
+        return f"{batch['id']}, alone since {other} was deleted"
     return f"{batch['id']}, live-live with {other}, on disjoint {batch['disjoint']}"
 
 
-def _shared(shared: list[dict[str, Any]] | None, names: Mapping[str, str]) -> Text | None:
+def _shared(request: Request, names: Mapping[str, str]) -> Text | None:
+    shared, batch = request.get("shared"), request.get("batch")
+    if shared is None or not batch:
+        return None
     if not shared:
-        return None if shared is None else plain("nothing")
+        parts = "no link" if batch["disjoint"] == "links" else "no link and no switch"
+        has_doubts = any(each.startswith("disjoint:") for each in request.get("warnings", ()))
+        return plain(parts + ", for the receivers that take both streams" * has_doubts)
     return Text("\n").join(
         plain(
             f"{part_name(part, names)} for {', '.join(part['terminals'])}: "
@@ -161,7 +168,9 @@ def summary(request: Request) -> Text:
     """One line, which changes when anything but the counters does."""
     line = Text.assemble(_state(request), f"  terminals {len(request['terminals'])}")
     line.append("  cost ").append(plain(_cost(request))).append(f"  repairs {request['repairs']}")
-    return line.append(plain(f"  {request['reason']}")) if request["reason"] else line
+    for remark in filter(None, (request["reason"], *request.get("warnings", ()))):
+        line.append(plain(f"  {remark}"))
+    return line
 
 
 def _print_outcome(

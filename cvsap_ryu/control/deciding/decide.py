@@ -18,6 +18,7 @@ And for what comes of that:
    One that has had a tree sheds terminals instead: first those whom it does not serve now, then
    all. What stood in its way is tried again after a while, and when the network offers more.
 10. A request is admitted once all of its batch have a live tree. If one fails first, all do.
+    A member of a new batch fails if it can reach none of its named terminals.
 11. A tree that is right gives way only to a strictly better one, or to make room, so nothing flaps.
 """
 
@@ -28,6 +29,7 @@ from typing import Any, NamedTuple
 
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.capacity.soundness import is_intact, still_served
+from cvsap_ryu.control.planning.bottleneck import abridged
 from cvsap_ryu.control.planning.merit import merit, outranks, restated
 from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment
 from cvsap_ryu.control.rollout.installer import TaskRefused
@@ -99,6 +101,8 @@ def _review(request: Request, view: View) -> Request:
         if not request.record.admitted:
             return _failed(request, f"root: {root} is not found on any port")
         return replace(request, phase=Resting(), agenda=Agenda())
+    if request.record.batch and not request.record.admitted and (cause := _serves_nobody(request)):
+        return _failed(request, cause)
     is_broken = newest is not None and not _is_sound(request, newest, view)
     is_right = newest is not None and newest.terminals == request.goal and not is_broken
     if isinstance(phase, Queued):
@@ -127,6 +131,14 @@ def _admitted_or_failed(request: Request, view: View) -> Request:
             return _failed(request, f"{_IN_BATCH} {each.id} failed: {cause}" if is_own else cause)
     is_admitted = any(each.record.admitted for each in batch) or all(e.trees.live for e in batch)
     return _recorded(request, admitted=True) if is_admitted else request
+
+
+def _serves_nobody(request: Request) -> str | None:
+    named = request.record.terminals
+    if not named or request.awaited or not request.cut_off.keys() >= set(named):
+        return None
+    causes = [f"{ip}: {request.cut_off[ip]}" for ip in named]
+    return "; ".join(["it would serve none of its terminals", *abridged(causes)])
 
 
 def _taking_its_turn(request: Request, queued: Queued, is_required: bool, view: View) -> Request:

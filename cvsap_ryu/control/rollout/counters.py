@@ -86,6 +86,8 @@ class Counters:
         def all_answered() -> None:
             if reading.inherited is None:
                 reading.inherited = {key: count for key, count in packets.items() if count}
+                # The stream may have flowed on the tree before this one until just now.
+                reading.last_packet = (-math.inf, now)
             if all((gate.switch, gate.match) in packets for gate in rules.gates):
                 reading.count(sum(map(since_takeover, rules.gates)), now)
             reading.delivered = Counter()

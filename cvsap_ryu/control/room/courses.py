@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.control.planning.bottleneck import abridged
+from cvsap_ryu.control.room.joint_model import JointModel
 from cvsap_ryu.control.room.search import SHORT_STEP_SECONDS, Arrangement, Search, Steps
 from cvsap_ryu.control.room.sharing import shared_parts
 from cvsap_ryu.control.state.request import Request
@@ -68,7 +69,7 @@ def needless_shares(search: Search, request: Request, plan: Arrangement | None) 
     trees = {request.id: request.trees.newest.tree, partner.id: partner.trees.newest.tree}
     trees.update((each.request.id, each.blueprint.tree) for each in (plan.changes if plan else ()))
     both = trees[request.id], trees[partner.id]
-    parts = shared_parts(search.inventory.topology, request, partner, both)
+    parts = shared_parts(search.inventory, request, partner, both)
     return sum(len(part.terminals) for part in parts if not part.is_forced)
 
 
@@ -79,7 +80,8 @@ def refusal(search: Search, cause: str) -> Refusal:
     if model and not cause:
         short: list[Resource | None] = [model.resources[n] for n in result.short_links]
         short += [("site", str(node)) for node in result.short_sites]
-        details = abridged([model.offers[0].shortage(each) for each in short if each])
+        short += model.choked_uplinks
+        details = abridged([_shortage(model, each) for each in dict.fromkeys(short) if each])
         is_pair = bool(model.instance.pairs)
         rates = [f"{each.request.spec.rate_mbps:g}" for each in model.members if each.needs_tree]
         kind = "disjoint pair" if is_pair else "batch"
@@ -88,6 +90,23 @@ def refusal(search: Search, cause: str) -> Refusal:
     if is_proven:
         return Refusal("; ".join(["infeasible: " + details[0], *details[1:], _PROVEN]), True)
     return Refusal("; ".join([_NOT_FOUND, *details]))
+
+
+def _shortage(model: JointModel, resource: Resource) -> str:
+    """With the members that would not fit there even by themselves."""
+    offers = [o for o, member in zip(model.offers, model.members, strict=True) if member.needs_tree]
+    text = (offers or model.offers)[0].shortage(resource)
+    if resource[0] == "site":
+        return text
+    too_fast = [
+        f"request {offer.owner} ({offer.spec.stream[1]}) needs {offer.spec.rate_mbps:g} Mbit/s"
+        for offer in offers
+        if resource[0] != "uplink" or not offer.is_multicast or resource[1] == offer.spec.root
+        if offer.overbooked({resource: offer.spec.bits_per_second})
+    ]
+    if too_fast:
+        return f"{', '.join(abridged(too_fast))}, but {text}"
+    return f"{text}, which is too little for them together"
 
 
 _PROVEN = "it is proven that no move of other trees makes room"

@@ -11,7 +11,7 @@ from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.planning.model import AGENT_SUFFIX, Model, link_key
 from cvsap_ryu.control.planning.modelling import Modeller
-from cvsap_ryu.control.room.sharing import paired_terminals
+from cvsap_ryu.control.room.receivers import receivers
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.problem import JointInstance, Link, Node, Pair, Site, TreeRequest
 
@@ -45,6 +45,7 @@ class JointModel:
         links = list(backbone.links)
         index: dict[object, int] = {hop: n for n, hop in enumerate(backbone.hops)}
         self.models: list[Model] = []
+        self.choked_uplinks: list[Resource] = []
         for member, offer in zip(members, self.offers, strict=True):
             alone = Offer(inventory, offer.spec, offer.owner, rivals="none")
             roles = modeller.roles(alone, member.terminals, member.request.obstacles)
@@ -113,6 +114,7 @@ class JointModel:
         uplink: Resource = ("uplink", offer.spec.root)
         limit = offer.limit(uplink) if offer.is_multicast and member.needs_tree else None
         is_choked = limit is not None and self._room(uplink, limit) < 0
+        self.choked_uplinks += [uplink] * is_choked
         barred = set(member.request.obstacles.switches)
         if member.needs_tree and self._inventory.file.caps_entries:
             barred |= {
@@ -145,7 +147,8 @@ class JointModel:
         one, other = self.members[first], self.members[second]
         terminals = tuple(
             (a, b)
-            for a, b in paired_terminals(one.request, other.request)
+            for receiver in receivers(self._inventory, one.request, other.request)
+            for a, b in receiver.pairs()
             if a in one.terminals and b in other.terminals
         )
         kind = "links" if batch.disjoint == "links" else "both"

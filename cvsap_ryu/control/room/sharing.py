@@ -2,8 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
+from cvsap_ryu.control.capacity.inventory import Inventory
+from cvsap_ryu.control.room.receivers import receivers
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.network.routing import cheapest_route
 from cvsap_ryu.network.topology import Hop, Topology
@@ -13,43 +16,41 @@ from cvsap_ryu.rules.tree import Tree
 class Shared(NamedTuple):
     part: Hop | int
     """A link, in either direction, or a switch."""
-    terminals: list[tuple[str, str]]
+    terminals: list[str]
+    """Those of the first request."""
     is_forced: bool
-    """Its loss would cut both of those terminals off on any route."""
-
-
-def paired_terminals(one: Request, other: Request) -> list[tuple[str, str]]:
-    """A host in both is its own partner. The rest go by their places, in the bodies or since."""
-    both = set(one.terminals) & set(other.terminals)
-    named = zip(one.spec.terminals, other.spec.terminals, strict=False)
-    joined = (
-        [ip for ip in each.terminals if ip not in both and ip not in each.spec.terminals]
-        for each in (one, other)
-    )
-    only = (set(one.terminals) - both, set(other.terminals) - both)
-    by_place = [
-        (a, b) for a, b in (*named, *zip(*joined, strict=False)) if a in only[0] and b in only[1]
-    ]
-    return [(ip, ip) for ip in one.terminals if ip in both] + by_place
+    """Its loss would cut their receivers off on any route."""
+    is_an_end: bool
+    """It is the switch of both senders, or of both of a receiver's addresses."""
 
 
 def shared_parts(
-    topology: Topology, one: Request, other: Request, trees: tuple[Tree, Tree]
+    inventory: Inventory, one: Request, other: Request, trees: tuple[Tree, Tree]
 ) -> list[Shared]:
     with_switches = bool(one.record.batch and one.record.batch.disjoint == "switches")
     routes = [tree.routes() for tree in trees]
     switches = [{host.ip: host.port.switch for host in tree.hosts()} for tree in trees]
-    found: dict[tuple[Hop | int, bool], list[tuple[str, str]]] = defaultdict(list)
-    for pair in paired_terminals(one, other):
-        if not all(ip in known for ip, known in zip(pair, routes, strict=True)):
-            continue
-        ends = [(trees[n].root.port.switch, switches[n][pair[n]]) for n in (0, 1)]
-        first, second = (set(_parts(routes[n][pair[n]], ends[n], with_switches)) for n in (0, 1))
-        for part in sorted(first & second, key=str):
-            found[part, not any(_has_way_around(topology, part, *each) for each in ends)].append(
-                pair
-            )
-    return [Shared(part, pairs, is_forced) for (part, is_forced), pairs in found.items()]
+    has_way_around = cache(partial(_has_way_around, inventory.topology))
+
+    def ends(side: int, ip: str) -> tuple[int, int]:
+        return trees[side].root.port.switch, switches[side][ip]
+
+    found: dict[tuple[Hop | int, bool, bool], list[str]] = defaultdict(list)
+    for own, others, _ in receivers(inventory, one, other):
+        crossed = {
+            part: ends(1, ip)
+            for ip in others
+            if ip in routes[1]
+            for part in _parts(routes[1][ip], ends(1, ip), with_switches)
+        }
+        for ip in filter(routes[0].__contains__, own):
+            parts = crossed.keys() & _parts(routes[0][ip], ends(0, ip), with_switches)
+            for part in sorted(parts, key=str):
+                both = ends(0, ip), crossed[part]
+                is_forced = not any(has_way_around(part, *each) for each in both)
+                is_an_end = any(part == a == b for a, b in zip(*both, strict=True))
+                found[part, is_forced, is_an_end].append(ip)
+    return [Shared(part, ips, forced, end) for (part, forced, end), ips in found.items()]
 
 
 def _parts(

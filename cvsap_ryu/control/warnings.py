@@ -1,0 +1,194 @@
+"""The one place that says when a term holds only in part, or cannot be checked.
+
+A warning is worked out from the request and the network as they are, so it clears by itself.
+Each begins with the name of its term.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+from cvsap_ryu.clock import Clock, Coalesced, every
+from cvsap_ryu.control.capacity.inventory import Inventory
+from cvsap_ryu.control.deciding.journal import LOG, log
+from cvsap_ryu.control.planning.bottleneck import abridged
+from cvsap_ryu.control.rollout.deployment import Deployment
+from cvsap_ryu.control.room.receivers import receivers
+from cvsap_ryu.control.room.sharing import shared_parts
+from cvsap_ryu.control.spec import DEFAULT_RATE_MBPS, Spec
+from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.network.topology import Hop, switch_name
+from cvsap_ryu.problem.routes import is_late
+from cvsap_ryu.rules.entries import Meter
+from cvsap_ryu.rules.tree import Tree
+
+MOST_NAMED = 20
+LOOK_SECONDS = 0.25
+
+
+class Warnings:
+    """Logs each warning when it comes and when it goes, and tells `changed` of its request."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        inventory: Inventory,
+        requests: Mapping[str, Request],
+        changed: Callable[[str], None],
+    ) -> None:
+        self._inventory = inventory
+        self._requests = requests
+        self._changed = changed
+        self._logged: dict[str, list[str]] = {}
+        self._stale: set[str] = set()
+        self._network_seen: object = None
+        self._look_soon = Coalesced(clock, LOOK_SECONDS, self._look)
+        every(clock, LOOK_SECONDS, self._compare_network)
+
+    def of(self, request: Request) -> list[str]:
+        if request.is_over:
+            return [] if request.is_deleted else warnings(self._inventory, request.spec, None)
+        found = warnings(self._inventory, request.spec, request.in_force)
+        if request.partner and request.record.admitted:
+            partner = self._requests.get(request.partner)
+            found += (f"disjoint: {each}" for each in _of_pair(self._inventory, request, partner))
+        return found
+
+    def terms(self) -> list[set[str]]:
+        """For each request that has warnings, the terms that they are about."""
+        self._compare_network()
+        self._look()
+        return [{each.partition(":")[0] for each in found} for found in self._logged.values()]
+
+    def request_changed(self, request: Request) -> None:
+        self._stale.update(filter(None, (request.id, request.partner)))
+        self._look_soon()
+
+    def network_changed(self) -> None:
+        self._network_seen = None
+
+    def _compare_network(self) -> None:
+        network = self._inventory.topology.version, id(self._inventory.file)
+        if network != self._network_seen:
+            self._network_seen = network
+            self._stale.update(self._requests)
+            self._look_soon()
+
+    def _look(self) -> None:
+        stale, self._stale = self._stale, set()
+        for id in stale:
+            request, before = self._requests.get(id), self._logged.pop(id, [])
+            if request is None or request.is_over:
+                continue
+            if now := self.of(request):
+                self._logged[id] = now
+            for sentence in (each for each in now if each not in before):
+                LOG.warning("request %s: %s", id, sentence)
+            for sentence in (each for each in before if each not in now):
+                log(id, "no longer true: %s", sentence)
+            if now != before:
+                self._changed(id)
+
+
+def warnings(inventory: Inventory, spec: Spec, tree: Deployment | None) -> list[str]:
+    """Those that need no other request."""
+    found = [f"sites: {each}" for each in _of_sites(inventory, spec)]
+    found += (f"avoid: {each}" for each in _of_avoid(inventory, spec))
+    if tree is None:
+        return found
+    if spec.max_delay_ms is not None:
+        found += (f"max_delay_ms: {e}" for e in _of_delay(inventory, spec.max_delay_ms, tree.tree))
+    if spec.rate_mbps != DEFAULT_RATE_MBPS:
+        unknown = [hop for hop in tree.tree.copies() if inventory.link_terms(hop).mbps is None]
+        if unknown:
+            found.append(f"rate_mbps: no capacity is known for {_links(unknown)}")
+    if spec.protect and (exposed := tree.tree.unprotected()):
+        found.append(f"protect: no detour leads around {_links(exposed)}")
+    if spec.meter and (switches := unmetered_switches(inventory, tree)):
+        found.append(f"meter: no meter limits its rate at switch {_listed(switches)}")
+    return found
+
+
+def unmetered_switches(inventory: Inventory, tree: Deployment) -> list[str]:
+    wanted = sorted({entry.switch for entry in tree.rules.entries() if isinstance(entry, Meter)})
+    switches = filter(None, map(inventory.topology.switches.get, wanted))
+    return [switch_name(switch.id) for switch in switches if not switch.has_meters]
+
+
+def _of_sites(inventory: Inventory, spec: Spec) -> Iterator[str]:
+    switches = inventory.topology.switches
+    for site in spec.sites or ():
+        if site.switch not in switches:
+            yield f"switch {switch_name(site.switch)} is not connected"
+        elif site.host and not inventory.has_agent(site.host):
+            yield f"no agent runs on {site.host}"
+        elif not site.host and not switches[site.switch].has_groups:
+            yield f"switch {switch_name(site.switch)} has no groups, so it cannot copy"
+
+
+def _of_avoid(inventory: Inventory, spec: Spec) -> Iterator[str]:
+    topology = inventory.topology
+    for switch in spec.avoid.switches if spec.avoid else ():
+        if switch not in topology.switches:
+            yield f"switch {switch_name(switch)} is not connected"
+    for link in spec.avoid.links if spec.avoid else ():
+        hops = topology.hops_from(link.source) if link.source in topology.switches else ()
+        if not any(map(link.matches, hops)):
+            yield f"no link is up between {switch_name(link.source)} and {switch_name(link.target)}"
+
+
+def _of_delay(inventory: Inventory, bound: float, tree: Tree) -> Iterator[str]:
+    file = inventory.file
+    if unknown := [hop for hop in dict.fromkeys(tree.all_hops()) if not file.knows_delay(hop)]:
+        yield f"it cannot be checked, as no delay is known for {_links(unknown)}"
+    if not tree.detours:
+        return
+    slowest: dict[Hop, float] = {}
+    for route in tree.routes().values():
+        delay = sum(map(file.link_delay, route))
+        slowest.update((hop, max(delay, slowest.get(hop, 0))) for hop in route)
+    if slow := [
+        around
+        for around, hops in tree.detours
+        if is_late(
+            slowest[around] + sum(map(file.link_delay, hops)) - file.link_delay(around), bound
+        )
+    ]:
+        yield f"it does not hold on the detour around {_links(slow)}"
+
+
+def _of_pair(inventory: Inventory, request: Request, partner: Request | None) -> Iterator[str]:
+    if partner is None or partner.is_over:
+        yield f"it is alone, as request {request.partner} is deleted"
+        return
+    single, unknown, left_out = [], [], partner.unserved()
+    for own, other, is_certain in receivers(inventory, request, partner):
+        served = [ip for ip in other if ip not in left_out]
+        if not other and not is_certain:
+            unknown += own
+        elif not served:
+            single += own
+        elif len(own) > len(served) and not is_certain:
+            yield f"only {len(served)} of {_listed(own)} can have a partner on their switch"
+    if unknown:
+        yield (
+            f"no partner in request {partner.id} is known for {_listed(unknown)}; "
+            "if it has a second address, give both the same receiver in the network file"
+        )
+    if single:
+        yield f"request {partner.id} does not serve the receiver of {_listed(single)}"
+    if request.in_force and partner.in_force:
+        trees = request.in_force.tree, partner.in_force.tree
+        for each in shared_parts(inventory, request, partner, trees):
+            if not each.is_an_end:
+                part = each.part
+                name = _links([part]) if isinstance(part, Hop) else f"switch {switch_name(part)}"
+                why = ", as the network has no other way" if each.is_forced else ""
+                yield f"both routes to {_listed(each.terminals)} cross {name}{why}"
+
+
+def _links(hops: list[Hop]) -> str:
+    names = [" -> ".join(switch_name(port.switch) for port in hop) for hop in hops]
+    return f"link{'s' * (len(names) > 1)} {_listed(names)}"
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(abridged(list(names), MOST_NAMED))
