@@ -15,15 +15,15 @@ from ryu.lib import hub
 from cvsap_ryu.agent.protocol import CONTROL_PORT
 from cvsap_ryu.api import schemas
 from cvsap_ryu.api.front import Front, leadership
-from cvsap_ryu.api.handlers import VERSION
+from cvsap_ryu.api.handlers import VERSION, store_health
 from cvsap_ryu.api.service import ALONE, Service
-from cvsap_ryu.clock import Action
+from cvsap_ryu.clock import Action, every
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.planning.planner import BACKLOG
 from cvsap_ryu.control.rollout.agents import Agents
-from cvsap_ryu.control.storage.sqlite import SqliteStore
-from cvsap_ryu.control.storage.store import Store
+from cvsap_ryu.control.storage.sqlite import CHECK_SECONDS, SqliteStore
+from cvsap_ryu.control.storage.store import Condition, Store
 from cvsap_ryu.network.drains import cable_drain_marks, drain_marks
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.network_file import NetworkFile
@@ -114,6 +114,7 @@ class Term:
             dropped_packets=lambda: fabric.limits.dropped,
             who_leads=who_leads,
             other_traffic=drainage.traffic_on,
+            store=store.condition,
         )
 
     def use_network_file(self, network: NetworkFile) -> None:
@@ -135,6 +136,7 @@ class Alone:
         self._store = SqliteStore(equipment.settings.state_dir)
         self.term = Term(equipment, self._store)
         self.api = self.term.service
+        every(self.term.clock, CHECK_SECONDS, self._store.check)
         LOG.info("%d requests in %s", len(self.term.controller.requests), self._store.path)
 
     def close(self) -> None:
@@ -183,7 +185,7 @@ class OneOfSeveral:
     def standby_health(self) -> schemas.Health:
         mirror = self._candidate.mirror
         return {
-            "status": "ok",
+            **store_health(Condition()),
             "version": VERSION,
             "switches": self.roles.count,
             "links": 2 * len((mirror.network() if mirror else KnownNetwork()).links),

@@ -19,6 +19,7 @@ from cvsap_ryu.api.views import RequestViews, plan_view
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.control.storage.store import Condition
 from cvsap_ryu.network.drains import TrafficOn
 from cvsap_ryu.network.outages import Outages
 
@@ -37,7 +38,9 @@ class Handlers:
         network_file_unmatched: Callable[[], list[str]],
         who_leads: Callable[[], schemas.Leadership],
         other_traffic: TrafficOn,
+        store: Condition,
     ) -> None:
+        self._store = store
         self._other_traffic = other_traffic
         self._who_leads = who_leads
         self._controller = controller
@@ -57,7 +60,7 @@ class Handlers:
 
     def _health(self) -> bytes:
         health: schemas.Health = {
-            "status": "ok",
+            **store_health(self._store),
             "version": VERSION,
             "switches": len(self._inventory.topology.switches),
             "links": len(self._inventory.topology.hops),
@@ -169,6 +172,14 @@ class Handlers:
         if request and request.trees.live:
             reading = self._controller.counters.refresh(request.trees.live)
             self._clock.wait_until(lambda: not reading.awaited, WAIT_FOR_COUNTERS)
+
+
+def store_health(store: Condition) -> schemas.StoreHealth:
+    return {
+        "status": "degraded" if store.error else "ok",
+        "store_error": store.error,
+        "store_rewritten": store.last_rewrite,
+    }
 
 
 @cache

@@ -12,6 +12,7 @@ from cvsap_ryu.agent.protocol import REPORTED
 from cvsap_ryu.api.schemas import SolveStatus
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.request import State
+from cvsap_ryu.control.storage.store import Condition
 
 
 def make_registry(
@@ -21,6 +22,16 @@ def make_registry(
     registry.register(_ControllerCollector(controller, dropped_packets))
     ProcessCollector(registry=registry)
     return registry
+
+
+class StoreCollector(Collector):
+    def __init__(self, store: Condition) -> None:
+        self._store = store
+
+    def collect(self) -> Iterator[Metric]:
+        is_failing, rewrites = bool(self._store.error), self._store.rewrites
+        yield GaugeMetricFamily("cvsap_store_failing", "1 while writes fail.", is_failing)
+        yield CounterMetricFamily("cvsap_store_rewrites", "Lost stores written again.", rewrites)
 
 
 class _ControllerCollector(Collector):

@@ -22,8 +22,13 @@ class Leadership(TypedDict):
     etcd_error: str | None
 
 
-class Health(Leadership):
-    status: Literal["ok"]
+class StoreHealth(TypedDict):
+    status: Literal["ok", "degraded"]
+    store_error: str | None
+    store_rewritten: str | None
+
+
+class Health(Leadership, StoreHealth):
     version: str
     switches: int
     links: int

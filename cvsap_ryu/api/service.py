@@ -12,12 +12,13 @@ from webob import Request, Response
 
 from cvsap_ryu.api.access import check_access
 from cvsap_ryu.api.handlers import Handlers
-from cvsap_ryu.api.metrics import make_registry
+from cvsap_ryu.api.metrics import StoreCollector, make_registry
 from cvsap_ryu.api.operations import OPERATIONS, PREFIX
 from cvsap_ryu.api.problems import ProblemError
 from cvsap_ryu.api.schemas import Leadership
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.errors import RefusedError
+from cvsap_ryu.control.storage.store import Condition
 from cvsap_ryu.network.drains import OtherTraffic, TrafficOn
 
 LOG = logging.getLogger("cvsap")
@@ -56,9 +57,12 @@ class Service:
         dropped_packets: Callable[[], Mapping[str, int]],
         who_leads: Callable[[], Leadership] = lambda: ALONE,
         other_traffic: TrafficOn = lambda part: OtherTraffic(),
+        store: Condition | None = None,
     ) -> None:
+        store = store or Condition()
         self._token = token
         self._registry = make_registry(controller, dropped_packets)
+        self._registry.register(StoreCollector(store))
         files = {f"/cvsap/static/{file.name}": file for file in (*_PAGE.iterdir(), _GRAPH_LIBRARY)}
         files["/cvsap/"] = _PAGE / "index.html"
         self._public: dict[str, Handler] = {url: partial(_file, at) for url, at in files.items()}
@@ -70,6 +74,7 @@ class Service:
             network_file_unmatched,
             who_leads,
             other_traffic,
+            store,
         )
         by_path: dict[str, dict[str, Handler]] = {"/metrics": {"GET": self._metrics}}
         for each in OPERATIONS:

@@ -82,6 +82,8 @@ class Health(TypedDict):
     role: str
     leader: str | None
     etcd_error: str | None
+    store_error: str | None
+    store_rewritten: str | None
 
 
 class Event(NamedTuple):

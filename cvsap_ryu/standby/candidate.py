@@ -90,7 +90,7 @@ class Candidate:
     @property
     def trouble(self) -> str | None:
         if self._tenure and self.store:
-            return self._tenure.trouble or self.store.trouble
+            return self._tenure.trouble or self.store.condition.error
         return self._trouble
 
     def run(self) -> None:

@@ -5,7 +5,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from cvsap_ryu.control.state.record import Record
-from cvsap_ryu.control.storage.sqlite import FILE_NAME, SqliteStore
+from cvsap_ryu.control.storage import sqlite_file
+from cvsap_ryu.control.storage.sqlite import SqliteStore
+from cvsap_ryu.control.storage.sqlite_file import FILE_NAME
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.standby import layout
 from cvsap_ryu.standby.election import DeposedError, Tenure, campaign, read_standing
@@ -25,8 +27,8 @@ def copy_store(source: Place, target: Place) -> int:
     if isinstance(target, Path):
         with closing(SqliteStore(target)) as store:
             _require_empty(str(store.path), len(store.take_records()))
-            store.commit(saved=records)
             store.skip_serials(last_serial)
+            store.commit(saved=records)
         return len(records)
     with closing(Etcd(target)) as etcd, _in_office(etcd) as tenure:
         mirror = Mirror(etcd)
@@ -43,8 +45,7 @@ def _read(source: Place) -> tuple[list[Record], int]:
     if isinstance(source, Path):
         if not (source / FILE_NAME).is_file():
             raise InputError(f"{source} is no state_dir: it has no {FILE_NAME}")
-        with closing(SqliteStore(source)) as store:
-            return store.take_records(), store.last_serial()
+        return sqlite_file.read(source / FILE_NAME)
     with closing(Etcd(source)) as etcd:
         mirror = Mirror(etcd)
     # An empty backup of the wrong place would look like a good one.

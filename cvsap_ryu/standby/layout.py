@@ -12,7 +12,7 @@ folder and their number in place of the JSON, after a plus sign.
 import zlib
 from collections.abc import Iterator, Mapping
 
-from cvsap_ryu.control.storage.sqlite import FORMAT_VERSION
+from cvsap_ryu.control.storage.sqlite_file import FORMAT_VERSION
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.standby.election import Tenure, put
 from cvsap_ryu.standby.etcd import Json

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.storage.recovery import stored_trees
-from cvsap_ryu.control.storage.sqlite import RECORD
+from cvsap_ryu.control.storage.sqlite_file import RECORD
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.standby.election import HEAD, LEADER
 from cvsap_ryu.standby.etcd import Etcd, EtcdError

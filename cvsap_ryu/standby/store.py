@@ -5,7 +5,6 @@ writes whatever has gathered. Two things wait for it: the answer to a call that 
 and every change to a switch. So nothing is promised or installed that a successor would not find.
 """
 
-import logging
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -13,15 +12,13 @@ from collections.abc import Sequence
 from cvsap_ryu.clock import Action, Clock, pause
 from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.control.state.record import Record
-from cvsap_ryu.control.storage.sqlite import RECORD
-from cvsap_ryu.control.storage.store import HeadStart
+from cvsap_ryu.control.storage.sqlite_file import RECORD
+from cvsap_ryu.control.storage.store import Condition, HeadStart
 from cvsap_ryu.standby import layout
 from cvsap_ryu.standby.election import DeposedError, Tenure
 from cvsap_ryu.standby.etcd import EtcdError
 from cvsap_ryu.standby.known_network import KnownNetwork
 from cvsap_ryu.standby.mirror import Mirror
-
-LOG = logging.getLogger("cvsap")
 
 PATIENCE_SECONDS = 4.0
 """Long enough for etcd to get over the loss of a member."""
@@ -38,8 +35,7 @@ class EtcdStore:
         """`is_fresh`: the last leader has only just gone, so its picture of the network holds."""
         self.network = mirror.network() if is_fresh else KnownNetwork()
         self.head_start = HeadStart(mirror.trees, self.network.switches)
-        self.trouble: str | None = None
-        """Why the last write failed."""
+        self.condition = Condition()
         self._clock = clock
         self._tenure = tenure
         self._restored = mirror.records()
@@ -61,12 +57,15 @@ class EtcdStore:
     def commit(self, saved: Sequence[Record] = (), deleted: Sequence[Record] = ()) -> None:
         if self._tenure.is_lost:
             raise StorageError(_DEPOSED)
-        for record in saved:
+        self._queued.update((layout.request_key(record.serial), None) for record in deleted)
+        self.save(saved)
+
+    def save(self, records: Sequence[Record]) -> None:
+        for record in records:
             if record.serial > self._last_serial:
                 self._last_serial = record.serial
                 self._queued[layout.SERIAL] = b"%d" % record.serial
             self._queued[layout.request_key(record.serial)] = record
-        self._queued.update((layout.request_key(record.serial), None) for record in deleted)
         self._commits += 1
         self._start_writing()
 
@@ -87,13 +86,17 @@ class EtcdStore:
         """Ask etcd before a change is made, so that a refusal leaves no trace. It yields."""
         # Only what has just begun is worth waiting out.
         is_new = self._tenure.is_certain
-        if is_new and not self.trouble and self._clock.now() < self._written_at + JUST_NOW_SECONDS:
+        if (
+            is_new
+            and not self.condition.error
+            and self._clock.now() < self._written_at + JUST_NOW_SECONDS
+        ):
             return
         deadline = self._clock.now() + (PATIENCE_SECONDS if is_new else 0)
         while True:
             try:
                 self._tenure.confirm(self._tenure.etcd)
-                cause = self.trouble
+                cause = self.condition.error
             except EtcdError as error:
                 cause = str(error)
             except DeposedError:
@@ -108,7 +111,7 @@ class EtcdStore:
         mark, tenure = self._commits, self._tenure
         self._clock.wait_until(lambda: self._stored >= mark or tenure.is_lost, seconds)
         if self._stored < mark:
-            cause = _DEPOSED if tenure.is_lost else self.trouble or "etcd is slow"
+            cause = _DEPOSED if tenure.is_lost else self.condition.error or "etcd is slow"
             raise StorageError(f"{cause}; the change may or may not hold, so repeat it")
 
     def _start_writing(self) -> None:
@@ -121,12 +124,11 @@ class EtcdStore:
         delay = RETRY_SECONDS
         try:
             layout.write(self._tenure, encoded(batch), self._with_parts)
-            batch, self._stored, self.trouble, delay = {}, mark, None, 0
+            batch, self._stored, delay = {}, mark, 0
+            self.condition.recover()
             self._written_at = self._clock.now()
         except EtcdError as error:
-            if self.trouble is None:
-                LOG.error("changes wait until they can be stored: %s", error)
-            self.trouble = str(error)
+            self.condition.fail(str(error))
         except DeposedError:
             pass
         finally:

@@ -1,14 +1,18 @@
 """What was stored opens whole, and what cannot be read is never overwritten."""
 
+import resource
+import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
 
 from cvsap_ryu.control.errors import StorageError
-from cvsap_ryu.control.storage.sqlite import FILE_NAME, SqliteStore
+from cvsap_ryu.control.storage.sqlite import SqliteStore
+from cvsap_ryu.control.storage.sqlite_file import FILE_NAME, read
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.standby.copying import copy_store
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import GROUP, World
 
@@ -65,8 +69,9 @@ def test_a_store_that_cannot_be_read_is_refused_and_left_alone(stored, damage, m
 
 
 def test_two_controllers_cannot_share_a_store(stored):
-    with closing(SqliteStore(stored.parent)), pytest.raises(InputError, match="another controller"):
+    with closing(SqliteStore(stored.parent)), pytest.raises(InputError) as refusal:
         SqliteStore(stored.parent)
+    assert str(refusal.value).endswith("in use by another controller")
 
 
 def test_what_cannot_be_stored_is_not_accepted(world):
@@ -77,3 +82,81 @@ def test_what_cannot_be_stored_is_not_accepted(world):
     with pytest.raises(StorageError):
         world.controller.join(request.id, ip(3))
     assert [each.terminals for each in world.controller.requests.values()] == [[ip(2)]]
+
+
+@contextmanager
+def no_file_grows():
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def test_a_repair_that_could_not_be_saved_is_saved_later(world, caplog):
+    request, store = world.settled(world.request(1, [2])), world.store
+    caplog.set_level("CRITICAL")  # the log may be a file
+    with no_file_grows():
+        world.set_link(
+            next(h for h in world.topology.hops if {p.switch for p in h} == {1, 2}), False
+        )
+        world.settle()
+        store.check()
+        with pytest.raises(StorageError, match="nothing was changed"):
+            world.request(2, [3])
+    assert "cannot be written" in store.condition.error
+    assert [each.repairs for each in read(store.path)[0]] == [0]
+    store.check()
+    (saved,), _ = read(store.path)
+    assert (saved.repairs, saved.current) == (1, request.trees.current.blueprint)
+    assert (store.condition.error, store.condition.rewrites) == (None, 0)
+
+
+def test_a_store_in_use_can_be_backed_up(world, tmp_path_factory):
+    world.settled(world.request(1, [2]))
+    assert copy_store(world.store.path.parent, backup := tmp_path_factory.mktemp("backup")) == 1
+    assert read(backup / FILE_NAME)[0] == world.store.take_records()
+    world.store.check()
+    assert world.store.condition.rewrites == 0
+
+
+def replace_folder(path, older):
+    shutil.rmtree(path.parent)
+    shutil.copytree(older.parent, path.parent)
+
+
+@pytest.mark.parametrize("is_noticed_by_a_call", [False, True])
+@pytest.mark.parametrize(
+    ("mishap", "is_kept"),
+    [
+        (lambda path, older: path.unlink(), False),
+        (lambda path, older: shutil.rmtree(path.parent), False),
+        (lambda path, older: shutil.copy(older, path), True),
+        (lambda path, older: older.rename(path), True),
+        (replace_folder, True),
+    ],
+)
+def test_a_file_that_is_lost_under_a_controller_is_written_again(
+    tmp_path, mishap, is_kept, is_noticed_by_a_call
+):
+    world, older = World(tmp_path / "state", grid_links(2, 2)), tmp_path / "older" / FILE_NAME
+    store, doomed = world.store, world.settled(world.request(1, [2]))
+    copy_store(store.path.parent, older.parent)
+    backup = older.read_bytes()
+    world.controller.delete(doomed.id)
+    ids = [world.settled(world.request(2, [3])).id]
+    mishap(store.path, older)
+    if is_noticed_by_a_call:
+        ids.append(world.request(3, [4]).id)
+    else:
+        store.check()
+    assert [each.id for each in read(store.path)[0]] == ids
+    assert store.condition.rewrites == 1
+    found = [each.read_bytes() for each in store.path.parent.glob("*.found-*")]
+    assert found == [backup] * is_kept
+    with pytest.raises(InputError, match="another controller"):
+        SqliteStore(store.path.parent)
+    world.restart()
+    assert list(world.controller.requests) == ids
+    world.kill()

@@ -6,14 +6,15 @@ import { count } from "./format.js";
 export function showHealth(health) {
   const { switches, requests, network_file_error: refusal } = health;
   const unmatched = health.network_file_unmatched;
+  const trouble = health.etcd_error || health.store_error;
   const census = [count(switches, "switch", "switches"), count(requests, "request")];
   if (health.leader) census.push(`led by ${health.leader}`);
   fill(byId("census"), census.join(" · "));
   const refused = `The network file was refused, and the last good one holds: ${refusal}`;
   fill(
     byId("notices"),
-    health.etcd_error &&
-      element("p", { class: "banner", role: "alert" }, `Nothing can change: ${health.etcd_error}`),
+    trouble && element("p", { class: "banner", role: "alert" }, `Nothing is saved: ${trouble}`),
+    health.store_rewritten && element("p", { class: "banner" }, health.store_rewritten),
     health.role === "standby" &&
       element(
         "p",

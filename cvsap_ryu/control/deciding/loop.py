@@ -1,7 +1,6 @@
 """Queues the requests that facts touch, has each decided, and carries out the difference."""
 
 import heapq
-import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -13,7 +12,6 @@ from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.deciding.decide import View, decide
 from cvsap_ryu.control.deciding.journal import Journal
-from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.planning.placement import Placer
 from cvsap_ryu.control.planning.planner import Planner
@@ -27,8 +25,6 @@ from cvsap_ryu.control.storage.recovery import stored_record
 from cvsap_ryu.control.storage.store import Store
 from cvsap_ryu.rules.reconciler import Reconciler
 from cvsap_ryu.workers import Solvers
-
-LOG = logging.getLogger("cvsap")
 
 Listener = Callable[[Request, Request], None]
 
@@ -196,12 +192,8 @@ class Loop:
         """In one transaction, and before any message that follows from the changes is sent."""
         changed = [self.requests[id] for id in self._unsaved if id in self.requests]
         self._unsaved.clear()
-        try:
-            if changed:
-                self._store.commit(saved=list(map(stored_record, changed)))
-        except StorageError as error:
-            # Traffic matters more than the record, so this stops nothing.
-            LOG.error("request %s: %s", changed[0].id, error)
+        if changed:
+            self._store.save(list(map(stored_record, changed)))
 
     def _trees(self, id: str) -> Trees:
         return (self.requests.get(id) or self.leaving[id]).trees

@@ -1,122 +1,181 @@
-"""Requests and their trees in SQLite."""
+"""A lone controller's store: an SQLite file, which it keeps equal to what it holds in memory."""
 
+import fcntl
+import os
 import sqlite3
-from collections.abc import Sequence
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
-
-from pydantic import TypeAdapter, ValidationError
 
 from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.control.state.record import Record
-from cvsap_ryu.control.storage.store import HeadStart
+from cvsap_ryu.control.storage import sqlite_file
+from cvsap_ryu.control.storage.sqlite_file import FILE_NAME
+from cvsap_ryu.control.storage.store import Condition, HeadStart
 from cvsap_ryu.errors import InputError
 
-FILE_NAME = "requests.sqlite3"
-FORMAT_VERSION = 2
-"""Version 2 only added fields to a record, so a record of version 1 reads as it is."""
-APPLICATION_ID = 0x43565341  # "CVSA"
+CHECK_SECONDS = 0.5
 
-_SMALLEST_DATABASE = 512
-RECORD = TypeAdapter(Record)
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE requests (serial INTEGER PRIMARY KEY AUTOINCREMENT, record TEXT NOT NULL);
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
-_MIGRATION = f"BEGIN IMMEDIATE; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
+_Stamp = tuple[int, int, int] | None
+"""A file's inode, size and time of change, if it is there."""
 
 
 class SqliteStore:
-    """Opening reads and checks everything before it writes anything."""
+    """Opening reads and checks everything before it writes anything. A full disk is no bar."""
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / FILE_NAME
         self.head_start = HeadStart()
+        self.condition = Condition()
+        self._db: sqlite3.Connection | None = None
+        self._unsaved: set[int] = set()
         try:
-            directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._db = sqlite3.connect(
-                self.path, isolation_level=None, timeout=1, check_same_thread=False
-            )
-        except (OSError, sqlite3.Error) as error:
-            raise InputError(f"state_dir: cannot open {self.path}: {error}") from None
+            self._lock: int | None = _lock(directory)
+        except OSError as error:
+            raise InputError(f"state_dir: cannot open {self.path}: {_cause(error)}") from None
         try:
-            self._restored = self._open()
-        except (sqlite3.Error, ValueError) as error:
-            self._db.close()
-            raise InputError(
-                f"{self.path} {_diagnosis(error)}. It is left as it is; "
-                "to start without its requests, move it away or set another state_dir."
-            ) from None
+            records, self._last_serial = sqlite_file.read(self.path)
+            self._held = {record.serial: record for record in records}
+            self._stamps = self._stamp()
+            self._open()
+        except InputError:
+            self.close()
+            raise
 
     def take_records(self) -> list[Record]:
-        """What the store held when it was opened, oldest first."""
-        records, self._restored = self._restored, []
-        return records
+        return [self._held[serial] for serial in sorted(self._held)]
 
     def last_serial(self) -> int:
-        row = self._db.execute("SELECT seq FROM sqlite_sequence").fetchone()
-        return int(row[0]) if row else 0
+        return self._last_serial
 
     def skip_serials(self, last: int) -> None:
-        """Count them as used."""
-        if last > self.last_serial():
-            with self._db:
-                self._db.execute("BEGIN")
-                self._db.execute("INSERT INTO requests VALUES (?, '')", (last,))
-                self._db.execute("DELETE FROM requests WHERE serial = ?", (last,))
+        """Count them as used, from the next commit on."""
+        self._last_serial = max(self._last_serial, last)
 
     def commit(self, saved: Sequence[Record] = (), deleted: Sequence[Record] = ()) -> None:
-        rows = [(record.serial, RECORD.dump_json(record).decode()) for record in saved]
-        gone = [(record.serial,) for record in deleted]
+        if self._lock is None:
+            raise StorageError("the store is closed")
+        changed = {serial: self._held[serial] for serial in self._unsaved}
+        changed.update((record.serial, record) for record in saved)
         try:
-            with self._db:
-                self._db.execute("BEGIN")
-                self._db.executemany("INSERT OR REPLACE INTO requests VALUES (?, ?)", rows)
-                self._db.executemany("DELETE FROM requests WHERE serial = ?", gone)
-        except sqlite3.Error as error:
-            raise StorageError(f"the store cannot be written: {error}") from None
+            if self._stamp() != self._stamps:
+                self._write_anew()
+            self._write(changed.values(), deleted)
+        except (OSError, sqlite3.Error) as error:
+            cause = f"the store {self.path} cannot be written: {_cause(error)}"
+            self.condition.fail(cause)
+            raise StorageError(f"{cause}; nothing was changed") from None
+        self._hold(saved)
+        for record in deleted:
+            self._held.pop(record.serial, None)
+        self._unsaved.clear()
+        self.condition.recover()
+
+    def save(self, records: Sequence[Record]) -> None:
+        self._hold(records)
+        self._unsaved.update(record.serial for record in records)
+        with suppress(StorageError):
+            self.commit()
+
+    def check(self) -> None:
+        """Call it every `CHECK_SECONDS`. It repeats what failed, and notices a file gone astray."""
+        if self.condition.error or self._stamp() != self._stamps:
+            self.save(())
 
     def close(self) -> None:
-        self._db.close()
+        if self._lock is not None and self._db:
+            self.check()
+        self._disconnect()
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
 
-    def _open(self) -> list[Record]:
-        # SQLite takes a file too short for a header to be empty, and would write over it.
-        if 0 < self.path.stat().st_size < _SMALLEST_DATABASE:
-            raise sqlite3.DatabaseError("it is cut short")
-        self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        application, version = self._pragma("application_id"), self._pragma("user_version")
-        is_new = not (application or version or self._pragma("schema_version"))
-        records = [] if is_new else self._read(application, version)
-        # A write-ahead log outlives kill -9 without a disk flush for every change.
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = NORMAL")
-        self._db.executescript(_SCHEMA if is_new else _MIGRATION)
-        return records
+    def _open(self) -> None:
+        try:
+            self._write((), ())
+        except sqlite3.Error as error:
+            cause = f"the store {self.path} cannot be written: {error}"
+            if not sqlite_file.lacks_room(self.path, error):
+                raise InputError(cause) from None
+            self.condition.fail(cause)
 
-    def _read(self, application: object, version: object) -> list[Record]:
-        if application != APPLICATION_ID:
-            raise InputError("is not a cvsap-ryu store")
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise InputError(
-                f"has format version {version}, from a newer release; "
-                f"this one reads up to version {FORMAT_VERSION}"
-            )
-        if (verdict := self._pragma("integrity_check")) != "ok":
-            raise sqlite3.DatabaseError(str(verdict).splitlines()[-1])
-        rows = self._db.execute("SELECT record FROM requests ORDER BY serial")
-        return [RECORD.validate_json(text) for (text,) in rows]
+    def _hold(self, records: Sequence[Record]) -> None:
+        for record in records:
+            self._held[record.serial] = record
+            self.skip_serials(record.serial)
 
-    def _pragma(self, name: str) -> object:
-        return self._db.execute(f"PRAGMA {name}").fetchone()[0]
+    def _write(self, saved: Iterable[Record], deleted: Iterable[Record]) -> None:
+        try:
+            self._db = self._db or sqlite_file.connect(self.path)
+            sqlite_file.write(self._db, saved, deleted, self._last_serial)
+        finally:
+            self._stamps = self._stamp()
+
+    def _write_anew(self) -> None:
+        """Somebody has removed or replaced the file. What lies in its place is kept beside it."""
+        self._lock_again()
+        draft, aside = (
+            self.path.with_name(f"{FILE_NAME}.{end}")
+            for end in ("new", time.strftime("found-%Y%m%d-%H%M%S"))
+        )
+        while aside.exists():
+            aside = aside.with_name(f"{aside.name}+")
+        for each in sqlite_file.files(draft):
+            each.unlink(missing_ok=True)
+        with closing(sqlite_file.connect(draft)) as db:
+            sqlite_file.write(db, self._held.values(), (), self._last_serial)
+            db.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # closing would hide a full disk
+        (file, log), (_, log_path, index_path) = self._stamp(), sqlite_file.files(self.path)
+        if file:
+            # Before the connection closes, which would else write our log into the strange file.
+            self.path.rename(aside)
+            if log and log != self._stamps[1]:
+                log_path.rename(sqlite_file.files(aside)[1])
+        self._disconnect()
+        log_path.unlink(missing_ok=True)
+        index_path.unlink(missing_ok=True)
+        draft.rename(self.path)
+        fate = f"was replaced or changed (what lay there is now {aside.name})"
+        self.condition.rewritten(f"{self.path} {fate if file else 'was removed'}", len(self._held))
+
+    def _lock_again(self) -> None:
+        assert self._lock is not None
+        folder = self.path.parent
+        if not (folder.exists() and os.path.samestat(folder.stat(), os.fstat(self._lock))):
+            earlier, self._lock = self._lock, _lock(folder)
+            os.close(earlier)
+
+    def _disconnect(self) -> None:
+        db, self._db = self._db, None
+        if db:
+            db.close()
+
+    def _stamp(self) -> tuple[_Stamp, ...]:
+        return tuple(map(_stamp, sqlite_file.files(self.path)[:2]))
 
 
-def _diagnosis(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    if isinstance(error, ValidationError):
-        return "is damaged (a request in it cannot be read)"
-    if "locked" in str(error):
-        return "is in use by another controller"
-    return f"is damaged or cannot be read ({error})"
+def _stamp(path: Path) -> _Stamp:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _lock(directory: Path) -> int:
+    """On the folder and not the file, which a backup must be able to read."""
+    directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+    descriptor = os.open(directory, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, BlockingIOError):
+        return "it is in use by another controller"
+    return getattr(error, "strerror", None) or str(error)
