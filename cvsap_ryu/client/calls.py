@@ -10,12 +10,13 @@ from urllib.parse import quote
 import httpx
 
 from cvsap_ryu.client.documents import Batch, Event, Health, Plan, Request, Topology, is_active
-from cvsap_ryu.client.endpoints import DEFAULT_URL, Endpoints
+from cvsap_ryu.client.endpoints import API, DEFAULT_URL, Endpoints, problem_detail
 from cvsap_ryu.client.errors import RefusedError, UnreachableError, WaitError
 from cvsap_ryu.client.event_stream import read_events
 from cvsap_ryu.errors import InputError
 
 POLL_INTERVAL = 0.05
+LISTEN_AGAIN_SECONDS = 5.0
 PAGE_SIZE = 500
 
 
@@ -153,7 +154,7 @@ class Client:
 
     def _submit(self, route: str, body: dict[str, Any], idempotency_key: str | None) -> Any:
         _check_header("the idempotency key", idempotency_key)
-        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else None
+        headers = {"Idempotency-Key": idempotency_key or secrets.token_hex(16)}
         return self._call("POST", route, json=body, headers=headers)
 
     def _wait(
@@ -172,10 +173,10 @@ class Client:
 
     def _follow(self, request_id: str) -> Generator[Request, None, None]:
         """The request at each change and each sign of life. Without events, it is polled."""
-        may_listen = True
+        listen_from = time.monotonic()
         while True:
             yield (request := self.request(request_id))
-            if may_listen:
+            if time.monotonic() >= listen_from:
                 try:
                     with closing(self._listen(request=request_id)) as stream:
                         for event in stream:
@@ -183,7 +184,7 @@ class Client:
                                 break
                             yield (request := cast(Request, event.data) if event else request)
                 except (RefusedError, UnreachableError):
-                    may_listen = False
+                    listen_from = time.monotonic() + LISTEN_AGAIN_SECONDS
             time.sleep(POLL_INTERVAL)
 
     def _listen(self, **params: str) -> Generator[Event | None, None, None]:
@@ -200,8 +201,6 @@ class Client:
         raise UnreachableError(f"the events from {self.url} have ended; some may be missed")
 
     def _call(self, method: str, *segments: str, **options: Any) -> Any:
-        if method == "POST" and self._endpoints.may_repeat and not options.get("headers"):
-            options["headers"] = {"Idempotency-Key": secrets.token_hex(16)}
         path = "/".join(map(_quoted, segments))
         response, may_have_worked = self._endpoints.send(method, path, **options)
         if method == "DELETE" and response.status_code == 404 and may_have_worked:
@@ -209,14 +208,14 @@ class Client:
         return self._document(response)
 
     def _document(self, response: httpx.Response) -> Any:
+        if not response.is_success:
+            url = str(response.url).partition(API)[0]
+            detail = problem_detail(response) or f"{url} answered {response.reason_phrase}"
+            raise RefusedError(response.status_code, detail.strip())
         try:
             document = response.json() if response.content else None
         except ValueError:
             document = None
-        if not response.is_success:
-            problem = document if isinstance(document, dict) else {}
-            detail = problem.get("detail") or f"{self.url} answered {response.reason_phrase}"
-            raise RefusedError(response.status_code, str(detail))
         if not isinstance(document, dict) and (
             response.content or response.request.method == "GET"
         ):

@@ -1,6 +1,7 @@
 """The controllers that a client knows, and getting a call to the one that leads."""
 
 import ipaddress
+import math
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -13,7 +14,7 @@ from cvsap_ryu.errors import InputError
 DEFAULT_URL = "http://127.0.0.1:8080"
 API = "/cvsap/v1"
 ELECTION_SECONDS = 10.0
-"""With several controllers, a call is tried for this long while none leads."""
+"""A call is repeated for this long after its first failure, while the lead changes hands."""
 FIRST_ANSWER_SECONDS = 6.0
 """A controller that is frozen accepts the call, and never answers."""
 PAUSE_SECONDS = 0.05
@@ -30,16 +31,9 @@ class Endpoints:
         """The one that answered last."""
         self._headers = {"Authorization": f"Bearer {token}"} if token else None
         self._timeout = timeout
+        self._has_standbys = len(self._given) > 1
         self._clients: dict[bool, httpx.Client] = {}
         self._client(self.url)
-
-    @property
-    def are_several(self) -> bool:
-        return len(self._given) > 1
-
-    @property
-    def may_repeat(self) -> bool:
-        return self.are_several or self.url != self._given[0]
 
     def close(self) -> None:
         for client in self._clients.values():
@@ -48,35 +42,43 @@ class Endpoints:
     def send(
         self, method: str, path: str, *, stream: bool = False, **options: Any
     ) -> tuple[httpx.Response, bool]:
-        """The answer, and whether an earlier try may have had its effect already."""
-        start, url, tries, redirects = time.monotonic(), self.url, 0, 0
-        timeout = min(self._timeout, FIRST_ANSWER_SECONDS) if self.are_several else self._timeout
-        may_have_worked, refusal = False, None
+        """The answer, and whether an earlier try may have had its effect already.
+
+        The call must be safe to repeat.
+        """
+        url, tries, redirects, deadline = self.url, 0, 0, math.inf
+        timeout = self._timeout if len(self._given) == 1 else FIRST_ANSWER_SECONDS
+        may_have_worked, is_proxied, refusal, failure = False, False, None, ""
         while True:
-            client, failure = self._client(url), None
+            client, timeout = self._client(url), min(timeout, self._timeout)
             call = client.build_request(
                 method, f"{url}{API}/{path}", **{"timeout": timeout, **options}
             )
             try:
                 response = client.send(call, stream=stream)
-                if response.status_code in (307, 503):
+                if not response.is_success:
                     response.read()
             except httpx.RequestError as error:
                 failure = f"no controller answers at {url}: {error}"
-                may_have_worked |= not isinstance(error, httpx.ConnectError)
+                may_have_worked |= not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
                 if isinstance(error, httpx.TimeoutException):
-                    start, timeout = start + timeout * (not tries), min(2 * timeout, self._timeout)
+                    timeout *= 2
             else:
                 if redirects < MOST_REDIRECTS and (leader := _leader(url, response)):
-                    url, redirects = leader, redirects + 1
+                    url, redirects, self._has_standbys = leader, redirects + 1, True
                     continue
-                if response.status_code not in (307, 503):
+                if response.status_code not in (307, 503) and not _is_proxy_failure(response):
                     self.url = url
                     return response, may_have_worked
-                refusal, may_have_worked = response, True
+                may_have_worked |= response.status_code != 307
+                is_proxied |= _is_proxy_failure(response)
+                if refusal is None or problem_detail(response) or not problem_detail(refusal):
+                    refusal = response
             tries, redirects = tries + 1, 0
-            is_late = time.monotonic() - start >= min(self._timeout, ELECTION_SECONDS)
-            if is_late if self.are_several else (tries > 1 or not self.may_repeat):
+            deadline = min(deadline, time.monotonic() + min(self._timeout, ELECTION_SECONDS))
+            # One proxy may stand for several controllers.
+            may_recover = self._has_standbys or is_proxied
+            if not may_recover or (tries >= len(self._given) and time.monotonic() >= deadline):
                 self.url = self._after(self.url)
                 if refusal is not None:
                     return refusal, may_have_worked
@@ -94,6 +96,21 @@ class Endpoints:
         if is_local not in self._clients:
             self._clients[is_local] = httpx.Client(headers=self._headers, trust_env=not is_local)
         return self._clients[is_local]
+
+
+def problem_detail(response: httpx.Response) -> str | None:
+    """The cause that a controller gives with each refusal. A proxy's error page has none."""
+    try:
+        return str(response.json()["detail"])
+    except (ValueError, LookupError, TypeError):
+        return None
+
+
+def _is_proxy_failure(response: httpx.Response) -> bool:
+    """Proxies differ in the status that stands for a lost server, and some make up their own."""
+    if response.status_code in (500, 503):
+        return not problem_detail(response)
+    return response.is_server_error or response.status_code == 408
 
 
 def _leader(url: str, response: httpx.Response) -> str | None:

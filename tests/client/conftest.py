@@ -31,14 +31,17 @@ class Scripted(BaseHTTPRequestHandler):
         pass
 
 
-@pytest.fixture
-def server():
+def scripted_server():
     with HTTPServer(("127.0.0.1", 0), Scripted) as scripted:
         scripted.answers, scripted.calls = {}, []
         scripted.url = f"http://127.0.0.1:{scripted.server_port}"
         threading.Thread(target=scripted.serve_forever, args=(0.01,), daemon=True).start()
         yield scripted
         scripted.shutdown()
+
+
+server = pytest.fixture(scripted_server, name="server")
+proxy = pytest.fixture(scripted_server, name="proxy")
 
 
 @pytest.fixture

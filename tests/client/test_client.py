@@ -37,9 +37,9 @@ def test_a_problem_document_becomes_an_error(server, client):
         ((200, b""), UnreachableError, "not a CVSAP controller"),
     ],
 )
-def test_another_server_is_told_from_a_controller(server, client, answer, error, message):
+def test_another_server_is_told_from_a_controller(server, answer, error, message):
     server.answers["GET /health"] = [answer]
-    with pytest.raises(error, match=message):
+    with Client(server.url, timeout=0.3) as client, pytest.raises(error, match=message):
         client.health()
 
 
