@@ -2,13 +2,11 @@
 
 import logging
 from collections.abc import Generator, Iterable, Iterator
-from functools import partial
 from typing import Any
 
 from cvsap_ryu.problem import Instance, InvalidTreeError, JointInstance, check_result
-from cvsap_ryu.workers.cluster import Cluster, dask_is_installed
-from cvsap_ryu.workers.messages import AnyResult, Ending, Failed, Finished, Order, Tree, pack
-from cvsap_ryu.workers.solver_process import GRACE_SECONDS
+from cvsap_ryu.workers.cluster import Cluster, dask_is_installed, order_for
+from cvsap_ryu.workers.messages import AnyResult, Ending, Failed, Finished, Tree
 from cvsap_ryu.workers.spread import can_spread, solve_spread
 
 log = logging.getLogger(__name__)
@@ -32,10 +30,7 @@ def solve_batch(
     try:
         listed: list[Any] = list(instances)
         if len(listed) == 1 and can_spread(listed[0]):
-            order, gap = partial(_order, solve_options), solve_options.get("gap", 0)
-            yield solve_spread(listed[0], cluster, order, gap) or _solve_here(
-                listed[0], solve_options
-            )
+            yield solve_spread(listed[0], cluster, solve_options, _solve_here)
         else:
             yield from _Batch(listed, cluster, solve_options).results()
     finally:
@@ -46,14 +41,6 @@ def _solve_here(instance: Any, options: dict[str, Any]) -> Any:
     from cvsap_ryu.solver import solve
 
     return solve(instance, **options)
-
-
-def _order(options: dict[str, Any], instance: Instance | JointInstance, reseed: int = 0) -> Order:
-    options = {k: value for k, value in options.items() if k not in ("on_progress", "should_stop")}
-    if reseed:
-        options["seed"] = options.get("seed", 0) + reseed
-    limit = options.get("time_limit")
-    return Order(pack(instance), options, None if limit is None else limit + GRACE_SECONDS)
 
 
 class _Batch:
@@ -79,7 +66,7 @@ class _Batch:
         cluster = self._cluster
         while self._next < len(self._instances) and len(self._running) < cluster.seats.count:
             self._running.add(self._next)
-            cluster.submit(self._next, _order(self._options, self._instances[self._next]))
+            cluster.submit(self._next, order_for(self._instances[self._next], self._options))
             self._next += 1
         if cluster.channel.connected:
             for number, message in cluster.news(wait=not self._is_stranded()):

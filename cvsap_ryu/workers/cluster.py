@@ -3,11 +3,13 @@
 import importlib.util
 import logging
 import time
+from typing import Any
 
+from cvsap_ryu.problem import Instance, JointInstance
 from cvsap_ryu.workers import solver_process
 from cvsap_ryu.workers.channel import Bell
 from cvsap_ryu.workers.child import Child
-from cvsap_ryu.workers.messages import Ending, Lost, Order, Seats, Stop, Tree
+from cvsap_ryu.workers.messages import Ending, Lost, Order, Seats, Stop, Tree, pack
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +24,14 @@ def dask_is_installed() -> bool:
         log.error("solving here: a Dask cluster needs the extra; run `pip install '.[dask]'`")
         return False
     return True
+
+
+def order_for(instance: Instance | JointInstance, options: dict[str, Any]) -> Order:
+    """`options` are those of `solve`. Its callbacks cannot travel."""
+    options = {k: value for k, value in options.items() if k not in ("on_progress", "should_stop")}
+    limit = options.get("time_limit")
+    deadline = None if limit is None else limit + solver_process.GRACE_SECONDS
+    return Order(pack(instance), options, deadline)
 
 
 class Cluster(Child):

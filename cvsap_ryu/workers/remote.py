@@ -51,6 +51,9 @@ def solve_order(module: str, order: Order, topic: str, number: int) -> list[Tree
         process.close()
         raise
     _idle[module].put(process if process.channel.connected else SolverProcess(module))
+    if is_unwanted():
+        # The solve was cut short, and its result must not pass for the last word.
+        ending = Lost(f"the Dask worker {worker.address} is closing")
     return [*last_tree, ending]
 
 

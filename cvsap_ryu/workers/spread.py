@@ -5,16 +5,20 @@ solve the whole, each from its own seed. The answer has the best trees and the b
 """
 
 import logging
-import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
+from typing import Any
 
 from cvsap_ryu.problem import InvalidTreeError, JointInstance, JointResult, check_result
-from cvsap_ryu.workers.cluster import Cluster
-from cvsap_ryu.workers.messages import Finished, Order, Tree
+from cvsap_ryu.workers.cluster import Cluster, order_for
+from cvsap_ryu.workers.messages import Ending, Finished, Tree
 
 log = logging.getLogger(__name__)
+
+# An instance that ends every worker that it meets must not go round for ever.
+MOST_LOSSES = 8
 
 
 def can_spread(instance: object) -> bool:
@@ -29,36 +33,113 @@ def can_spread(instance: object) -> bool:
 def solve_spread(
     instance: JointInstance,
     cluster: Cluster,
-    order: Callable[[JointInstance, int], Order],
-    gap: float,
-) -> JointResult | None:
-    """`order` takes an instance and what to add to the seed. None if the cluster gave no answer."""
+    options: dict[str, Any],
+    solve_here: Callable[[JointInstance, dict[str, Any]], JointResult],
+) -> JointResult:
+    """`options` are those of `solve`. What the cluster leaves unfinished goes to `solve_here`."""
     while cluster.channel.connected and not cluster.seats.count and not cluster.seats.reason:
         cluster.news()
-    started, requests, seats = time.monotonic(), instance.requests, cluster.seats.count
-    is_plain = not instance.pairs and not any(request.start for request in requests)
-    apart = requests if is_plain and 1 < len(requests) < seats else ()
-    parts = [replace(instance, requests=(request,)) for request in apart]
-    parts += [instance] * (seats - len(parts))
-    for number, part in enumerate(parts):
-        cluster.submit(number, order(part, max(0, number - len(apart))))
-    running, latest = set(range(len(parts))), dict[int, JointResult]()
-    best = None
-    while any(number >= len(apart) for number in running):
-        for number, message in cluster.news():
-            if not isinstance(message, Tree):
-                running.remove(number)
-            if not isinstance(message, Tree | Finished):
-                log.warning("%s", message.reason)
-            elif isinstance(message.result, JointResult) and _fits(parts[number], message.result):
-                latest[number] = message.result
-        wholes = [result for number, result in latest.items() if number >= len(apart)]
-        best = _merged(instance, wholes, [latest.get(number) for number in range(len(apart))])
-        if best and (best.status == "infeasible" or (best.gap is not None and best.gap <= gap)):
-            break
-    for number in running:
-        cluster.withdraw(number)
-    return best and replace(best, seconds=time.monotonic() - started)
+    spread = _Spread(instance, cluster, options)
+    best = spread.run()
+    if best is None or not (spread.is_over() or spread.has_run_its_course):
+        if spread.has_begun:
+            log.warning("the cluster has not finished; solving here")
+        here = solve_here(instance, spread.options_now() if best else options)
+        best = spread.merged(here) or here
+    return replace(best, seconds=time.monotonic() - spread.started)
+
+
+class _Spread:
+    def __init__(self, instance: JointInstance, cluster: Cluster, options: dict[str, Any]) -> None:
+        self._instance = instance
+        self._cluster = cluster
+        self._options = options
+        requests = instance.requests
+        is_plain = not instance.pairs and not any(request.start for request in requests)
+        # Orders are numbered: first each request alone, then the searches of the whole.
+        apart = requests if is_plain and len(requests) > 1 else ()
+        self._alone = [replace(instance, requests=(request,)) for request in apart]
+        self._alone_to_start = list(range(len(self._alone)))
+        self._searches = self._losses = 0
+        self._running: set[int] = set()
+        self._latest: dict[int, JointResult] = {}
+        self._best: JointResult | None = None
+        self.started = time.monotonic()
+        self.has_run_its_course = False
+        """A search of the whole has ended by itself, so another would get no further."""
+
+    @property
+    def has_begun(self) -> bool:
+        return self._searches > 0
+
+    def run(self) -> JointResult | None:
+        self._fill_seats()
+        while self._is_searching() and not self._is_proven():
+            for number, message in self._cluster.news():
+                self._take(number, message)
+            self._fill_seats()
+        for number in self._running:
+            self._cluster.withdraw(number)
+        return self._best
+
+    def is_over(self) -> bool:
+        return self._is_proven() or (self.has_begun and self.options_now().get("time_limit") == 0)
+
+    def options_now(self) -> dict[str, Any]:
+        """A solve that starts late gets what is left of the time limit."""
+        if (limit := self._options.get("time_limit")) is None or not self.has_begun:
+            return self._options
+        return {**self._options, "time_limit": max(0, self.started + limit - time.monotonic())}
+
+    def merged(self, *others: JointResult) -> JointResult | None:
+        count = len(self._alone)
+        wholes = [result for number, result in self._latest.items() if number >= count]
+        alone = [self._latest.get(number) for number in range(count)]
+        return _merged(self._instance, [*others, *wholes], alone)
+
+    def _is_searching(self) -> bool:
+        return any(number >= len(self._alone) for number in self._running)
+
+    def _is_proven(self) -> bool:
+        best, wanted = self._best, self._options.get("gap", 0)
+        if best is None:
+            return False
+        return best.status == "infeasible" or (best.gap is not None and best.gap <= wanted)
+
+    def _fill_seats(self) -> None:
+        """Seats come one by one as the workers warm up, and come free as requests are solved."""
+        seats = self._cluster.seats.count
+        while len(self._running) < seats and self._losses < MOST_LOSSES:
+            options = self.options_now()
+            if self.has_run_its_course or self._is_proven():
+                return
+            if self.has_begun and options.get("time_limit") == 0:
+                return
+            if self._alone_to_start and seats > len(self._alone) and self._is_searching():
+                number = self._alone_to_start.pop(0)
+            else:
+                number = len(self._alone) + self._searches
+                options = {**options, "seed": options.get("seed", 0) + self._searches}
+                self._searches += 1
+            self._running.add(number)
+            self._cluster.submit(number, order_for(self._part(number), options))
+
+    def _part(self, number: int) -> JointInstance:
+        return self._alone[number] if number < len(self._alone) else self._instance
+
+    def _take(self, number: int, message: Tree | Ending) -> None:
+        if not isinstance(message, Tree):
+            self._running.remove(number)
+        if not isinstance(message, Tree | Finished):
+            log.warning("%s", message.reason)
+            self._losses += 1
+        elif isinstance(message.result, JointResult) and _fits(self._part(number), message.result):
+            self._latest[number] = message.result
+            self._best = self.merged()
+            self.has_run_its_course |= isinstance(message, Finished) and number >= len(self._alone)
+        elif isinstance(message, Finished):
+            log.error("the cluster sent an invalid tree")
+            self._losses += 1
 
 
 def _merged(
@@ -79,7 +160,7 @@ def _merged(
 
 
 def _total(figures: list[float | None]) -> float:
-    return float(f"{math.fsum(figure or 0 for figure in figures):.15g}")
+    return float(sum(Fraction(str(figure or 0)) for figure in figures))
 
 
 def _fits(instance: JointInstance, result: JointResult) -> bool:

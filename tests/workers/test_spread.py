@@ -6,46 +6,89 @@ from types import SimpleNamespace
 import pytest
 
 from cvsap_ryu import JointInstance, JointResult, Link, TreeRequest, check_result, solve
-from cvsap_ryu.workers.messages import Finished, Lost, Seats
+from cvsap_ryu.workers.messages import Crashed, Finished, Lost, Seats, Tree, unpack
 from cvsap_ryu.workers.spread import solve_spread
 
 LINKS = [Link("r", "a", 1, 1), Link("r", "a", 4)]
 THERE, BACK = TreeRequest("multicast", "r", "a"), TreeRequest("aggregation", "r", "a")
+RIVALS = JointInstance([THERE, THERE], [], LINKS)
 
 
-def spread(instance, answer_whole):
-    """On three seats. Each request alone is really solved."""
-    parts = {}
+class FakeCluster:
+    """Each call of `news` takes a step: the seats, and what the searches of the whole say.
 
-    def news():
-        ended = [
-            (number, answer_whole(part) if part is instance else Finished(solve(part)))
-            for number, part in parts.items()
-        ]
-        assert len(parts) == 3
-        parts.clear()
-        return ended
+    Each request alone is really solved.
+    """
 
-    channel = SimpleNamespace(connected=True)
-    cluster = SimpleNamespace(channel=channel, seats=Seats(3), submit=parts.__setitem__, news=news)
-    return solve_spread(instance, cluster, lambda part, reseed: part, 0)
+    def __init__(self, seats, *steps):
+        self.channel, self.seats = SimpleNamespace(connected=True), Seats(seats)
+        self.steps, self.open, self.orders, self.busy = list(steps), {}, [], []
+
+    def submit(self, number, order):
+        self.open[number] = unpack(order.packed_instance)
+        self.orders.append(order)
+
+    def withdraw(self, number):
+        del self.open[number]
+
+    def news(self):
+        self.busy.append(len(self.open))
+        seats, message = self.steps.pop(0) if len(self.steps) > 1 else self.steps[0]
+        self.seats, news = Seats(seats), []
+        for number, part in list(self.open.items()):
+            if said := (message if len(part.requests) > 1 else Finished(solve(part))):
+                news.append((number, said))
+                if not isinstance(said, Tree):
+                    del self.open[number]
+        return news
+
+
+def spread(instance, cluster, **options):
+    """The result, and the options of each solve on this machine."""
+    here = []
+
+    def solve_here(instance, options):
+        here.append(options)
+        return solve(instance, **options)
+
+    return solve_spread(instance, cluster, options, solve_here), here
+
+
+def unproven():
+    return replace(solve(RIVALS), status="feasible", lower_bound=1)
 
 
 def test_requests_that_fit_as_solved_alone_are_the_optimum():
     instance = JointInstance([THERE, BACK], [], LINKS)
-    result = spread(instance, lambda whole: Finished(JointResult("unknown")))
-    assert (result.status, result.cost) == ("optimal", 2)
+    result, here = spread(instance, FakeCluster(3, (3, Finished(JointResult("unknown")))))
+    assert (result.status, result.cost, here) == ("optimal", 2, [])
     check_result(instance, result)
 
 
 def test_requests_that_collide_still_lend_their_bounds():
-    instance = JointInstance([THERE, THERE], [], LINKS)
-    result = spread(
-        instance, lambda whole: Finished(replace(solve(whole), status="feasible", lower_bound=1))
-    )
-    assert (result.status, result.cost, result.lower_bound) == ("feasible", 5, 2)
+    result, here = spread(RIVALS, FakeCluster(3, (3, Finished(unproven()))))
+    assert (result.status, result.cost, result.lower_bound, here) == ("feasible", 5, 2, [])
 
 
-@pytest.mark.parametrize("ending", [Lost("gone"), Finished(JointResult("optimal", 0, 0))])
+def test_seats_that_come_late_or_come_free_are_taken():
+    cluster = FakeCluster(1, (2, None), (3, None), (3, None), (3, None), (3, Finished(unproven())))
+    spread(RIVALS, cluster, time_limit=60)
+    assert cluster.busy == [1, 2, 3, 3, 3]
+    assert [order.options.get("seed") for order in cluster.orders] == [0, 1, None, None, 2]
+    limits = [order.options["time_limit"] for order in cluster.orders]
+    assert limits[0] == 60 > limits[1] > limits[-1]
+
+
+def test_a_lost_cluster_leaves_the_proof_and_the_rest_of_the_time_to_this_machine():
+    cluster = FakeCluster(1, (1, Tree(unproven())), (0, Lost("gone")))
+    result, [options] = spread(RIVALS, cluster, time_limit=60)
+    assert (result.status, result.cost) == ("optimal", 5)
+    assert 0 < options["time_limit"] < 60
+
+
+@pytest.mark.parametrize(
+    "ending", [Lost("gone"), Crashed("again"), Finished(JointResult("optimal", 0, 0))]
+)
 def test_without_a_sound_answer_the_instance_is_left_to_this_machine(ending):
-    assert spread(JointInstance([THERE, THERE], [], LINKS), lambda whole: ending) is None
+    result, here = spread(RIVALS, FakeCluster(3, (3, ending)))
+    assert (result.status, result.cost, len(here)) == ("optimal", 5, 1)
