@@ -23,8 +23,8 @@ def through_agent(datagrams, flushes_after=lambda: False):
     return sent
 
 
-def collector_state(datagrams):
-    """What a StatsD server holds after these datagrams, in exact arithmetic."""
+def collector_state(datagrams, has_deltas=True):
+    """What a server holds after these datagrams, in exact arithmetic. DogStatsD has no deltas."""
     levels, members, others = defaultdict(Fraction), set(), Counter()
     for line in b"\n".join(datagrams).decode().split():
         head, kind, *fields = line.split("|")
@@ -34,7 +34,7 @@ def collector_state(datagrams):
         if kind == "c":
             levels[kind, name, tags] += Fraction(value) / rate
         elif kind == "g":
-            base = levels.get((kind, name, tags), 1000) if value[0] in "+-" else 0
+            base = levels.get((kind, name, tags), 1000) if has_deltas and value[0] in "+-" else 0
             levels[kind, name, tags] = base + Fraction(value)
         elif kind == "s":
             members.add((name, tags, value))
@@ -59,6 +59,18 @@ def test_a_collector_cannot_tell_any_levels_and_windows_from_none(datagrams, lev
     for _ in range(levels):
         output = through_agent(output, lambda: chance.random() < 0.2)
     assert collector_state(output) == collector_state(datagrams)
+
+
+tagged_gauges = st.tuples(st.sampled_from(["", "+", "-"]), st.integers(0, 9), st.sampled_from("xy"))
+
+
+@given(
+    st.lists(tagged_gauges.map(lambda parts: "a:{}{}|g|#{}".format(*parts).encode()), max_size=9)
+)
+def test_tagged_gauges_end_the_same_on_either_kind_of_server(datagrams):
+    output = through_agent(through_agent(datagrams))
+    for has_deltas in (True, False):
+        assert collector_state(output, has_deltas) == collector_state(datagrams, has_deltas)
 
 
 @given(st.lists(lines.filter(lambda line: b"|g" not in line), max_size=30), st.integers())
@@ -88,6 +100,8 @@ def test_any_tree_and_order_give_the_same_totals(datagrams, seed):
         ("a:1|c|@0.5|c:83 a:1|c|@0.5|c:83", "a:2|c|@0.5|c:83"),
         ("a:1|c|@0.3 a:1e-18|c a:-.5E1|c", "a:-1.666666666666666666|c"),
         ("a:1|g|#x a:-5|g|#x a:-5|g|#x", "a:1|g|#x a:-5|g|#x a:-5|g|#x"),
+        ("a:1|g|#x a:+5|g|#x a:+5|g|#x", "a:1|g|#x a:+5|g|#x a:+5|g|#x"),
+        ("a:1:+5|g|c:83 a:2|g|c:83", "a:1:+5|g|c:83 a:2|g|c:83"),
         ("a:1|g|#x,y a:2|g|#y,x a:3|g|#x,y", "a:2|g|#y,x a:3|g|#x,y"),
         (
             "a:1|c|T17 a:1|c|T17 _e{1,1}:5|c _e{1,1}:5|c",

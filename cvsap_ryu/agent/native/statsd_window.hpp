@@ -94,9 +94,10 @@ private:
         decimal::Number level = 0;
         bool is_set = false;
         const bool is_sound = each_value(line.values, [&](Text text, auto value) {
-            // To DogStatsD a minus is a level and to StatsD a delta. Unmerged, it suits both.
-            if (line.is_dogstatsd && text[0] == '-') return false;
-            if (decimal::is_signed(text)) return decimal::add(level, value);
+            if (decimal::is_signed(text)) {
+                // To DogStatsD this is a level and to StatsD a delta. Unmerged, it suits both.
+                return !line.is_dogstatsd && decimal::add(level, value);
+            }
             level = value;
             return is_set = true;
         });
