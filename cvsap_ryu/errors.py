@@ -6,3 +6,7 @@ BAD_INPUT = 2
 
 class InputError(ValueError):
     """Bad input. The message names the cause and is fit to show to the user."""
+
+
+class InputWarning(UserWarning):
+    """Input was read, but a part of it that may matter was not used."""

@@ -1,4 +1,4 @@
-"""From a reader's records to a map. Nothing is dropped, renamed or assumed without a note."""
+"""From a reader's records to a map. No figure is dropped or assumed without a note."""
 
 from collections import Counter, defaultdict
 from itertools import chain
@@ -7,6 +7,8 @@ from cvsap_ryu.maps import geography
 from cvsap_ryu.maps.figures import Figures
 from cvsap_ryu.maps.network_map import MapLink, MapNode, NetworkMap
 from cvsap_ryu.maps.records import Record, Records, components, count, some
+from cvsap_ryu.maps.unit_fields import attach_units
+from cvsap_ryu.maps.unused import note_unused
 
 
 def assemble(name: str, records: Records, cost_field: str | None) -> NetworkMap:
@@ -15,8 +17,10 @@ def assemble(name: str, records: Records, cost_field: str | None) -> NetworkMap:
     names = _unique_names(records, by_id)
     places, in_degrees = geography.positions(records, {names[key]: by_id[key] for key in by_id})
     kept, ends = _links_between_nodes(records, names)
+    unit_fields = attach_units(records, kept)
     figures = Figures(records, kept, ends, places if in_degrees else {})
     columns = figures.costs(cost_field), figures.capacities(), figures.delays()
+    note_unused(records, kept, figures.noted | unit_fields)
     links = [
         MapLink(a, b, cost, capacity, delay)
         for (a, b), cost, capacity, delay in zip(ends, *columns, strict=True)
@@ -60,6 +64,13 @@ def _unique_names(records: Records, by_id: dict[str, Record]) -> dict[str, str]:
             f"Named LABEL#ID for a duplicate label: {count(len(renamed), 'node')} "
             f"({some(renamed)})."
         )
+    spellings: dict[str, str] = {}
+    if alike := [
+        f"{first!r} and {name!r}"
+        for name in names.values()
+        if (first := spellings.setdefault(name.casefold(), name)) != name
+    ]:
+        records.notes.append(f"Names that differ only in case are different nodes: {some(alike)}.")
     return names
 
 
@@ -109,8 +120,8 @@ def _two_way(records: Records, written: list[Record], links: list[MapLink]) -> l
         result.append(link)
     if pairs := paired.total():
         records.notes.append(
-            f"The file is directed. Joined into two-way links, with the higher cost and the lower "
-            f"capacity: {count(pairs, 'pair')} of opposite arcs."
+            f"The file is directed. Joined into two-way links, with the higher cost and delay "
+            f"and the lower capacity: {count(pairs, 'pair')} of opposite arcs."
         )
     if single := [
         f"{a} -> {b}" for (a, b), indices in arcs.items() for _ in indices[paired[a, b] :]

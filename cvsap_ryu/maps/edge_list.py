@@ -23,6 +23,7 @@ from cvsap_ryu.maps.records import (
     tidy,
 )
 from cvsap_ryu.maps.spelling import spell_numbers_plainly
+from cvsap_ryu.maps.unit_fields import UNIT_FIELDS
 from cvsap_ryu.maps.units import FIGURES
 from cvsap_ryu.textfile import refuse_past
 
@@ -52,11 +53,12 @@ def read_edge_list(text: str, cost_field: str | None = None) -> Records:
     # Excel may name its delimiter on a first line.
     text = re.sub(r'(?i)\A"?sep=."?[^\w\n]*', "", text)
     figures = {*FIGURES, field_name(cost_field or "cost")}
-    records = Records()
+    records = Records(link_fields_are="Columns")
     shape = _shape(text, figures, records)
     refuse_past(MAX_CELLS, "cells", text.count(shape.delimiter))
     columns = _columns(shape, figures, records)
-    used = [(at, name) for at, name in enumerate(columns) if name in {*figures, "source", "target"}]
+    wanted = {*figures, *UNIT_FIELDS, "source", "target"}
+    used = [(at, name) for at, name in enumerate(columns) if name in wanted]
     for line, cells in _body(text, shape, records):
         if len(cells) > len(columns):
             records.faults.append(
@@ -68,7 +70,6 @@ def read_edge_list(text: str, cost_field: str | None = None) -> Records:
         records.links.append(Record(f"line {line}", fields))
     customary = "," if shape.delimiter == ";" else "."
     spell_numbers_plainly(records, figures.intersection(columns), customary)
-    records.unused_fields = [name for name in columns if name and name not in dict(used).values()]
     records.name_nodes_by_links()
     return records
 
@@ -170,9 +171,9 @@ def _columns(shape: _Shape, figures: Collection[str], records: Records) -> list[
     if shape.header is None:
         return list(_WITHOUT_HEADER)
     line, cells = shape.header
-    names = [field_name(cell) for cell in cells]
+    names: list[str] = [field_name(cell) for cell in cells]
     one, other = shape.ends
-    for name in {*figures, names[one], names[other]}.intersection(names):
+    for name in {*figures, *UNIT_FIELDS, names[one], names[other]}.intersection(names):
         if names.count(name) > 1:
             raise InputError(f"line {line}: two columns are named {name!r}")
     if not headers.by_usual_names(cells, figures):
@@ -182,8 +183,9 @@ def _columns(shape: _Shape, figures: Collection[str], records: Records) -> list[
         )
     names = ["" if name in ("source", "target") else name for name in names]
     names[one], names[other] = "source", "target"
-    if unused := [
-        c for c, n in zip(cells, names, strict=True) if n not in (*figures, "source", "target")
-    ]:
-        records.notes.append(f"Columns not used: {some(map(repr, unused))}.")
+    records.unused_fields = [
+        field_name(cell)
+        for at, (cell, name) in enumerate(zip(cells, names, strict=True))
+        if at not in shape.ends and name not in figures and name not in UNIT_FIELDS
+    ]
     return names

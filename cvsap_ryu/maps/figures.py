@@ -5,14 +5,14 @@ import re
 from collections.abc import Iterable
 
 from cvsap_ryu.maps import geography, units
-from cvsap_ryu.maps.records import Record, Records, count, field_name, some
+from cvsap_ryu.maps.records import Record, Records, count, field_name, some, written
 
 # Light in glass fibre.
 KM_PER_MS = 200
 # What an instance allows.
 _LARGEST = 1e12
 _LARGEST_RATE = 1e18
-_UNCLEAR_UNITS = {"delay": " in ms", "latency": " in ms", "rtt": " in ms", "delays": " in seconds"}
+_BYTES_IN_NAME = re.compile(r"[kKMGT]B(ps|/s)")
 
 
 class Figures:
@@ -27,7 +27,9 @@ class Figures:
     ) -> None:
         self._records, self._links = records, links
         self._note = records.notes.append
-        self._fields = {name for link in links for name in link.fields}
+        self.noted: set[str] = set()
+        """The fields that a note names, as used or as unreadable."""
+        self._fields = {name: name for link in links for name in link.fields}
         self._lengths = geography.lengths(ends, globe)
 
     def costs(self, cost_field: str | None) -> list[float]:
@@ -36,8 +38,7 @@ class Figures:
         )
         if present:
             name = present[0]
-            others = f", not {some(map(repr, present[1:]))}" if present[1:] else ""
-            self._note(f"Costs are the links' {cost_field or name!r}{others}.")
+            self._note(f"Costs are the links' {self._described(name)}.")
             self._note_lacking("Cost 1", name)
             return [
                 self._number(link, name) if name in link.fields else 1.0 for link in self._links
@@ -61,11 +62,9 @@ class Figures:
         present = self._present(units.CAPACITY_FIELDS) or self._readable(units.SPEED_FIELDS)
         names = [link.first(present) for link in self._links]
         if used := [name for name in present if name in names]:
-            bare = any(name in ("capacity", "bandwidth", "bw", "speed") for name in used)
-            unit = ", taken as Mbit/s where they have no unit" if bare else ""
             lacking = names.count(None)
             rest = f"; unlimited without it: {count(lacking, 'link')}" if lacking else ""
-            self._note(f"Capacities are the links' {some(map(repr, used))}{unit}{rest}.")
+            self._note(f"Capacities are the links' {', '.join(map(self._described, used))}{rest}.")
         return [
             self._scaled(link, name, _LARGEST_RATE) if name else None
             for link, name in zip(self._links, names, strict=True)
@@ -77,14 +76,16 @@ class Figures:
         length = self._readable(units.LENGTH_FIELDS)[:1]
         delays: list[float | None] = []
         sources = []
+        described = {name: f"the links' {self._described(name)}" for name in own}
         for index, link in enumerate(self._links):
             if name := link.first(own):
                 delay = self._scaled(link, name)
-                source = f"the links' {name!r}" + _UNCLEAR_UNITS.get(name, "")
-                source = f"half of {source}" if name.startswith("rtt") else source
+                source = ("half of " if name.startswith("rtt") else "") + described[name]
             elif name := link.first(length):
                 delay = self._scaled(link, name) / KM_PER_MS
-                source = f"the links' {name!r} at {KM_PER_MS} km a millisecond"
+                if name not in described:
+                    described[name] = f"the links' {self._described(name)}"
+                source = f"{described[name]} at {KM_PER_MS} km a millisecond"
             elif self._lengths:
                 delay = self._lengths[0][index] / KM_PER_MS
                 source = f"great-circle distances at {KM_PER_MS} km a millisecond"
@@ -100,7 +101,19 @@ class Figures:
         return delays
 
     def _present(self, names: Iterable[str]) -> list[str]:
-        return [name for name in names if name in self._fields]
+        return [self._fields[name] for name in names if name in self._fields]
+
+    def _described(self, name: str) -> str:
+        """A field that is used, with the unit that had to be assumed."""
+        self.noted.add(name)
+        if name in units.CAPACITY_FIELDS | units.SPEED_FIELDS and _BYTES_IN_NAME.search(
+            written(name)
+        ):
+            return f"{name!r} (taken as bits, though it may mean bytes)"
+        values = (str(link.fields[name]) for link in self._links if name in link.fields)
+        if name in units.ASSUMED and not all(units.split_unit(value)[1] for value in values):
+            return f"{name!r} (taken as {units.ASSUMED[name]} where it has no unit)"
+        return repr(name)
 
     def _readable(self, names: Iterable[str]) -> list[str]:
         """Most maps serve without these figures, so a field of other values is only noted."""
@@ -108,6 +121,7 @@ class Figures:
         for name in self._present(names):
             given = (link for link in self._links if name in link.fields)
             if bad := next((link for link in given if _value(link, name, _LARGEST) is None), None):
+                self.noted.add(name)
                 self._note(f"{name!r} is not used: {bad.where} has {bad.fields[name]!r:.40}.")
             else:
                 readable.append(name)
@@ -120,9 +134,13 @@ class Figures:
             )
 
     def _refuse_cost_field(self, cost_field: str) -> None:
-        known = sorted({*self._fields, *self._records.unused_fields} - {"source", "target"})
+        known = sorted({*self._fields, *self._records.unused_fields} - {"source", "target", ""})
         close = difflib.get_close_matches(field_name(cost_field), known, n=1)
-        hint = f"did you mean {close[0]!r}?" if close else f"they have {some(known) or 'none'}"
+        hint = (
+            f"did you mean {close[0]!r}?"
+            if close
+            else f"they have {some(map(written, known)) or 'none'}"
+        )
         self._records.faults.append(f"no link has the cost field {cost_field!r}; {hint}")
 
     def _scaled(self, link: Record, name: str, largest: float = _LARGEST) -> float:
@@ -134,6 +152,8 @@ class Figures:
         value, hint = link.fields[name], ""
         if re.fullmatch(r"-?\d+,\d+", str(value)):
             hint = "; write it with a decimal point"
+        elif name in units.LENGTH_FIELDS:
+            hint = ", or a length in km, m, cm, mi, ft or in"
         elif name in units.CAPACITY_FIELDS:
             hint = ", or a rate in bits such as 10G or 100 Mbit/s"
         self._records.faults.append(

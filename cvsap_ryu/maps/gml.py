@@ -22,15 +22,20 @@ class _Entry(NamedTuple):
     key: str
     value: "str | list[_Entry]"
 
+    @property
+    def word(self) -> str:
+        return self.key.lower()
+
 
 def read_gml(text: str) -> Records:
     refuse_past(MAX_LISTS, "lists", text.count("["))
     refuse_past(MAX_WORDS, "words", len(text.split(maxsplit=MAX_WORDS)) + text.count('"') // 2)
-    graphs = [e.value for e in _parse(text) if e.key == "graph" and isinstance(e.value, list)]
+    graphs = [e.value for e in _parse(text) if e.word == "graph" and isinstance(e.value, list)]
     if len(graphs) != 1:
         raise InputError(f"expected one `graph [ ... ]`, found {len(graphs)}")
     records = Records()
-    for line, key, value in graphs[0]:
+    for top in graphs[0]:
+        line, key, value = top.line, top.word, top.value
         if key == "directed":
             records.directed = str(value).lower() in ("1", "true")
         elif key in ("node", "edge"):
@@ -38,19 +43,27 @@ def read_gml(text: str) -> Records:
             for entry in value if isinstance(value, list) else []:
                 _add(record, entry)
             (records.nodes if key == "node" else records.links).append(record)
+        else:
+            records.graph.set(top.key, _nested(value))
     return records
 
 
 def _add(record: Record, entry: _Entry) -> None:
-    if entry.key == "pos" and isinstance(entry.value, str):
+    if entry.word == "pos" and isinstance(entry.value, str):
         # NetworkX writes a pair as the same key twice.
         record.set("y" if "x" in record.fields else "x", entry.value)
     elif isinstance(entry.value, str):
         record.set(entry.key, entry.value)
-    elif entry.key == "graphics":
+    elif entry.word == "graphics":
         for inner in entry.value:
-            if inner.key in ("x", "y"):
+            if inner.word in ("x", "y"):
                 record.set(inner.key, inner.value)
+    else:
+        record.set(entry.key, _nested(entry.value))
+
+
+def _nested(value: str | list[_Entry]) -> object:
+    return value if isinstance(value, str) else {e.key: _nested(e.value) for e in value}
 
 
 def _parse(text: str) -> list[_Entry]:
@@ -67,7 +80,7 @@ def _parse(text: str) -> list[_Entry]:
         elif key is None:
             if not _KEY.fullmatch(token):
                 raise InputError(f"line {line}: expected a key, found {token!r:.40}")
-            key = sys.intern(token.lower())
+            key = sys.intern(token)
         elif token == "]":
             raise InputError(f"line {line}: {key!r} has no value")
         else:

@@ -12,7 +12,8 @@ MAX_ELEMENTS = 750_000
 MAX_VALUES = 3_000_000
 _DEEPEST = 100
 _LONGEST_TEXT = 10_000
-_WITH_TEXT = ("data", "default", "nodelabel")
+_WITH_TEXT = ("data", "default", "nodelabel", "edgelabel")
+_STRUCTURE = ("id", "source", "target", "directed")
 
 
 @dataclass(slots=True)
@@ -48,7 +49,10 @@ def read_graphml(text: str) -> Records:
     if len(graphs) > 1:
         records.notes.append(f"The file's {len(graphs)} graphs, nested or not, are read as one.")
     keys = {key.attributes.get("id"): key for key in root.all("key")}
-    defaults = {tag: _defaults(tag, keys) for tag in ("node", "edge")}
+    defaults = {tag: _defaults(tag, keys) for tag in ("node", "edge", "graph")}
+    for whole in (root, *graphs):
+        attributes = _record(whole, keys, defaults["graph"], [])
+        records.graph.fields |= attributes.fields
     elements = root.all("node", "edge", "hyperedge")
     refuse_past(MAX_VALUES, "default values", sum(len(defaults.get(e.tag, ())) for e in elements))
     for element in elements:
@@ -74,6 +78,10 @@ def _record(
     element: _Element, keys: dict[str | None, _Element], defaults: dict[str, str], faults: list[str]
 ) -> Record:
     record = Record(f"line {element.line}", dict(defaults))
+    # GraphML has no figures in XML attributes, but files written by hand do.
+    for name, value in element.attributes.items():
+        if name not in _STRUCTURE:
+            record.set(f"XML attribute {name}", value)
     for data in element.children:
         if data.tag != "data":
             continue
@@ -82,13 +90,13 @@ def _record(
             continue
         record.set(_name(keys[key_id]), data.text)
         # yEd keeps the name and the position in its drawing of the node. Its y points down.
-        for label in data.all("nodelabel")[:1]:
+        for label in data.all("nodelabel", "edgelabel")[:1]:
             record.set("label", label.text)
         for geometry in data.all("geometry")[:1]:
             y = geometry.attributes.get("y", "0")
             record.set("x", geometry.attributes.get("x", "0"))
             record.set("y", y[1:] if y.startswith("-") else f"-{y}")
-    for name in ("id", "source", "target", "directed"):
+    for name in _STRUCTURE:
         record.fields.pop(name, None)
         record.set(name, element.attributes.get(name))
     return record

@@ -43,7 +43,7 @@ _WIDEST = 40
 
 
 def by_usual_names(header: Sequence[str], figures: Collection[str]) -> Ends | None:
-    names = [field_name(cell) for cell in header[:_WIDEST]]
+    names: list[str] = [field_name(cell) for cell in header[:_WIDEST]]
     for one, other in _USUAL + (_SHORT if any(name in figures for name in names) else ()):
         if one in names and other in names:
             return names.index(one), names.index(other)

@@ -16,6 +16,9 @@ def read_node_link(text: str) -> Records:
     if "nodes" not in top or len(links) != 1:
         raise InputError('expected an object with "nodes" and either "links" or "edges"')
     records = Records(directed=str(top.get("directed")).lower() in ("true", "1"))
+    records.graph.fields = {k: v for k, v in top.items() if k not in ("nodes", links[0])}
+    if isinstance(top.get("graph"), dict):
+        records.graph.fields |= _record("graph", top["graph"]).fields
     for name in ("nodes", links[0]):
         if isinstance(top[name], list):
             refuse_past(MAX_LINES, name, len(top[name]))

@@ -16,6 +16,15 @@ _LISTED = 5
 _LARGEST = 1e18
 
 
+class FieldName(str):
+    """Compares as the plain form of a name, and shows in messages as the file has it."""
+
+    written: str
+
+    def __repr__(self) -> str:
+        return repr(self.written)
+
+
 @dataclass(slots=True)
 class Record:
     """A node has the field `id`. A link has `source`, `target` and perhaps `directed`."""
@@ -26,8 +35,15 @@ class Record:
     def set(self, name: str, value: Any) -> None:
         if isinstance(value, str):
             value = tidy(value)
-        if value not in (None, ""):
-            self.fields[field_name(name)] = value
+        if value in (None, ""):
+            return
+        key = field_name(name)
+        if self.fields.get(key, value) != value:
+            # Of `Cost` and `cost` the later counts. The other stays, to be named as not used.
+            earlier = written(next(other for other in self.fields if other == key))
+            if earlier != key.written:
+                self.fields[_spelt(f"({earlier})", earlier)] = self.fields.pop(key)
+        self.fields[key] = value
 
     def first(self, names: Iterable[str]) -> str | None:
         """The first of these fields that the record has."""
@@ -38,11 +54,13 @@ class Record:
 class Records:
     nodes: list[Record] = field(default_factory=list)
     links: list[Record] = field(default_factory=list)
+    graph: Record = field(default_factory=lambda: Record("the graph"))
     directed: bool = False
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     unused_fields: list[str] = field(default_factory=list)
     """Columns that a table has, and that were not put into the records."""
+    link_fields_are: str = "Attributes of links"
 
     def coordinate(self, record: Record, name: str) -> float | None:
         """The field's value, or None and a fault."""
@@ -60,9 +78,6 @@ class Records:
         names = [name for name in dict.fromkeys(ends) if name is not None]
         refuse_past(MAX_LINES, "nodes", len(names))
         self.nodes = [Record("", {"id": name}) for name in names]
-        spellings: dict[str, str] = {}
-        if alike := [name for name in names if spellings.setdefault(name.casefold(), name) != name]:
-            self.notes.append(f"Names that differ only in case are different nodes: {some(alike)}.")
 
 
 def refuse_long_text(text: str) -> None:
@@ -94,17 +109,27 @@ def tidy(text: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def field_name(name: str) -> str:
+def field_name(name: str) -> FieldName:
     """`Capacity (Mbps)` and `capacity_mbps` are the same field."""
-    return re.sub(r"[\W_]+", "", tidy(name).casefold())
+    return _spelt(re.sub(r"[\W_]+", "", tidy(name).casefold()), tidy(name))
+
+
+def _spelt(plain: str, spelling: str) -> FieldName:
+    name = FieldName(plain)
+    name.written = spelling
+    return name
+
+
+def written(name: str) -> str:
+    return name.written if isinstance(name, FieldName) else name
 
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def some(names: Iterable[str]) -> str:
+def some(names: Iterable[str], listed: int = _LISTED) -> str:
     """The first few, for a message."""
     distinct = list(dict.fromkeys(names))
-    rest = f" and {len(distinct) - _LISTED} more" if len(distinct) > _LISTED else ""
-    return ", ".join(distinct[:_LISTED]) + rest
+    rest = f" and {len(distinct) - listed} more" if len(distinct) > listed else ""
+    return ", ".join(distinct[:listed]) + rest

@@ -30,6 +30,8 @@ def read_repetita(text: str) -> Records:
                 words[0] = words[0].removeprefix(f"{len(records.nodes)}_")
             for name, word in zip(_COLUMNS[section], words, strict=True):
                 record.set(name, word)
+            if section == "edges":
+                record.fields.pop("label", None)
             found[section].append(record)
     for section, count in declared.items():
         if count != str(len(found[section])) and not records.faults:

@@ -3,11 +3,11 @@
 import re
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.maps.records import Record, Records, as_number, count, refuse_long_text
+from cvsap_ryu.maps.records import Record, Records, as_number, count, field_name, refuse_long_text
 
 _SECTION = re.compile(r"(\w+)\s*\(\s*(\))?")
 _NODE = re.compile(r"([^\s()]+)\s*(?:\(\s*([^\s()]+?),?\s+([^\s()]+)\s*\))?")
-_LINK = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\([^()]*\))?")
+_LINK = re.compile(r"[^\s()]+\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)([^()]*)(?:\(([^()]*)\))?")
 
 
 def read_sndlib(text: str) -> Records:
@@ -30,7 +30,11 @@ def read_sndlib(text: str) -> Records:
             _read_link(line, Record(where), records)
         elif section == "DEMANDS":
             demands += 1
-        elif section != "META":
+        elif section == "META":
+            name, _, value = line.partition("=")
+            if name.strip().lower() == "unit":
+                records.graph.set(name, value)
+        else:
             depth += line.count("(") - line.count(")")
     if depth:
         raise InputError(f"line {opened}: the section {section} is never closed")
@@ -38,7 +42,7 @@ def read_sndlib(text: str) -> Records:
         for link in records.links:
             del link.fields["routingcost"]
     if demands:
-        records.notes.append(f"Not used: {count(demands, 'demand')}, and the capacity modules.")
+        records.notes.append(f"Not used: {count(demands, 'demand')}.")
     return records
 
 
@@ -56,11 +60,17 @@ def _read_link(line: str, record: Record, records: Records) -> None:
     if not match or len(figures := match[3].split()) != 4:
         records.faults.append(f"{record.where}: expected `NAME ( FROM TO )` and four numbers")
         return
-    installed, _, routing_cost, _ = figures
+    installed, installed_cost, routing_cost, setup_cost = figures
     record.set("source", match[1])
     record.set("target", match[2])
-    record.fields["routingcost"] = routing_cost
-    # Zero means that the capacity is still to be planned.
-    if as_number(installed) != 0:
-        record.set("capacity", installed)
+    record.fields[field_name("routing_cost")] = routing_cost
+    record.set("capacity modules", match[4])
+    for name, value in (
+        ("capacity", installed),
+        ("pre-installed capacity cost", installed_cost),
+        ("setup cost", setup_cost),
+    ):
+        # Zero means that there is none, or that the capacity is still to be planned.
+        if as_number(value) != 0:
+            record.set(name, value)
     records.links.append(record)

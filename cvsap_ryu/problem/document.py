@@ -1,10 +1,11 @@
 """The instance file's JSON document, to and from the fields of an instance."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from cvsap_ryu.errors import InputError
+from cvsap_ryu.errors import InputError, InputWarning
 from cvsap_ryu.problem.parts import Link, Node, Site, plain
 
 VERSION = 1
@@ -132,6 +133,9 @@ def _fields(
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise InputError(f"{where}: unknown field {key!r}{hint}")
         if item is not None:
+            if name in fields and name not in _REMARKS:
+                note = f"{where}: {name!r} is given in two spellings, and only {key!r} is used."
+                warnings.warn(note, InputWarning, stacklevel=2)
             fields[name] = item
     for name in required:
         if name not in fields:

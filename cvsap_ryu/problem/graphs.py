@@ -2,11 +2,13 @@
 
 import difflib
 import inspect
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any, TypeAlias
 
-from cvsap_ryu.errors import InputError
+from cvsap_ryu.errors import InputError, InputWarning
+from cvsap_ryu.problem.figure_names import figure_kind, is_unit
 from cvsap_ryu.problem.parts import MAX_COST, Link, Node, Site, amount, plain, whole_capacity
 
 SitesGiven: TypeAlias = Iterable[Site | Node] | Mapping[Node, Any] | None
@@ -64,7 +66,7 @@ def graph_links(
     edges = list(graph.edges(data=True))
     # A bound on delays that no edge has would hold for every tree.
     delay = str(delay) if bounds_delay and delay is DELAY else delay
-    cost_of = _reader("cost", cost, edges, 1.0)
+    cost_of = _reader("cost", _cost_figure(graph, cost), edges, 1.0)
     capacity_of = _reader("capacity", capacity, edges, None)
     delay_of = _reader("delay", delay, edges, None)
     links = []
@@ -82,6 +84,52 @@ def graph_links(
             raise InputError(f"the edge ({tail!r}, {head!r}): {error}") from None
         links.append(Link(tail, head, *figures))
     return tuple(links)
+
+
+def _cost_figure(graph: Any, cost: EdgeFigure) -> EdgeFigure:
+    """Unless the caller chose: NetworkX's `weight`, or else our own word, if it holds numbers."""
+    if cost is not WEIGHT or any(WEIGHT in data for _, _, data in graph.edges(data=True)):
+        return cost
+    costs = [data["cost"] for _, _, data in graph.edges(data=True) if "cost" in data]
+    return IfPresent("cost") if costs and all(map(_is_amount, costs)) else cost
+
+
+def warn_of_unused(
+    graph: Any, sites: Iterable[Site], cost: EdgeFigure, capacity: EdgeFigure, delay: EdgeFigure
+) -> None:
+    """Warns of attributes that look like figures, where the caller has not chosen that figure."""
+    figures = {"cost": _cost_figure(graph, cost), "capacity": capacity, "delay": delay}
+
+    def is_overlooked(name: Any) -> bool:
+        figure = figures.get(figure_kind(str(name)) or "")
+        # To name an attribute settles which one counts, but not its unit.
+        return isinstance(figure, str if is_unit(str(name)) else IfPresent)
+
+    on_edges = {name: None for _, _, data in graph.edges(data=True) for name in data}
+    used = {figure for figure in figures.values() if isinstance(figure, str)}
+    if delay is DELAY and not all(
+        wait is None or _is_amount(wait) for _, _, wait in graph.edges(data="delay")
+    ):
+        used -= {DELAY}
+    on_nodes = {name: None for _, data in graph.nodes(data=True) for name in data}
+    has_terms = any(site != Site(site.node) for site in sites)
+    for owner, names, advice in (
+        (
+            "edges",
+            [name for name in on_edges if name not in used and is_overlooked(name)],
+            "give cost=, capacity= or delay= a name, a function that returns a number, or None",
+        ),
+        (
+            "nodes",
+            [] if has_terms else [name for name in on_nodes if figure_kind(str(name))],
+            "a site's cost and capacity are given in sites=",
+        ),
+        ("graph", list(filter(is_overlooked, graph.graph)), "figures are taken as they stand"),
+    ):
+        if names:
+            listed = ", ".join(map(repr, names))
+            note = f"Attributes of the {owner} not used: {listed}; {advice}."
+            warnings.warn(note, InputWarning, stacklevel=3)
 
 
 def graph_positions(graph: Any) -> dict[Node, tuple[float, float]]:

@@ -108,12 +108,14 @@ class Instance:
         `cost`, `capacity` and `delay` each name an edge attribute, which some edge must have; or
         are a function of `(u, v, attributes)`; or None. An edge without them costs 1, is
         unlimited and has no delay. As in NetworkX, a cost function hides an edge by giving None.
+        The default cost is `weight`, or else `cost`. An unused attribute that looks like one of
+        these figures, or like a unit, gets a warning.
 
         `sites` lists nodes, which are free and unlimited, and `Site`s; or it maps each node to a
         cost or to `(cost, capacity)`. Without `sites` every node is one, which is the Steiner
         tree problem. The node attribute `pos` gives positions.
         """
-        return cls(
+        instance = cls(
             mode,
             *graphs.checked_roles(graph, "graph", root, terminals, sites),
             links=graphs.graph_links(graph, cost, capacity, delay, max_delay is not None),
@@ -122,3 +124,5 @@ class Instance:
             positions=graphs.graph_positions(graph),
             max_delay=max_delay,
         )
+        graphs.warn_of_unused(graph, instance.sites, cost, capacity, delay)
+        return instance

@@ -5,11 +5,12 @@ terminal. Arcs point away from the root.
 """
 
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from cvsap_ryu.errors import InputError
+from cvsap_ryu.errors import InputError, InputWarning
 from cvsap_ryu.problem.parts import MAX_COST, Link, Site
 from cvsap_ryu.textfile import refuse_past
 
@@ -37,6 +38,9 @@ def parse_steinlib(text: str) -> dict[str, Any]:
             raise InputError(f"line {number}: {error}") from None
         except (ValueError, IndexError):
             raise InputError(f"line {number}: cannot read {' '.join(words)!r:.80}") from None
+    if content.has_spare_values:
+        note = "An arc's cost is its third value. The fourth is not used."
+        warnings.warn(note, InputWarning, stacklevel=4)
     return content.fields()
 
 
@@ -67,6 +71,7 @@ class _Content:
     arcs: list[Link] = field(default_factory=list)
     terminals: list[int] = field(default_factory=list)
     root: int | None = None
+    has_spare_values: bool = False
     positions: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     def read(self, section: str, keyword: str, values: list[str]) -> None:
@@ -77,6 +82,7 @@ class _Content:
                 self.counts[keyword] = int(values[0])
             case "graph", "e" | "a":
                 cost = float(values[2])
+                self.has_spare_values |= len(values) > 3
                 if not 0 <= cost <= MAX_COST:
                     raise InputError(f"the cost {values[2]} is not from 0 to {MAX_COST:g}")
                 link = Link(self._node(values[0]), self._node(values[1]), cost)

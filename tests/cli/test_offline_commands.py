@@ -265,3 +265,22 @@ def test_short_help_and_completion(cvsap, monkeypatch):
     monkeypatch.setenv("COMP_WORDS", "cvsap solve x --mode ag")
     monkeypatch.setenv("COMP_CWORD", "4")
     assert cvsap()[1].split() == ["aggregation"]
+
+
+@pytest.mark.parametrize("command", ["check", "solve"])
+@pytest.mark.parametrize(
+    ("link", "note"),
+    [
+        ({"from": "core", "to": 1}, "different nodes: 'Core' and 'core'."),
+        ({"from": "Core ", "to": 1}, "different nodes: 'Core' and 'Core '."),
+        ({"from": "Core", "to": "1"}, "different nodes: 1 and '1'."),
+        ({"from": "Core", "to": 1, "cost": 2, "Cost": 3}, "only 'Cost' is used."),
+    ],
+)
+def test_a_likely_slip_in_an_instance_is_noted(cvsap, files, command, link, note):
+    links = [{"from": "r", "to": "Core"}, link, {"from": "r", "to": 1, "cost": 50}]
+    document = {"mode": "multicast", "root": "r", "terminals": [1], "links": links}
+    (files / "slip.json").write_text(json.dumps(document))
+    status, out, err = cvsap(command, "slip.json")
+    assert status == 0
+    assert note in (out if command == "check" else err)

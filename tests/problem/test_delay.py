@@ -65,7 +65,8 @@ def test_a_bad_delay_is_named(value):
 
 def test_a_graphs_delay_in_words_is_an_error_only_under_a_bound():
     graph = nx.Graph([(1, 2, {"delay": "5ms"}), (2, 3, {"delay": 2})])
-    assert [link.delay for link in Instance.from_graph(graph, 1, [3]).links] == [0, 2]
+    with pytest.warns(UserWarning, match="not used: 'delay'"):
+        assert [link.delay for link in Instance.from_graph(graph, 1, [3]).links] == [0, 2]
     with pytest.raises(InputError, match="5ms"):
         Instance.from_graph(graph, 1, [3], max_delay=9)
 

@@ -50,7 +50,8 @@ def test_pace_files_have_no_header_and_may_hold_a_decomposition(read):
 
 
 def test_arcs_are_directed_and_an_edge_among_them_goes_both_ways(read):
-    instance = read(STP.replace("E 1 2 4", "A 1 2 4 10000").replace("T 3", "Root 1\nT 3"))
+    with pytest.warns(UserWarning, match="The fourth is not used"):
+        instance = read(STP.replace("E 1 2 4", "A 1 2 4 10000").replace("T 3", "Root 1\nT 3"))
     assert (instance.directed, instance.root, instance.terminals) == (True, 1, (3,))
     assert set(instance.links) == {Link(1, 2, 4), Link(2, 3, 0.5), Link(3, 2, 0.5)}
 

@@ -1,15 +1,12 @@
 """`cvsap check`."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from cvsap_ryu.cli.flags import CostField
 from cvsap_ryu.errors import InputError
-
-if TYPE_CHECKING:
-    from cvsap_ryu.problem import Instance, JointInstance
 
 
 def check(
@@ -74,9 +71,11 @@ def _shape(source: str) -> tuple[str, list[str]]:
 
 
 def _instance(source: str) -> tuple[str, list[str]]:
-    from cvsap_ryu.problem import JointInstance, read_instance
+    from cvsap_ryu.cli.offline.instance_notes import likely_slips, read_with_notes
+    from cvsap_ryu.problem import JointInstance
 
-    instance = read_instance(source)
+    instance, notes = read_with_notes(source)
+    notes += likely_slips(instance)
     if isinstance(instance, JointInstance):
         kind = (
             f"pair with disjoint {instance.pairs[0].kind}" if instance.pairs else "joint instance"
@@ -84,27 +83,7 @@ def _instance(source: str) -> tuple[str, list[str]]:
         counts = {
             name: len(getattr(instance, name)) for name in ("nodes", "links", "requests", "sites")
         }
-        return _summary(kind, **counts), _likely_slips(instance)
+        return _summary(kind, **counts), notes
     parts = ("nodes", "links", "terminals", "sites")
     counts = {name: len(getattr(instance, name)) for name in parts}
-    return _summary(f"{instance.mode} instance", **counts), _likely_slips(instance)
-
-
-def _likely_slips(instance: "Instance | JointInstance") -> list[str]:
-    """A mistyped name is valid, but shows as a node that no link touches."""
-    from cvsap_ryu.maps.records import some
-
-    linked = {end for link in instance.links for end in (link.tail, link.head)}
-    requests = getattr(instance, "requests", [instance])
-    is_bounded = any(request.max_delay is not None for request in requests)
-    is_idle = is_bounded and not any(link.delay for link in instance.links)
-    roles = {
-        "root": list(dict.fromkeys(request.root for request in requests)),
-        "terminals": list(dict.fromkeys(node for r in requests for node in r.terminals)),
-        "sites": [site.node for site in instance.sites],
-    }
-    return [
-        f"{role}: no link touches {some(map(repr, lonely))}."
-        for role, nodes in roles.items()
-        if (lonely := [node for node in nodes if node not in linked])
-    ] + ["max_delay: no link has a delay, so every tree keeps the bound."] * is_idle
+    return _summary(f"{instance.mode} instance", **counts), notes

@@ -10,12 +10,13 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
+from cvsap_ryu.cli.offline.instance_notes import likely_slips, read_with_notes
 from cvsap_ryu.cli.offline.roles import Nodes, Roles
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
 from cvsap_ryu.maps import load_map
 from cvsap_ryu.maps.foreign import OPENING_CHARACTERS, refuse_foreign
-from cvsap_ryu.problem import Instance, JointInstance, read_instance
+from cvsap_ryu.problem import Instance, JointInstance
 from cvsap_ryu.problem.steinlib import is_steinlib
 from cvsap_ryu.textfile import read_text
 
@@ -79,7 +80,10 @@ def load_instance(source: str, roles: Roles) -> Instance | JointInstance:
     print_any_name()
     if dataclasses.replace(roles, max_delay_ms=None) == Roles():
         try:
-            return _with_bound(read_instance(source), roles.max_delay_ms)
+            instance, notes = read_with_notes(source)
+            instance = _with_bound(instance, roles.max_delay_ms)
+            _print_notes(source, notes + likely_slips(instance))
+            return instance
         except InputError:
             if not _is_meant_as_network(source):
                 raise
@@ -162,6 +166,8 @@ def _on_switches(source: str, kind: Kind, roles: Roles) -> Instance:
     with _blaming(source):
         switched = SwitchedNetwork(network, layout)
         instance = switched.instance(roles)
+    if kind == "map":
+        _print_notes(source, [f"Its costs, capacities and delays are not used: {file} gives them."])
     _print_notes(file or source, switched.notes)
     return instance
 
