@@ -102,6 +102,8 @@ def is_figure(cell: str) -> bool:
 
 
 def _noun(name: str, side: str) -> str | None:
+    # NetBox has the side in the middle: `side_a_device`. Its `side_a_name` is a port.
+    name = re.sub(r"\A(side|end)(?=[abz12](?!name|id).)", "", name)
     for rest in (name.removeprefix(side), name.removesuffix(side)):
         if name and len(rest) == len(name) - len(side) and _NODE.fullmatch(rest):
             return rest

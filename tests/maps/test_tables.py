@@ -28,6 +28,7 @@ def load(tmp_path):
         "switch1,port1,switch2,port2\nx,1,y,2\ny,3,z,1",
         "hostname,interface,neighbor,neighbor_interface\nx,eth0,y,eth1\ny,eth0,z,eth0",
         "Local Device,Local Port,Remote Device,Remote Port\nx,1,y,2\ny,3,z,1",
+        "Cables\nside_a_name,side_a_device,side_b_name,side_b_device\ne1,x,e1,y\ne2,y,e1,z",
         "# FromNodeId\tToNodeId\nx\ty\ny\tz",
         "# source target\nx y\ny z",
         "Ends,,Notes\nSite A,Site B,owner\nx,y,me\ny,z,me",
