@@ -11,6 +11,7 @@ from rich.text import Text
 from rich.tree import Tree
 
 from cvsap_ryu.client import Solution, Topology
+from cvsap_ryu.problem.decimals import percent
 
 STATE_STYLES = {"active": "green", "degraded": "yellow", "failed": "red"}
 PIPED_WIDTH = 120
@@ -82,7 +83,7 @@ def verdict(solution: Solution) -> Text:
     for label, value in (("cost", solution["cost"]), ("lower bound", solution["lower_bound"])):
         if value is not None:
             text.append(f", {label} ", "default").append(plain(value, "bold default"))
-    gap = f", gap {solution['gap']:.2%}" if solution["gap"] else ""
+    gap = f", gap {percent(solution['gap'])}" if solution["gap"] else ""
     return text.append(f"{gap}, solved in {solution['seconds']:.2f} s", "default")
 
 

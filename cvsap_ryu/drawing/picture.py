@@ -13,6 +13,7 @@ from matplotlib.textpath import text_to_path
 from cvsap_ryu.drawing.layout import Point, place_labels, place_nodes
 from cvsap_ryu.drawing.style import INK, LINK, MUTED, ROOT_COLOUR, SITE_COLOURS, rendered, styled
 from cvsap_ryu.problem import Instance, JointInstance, JointResult, Node, Result
+from cvsap_ryu.problem.decimals import percent
 
 _WIDTH, _HEIGHT, _MARGIN = 720.0, 520.0, 36.0
 _MOST_LABELS = 80
@@ -221,7 +222,7 @@ class _Picture:
             reason = f" ({result.reason:.100})" if result.reason else ""
             parts.append(f"no tree: {result.status}{reason}")
         else:
-            gap = "not proven optimal" if result.gap is None else f"gap: {result.gap:.2%}"
+            gap = "not proven optimal" if result.gap is None else f"gap: {percent(result.gap)}"
             parts += [f"active sites: {len(self.active)}", f"cost: {result.cost:,.10g}"]
             if delay := max((tree.delay or 0 for tree in self.trees), default=0):
                 parts.append(f"delay: {delay:.4g}")

@@ -1,10 +1,11 @@
 """The feasibility check, for one tree or for several together."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import TypeAlias
 
+from cvsap_ryu.problem.decimals import LOAD_NOISE, exact, rate_step, whole_steps
 from cvsap_ryu.problem.instance import Instance
 from cvsap_ryu.problem.joint import JointInstance, TreeRequest
 from cvsap_ryu.problem.parts import Node
@@ -18,10 +19,8 @@ from cvsap_ryu.problem.tree_check import (
     paths_on_links,
 )
 
-# Sums of decimal fractions are inexact: three streams of 0.1 must fit a link of 0.3.
-LOAD_NOISE = 1e-12
 _Use: TypeAlias = dict[tuple[int, bool] | tuple[Node], float]
-"""What is taken from each direction of a link, and from each site."""
+"""What is taken from each direction of a link, in steps of the rates, and from each site."""
 
 
 def check_result(instance: Instance | JointInstance, result: Result | JointResult) -> None:
@@ -55,20 +54,20 @@ def _check_joint(instance: JointInstance, result: JointResult) -> None:
     requests, trees = instance.requests, result.trees
     if len(trees) != len(requests):
         raise InvalidTreeError(f"there are {len(trees)} trees for {len(requests)} requests")
-    uses = []
+    uses, step = [], rate_step(request.rate for request in requests)
     for number, (request, tree) in enumerate(zip(requests, trees, strict=True)):
         try:
-            uses.append(_use(request, tree, check_request(instance, request, tree)))
+            uses.append(_use(request, tree, check_request(instance, request, tree), step))
         except InvalidTreeError as error:
             raise InvalidTreeError(f"requests[{number}]: {error}") from None
-    _check_room(instance, _total(uses))
-    check_figures(result, math.fsum(tree.cost or 0 for tree in trees))
+    _check_room(instance, _total(uses), step)
+    check_figures(result, [tree.cost or 0 for tree in trees])
     _check_pairs(instance, result)
     moved = [i for i, r in enumerate(requests) if r.start and not is_same_tree(r.start, trees[i])]
     if sorted(result.moves) != moved:
         raise InvalidTreeError(f"the requests that move are {moved}, not {list(result.moves)}")
     if moved and result.in_turn:
-        _check_turns(instance, result.moves, uses)
+        _check_turns(instance, result.moves, uses, step)
 
 
 def check_request(instance: JointInstance, request: TreeRequest, tree: Result) -> Paths:
@@ -91,8 +90,9 @@ def is_same_tree(one: Result, other: Result) -> bool:
     )
 
 
-def _use(request: TreeRequest, tree: Result, paths: Paths) -> _Use:
-    use: _Use = {direction: count * request.rate for direction, count in paths.items()}
+def _use(request: TreeRequest, tree: Result, paths: Paths, step: Fraction | None) -> _Use:
+    rate = exact(request.rate) // step if step else request.rate
+    use: _Use = {direction: count * rate for direction, count in paths.items()}
     for path in tree.paths:
         parent = path[-1 if request.mode == "aggregation" else 0]
         if parent != request.root:
@@ -108,17 +108,25 @@ def _total(uses: Iterable[_Use]) -> _Use:
     return total
 
 
-def _check_room(instance: JointInstance, total: _Use, when: str = "") -> None:
+def _check_room(
+    instance: JointInstance, total: _Use, step: Fraction | None, when: str = ""
+) -> None:
     site_capacity = {site.node: site.capacity for site in instance.sites}
     for key, taken in total.items():
-        capacity = site_capacity.get(key[0]) if len(key) == 1 else instance.links[key[0]].capacity
-        if capacity is not None and taken > capacity * (1 + LOAD_NOISE):
-            if len(key) == 1:
-                load = f"site {key[0]!r} has {taken} children in all"
-            else:
-                link = instance.links[key[0]]
-                load = f"link {link.tail!r} - {link.head!r} carries {taken} in all"
-            raise InvalidTreeError(f"{when}{load}, over its capacity of {capacity}")
+        if len(key) == 1:
+            capacity = site_capacity.get(key[0])
+            if capacity is None or taken <= capacity:
+                continue
+            load = f"site {key[0]!r} has {taken} children in all"
+        else:
+            link = instance.links[key[0]]
+            if (capacity := link.capacity) is None or taken <= (
+                whole_steps(capacity, step) if step else capacity * (1 + LOAD_NOISE)
+            ):
+                continue
+            carried = float(taken * (step or 1))
+            load = f"link {link.tail!r} - {link.head!r} carries {carried:.16g} in all"
+        raise InvalidTreeError(f"{when}{load}, over its capacity of {capacity}")
 
 
 def _check_pairs(instance: JointInstance, result: JointResult) -> None:
@@ -133,14 +141,16 @@ def _check_pairs(instance: JointInstance, result: JointResult) -> None:
         raise InvalidTreeError("the pairs do not share what the result says")
 
 
-def _check_turns(instance: JointInstance, moves: Iterable[int], uses: list[_Use]) -> None:
+def _check_turns(
+    instance: JointInstance, moves: Iterable[int], uses: list[_Use], step: Fraction | None
+) -> None:
     """A move must find room for what it adds. What was overbooked at the start may stay so."""
     held = {number: uses[number] for number, r in enumerate(instance.requests) if r.start}
     for number in moves:
         request = instance.requests[number]
         assert request.start is not None
         held[number] = _use(
-            request, request.start, paths_on_links(instance, request, request.start)
+            request, request.start, paths_on_links(instance, request, request.start), step
         )
     total = _total(held.values())
     for number in moves:
@@ -148,4 +158,4 @@ def _check_turns(instance: JointInstance, moves: Iterable[int], uses: list[_Use]
         for key in old.keys() | new.keys():
             total[key] = total.get(key, 0) - old.get(key, 0) + new.get(key, 0)
         grown = {key: total[key] for key in new if new[key] > old.get(key, 0)}
-        _check_room(instance, grown, f"while requests[{number}] moves, ")
+        _check_room(instance, grown, step, f"while requests[{number}] moves, ")

@@ -11,7 +11,7 @@ from cvsap_ryu.problem.common import Extended, split
 
 Node: TypeAlias = Hashable
 MODES = ("multicast", "aggregation", "undirected")
-# Sums of such costs stay exact in double precision, and far below what SCIP takes as infinite.
+# Sums of such costs stay far below what SCIP takes as infinite.
 MAX_COST = 1e12
 _PLAIN = frozenset((str, int, float))
 

@@ -28,8 +28,8 @@ def check_tree(network: _Network, request: _Request, sites: Sequence[Site], tree
     load = paths_on_links(network, request, tree)
     _check_arborescence(request, tree, active)
     _check_delay(network, request, tree)
-    link_cost = math.fsum(network.links[index].cost * n for (index, _), n in load.items())
-    check_figures(tree, link_cost + math.fsum(site.cost for site in active.values()))
+    link_costs = [network.links[index].cost for index, _ in load.elements()]
+    check_figures(tree, link_costs + [site.cost for site in active.values()])
     return load
 
 
@@ -111,8 +111,12 @@ def _check_delay(network: _Network, request: _Request, result: Result) -> None:
         raise InvalidTreeError(f"the tree's delay is {delay}, not {result.delay}")
 
 
-def check_figures(result: Result | JointResult, cost: float) -> None:
-    if result.cost is None or not math.isclose(result.cost, cost, rel_tol=1e-12):
+def check_figures(result: Result | JointResult, costs: Sequence[float]) -> None:
+    """Whole costs must add up exactly. Others may be off by the rounding of a sum in floats."""
+    cost = math.fsum(costs)
+    is_exact = cost < 2**53 and all(part % 1 == 0 for part in costs)
+    allowed = 0 if is_exact else (len(costs) + 50) * math.ulp(cost)
+    if result.cost is None or not abs(result.cost - cost) <= allowed:
         raise InvalidTreeError(f"the tree costs {cost}, not {result.cost}")
     if result.lower_bound is not None and result.lower_bound > result.cost:
         raise InvalidTreeError(f"the lower bound {result.lower_bound} is above the cost {cost}")

@@ -62,7 +62,7 @@ def _solve_general(run: Run) -> None:
 def _rival_seconds(run: Run) -> float:
     """About what branch and price would take on few terminals. Without a step it needs SCIP."""
     pairs = run.network.root * len(run.network.hubs)
-    return _INSTANT_SECONDS * (1 if run.cost_step else 10) + pairs * _SECONDS_A_PAIR
+    return _INSTANT_SECONDS * (1 if run.scale.step else 10) + pairs * _SECONDS_A_PAIR
 
 
 def _solve_by_subsets(run: Run, limit: kernels.Limit) -> Tree | None:
@@ -72,5 +72,5 @@ def _solve_by_subsets(run: Run, limit: kernels.Limit) -> Tree | None:
     if tree is not None:
         if fits(run.network, tree):
             run.offer(tree)
-        run.prove(bound)
+        run.prove(bound, is_exact=True)
     return tree

@@ -10,29 +10,30 @@ from dataclasses import replace
 from typing import Generic, TypeVar
 
 from cvsap_ryu.problem import InvalidTreeError, JointResult, Result
+from cvsap_ryu.solver.cost_scale import CostScale
 from cvsap_ryu.solver.kernels import Limit
 
 Answer = TypeVar("Answer", Result, JointResult)
 
-# A bound may exceed a multiple of the cost step by this share of it through rounding errors.
-_STEP_NOISE = 1e-4
-# Where costs have no common step, those that agree to this share count as equal.
-_RELATIVE_NOISE = 1e-9
-# No rounding error explains a tree that is cheaper than the bound by this share.
-_DISPROOF = 1e-6
+# A bound from a linear program may be too high by this share of it, plus this amount.
+_RELATIVE_NOISE, _ABSOLUTE_NOISE = 2e-12, 1e-5
+# Where costs have no common step, no tree is sought that saves less than this share.
+_LEAST_SAVING = 1e-9
+# Sums of whole numbers are exact below this.
+_EXACT_STEPS = 2**53
 
 
 class Progress(Generic[Answer]):
-    """Methods report here, from any thread. Costs count in `cost_unit`.
+    """Methods report here, from any thread, in the costs of `scale`.
 
-    Every cost is a multiple of `cost_step`, unless that is 0.
+    `bound` and `solved` say what the methods claim, and steer the search. A result says only
+    what is left of that once their rounding errors are allowed for.
     """
 
     def __init__(
         self,
         nothing_yet: Answer,
-        cost_unit: float,
-        cost_step: float,
+        scale: CostScale,
         started: float,
         time_limit: float | None,
         gap: float,
@@ -40,13 +41,13 @@ class Progress(Generic[Answer]):
         cores: int,
         publish: Callable[[Answer], None],
     ) -> None:
-        self.cost_unit, self.cost_step = cost_unit, cost_step
+        self.scale = scale
         self.started = started
         self.deadline = math.inf if time_limit is None else started + time_limit
         self.seed = seed % 2**31
         self.cores = cores
         self.cost = math.inf
-        self.bound = 0.0
+        self.bound = self._exact_bound = 0.0
         self._gap = gap
         self._publish: Callable[[Answer], None] = publish
         self._best: Answer = nothing_yet
@@ -63,9 +64,21 @@ class Progress(Generic[Answer]):
     @property
     def margin(self) -> float:
         """By how much a tree must be cheaper than the best one to count as better."""
-        if self.cost_step:
-            return self.cost_step * (1 - _STEP_NOISE)
-        return self.cost * _RELATIVE_NOISE if self.has_tree else 0.0
+        if not self.has_tree:
+            return 0.0
+        step, noise = self.scale.step, self._noise(self.cost)
+        if not step:
+            return max(min(self.cost * _LEAST_SAVING, self.scale.resolution), 2 * noise)
+        if self.cost >= step * _EXACT_STEPS / 2:
+            return 2 * noise
+        return max(step - 2 * noise, step / 2)
+
+    def _noise(self, cost: float) -> float:
+        return cost * _RELATIVE_NOISE + (_ABSOLUTE_NOISE if self.scale.step else 0.0)
+
+    def _resolves(self, cost: float) -> bool:
+        """Whether rounding errors are too small to confuse two costs of this size."""
+        return 4 * self._noise(cost) <= self.scale.resolution
 
     @property
     def cutoff(self) -> float:
@@ -93,20 +106,35 @@ class Progress(Generic[Answer]):
 
     def _keep(self, result: Answer, cost: float) -> None:
         """With the lock held, for a checked result that is the best so far."""
-        if cost < min(self.bound, self.cutoff) * (1 - _DISPROOF):
+        if cost + self._noise(cost) < min(self._proven_bound(), self.cutoff):
             raise InvalidTreeError(f"a tree of cost {result.cost} disproves the lower bound")
         self.cost, self._best = cost, result
         self._announce()
 
-    def prove(self, bound: float) -> None:
-        """No tree within the cutoff costs less than `bound`. Infinity says that there is none."""
-        step = self.cost_step
-        if step and math.isfinite(bound):
-            bound = math.ceil(bound / step - _STEP_NOISE) * step
+    def prove(self, bound: float, is_exact: bool = False) -> None:
+        """No tree within the cutoff costs less than `bound`. Infinity says that there is none.
+
+        It `is_exact` if it holds for all trees, and comes from sums of costs and no fractions.
+        """
+        step = self.scale.step
+        is_exact = is_exact and bound < step * _EXACT_STEPS
+        if step and not is_exact and self._resolves(bound):
+            bound = math.ceil((bound - self._noise(bound)) / step) * step
         with self._lock:
-            if bound > self.bound and not self.solved:
-                self.bound = bound
+            is_news = bound > self.bound and not self.solved
+            if is_exact and bound > self._exact_bound:
+                is_news |= bound > self._proven_bound()
+                self._exact_bound = bound
+            if is_news:
+                self.bound = max(self.bound, bound)
                 self._announce()
+
+    def _proven_bound(self) -> float:
+        bound = self.cost if self.solved else self.bound
+        if bound == math.inf or (self._resolves(bound) and (self.solved or self.scale.step)):
+            return bound
+        bound = min(bound, self.cutoff) - self._noise(bound)
+        return min(self.cost, max(bound, self._exact_bound))
 
     def refute(self, reason: str) -> None:
         self._reason = reason
@@ -151,15 +179,20 @@ class Progress(Generic[Answer]):
         return replace(result, reason=reason)
 
     def _announce(self) -> None:
-        if self.solved or self.cost <= self.bound * (1 + self._gap):
+        result = self._result()
+        if self.solved or (self._gap and result.gap is not None and result.gap <= self._gap):
             self._stop_flag.value = 1
-        self._publish(replace(self._result(), seconds=time.monotonic() - self.started))
+        self._publish(replace(result, seconds=time.monotonic() - self.started))
 
     def _result(self) -> Answer:
-        if not self.solved:
-            bound = self.bound * self.cost_unit if self.bound else None
-            return replace(self._best, lower_bound=bound)
-        if self.has_tree:
-            return replace(self._best, status="optimal", lower_bound=self._best.cost)
+        proven, cost = self._proven_bound(), self._best.cost
+        if self.solved and self.has_tree and proven == self.cost:
+            return replace(self._best, status="optimal", lower_bound=cost)
+        if proven < math.inf:
+            bound = self.scale.given(proven)
+            if cost is not None:
+                # A float may be too coarse to show the gap that is left.
+                bound = min(bound, math.nextafter(cost, 0))
+            return replace(self._best, lower_bound=bound or None)
         reason = "no tree fits the capacities of the links, the sites and the root together"
         return replace(self._best, status="infeasible", reason=self._reason or reason)

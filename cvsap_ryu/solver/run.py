@@ -22,8 +22,8 @@ class Run(Progress[Result]):
         self.translation = Translation(instance)
         self.network = self.translation.network
         self.tree: Tree | None = None
-        scale = (self.translation.cost_unit, self.translation.cost_step)
-        super().__init__(Result("unknown"), *scale, started, time_limit, gap, seed, cores, publish)
+        scale = self.translation.scale
+        super().__init__(Result("unknown"), scale, started, time_limit, gap, seed, cores, publish)
         if not instance.terminals:
             self.offer({})
 

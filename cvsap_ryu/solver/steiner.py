@@ -78,7 +78,7 @@ class SteinerSearch:
     def __init__(self, run: Run, methods: Method, cost_to_beat: float = math.inf) -> None:
         self._run = run
         self._rounds_without_gain = 0
-        costs = (c_double(run.cost_step), c_double(cost_to_beat))
+        costs = map(c_double, (run.scale.step, run.scale.resolution, cost_to_beat))
         options = (int(methods), c_uint64(run.seed), run.limit())
         self._handle = kernels.new_object(self, "steiner", run.network, *costs, *options)
 
@@ -102,7 +102,7 @@ class SteinerSearch:
             run.offer(_tree_within(run.network, ints(arcs)))
         elif bound == math.inf and not run.has_tree:
             diagnose(run)
-        run.prove(bound)
+        run.prove(bound, is_exact=True)
         return bool(had_work)
 
 

@@ -1,6 +1,5 @@
 """From an instance to a network, and from a tree on that network back to a result."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,8 +8,10 @@ import numpy as np
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem import Instance, Link, Node, Result
 from cvsap_ryu.problem.common import split
+from cvsap_ryu.problem.decimals import decimal_sum
 from cvsap_ryu.problem.parts import link_ends
 from cvsap_ryu.problem.routes import tree_delay
+from cvsap_ryu.solver.cost_scale import CostScale
 from cvsap_ryu.solver.network import ROOT_NODE, UNLIMITED, Graph, Network, Reals, ints, reals
 from cvsap_ryu.solver.tree import Tree
 
@@ -18,8 +19,7 @@ from cvsap_ryu.solver.tree import Tree
 class Translation:
     """Leaves out what no cheapest tree needs: loops, closed links, and sites that cannot merge.
 
-    A cost in the network is the instance's cost divided by `cost_unit`. The cost of every tree
-    is a multiple of `cost_step`, unless that is 0.
+    The network's costs are those of `scale`.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -49,19 +49,20 @@ class Translation:
         if instance.mode != "undirected":
             pool, capacity = ints(np.arange(len(pool))), capacity[pool]
 
-        weight = cost[self.link_of_arc]
-        member_cost = reals([0] * count + [site.cost for site in sites] + [0])
-        self.cost_unit, self.cost_step = unit_and_step(np.concatenate([weight, member_cost]))
+        self._member_cost = reals([0] * count + [site.cost for site in sites] + [0])
+        given = np.concatenate([cost[self.link_of_arc], self._member_cost])
+        self.scale = CostScale(given, len(number), 2 * count)
+        weight, member_cost = np.split(self.scale.costs, [len(tail)])
         hub_nodes = [number[site.node] for site in sites] + [ROOT_NODE]
         hub_capacities = [site.capacity for site in sites] + [instance.root_capacity]
         self.network = Network(
-            Graph(len(number), tail, head, weight / self.cost_unit),
+            Graph(len(number), tail, head, weight),
             pool,
             capacity,
             count,
             ints([number[terminal] for terminal in instance.terminals] + hub_nodes),
             ints([0] * count + [count if n is None or n > count else n for n in hub_capacities]),
-            member_cost / self.cost_unit,
+            member_cost,
             directions_share_pools=instance.mode == "undirected",
         )
 
@@ -84,10 +85,10 @@ class Translation:
             path_links.append(tuple(self.link_of_arc[arcs].tolist()[::way]))
         sites = [member for member in members if member in network.sites]
         costs = [links[index].cost for indices in path_links for index in indices]
-        costs += (network.member_cost[sites] * self.cost_unit).tolist()
+        costs += self._member_cost[sites].tolist()
         result = Result(
             "feasible",
-            float(f"{math.fsum(costs):.15g}"),  # 0.1 + 0.2 reads as 0.3.
+            decimal_sum(costs),
             active_sites=tuple(self.nodes[node] for node in network.member_node[sites]),
             paths=tuple(paths),
             path_links=tuple(path_links),
@@ -107,22 +108,3 @@ def _columns(links: Sequence[Link]) -> tuple[list[Node], Reals]:
 def _renumbered(nodes: list[Node], columns: Reals, number: dict[Node, int]) -> Reals:
     ends = reals([number[node] for node in nodes])[ints(columns[:2])]
     return np.concatenate([ends, columns[2:]])
-
-
-def unit_and_step(costs: Reals) -> tuple[float, float]:
-    """The unit brings costs into the range that suits SCIP. As a power of two it is exact."""
-    costs = costs[costs > 0]
-    if not len(costs):
-        return 1.0, 1.0
-    typical = float(np.partition(costs, len(costs) // 2)[len(costs) // 2])
-    unit = 1.0 if 1 <= typical <= 1e6 else 2.0 ** (math.floor(math.log2(typical)) - 10)
-    unit = max(unit, float(2.0 ** math.ceil(math.log2(costs.max()) - 40)), 2.0**-1000)
-    for decimals in range(7):
-        scaled = costs * 10**decimals
-        whole = np.rint(scaled)
-        # Decimal fractions are inexact, so their sums must stay small beside the step.
-        if decimals and whole.max() > 1e8:
-            break
-        if (np.abs(scaled - whole) <= (1e-15 * whole if decimals else 0)).all():
-            return unit, int(np.gcd.reduce(whole.astype(np.int64))) / 10**decimals / unit
-    return unit, 0.0

@@ -8,10 +8,10 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 from cvsap_ryu.problem import InvalidTreeError, JointInstance, JointResult, check_result
+from cvsap_ryu.problem.decimals import decimal_sum
 from cvsap_ryu.workers.cluster import Cluster, order_for
 from cvsap_ryu.workers.messages import Ending, Finished, Tree
 
@@ -160,7 +160,7 @@ def _merged(
 
 
 def _total(figures: list[float | None]) -> float:
-    return float(sum(Fraction(str(figure or 0)) for figure in figures))
+    return decimal_sum(figure or 0 for figure in figures)
 
 
 def _fits(instance: JointInstance, result: JointResult) -> bool:

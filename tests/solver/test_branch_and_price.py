@@ -17,7 +17,7 @@ from cvsap_ryu.solver.annealing import Annealer
 from cvsap_ryu.solver.branch_and_price import branch_and_price
 from cvsap_ryu.solver.methods import load_method
 from cvsap_ryu.solver.virtual.general import solve_on_virtual_arcs
-from tests.support.random_instances import crowded_instance, new_run, random_instance
+from tests.support.random_instances import crowded_instance, new_run, random_instance, same_cost
 
 
 def by_the_paper(instance):
@@ -76,7 +76,7 @@ def test_the_optimum_survives_splits_on_instances_with_a_gap(first):
     for reference in references:
         result = solve(reference.translation.instance)
         assert result.status == reference.final_result().status
-        assert result.cost == pytest.approx(reference.final_result().cost, rel=2e-9, abs=0)
+        assert result.cost == same_cost(reference.final_result().cost)
 
 
 @pytest.mark.parametrize("seed", range(1, 5))

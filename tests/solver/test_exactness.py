@@ -9,7 +9,12 @@ from cvsap_ryu import check_result, solve
 from cvsap_ryu.problem.generators import grid_instance, isp_instance
 from cvsap_ryu.solver import METHODS, kernels
 from cvsap_ryu.solver.scip.follower import Follower
-from tests.support.random_instances import new_run, random_instance, random_steiner_instance
+from tests.support.random_instances import (
+    new_run,
+    random_instance,
+    random_steiner_instance,
+    same_cost,
+)
 from tests.support.solver_steps import by_virtual_arcs
 
 SETTINGS = [method for method in METHODS if method.startswith("virtucast")]
@@ -18,14 +23,14 @@ SETTINGS = [method for method in METHODS if method.startswith("virtucast")]
 def assert_same(result, reference):
     assert reference.status in ("optimal", "infeasible")
     assert result.status == reference.status
-    assert (result.cost or 0) == pytest.approx(reference.cost or 0, rel=2e-9, abs=0)
+    assert (result.cost or 0) == same_cost(reference.cost or 0)
 
 
 def assert_no_false_claim(instance, result, reference):
     check_result(instance, result)
     if reference.has_tree:
         assert result.status != "infeasible"
-        assert (result.lower_bound or 0) <= reference.cost * (1 + 2e-9)
+        assert min(result.lower_bound or 0, reference.cost) == same_cost(result.lower_bound or 0)
     else:
         assert not result.has_tree
     parents = Counter(path[-(instance.mode == "aggregation")] for path in result.paths)
@@ -68,7 +73,8 @@ def test_the_subset_program_is_a_bound(seed):
     instance = random_instance(seed, 14, 6, 8)
     reference, run = solve(instance, method="virtucast"), new_run(instance)
     bound, _ = kernels.subset_program(run.network, run.limit())
-    assert bound * run.translation.cost_unit <= (reference.cost or float("inf")) * (1 + 2e-9)
+    if reference.has_tree:
+        assert max(run.scale.given(bound), reference.cost) == same_cost(reference.cost)
 
 
 @pytest.mark.parametrize(

@@ -86,8 +86,8 @@ def test_prices_never_prove_more_than_the_optimum(is_whole):
         dual = Dual(Problem(run.model, run.starts), [is_whole] * len(instance.requests), [])
         dual.improve(math.inf, math.inf, 300, 2, run.limit())
         if optimum is not None:
-            assert dual.bound * run.cost_unit <= optimum + 1e-9
-            closed += dual.bound * run.cost_unit > 0.95 * optimum
+            assert dual.bound <= run.scale.scaled(optimum) + 1e-9
+            closed += dual.bound > 0.95 * run.scale.scaled(optimum)
     assert closed > 20
 
 

@@ -90,9 +90,9 @@ def test_pruning_closes_a_site_only_if_that_pays(site_cost, cost):
         1: Branch(2, (arc[b, site],)),
         2: Branch(3, (arc[site, root],)),
     }
-    assert tree_cost(run.network, through_site) == 3 + site_cost
+    assert run.scale.given(tree_cost(run.network, through_site)) == 3 + site_cost
     pruned = prune_steiner_nodes(extended, through_site, lambda: False)
-    assert tree_cost(run.network, pruned) == cost
+    assert run.scale.given(tree_cost(run.network, pruned)) == cost
 
 
 def cut_sets(arcs, **options):

@@ -11,7 +11,7 @@ from cvsap_ryu import solve
 from cvsap_ryu.problem import Instance, Link, Site
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.steiner import Method, SteinerSearch, is_steiner
-from tests.support.random_instances import COSTS, new_run
+from tests.support.random_instances import COSTS, new_run, same_cost
 
 CLOSE_COSTS = (*COSTS, lambda rng: rng.randint(10, 13), lambda rng: rng.choice([0, 2, 2, 2, 3]))
 
@@ -64,20 +64,23 @@ def with_optimum(seed):
     instance = steiner_instance(seed, 5 + seed % 6)
     run = new_run(instance)
     assert is_steiner(run.network)
-    return instance, kernels.subset_program(run.network, run.limit())[0] * run.cost_unit
+    optimum = kernels.subset_program(run.network, run.limit())[0]
+    return instance, optimum if optimum == math.inf else run.scale.given(optimum)
 
 
 def assert_optimum(result, optimum):
     if optimum == math.inf:
         assert result.status == "infeasible"
     else:
-        assert (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=2e-9, abs=0))
+        assert (result.status, result.cost) == ("optimal", same_cost(optimum))
 
 
 def without_guesses(instance, method, optimum, slack):
     """The search must keep an optimal tree through every reduction, to find one at all."""
     run = new_run(instance)
-    to_beat = optimum / run.cost_unit * (1 + slack + 1e-8) + run.cost_step
+    to_beat = optimum
+    if optimum < math.inf:
+        to_beat = run.scale.scaled(optimum) * (1 + slack + 1e-8) + run.scale.step
     search = SteinerSearch(run, method, to_beat)
     search.start()
     search.work()

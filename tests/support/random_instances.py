@@ -3,6 +3,8 @@
 import random
 import time
 
+import pytest
+
 from cvsap_ryu.problem import MODES, Instance, Link, Site
 from cvsap_ryu.solver.run import Run
 
@@ -85,6 +87,11 @@ def crowded_instance(seed, side=4, terminals=12):
     sites = [Site(node, 3 * cost(rng), rng.choice(fan_outs)) for node in switches]
     sites = rng.sample(sites, len(sites) * 3 // 4)
     return Instance(mode, (1, 1), tuple(range(terminals)), tuple(sites), tuple(links), directed, 3)
+
+
+def same_cost(cost):
+    """Only costs with no common step are compared with a tolerance."""
+    return cost if cost is None or cost == round(cost, 6) else pytest.approx(cost, rel=2e-9, abs=0)
 
 
 def new_run(instance):

@@ -9,6 +9,7 @@ from typing import Any
 import typer
 
 from cvsap_ryu.problem import Instance, JointInstance, JointResult, Node, Result
+from cvsap_ryu.problem.decimals import percent, written
 from cvsap_ryu.solver import solve
 
 NO_TREE = 1
@@ -19,11 +20,11 @@ def summary(result: Result | JointResult) -> str:
     """One line, with the figures that are known."""
     parts = [result.status]
     if result.cost is not None:
-        parts.append(f"cost {result.cost:.12g}")
+        parts.append(f"cost {written(result.cost)}")
     if result.lower_bound is not None:
-        parts.append(f"bound {result.lower_bound:.12g}")
+        parts.append(f"bound {written(result.lower_bound)}")
     if result.gap is not None:
-        parts.append(f"gap {result.gap:.2%}")
+        parts.append(f"gap {percent(result.gap)}")
     if isinstance(result, Result) and result.delay:
         parts.append(f"delay {result.delay:.6g}")
     return "  ".join([*parts, f"{result.seconds:.2f} s"])
@@ -51,7 +52,7 @@ def report(result: Result | JointResult, instance: Instance | JointInstance) -> 
     if isinstance(result, JointResult):
         for number, tree in enumerate(result.trees, start=1):
             delay = f"  delay {tree.delay:.6g}" if tree.delay else ""
-            lines.append(f"request {number}: cost {tree.cost:.12g}{delay}")
+            lines.append(f"request {number}: cost {written(tree.cost or 0)}{delay}")
             lines += [f"  {line}" for line in shape(tree)]
         for entry in result.shared:
             # That both routes begin and end where they must is no news.

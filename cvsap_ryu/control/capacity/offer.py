@@ -10,6 +10,7 @@ from cvsap_ryu.control.capacity.ledger import Demand, Resource, resource_name
 from cvsap_ryu.control.spec import MulticastSpec, Spec
 from cvsap_ryu.network.fields import SiteSpec
 from cvsap_ryu.network.topology import Hop, switch_name
+from cvsap_ryu.problem.decimals import decimal_sum
 from cvsap_ryu.rules.entries import MAX_BUCKETS
 from cvsap_ryu.rules.tree import Endpoint, Tree
 
@@ -121,9 +122,9 @@ class Offer:
     def cost(self, tree: Tree, active_sites: Iterable[object]) -> float:
         """What a tree costs today, which need not be what it cost when it was solved."""
         inventory = self.inventory
-        total = sum(self.site_terms(str(site))[0] for site in active_sites)
+        costs = [self.site_terms(str(site))[0] for site in active_sites]
         for path in tree.paths:
-            total += sum(inventory.link_terms(hop).cost for hop in path.hops)
+            costs += (inventory.link_terms(hop).cost for hop in path.hops)
             hosts = [end.host for end in (path.tail, path.head) if isinstance(end, Endpoint)]
-            total += sum(inventory.access_terms(host.ip)[0] for host in hosts)
-        return total
+            costs += (inventory.access_terms(host.ip)[0] for host in hosts)
+        return decimal_sum(costs)

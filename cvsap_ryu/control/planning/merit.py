@@ -43,4 +43,4 @@ def _cost(offer: Offer, blueprint: Blueprint) -> float:
 
 
 def _is_equal(one: float, other: float) -> bool:
-    return math.isclose(one, other, rel_tol=1e-12, abs_tol=1e-12)
+    return math.isclose(one, other, rel_tol=1e-15)

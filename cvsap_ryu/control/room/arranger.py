@@ -14,6 +14,7 @@ from cvsap_ryu.control.room.search import Arrangement, Search, Steps
 from cvsap_ryu.control.state.facts import Assigned, Displaced, Fact, Solved
 from cvsap_ryu.control.state.request import Improving, Request, Solve, Solving
 from cvsap_ryu.problem import JointResult, Result
+from cvsap_ryu.problem.decimals import decimal_sum
 from cvsap_ryu.workers import Job, Priority, Solvers
 
 LONGEST_SEARCH_SECONDS = 10.0
@@ -203,7 +204,8 @@ class Arranger:
             partner = self.requests.get(request.partner or "")
             if partner and partner.trees.newest and plan.result.lower_bound is not None:
                 # What is proved for the pair holds for this tree beside the other.
-                bound = plan.result.lower_bound - (partner.trees.newest.solution.cost or 0)
+                other = partner.trees.newest.solution.cost or 0
+                bound = decimal_sum([plan.result.lower_bound, -other])
                 result = Result("unknown", lower_bound=max(0, bound), seconds=plan.result.seconds)
         self.report([(request.id, Solved(solve, self.planner.terminals_of(request), result, None))])
 

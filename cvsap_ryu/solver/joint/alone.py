@@ -27,7 +27,7 @@ def instance_alone(model: Model, index: int) -> Instance:
     """With the links in their places, and capacities counted in paths."""
     instance, demand = model.instance, model.demands[index]
     request = demand.request
-    paths = np.floor(model.capacity[: len(instance.links)] / demand.rate + 1e-9)
+    paths = np.floor(model.capacity[: len(instance.links)] / demand.rate)
     paths[list(request.avoid)] = 0
     links = tuple(
         link._replace(capacity=None if most == math.inf else int(most))
@@ -144,4 +144,5 @@ class Alone:
         results = list(self.results)
         if is_new and all(result.has_tree for result in results):
             self.fit = run.offer_if_feasible(results)
-        run.prove(math.fsum(result.lower_bound or 0 for result in results) / run.cost_unit)
+        bounds = (run.scale.scaled(result.lower_bound or 0) for result in results)
+        run.prove(math.fsum(bounds), is_exact=True)

@@ -61,7 +61,7 @@ def raise_bound(run: JointRun, dual: Dual, seconds: float) -> None:
         if dual.bound == math.inf and (cause := priced_out(run.model, dual.prices)):
             run.fail(cause.after(no_fit(run.given)))
         elif dual.bound > 0:
-            run.prove(dual.bound * (1 - 1e-12))
+            run.prove(dual.bound)
         now = time.monotonic()
         if now >= end or dual.bound >= enough:
             return

@@ -1,6 +1,7 @@
 """All requests in one integer program. A request is modelled path by path only where it must be."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING
@@ -8,6 +9,7 @@ from pyscipopt import SCIP_PARAMSETTING
 from cvsap_ryu.problem import InvalidTreeError
 from cvsap_ryu.problem.check import check_request
 from cvsap_ryu.problem.routes import terminal_routes
+from cvsap_ryu.solver.cost_scale import find_tiers
 from cvsap_ryu.solver.joint.flows import Flows
 from cvsap_ryu.solver.joint.members import Members
 from cvsap_ryu.solver.joint.points import result_of
@@ -28,12 +30,16 @@ def solve_exactly(run: JointRun, until_it_fits: bool = False) -> None:
     detailed = set(sizes) if sum(sizes.values()) <= _FEW_MEMBERS else set()
     # Solutions that only SCIP's tolerances let pass. They keep their columns once all is detailed.
     refused: list[list[int]] = []
-    pinned = sum(run.starts.trees[i].cost or 0 for i in range(len(model.demands)) if i not in sizes)
+    pinned = sum(
+        model.tree_cost(demand, run.starts.trees[index])
+        for index, demand in enumerate(model.demands)
+        if index not in sizes
+    )
     while not run.over and not (until_it_fits and run.has_tree):
         size = sum(sizes[index] for index in detailed)
         if size > _FEW_MEMBERS and size > min(_MOST_MEMBERS, run.seconds_left / _SECONDS_A_MEMBER):
             return
-        with scip_program(run, pinned / run.cost_unit) as program:
+        with scip_program(run, pinned) as program:
             whole = _Whole(program, detailed)
             for columns in refused:
                 program.require_difference(columns, [], most=len(columns) - 1)
@@ -69,12 +75,28 @@ class _Whole:
         self._room = self._model.capacity.copy()
         for index in range(len(self._model.demands)):
             (self._add_usage if index in self.parts else self._add_pinned)(index)
-        unit = min(demand.rate for demand in self._model.demands)
+        rates, room = self._small_rates()
         for resource in np.flatnonzero(np.isfinite(self._room)).tolist():
-            terms, scale = self._terms[resource], unit if resource < self._model.pool_count else 1
-            if terms or self._room[resource] < 0:
-                amounts = [amount / scale for _, amount in terms]
-                program.require([c for c, _ in terms], amounts, most=self._room[resource] / scale)
+            terms, most = self._terms[resource], self._room.item(resource)
+            if terms or most < 0:
+                amounts = [amount for _, amount in terms]
+                if resource < self._model.pool_count:
+                    amounts, most = [rates[amount] for amount in amounts], room(most)
+                program.require([column for column, _ in terms], amounts, most=most)
+
+    def _small_rates(self) -> tuple[dict[float, float], Callable[[float], float]]:
+        """Rates and capacities for the rows. SCIP would overlook a rate of 1 beside one of 10^9."""
+        demands = self._model.demands
+        rates, least = [demand.rate for demand in demands], min(demand.rate for demand in demands)
+        if any(rate % 1 for rate in rates):
+            return {rate: rate / least for rate in rates}, lambda room: room / least
+        most_copies = 2 * max(len(demand.terminals) for demand in demands)
+        tiers = find_tiers(np.array(rates, np.int64), len(rates), most_copies)
+        least = tiers.shrink(least)
+        return (
+            {rate: tiers.shrink(rate) / least for rate in rates},
+            lambda room: tiers.shrink_limit(int(room)) / least,
+        )
 
     def _first_risks(self, index: int) -> list[tuple[int, int]]:
         """Each paired terminal of the request, with the first resource of its couple."""
@@ -116,7 +138,7 @@ class _Whole:
             [self.parts[i].tree(values) if i in self.parts else [] for i in range(count)]
         )
         fits = run.offer_if_feasible(trees)
-        is_true = fits and run.cost <= self._program.cost(values) * (1 + 1e-9)
+        is_true = fits and run.cutoff <= self._program.cost(values)
         self.unfit = None if is_true else values
 
     def untrue(self, values: Reals) -> set[int]:

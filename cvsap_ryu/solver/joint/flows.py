@@ -33,7 +33,7 @@ class Flows:
         self.near, self.far = (end.tolist() for end in ends)
         count = len(demand.terminals)
         # A tree whose sites all have two children has fewer than 2 * count paths.
-        most = np.minimum(np.floor(model.capacity[model.pool] / demand.rate + 1e-9), 2 * count)
+        most = np.minimum(np.floor(model.capacity[model.pool] / demand.rate), 2 * count)
         most[demand.avoided_arcs] = 0
         sites = np.flatnonzero(demand.site_capacity)
         matters = model.arcs_among([demand.root, *demand.terminals, *sites])

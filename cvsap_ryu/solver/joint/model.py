@@ -9,20 +9,16 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from cvsap_ryu.problem import JointInstance, Node, Pair, Result, Site, TreeRequest
-from cvsap_ryu.problem.check import LOAD_NOISE
+from cvsap_ryu.problem.decimals import LOAD_NOISE, exact, rate_step, whole_steps
 from cvsap_ryu.problem.routes import DELAY_NOISE
 from cvsap_ryu.problem.sharing import Reach
+from cvsap_ryu.solver.cost_scale import CostScale
 from cvsap_ryu.solver.network import UNLIMITED, Ints, Mask, Reals, ints, reals
-from cvsap_ryu.solver.translation import unit_and_step
-
-# Sums of many such rates are still exact.
-_LARGEST_WHOLE_RATE = 2**40
 
 
 @dataclass(eq=False)
@@ -37,6 +33,7 @@ class Demand:
     max_delay: float
     site_capacity: Ints
     site_cost: Reals
+    given_site_cost: Reals
     avoided_arcs: Ints
     couples: list[tuple[int, int]] = field(default_factory=list)
     """Pairs of a terminal's place in the list and a couple that it is in."""
@@ -65,21 +62,24 @@ class Model:
 
         site_lists = {id(sites): sites for sites in map(instance.sites_of, requests)}
         sites = {key: self._site_arrays(value) for key, value in site_lists.items()}
-        link_cost = reals([link.cost for link in links])
-        costs = np.concatenate([link_cost, *(cost for _, cost in sites.values())])
-        self.cost_unit, self.cost_step = unit_and_step(costs)
-        self.cost = link_cost[self.link_of_arc] / self.cost_unit
+        given = [reals([link.cost for link in links]), *(cost for _, cost in sites.values())]
+        self.scale = CostScale(np.concatenate(given), len(self.nodes), _most_paths(instance))
+        costs = self.scale.costs
+        link_cost, *site_costs = np.split(costs, np.cumsum(list(map(len, given)))[:-1])
+        scaled = dict(zip(sites, site_costs, strict=True))
+        self.cost = link_cost[self.link_of_arc]
         paid = link_cost[link_cost > 0] if link_cost.any() else costs[costs > 0]
-        self.typical_cost = float(np.median(paid)) / self.cost_unit if len(paid) else 1.0
+        self.typical_cost = float(np.median(paid)) if len(paid) else 1.0
 
         rates, link_capacity, self.rate_unit = _in_common_unit(instance)
         self.site_room = np.full(len(self.nodes), math.inf)
         for site in instance.sites:
             if site.capacity is not None:
                 self.site_room[self.number[site.node]] = site.capacity
+        keys = [id(instance.sites_of(request)) for request in requests]
         self.demands = [
-            self._demand(request, rate, *sites[id(instance.sites_of(request))])
-            for request, rate in zip(requests, rates, strict=True)
+            self._demand(request, rate, *sites[key], scaled[key])
+            for request, rate, key in zip(requests, rates, keys, strict=True)
         ]
         self._cables: dict[object, int] = {}
         names = instance.cable_names() if instance.pairs else [None] * len(links)
@@ -100,7 +100,9 @@ class Model:
         cost[at] = [site.cost for site in sites]
         return capacity, cost
 
-    def _demand(self, request: TreeRequest, rate: float, capacity: Reals, cost: Reals) -> Demand:
+    def _demand(
+        self, request: TreeRequest, rate: float, capacity: Reals, given_cost: Reals, cost: Reals
+    ) -> Demand:
         root, count = self.number[request.root], len(request.terminals)
         capacity = np.minimum(capacity, self.site_room)
         capacity[root] = 0
@@ -116,7 +118,8 @@ class Model:
             rate,
             math.inf if request.max_delay is None else request.max_delay * (1 + DELAY_NOISE / 2),
             ints(np.where(capacity < 2, 0, np.where(capacity >= count, UNLIMITED, capacity))),
-            cost / self.cost_unit,
+            cost,
+            given_cost,
             avoided,
         )
 
@@ -160,6 +163,10 @@ class Model:
         links = self.instance.links
         return link if links[link].tail == tail else link + len(links)
 
+    def tree_cost(self, demand: Demand, tree: Result) -> float:
+        paths = self.cost[[link for links in tree.path_links for link in links]].sum()
+        return float(paths + demand.site_cost[[self.number[s] for s in tree.active_sites]].sum())
+
     def usage(self, demand: Demand, tree: Result) -> Counter[int]:
         """What the tree takes from pools and sites."""
         taken: Counter[int] = Counter()
@@ -172,22 +179,26 @@ class Model:
         return taken
 
 
+def _most_paths(instance: JointInstance) -> int:
+    """A tree whose sites all have two children has fewer than two paths for each terminal."""
+    return sum(
+        max(2 * len(request.terminals), len(request.start.paths) if request.start else 0)
+        for request in instance.requests
+    )
+
+
 def _in_common_unit(instance: JointInstance) -> tuple[list[float], Reals, float]:
     """The rates, the capacities of the links, and the unit of both.
 
     Where it can be, the unit is the rates' greatest common divisor. Then sums are exact, and a
     remainder that no path could use drops out of each capacity.
     """
-    exact = {rate: Fraction(str(rate)) for rate in {r.rate for r in instance.requests} or {1}}
-    scale = math.lcm(*(rate.denominator for rate in exact.values()))
-    unit = Fraction(math.gcd(*(int(rate * scale) for rate in exact.values())), scale)
-    is_whole = max(exact.values()) / unit <= _LARGEST_WHOLE_RATE
-    if not is_whole:
-        unit = max(exact.values())
-    capacity = reals(
-        [math.inf if link.capacity is None else link.capacity for link in instance.links]
-    )
-    capacity = capacity * (1 + LOAD_NOISE / 2) / float(unit)
-    in_units = {rate: float(value / unit) for rate, value in exact.items()}
-    rates = [in_units[request.rate] for request in instance.requests]
-    return rates, np.floor(capacity) if is_whole else capacity, float(unit)
+    rates = [request.rate for request in instance.requests]
+    limits = [math.inf if link.capacity is None else link.capacity for link in instance.links]
+    if (step := rate_step(rates)) is None:
+        unit = max(rates)
+        return [rate / unit for rate in rates], reals(limits) * (1 + LOAD_NOISE / 2) / unit, unit
+    whole = {limit: whole_steps(limit, step) for limit in set(limits) - {math.inf}}
+    in_steps = {rate: float(exact(rate) / step) for rate in set(rates)}
+    capacities = reals([whole.get(limit, limit) for limit in limits])
+    return [in_steps[rate] for rate in rates], capacities, float(step)

@@ -5,13 +5,13 @@ parent's copy. The root is point 0, and parents come first. Any other point with
 an active site.
 """
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from cvsap_ryu.problem import Node, Result
+from cvsap_ryu.problem.decimals import decimal_sum
 from cvsap_ryu.problem.routes import tree_delay
 from cvsap_ryu.solver.joint.model import Demand, Model
 
@@ -105,7 +105,7 @@ def with_figures(model: Model, demand: Demand, tree: Result) -> Result:
     links, request = model.instance.links, demand.request
     costs = [links[index].cost for indices in tree.path_links for index in indices]
     sites = [model.number[site] for site in tree.active_sites if site in model.number]
-    costs += (demand.site_cost[sites] * model.cost_unit).tolist()
-    cost = float(f"{math.fsum(costs):.15g}")  # 0.1 + 0.2 reads as 0.3.
+    costs += demand.given_site_cost[sites].tolist()
+    cost = decimal_sum(costs)
     shape = Result("feasible", cost, None, 0.0, tree.active_sites, tree.paths, tree.path_links)
     return replace(shape, delay=tree_delay(links, request.mode, request.root, shape))

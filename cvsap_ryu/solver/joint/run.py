@@ -15,6 +15,7 @@ from cvsap_ryu.problem import (
     TreeRequest,
     check_result,
 )
+from cvsap_ryu.problem.decimals import decimal_sum
 from cvsap_ryu.problem.sharing import shared_by
 from cvsap_ryu.solver.joint.model import Model
 from cvsap_ryu.solver.joint.native import Outcome
@@ -43,9 +44,8 @@ class JointRun(Progress[Any]):
         self.instance = _as_joint(instance) if isinstance(instance, Instance) else instance
         self.model = model = Model(self.instance, strict=not self.instance.make_room)
         self.starts = Starts(model)
-        scale = (model.cost_unit, model.cost_step)
         super().__init__(
-            JointResult("unknown"), *scale, started, time_limit, gap, seed, cores, publish
+            JointResult("unknown"), model.scale, started, time_limit, gap, seed, cores, publish
         )
         self.points: list[Points] = []
         """The last trees from the search that were the best of their time."""
@@ -68,7 +68,7 @@ class JointRun(Progress[Any]):
     def give_up_on_bounds(self) -> None:
         """Something now counts before the cost, so no bound on that would mean anything."""
         with self._lock:
-            self._aims_at_cost, self.bound = False, 0.0
+            self._aims_at_cost, self.bound, self._exact_bound = False, 0.0, 0.0
 
     def slice(self, seconds: float) -> Limit:
         return Limit(ctypes.pointer(self._stop_flag), min(seconds, self.seconds_left))
@@ -88,8 +88,8 @@ class JointRun(Progress[Any]):
 
     def offer(self, trees: Sequence[Result]) -> bool:
         """Keep the trees if they are the best so far. They must be feasible together."""
-        total = float(f"{math.fsum(tree.cost or 0 for tree in trees):.15g}")
-        cost = total / self.cost_unit
+        total = decimal_sum(tree.cost or 0 for tree in trees)
+        cost = math.fsum(map(self.model.tree_cost, self.model.demands, trees))
         if self._aims_at_cost and cost > self.cutoff:
             return False
         trees = tuple(self.starts.as_start(index, tree) for index, tree in enumerate(trees))
@@ -119,7 +119,7 @@ class JointRun(Progress[Any]):
         """Returns whether they fit together, better than the best or not."""
         shared = shared_by(self.instance, trees)
         moves, _ = self.starts.moves(trees)
-        cost = math.fsum(tree.cost or 0 for tree in trees)
+        cost = decimal_sum(tree.cost or 0 for tree in trees)
         try:
             together = JointResult(
                 "feasible", cost, trees=tuple(trees), moves=moves, in_turn=False, shared=shared
@@ -130,9 +130,9 @@ class JointRun(Progress[Any]):
         self.offer(trees)
         return all(entry.forced for entry in shared)
 
-    def prove(self, bound: float) -> None:
+    def prove(self, bound: float, is_exact: bool = False) -> None:
         if self._aims_at_cost or (bound == math.inf and not self.has_tree):
-            super().prove(bound)
+            super().prove(bound, is_exact)
 
     def fail(self, cause: Cause) -> None:
         """It is proven that the requests do not all fit."""

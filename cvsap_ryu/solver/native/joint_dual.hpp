@@ -151,6 +151,8 @@ private:
         double value = std::accumulate(values.begin(), values.end(), scale * fixed_cost_);
         for (Part &part : parts)
             if (part.split) value += part.split->buy(pricing(part), usages.back());
+        // High prices cancel each other, so rounding errors grow with them and not with the sum.
+        double magnitude = std::accumulate(multipliers.begin(), multipliers.end(), 0.0);
         Reals load = fixed_;
         for (const Usage &usage : usages)
             for (const Use &use : usage) load[use.resource] += use.amount;
@@ -159,8 +161,9 @@ private:
             if (capacity == kInfinity || problem_.is_soft(resource)) continue;
             slope_[resource] = (load[resource] - capacity) / unit;
             value += multipliers[resource] * (fixed_[resource] - capacity) / unit;
+            magnitude += multipliers[resource] * (capacity + load[resource]) / unit;
         }
-        return value;
+        return value - 1e-13 * magnitude;
     }
 
     const Problem &problem_;

@@ -19,13 +19,14 @@ struct Handle {
     std::optional<Solver> solver;
 };
 
-// A bound on all trees, infinite once the best is optimal, and that tree if it is within `cutoff`.
+// A bound on all trees, and the best one if it is within `cutoff`.
 void add_news(const Solver &solver, double cutoff, Reply &reply) {
     const double bound = solver.bound();  // Read first, so that it holds for any later tree.
     const Tree best = solver.incumbent.best();
     const bool is_news = best.cost < kInfinity && solver.input.given_cost(best.cost) <= cutoff;
-    reply.add_number(
-        solver.input.given_cost(bound < kInfinity ? std::min(bound, best.cost) : bound));
+    // Costs are whole numbers here, and the search has passed over savings below its margin.
+    const double passed_over = best.cost - solver.incumbent.margin + 1;
+    reply.add_number(solver.input.given_cost(std::min(std::ceil(bound), passed_over)));
     reply.add_number(solver.rounds_without_gain());
     reply.add(is_news ? solver.input.given_arcs(best.arcs) : Ints{});
 }
@@ -35,15 +36,17 @@ void add_news(const Solver &solver, double cutoff, Reply &reply) {
 extern "C" {
 
 // The limit's flag must outlast the handle.
-Handle *cvsap_steiner_new(const NetworkView *network, double step, double cost_to_beat, int methods,
-                          uint64_t seed, const LimitView *limit) noexcept {
+Handle *cvsap_steiner_new(const NetworkView *network, double step, double resolution,
+                          double cost_to_beat, int methods, uint64_t seed,
+                          const LimitView *limit) noexcept {
     try {
         const Problem given =
             problem_of(network->graph, kRootNode, network->terminal_count, network->member_node);
         const Tree first = grow_tree(given.graph, given.terminals, kRootNode, given.graph.weight);
         auto handle = std::make_unique<Handle>();
         if (first.cost < kInfinity)
-            handle->solver.emplace(given, first, step, cost_to_beat, methods, seed, *limit);
+            handle->solver.emplace(given, first, step, resolution, cost_to_beat, methods, seed,
+                                   *limit);
         return handle.release();
     } catch (const std::exception &) {
         return nullptr;

@@ -16,16 +16,18 @@ public:
         : is_exact_(step > 0 && first.cost / step < 0x1p52),
           unit_(is_exact_ ? step
                           : std::ldexp(1.0, std::max(std::ilogb(first.cost + 1e-300) - 50, -1000))),
+          dearest_(first.cost),
           directed_(shrunk(given, first.cost)),
           base(searched()) {}
 
-    // Where costs have no common step, they are rounded down, and savings below this share of the
-    // optimum do not count. It is less than the share that solver/progress.py allows.
-    double margin(const Limit &limit) const {
-        if (is_exact_) return 1;
-        const double least =
-            directed_.fixed_cost + dual_ascent(base, base.root(), Random(0), limit).bound;
-        return std::max(1.0, std::floor(5e-10 * least));
+    // The least saving that counts. The LP's bounds come no nearer to a cost than its twelfth
+    // digit. Costs with no common step are rounded down, and get half of what solver/progress.py
+    // allows.
+    double margin(double resolution, const Limit &limit) const {
+        if (is_exact_ && own_cost(dearest_) < 1e12) return 1;
+        const double least = dual_ascent(base, base.root(), Random(0), limit).bound;
+        const double allowed = std::min(1e-9 * (directed_.fixed_cost + least), resolution / unit_);
+        return std::floor(std::max({1.0, 1e-12 * least, allowed / 2}));
     }
 
     double own_cost(double given) const { return std::rint(given / unit_) - directed_.fixed_cost; }
@@ -77,7 +79,7 @@ private:
     }
 
     bool is_exact_;
-    double unit_;
+    double unit_, dearest_;
     Problem directed_;
     Ints directed_arc_;
 

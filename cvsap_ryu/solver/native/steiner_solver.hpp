@@ -16,11 +16,11 @@ public:
     // `methods` has a bit for each. Without breeding, no step guesses at trees.
     enum Method { kBreeding, kSubsets, kCuts, kMethodCount };
 
-    Solver(const Problem &given, const Tree &first, double step, double cost_to_beat, int methods,
-           uint64_t seed, const LimitView &limit)
+    Solver(const Problem &given, const Tree &first, double step, double resolution,
+           double cost_to_beat, int methods, uint64_t seed, const LimitView &limit)
         : input(given, first, step),
           limit_(limit),
-          incumbent(input.base, input.margin(limit_), input.own_cost(cost_to_beat)),
+          incumbent(input.base, input.margin(resolution, limit_), input.own_cost(cost_to_beat)),
           methods_(methods) {
         for (int method = 0; method < kMethodCount; ++method)
             lanes_[method].random = Random(seed * 4 + method);

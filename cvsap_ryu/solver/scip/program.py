@@ -88,6 +88,8 @@ def scip_program(run: RunKind, offset: float = 0.0) -> Iterator[Program[RunKind]
     try:
         model.hideOutput()
         model.setParam("misc/catchctrlc", False)
+        # It would make the costs whole numbers again; see `cost_scale.py`.
+        model.setParam("misc/scaleobj", run.scale.step == 1)
         model.setParam("randomization/randomseedshift", run.seed % 2**20)
         yield Program(run, model, offset)
     finally:
