@@ -189,7 +189,7 @@ class OneOfSeveral:
             "version": VERSION,
             "switches": self.roles.count,
             "links": 2 * len((mirror.network() if mirror else KnownNetwork()).links),
-            "requests": mirror.request_count if mirror else 0,
+            "requests": self._candidate.request_count,
             "solver_ready": self._equipment.pool.ready,
             "network_file_error": self._equipment.network_file.error,
             "network_file_unmatched": [],

@@ -23,10 +23,11 @@ class EtcdMember:
         self.port = FIRST_PORT + 2 * number
         self._sandbox = sandbox
         self._name = f"etcd{number}"
+        self.data_dir = f"{FOLDER}/{self._name}"
         peers = [f"http://127.0.0.1:{FIRST_PORT + 2 * each + 1}" for each in range(count)]
         self._flags = {
             "name": self._name,
-            "data-dir": f"{FOLDER}/{self._name}",
+            "data-dir": self.data_dir,
             "listen-client-urls": ",".join(map(self.url, range(MOST_CONTROLLERS))),
             "advertise-client-urls": self.url(0),
             "listen-peer-urls": peers[number],

@@ -2,13 +2,11 @@
 
 import logging
 import math
-import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Protocol
-from urllib.parse import urlsplit
 
 from cvsap_ryu.clock import Action, Clock, pause
 from cvsap_ryu.control.errors import StorageError
@@ -18,11 +16,14 @@ from cvsap_ryu.standby.election import (
     DeposedError,
     Standing,
     Tenure,
+    WentBackError,
+    bid,
     campaign,
     read_standing,
-    revoke,
 )
 from cvsap_ryu.standby.etcd import Etcd, EtcdError
+from cvsap_ryu.standby.leader_watch import LeaderWatch
+from cvsap_ryu.standby.memory import UNFINISHED, Mark, Memory
 from cvsap_ryu.standby.mirror import Mirror
 from cvsap_ryu.standby.store import EtcdStore
 
@@ -36,6 +37,10 @@ STALLED_SECONDS = 1.0
 FRESH_SECONDS = 10.0
 """A leader that was seen this recently has left a true picture of the network."""
 LAST_WRITES_SECONDS = 1.0
+BIDDING_SECONDS = LEASE_SECONDS
+"""After a loss, nobody stands this long: all can bid, and the last leader's lease runs out."""
+GIVE_IN_SECONDS = 30.0
+"""A leader's key that lasts this long is not one that a snapshot has brought back."""
 _DECODED_AT_ONCE = 20
 
 
@@ -68,6 +73,11 @@ class Candidate:
         self._office = office
         self._start_system_thread = start_system_thread
         self._tenure: Tenure | None = None
+        self._memory: Memory | None = None
+        """What we held as the leader, or before a loss, until etcd is seen to hold it too."""
+        self._loss_seen_at: float | None = None
+        self._stands_from = -math.inf
+        self._watch: LeaderWatch | None = None
         self._standing = Standing()
         self._trouble: str | None = None
         self._leader_seen_at = -math.inf
@@ -86,6 +96,12 @@ class Candidate:
             return self.url
         # Our own address there is from our last life.
         return self._standing.url if self._standing.url != self.url else None
+
+    @property
+    def request_count(self) -> int:
+        if self._memory:
+            return len(self._memory.records)
+        return self.mirror.request_count if self.mirror else 0
 
     @property
     def trouble(self) -> str | None:
@@ -136,18 +152,21 @@ class Candidate:
 
     def _stand_by(self) -> Tenure | None:
         """One round of it."""
-        before = self._standing
+        known = self._known()  # first, for the mirror moves on while we read
         try:
             standing = self._standing = read_standing(self._etcd)
         except EtcdError:
-            self._standing = Standing()
+            self._standing, self._loss_seen_at = Standing(), None
             raise
         self._office.stand_by(standing.numbers[1])
+        watch = self._watch_leader(standing)
+        if known and known.is_lost_in(standing.mark):
+            return self._after_loss(standing)
+        self._loss_seen_at = None
         if standing.leader:
             self._leader_seen_at = self._clock.now()
-            if not before.leader or before.leader.created != standing.leader.created:
-                LOG.info("standing by; %s leads", standing.url or "a copy of the store")
-                self._clock.later(0, partial(self._watch_for_death, standing))
+        elif known is None:  # we may have started on an etcd that has just lost everything
+            self._stands_from = self._clock.now() + BIDDING_SECONDS
         mirror = self._current_mirror()
         deadline, had_leader = self._clock.now() + POLL_SECONDS, mirror.has_leader
         # It does not stand for election with a request that it cannot read.
@@ -155,12 +174,56 @@ class Candidate:
             pause(self._clock, 0.001)
             if standing.leader and self._clock.now() > deadline:
                 break
-        if standing.leader:
+        if watch:
             mirror.network()
-            left = deadline - self._clock.now()
-            self._clock.wait_until(lambda: had_leader and not mirror.has_leader, left)
+            was_revoked = watch.has_revoked
+            self._clock.wait_until(
+                lambda: (had_leader and not mirror.has_leader) or watch.has_revoked > was_revoked,
+                deadline - self._clock.now(),
+            )
             return None
-        return None if self._is_retiring else campaign(self._etcd, standing, self.url)
+        if standing.is_outbid or self._clock.now() < self._stands_from or self._is_retiring:
+            pause(self._clock, POLL_SECONDS / 2)
+            return None
+        return campaign(self._etcd, standing, self.url)
+
+    def _known(self) -> Mark | None:
+        known = self._memory or self.mirror
+        return known.mark if known else None
+
+    def _watch_leader(self, standing: Standing) -> LeaderWatch | None:
+        leader = standing.leader
+        if self._watch and not (leader and leader.lease == self._watch.lease):
+            self._watch.stop()
+            self._watch, self._loss_seen_at = None, None
+        if leader and not self._watch:
+            LOG.info("standing by; %s leads", standing.url or "a copy of the store")
+            self._watch = LeaderWatch(self._clock, self._etcd, leader.lease, standing.url)
+            self._loss_seen_at = None
+        return self._watch
+
+    def _after_loss(self, standing: Standing) -> Tenure | None:
+        """One round, while etcd lacks what we know. The one who remembers most is to lead."""
+        now, mirror, self.mirror = self._clock.now(), self.mirror, None
+        if mirror:
+            mirror.stop()
+            self._memory = mirror.memory()
+        assert self._memory
+        mark, since = self._memory.mark, self._loss_seen_at or now
+        self._loss_seen_at = since
+        if not self._memory.records and mark.store != standing.store:
+            self._memory = None
+            return None
+        if standing.leader and standing.store != UNFINISHED and now > since + GIVE_IN_SECONDS:
+            LOG.error("%s leads on another store, which now replaces what we held", standing.url)
+            self._memory = None
+            return None
+        is_best = all(each.write <= mark.write for each in standing.bids)
+        is_due = not standing.leader and now >= since + BIDDING_SECONDS
+        if is_best and is_due and not self._is_retiring:
+            return campaign(self._etcd, standing, self.url, lost=mark)
+        bid(self._etcd, mark)
+        raise WentBackError
 
     def _current_mirror(self) -> Mirror:
         mirror, now = self.mirror, self._clock.now()
@@ -174,40 +237,48 @@ class Candidate:
     def _load(self) -> Mirror:
         if self.mirror:
             self.mirror.stop()
-        self.mirror = Mirror(self._etcd, self.mirror)
+        known, mirror = self._known(), Mirror(self._etcd, self.mirror)
+        if known and known.is_lost_in(mirror.mark):
+            raise WentBackError
+        self.mirror, self._memory = mirror, None
         self._clock.later(0, self.mirror.follow)
         return self.mirror
 
     def _lead(self, tenure: Tenure) -> None:
-        self._tenure, self._pulse = tenure, time.monotonic()
+        self._tenure, self._pulse, self._loss_seen_at = tenure, time.monotonic(), None
         self._start_system_thread(partial(self._keep_lease, tenure))
+        store = None
         try:
             store = self._take_up(tenure)
             while not tenure.is_lost:
                 self._pulse = time.monotonic()
                 self._note(tenure.trouble)
-                store.release()
+                store.check()
                 self._clock.wait_until(lambda: tenure.is_lost, POLL_SECONDS / 2)
             LOG.info("no longer the leader")
         finally:
             self._tenure, self.store, self._standing = None, None, Standing()
+            self._memory = store.memory() if store else self._memory
             self._office.stand_by(tenure.generation)
             tenure.resign()
 
     def _take_up(self, tenure: Tenure) -> EtcdStore:
+        is_fresh = self._clock.now() < self._leader_seen_at + FRESH_SECONDS
+        store = EtcdStore(self._clock, tenure, self._memory or self._last_mirror(tenure), is_fresh)
+        self._office.take_up(store)
+        self.mirror, self._memory = None, None
+        self._office.claim_switches(tenure.generation)
+        LOG.info("leading, in generation %d", tenure.generation)
+        self.store = None if self._is_retiring else store
+        return store
+
+    def _last_mirror(self, tenure: Tenure) -> Mirror:
         assert self.mirror
         mirror: Mirror = self.mirror
         if not self._clock.wait_until(lambda: mirror.revision >= tenure.revision, CATCH_UP_SECONDS):
             mirror = self._load()
         mirror.stop()
-        self.mirror = None
-        is_fresh = self._clock.now() < self._leader_seen_at + FRESH_SECONDS
-        store = EtcdStore(self._clock, tenure, mirror, is_fresh)
-        self._office.take_up(store)
-        self._office.claim_switches(tenure.generation)
-        LOG.info("leading, in generation %d", tenure.generation)
-        self.store = None if self._is_retiring else store
-        return store
+        return mirror
 
     def _keep_lease(self, tenure: Tenure) -> None:
         """On a system thread, since taking up many requests can outlast a lease."""
@@ -220,36 +291,9 @@ class Candidate:
             tenure.is_lost = True
             etcd.close()
 
-    def _watch_for_death(self, standing: Standing) -> None:
-        """A leader's port that was open and now refuses us shows that its process has gone.
-
-        That saves waiting for its lease. A mistake costs a change of leader, and nothing else.
-        """
-        assert standing.leader
-        was_open, leader = False, standing.leader
-        while (now := self._standing.leader) and now.created == leader.created and standing.url:
-            try:
-                with socket.create_connection(_address(standing.url), LEASE_SECONDS) as line:
-                    was_open = True
-                    line.settimeout(HUNG_SECONDS)
-                    line.recv(1)
-            except ConnectionRefusedError:
-                if was_open:
-                    LOG.info("the leader's process has gone")
-                    revoke(self._etcd, leader.lease)
-                    return
-            except (OSError, ValueError):
-                pass
-            pause(self._clock, 0.02 if was_open else POLL_SECONDS)
-
     def _note(self, trouble: str | None) -> None:
         if trouble and trouble != self._trouble:
             LOG.error("%s", trouble)
         elif self._trouble and not trouble:
             LOG.info("etcd is back")
         self._trouble = trouble
-
-
-def _address(url: str) -> tuple[str, int]:
-    parts = urlsplit(url)
-    return parts.hostname or "", parts.port or (443 if parts.scheme == "https" else 80)

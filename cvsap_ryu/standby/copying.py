@@ -12,10 +12,12 @@ from cvsap_ryu.errors import InputError
 from cvsap_ryu.standby import layout
 from cvsap_ryu.standby.election import DeposedError, Tenure, campaign, read_standing
 from cvsap_ryu.standby.etcd import Access, Etcd, EtcdError
+from cvsap_ryu.standby.memory import UNFINISHED
 from cvsap_ryu.standby.mirror import Mirror
 from cvsap_ryu.standby.store import encoded
 
 COPY_SECONDS = 60
+_BEING_REWRITTEN = "etcd has lost requests that the controllers are writing again; try again soon"
 
 Place = Path | Access
 """A `state_dir`, or an etcd."""
@@ -47,10 +49,12 @@ def _read(source: Place) -> tuple[list[Record], int]:
             raise InputError(f"{source} is no state_dir: it has no {FILE_NAME}")
         return sqlite_file.read(source / FILE_NAME)
     with closing(Etcd(source)) as etcd:
-        mirror = Mirror(etcd)
+        standing, mirror = read_standing(etcd), Mirror(etcd)
     # An empty backup of the wrong place would look like a good one.
     if not mirror.pairs:
         raise InputError(f"no controller has ever used this etcd with the prefix {source.prefix}")
+    if mirror.mark.store == UNFINISHED or standing.is_outbid:
+        raise InputError(_BEING_REWRITTEN)
     return mirror.records(), mirror.last_serial()
 
 
@@ -63,6 +67,8 @@ def _require_empty(place: str, requests: int) -> None:
 def _in_office(etcd: Etcd) -> Iterator[Tenure]:
     """The copy leads, so that no controller starts on half of it."""
     standing = read_standing(etcd)
+    if standing.is_outbid:
+        raise InputError(f"{_BEING_REWRITTEN}, or stop every controller first")
     tenure = None if standing.leader else campaign(etcd, standing, "", COPY_SECONDS)
     if tenure is None:
         leader = standing.url or "another program"

@@ -1,6 +1,7 @@
 """The few calls that we make to etcd, through its JSON gateway, on whichever member answers."""
 
 import json
+import logging
 import socket
 import ssl
 from base64 import b64decode, b64encode
@@ -8,16 +9,28 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from cvsap_ryu.errors import InputError
 
+LOG = logging.getLogger("cvsap")
+
 DEFAULT_PORT = 2379
 DEFAULT_PREFIX = "/cvsap/"
 _PAGE = 200
 _TOKEN_COMPLAINTS = ("invalid auth token", "revision of auth store is old")
+_STRANGER_COMPLAINTS = ("user name", "permission denied")
+_NO_GATEWAY = (
+    "HTTP 404: this is not etcd 3.4 or later, or its JSON gateway is off; "
+    "an etcd that is started with --config-file needs `enable-grpc-gateway: true` there"
+)
+_FULL = (
+    "etcd is full (database space exceeded); with etcdctl, run `compact REVISION`, "
+    "`defrag --cluster` and `alarm disarm`, and start etcd with --auto-compaction-retention=1"
+)
 
 Json = dict[str, Any]
 
@@ -28,6 +41,10 @@ class EtcdError(Exception):
 
 class RefusalError(EtcdError):
     """A member has answered, and the others would say the same."""
+
+
+class FullError(RefusalError):
+    """etcd has reached its quota. It still answers reads and renews leases."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +86,7 @@ class Etcd:
         self._login = _login(access)
         self._tls = _tls(access, self._members)
         self._token: str | None = None
+        """Empty while etcd has its authentication off."""
         self._idle: dict[_Member, list[HTTPConnection]] = {each: [] for each in self._members}
         self._watching: socket.socket | None = None
 
@@ -95,6 +113,10 @@ class Etcd:
                 return pairs, revision
             question["key"] = encoded(b64decode(answer["kvs"][-1]["key"]) + b"\0")
 
+    def count(self, name: str, timeout: float) -> int:
+        answer = self.call("kv/range", self.key(name) | {"count_only": True}, timeout)
+        return int(answer.get("count", 0))
+
     def call(self, path: str, body: Json, timeout: float) -> Json:
         """`timeout` is for each member. The call may be made on several, so it must bear that."""
         causes = []
@@ -108,8 +130,8 @@ class Etcd:
                 self._members.sort(key=member.__eq__)
         raise EtcdError(f"etcd does not answer ({'; '.join(sorted(causes))})")
 
-    def watch(self, name: str, after: int) -> Iterator[tuple[Pair, bool]]:
-        """Each pair that changes, and whether it is deleted, until `stop_watching` or an error."""
+    def watch(self, name: str, after: int) -> Iterator[list[tuple[Pair, bool]]]:
+        """The pairs that each transaction changes, and whether they are deleted."""
         connection = self._connect(self._members[0], timeout=2)
         question = {"create_request": self.key(name) | {"start_revision": after + 1}}
         try:
@@ -120,8 +142,10 @@ class Etcd:
                 news = _result(response, line)
                 if news.get("canceled"):
                     raise EtcdError(f"etcd has ended the watch: {news.get('cancel_reason', '')}")
-                for event in news.get("events", ()):
-                    yield self.pair(event["kv"]), event.get("type") == "DELETE"
+                events = news.get("events", ())
+                changes = [(self.pair(each["kv"]), each.get("type") == "DELETE") for each in events]
+                for _, together in groupby(changes, lambda change: change[0].modified):
+                    yield list(together)
         except (OSError, HTTPException, AttributeError) as error:
             raise EtcdError(f"the watch on etcd broke off: {error}") from None
         finally:
@@ -138,17 +162,30 @@ class Etcd:
                 idle.pop().close()
 
     def _call_as_user(self, member: _Member, path: str, body: Json, timeout: float) -> Json:
-        if self._token:
+        if self._token is not None:
             try:
                 return self._exchange(member, path, body, timeout)
             except RefusalError as refusal:
-                if not any(complaint in str(refusal) for complaint in _TOKEN_COMPLAINTS):
+                complaints = _TOKEN_COMPLAINTS if self._token else _STRANGER_COMPLAINTS
+                if not any(complaint in str(refusal) for complaint in complaints):
                     raise
         if self._login:
-            self._token = None
-            # Checking a password is slow by design.
-            self._token = self._exchange(member, "auth/authenticate", self._login, 3)["token"]
+            self._log_in(member, self._login)
         return self._exchange(member, path, body, timeout)
+
+    def _log_in(self, member: _Member, login: Json) -> None:
+        self._token = None
+        try:
+            # Checking a password is slow by design.
+            self._token = self._exchange(member, "auth/authenticate", login, 3)["token"]
+        except RefusalError as refusal:
+            if "authentication is not enabled" not in str(refusal):
+                raise
+            self._token = ""
+            LOG.warning(
+                "etcd_password is set, but etcd's authentication is not enabled, so anybody may "
+                "change the store; the password is used once you have run `etcdctl auth enable`"
+            )
 
     def _exchange(self, member: _Member, path: str, body: Json, timeout: float) -> Json:
         idle = self._idle[member]
@@ -191,6 +228,8 @@ def _result(response: HTTPResponse, text: bytes) -> Json:
     except ValueError:
         answer = None
     if not isinstance(answer, dict):
+        if response.status == 404:
+            raise EtcdError(_NO_GATEWAY)
         raise EtcdError(f"HTTP {response.status}: {text[:200].decode(errors='replace').strip()}")
     if response.status == 200 and "error" not in answer:
         result = answer.get("result", answer)
@@ -200,6 +239,8 @@ def _result(response: HTTPResponse, text: bytes) -> Json:
     problem = answer["error"] if isinstance(answer.get("error"), dict) else answer
     cause = str(problem.get("message") or problem.get("error")).removeprefix("etcdserver: ")
     status = problem.get("http_code", response.status)
+    if "database space exceeded" in cause:
+        raise FullError(_FULL)
     is_final = 400 <= status < 500 and status != 408
     if is_final or any(complaint in cause for complaint in _TOKEN_COMPLAINTS):
         raise RefusalError(f"etcd refuses: {cause}")

@@ -1,5 +1,6 @@
 """A standby's copy of what is in etcd, with each request's rules worked out in advance."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import islice
 
@@ -10,10 +11,11 @@ from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.storage.recovery import stored_trees
 from cvsap_ryu.control.storage.sqlite_file import RECORD
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.standby.election import HEAD, LEADER
+from cvsap_ryu.standby.election import HEAD, LEADER, STORE, head_numbers
 from cvsap_ryu.standby.etcd import Etcd, EtcdError
 from cvsap_ryu.standby.known_network import KNOWN_NETWORK, KnownNetwork
 from cvsap_ryu.standby.layout import NETWORK, REQUESTS, SERIAL, unpack
+from cvsap_ryu.standby.memory import Mark, Memory
 
 LOAD_SECONDS = 5.0
 
@@ -46,20 +48,30 @@ class Mirror:
     def request_count(self) -> int:
         return sum(key.startswith(REQUESTS) for key in self.pairs)
 
+    @property
+    def mark(self) -> Mark:
+        return _mark(self.pairs)
+
     def follow(self) -> None:
-        """Returns when the watch breaks off or is stopped."""
+        """Returns when the watch breaks off or is stopped, and before it would copy a loss."""
         with suppress(EtcdError):
-            for pair, is_deleted in self._etcd.watch("", self.revision):
-                if not self.is_following:
+            for changes in self._etcd.watch("", self.revision):
+                news = {
+                    pair.key: None if is_deleted else pair.value for pair, is_deleted in changes
+                }
+                marked = {key: self.pairs.get(key) for key in (HEAD, STORE)} | news
+                if not self.is_following or self.mark.is_lost_in(_mark(marked)):
                     break
-                if is_deleted:
-                    self.pairs.pop(pair.key, None)
-                else:
-                    self.pairs[pair.key] = pair.value
-                if pair.key.startswith(REQUESTS):
-                    self._undecoded.add(pair.key)
-                if pair.key == HEAD:
-                    self.revision = pair.modified
+                for key, value in news.items():
+                    if value is not None:
+                        self.pairs[key] = value
+                    # No leader deletes without writing the head. It will write this one again.
+                    elif HEAD in news or key not in self._records:
+                        self.pairs.pop(key, None)
+                    if key.startswith(REQUESTS):
+                        self._undecoded.add(key)
+                if HEAD in news:
+                    self.revision = changes[0][0].modified
         self.is_following = False
 
     def stop(self) -> None:
@@ -87,6 +99,9 @@ class Mirror:
     def last_serial(self) -> int:
         return int(unpack(SERIAL, self.pairs)) if SERIAL in self.pairs else 0
 
+    def memory(self) -> Memory:
+        return Memory(self.mark, self.records(), self.last_serial())
+
     def network(self) -> KnownNetwork:
         """Discovery can do without it, so one that cannot be read counts as empty."""
         if self.pairs.get(NETWORK, b"") != self._network[0]:
@@ -95,3 +110,8 @@ class Mirror:
                 known = KNOWN_NETWORK.validate_json(unpack(NETWORK, self.pairs))
             self._network = (self.pairs.get(NETWORK, b""), known)
         return self._network[1]
+
+
+def _mark(pairs: Mapping[str, bytes | None]) -> Mark:
+    store = (pairs.get(STORE) or b"").decode(errors="replace")
+    return Mark(store, head_numbers(pairs.get(HEAD))[0])

@@ -54,7 +54,9 @@ def test_controllers_use_tls_and_a_password_whose_token_runs_out(tmp_path):
         admin.call("auth/user/add", {"name": "root", "password": PASSWORD}, 5)
         admin.call("auth/role/add", {"name": "root"}, 5)
         admin.call("auth/user/grant", {"user": "root", "role": "root"}, 5)
+        read_standing(early := Etcd(Access([URL], user="root", password=PASSWORD, **files)))
         admin.call("auth/enable", {}, 5)
+        read_standing(early)
         for access, complaint in [
             (
                 Access([URL], user="root", password="wrong", **files),

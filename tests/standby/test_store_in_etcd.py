@@ -2,6 +2,7 @@
 
 import random
 import threading
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -13,10 +14,20 @@ from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab import wait_until
 from cvsap_ryu.lab.etcd import EtcdMember
-from cvsap_ryu.lab.sandbox import Sandbox
+from cvsap_ryu.lab.sandbox import FOLDER, Sandbox
 from cvsap_ryu.standby import layout
 from cvsap_ryu.standby.copying import copy_store
-from cvsap_ryu.standby.election import DeposedError, campaign, put, read_standing, revoke
+from cvsap_ryu.standby.election import (
+    HEAD,
+    LEADER,
+    STORE,
+    DeposedError,
+    bid,
+    campaign,
+    put,
+    read_standing,
+    revoke,
+)
 from cvsap_ryu.standby.etcd import Access, Etcd, EtcdError
 from cvsap_ryu.standby.mirror import Mirror
 from cvsap_ryu.standby.store import EtcdStore
@@ -100,6 +111,106 @@ def test_a_write_that_was_delayed_cannot_undo_a_later_one(etcd):
     with pytest.raises(EtcdError, match="overtaken"):
         tenure.write([put(etcd, "value", b"old")])
     assert Mirror(etcd).pairs["value"] == b"new"
+
+
+def replace_contents(etcd, pairs):
+    """As a restore does, behind the leader's back."""
+    etcd.call("kv/deleterange", etcd.key(""), 5)
+    puts = [put(etcd, pair.key, pair.value, pair.lease) for pair in pairs]
+    etcd.call("kv/txn", {"success": puts}, 5)
+
+
+def older(now, before):
+    return before
+
+
+def without_requests(now, before):
+    return [pair for pair in now if not pair.key.startswith(layout.REQUESTS)]
+
+
+def only_the_leader(now, before):
+    return [pair for pair in now if pair.key == LEADER]
+
+
+def another_store(now, before):
+    values = {STORE: b"another", HEAD: b"%020d 1" % 10**6}
+    return [pair._replace(value=values.get(pair.key, pair.value)) for pair in before]
+
+
+@pytest.mark.parametrize(
+    ("loss", "is_idle"),
+    [
+        *((loss, True) for loss in (older, without_requests, only_the_leader, another_store)),
+        *((loss, False) for loss in (older, only_the_leader, another_store)),
+    ],
+)
+def test_the_leader_writes_again_what_etcd_has_lost(etcd, loss, is_idle):
+    clock, tenure = SimClock(), elect(etcd)
+    store = EtcdStore(clock, tenure, Mirror(etcd))
+    save(store, saved=[record(2), record(3)])
+    before = etcd.read("", 5)[0]
+    save(store, saved=[record(3, repairs=1), record(4), record(5)], deleted=[record(2), record(5)])
+    replace_contents(etcd, loss(etcd.read("", 5)[0], before))
+    if is_idle:
+        clock.run(1)
+        store.check()
+        clock.run(1)
+    else:
+        save(store, saved=[record(4)])
+    assert Mirror(etcd).memory() == (tenure.mark, [record(3, repairs=1), record(4)], 5)
+    assert (store.condition.error, store.condition.rewrites) == (None, 1)
+
+
+def test_a_key_of_the_same_revision_does_not_make_a_second_leader(etcd):
+    """Every fresh etcd gives its first leader the same revision."""
+    first = elect(etcd)
+    replace_contents(etcd, [])
+    second = elect(etcd)
+    first.revision = second.revision
+    with pytest.raises(DeposedError):
+        first.write([put(etcd, "value", b"first")])
+    second.write([])
+    assert (first.is_certain, second.is_certain) == (False, True)
+
+
+def test_a_leader_gives_way_to_one_who_remembers_more(etcd, tmp_path):
+    clock, tenure = SimClock(), elect(etcd)
+    store = EtcdStore(clock, tenure, Mirror(etcd))
+    for write, is_lost in ((tenure.writes, False), (tenure.writes + 1, True)):
+        bid(etcd, tenure.mark._replace(write=write))
+        store.check()
+        clock.run(1)
+        assert tenure.is_lost == is_lost
+    with pytest.raises(InputError, match="writing again"):
+        copy_store(etcd.access, tmp_path)
+
+
+@pytest.mark.parametrize("deleted", ["", "data/"])
+def test_a_mirror_does_not_copy_a_loss(etcd, deleted):
+    save(store_of(elect(etcd)), saved=[record(2)])
+    mirror = Mirror(etcd)
+    mirror.decode()
+    etcd.call("kv/deleterange", etcd.key(deleted), 5)
+    etcd.call("kv/deleterange", etcd.key(""), 5)
+    mirror.follow()
+    assert mirror.records() == [record(2)]
+
+
+def test_a_password_before_auth_enable_is_named_and_no_bar(etcd, caplog):
+    with closing(Etcd(replace(etcd.access, user="root", password="early"))) as early:
+        assert elect(early)
+    assert caplog.text.count("auth enable") == 1
+
+
+def test_a_gateway_that_is_off_is_named(sandbox):
+    url, peer = "http://127.0.0.1:3379", "http://127.0.0.1:3380"
+    settings = f"data-dir: {FOLDER}/plain\nlisten-client-urls: {url}\nlisten-peer-urls: {peer}\n"
+    sandbox.file("etcd.yaml").write_text(f"{settings}advertise-client-urls: {url}\n")
+    server = sandbox.start("etcd", "--config-file", f"{FOLDER}/etcd.yaml", log="plain.log")
+    wait_until(lambda: "serving insecure client requests" in server.output(), "etcd")
+    with sandbox.network(), pytest.raises(EtcdError, match="enable-grpc-gateway: true"):
+        read_standing(Etcd(Access([url])))
+    server.kill()
 
 
 def test_rules_wait_for_their_records(etcd):

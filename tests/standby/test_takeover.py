@@ -8,7 +8,7 @@ import struct
 import threading
 import time
 from collections import Counter
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import httpx
 import psutil
@@ -17,6 +17,8 @@ import pytest
 from cvsap_ryu.client import Client, ClientError, is_active, is_settled
 from cvsap_ryu.lab import Lab, load_layout, wait_until
 from cvsap_ryu.lab.etcd import etcd_address
+from cvsap_ryu.standby.etcd import Access, Etcd, EtcdError
+from cvsap_ryu.standby.mirror import Mirror
 from tests.e2e.support import (
     assert_all_exact,
     assert_delivers,
@@ -136,9 +138,64 @@ def cut_off_from_its_peers(lab, member):
         lab.sandbox.run("nft", "delete table inet cut")
 
 
+def ask_etcd(lab, question):
+    def attempt():
+        with suppress(EtcdError), closing(Etcd(Access([e.url(4) for e in lab.etcd]))) as etcd:
+            return [question(etcd)]
+
+    with lab.sandbox.network():
+        return wait_until(attempt, "etcd")[0]
+
+
+def stored_ids(lab):
+    return {record.id for record in ask_etcd(lab, Mirror).records()}
+
+
+def back_up_etcd(lab):
+    with frozen(*(member.process.pid for member in lab.etcd)):
+        for folder in (member.data_dir for member in lab.etcd):
+            lab.sandbox.run("rm", "-rf", f"{folder}.old")
+            lab.sandbox.run("cp", "-a", "--sparse=always", folder, f"{folder}.old")
+
+
+@contextmanager
+def etcd_replaced(lab, by_backup):
+    """It is down within the block, and then comes back older, or else empty."""
+    for member in lab.etcd:
+        member.kill()
+        lab.sandbox.run("rm", "-rf", member.data_dir)
+        if by_backup:
+            lab.sandbox.run("mv", f"{member.data_dir}.old", member.data_dir)
+    try:
+        yield
+    finally:
+        for member in lab.etcd:
+            member.start()
+
+
+@contextmanager
+def etcd_full(lab):
+    """The alarm that etcd raises at its quota."""
+
+    def alarm(action):
+        body = {"action": action, "memberID": 1, "alarm": "NOSPACE"}
+        url = f"{lab.etcd[0].url(4)}/v3/maintenance/alarm"
+        with lab.sandbox.network(), suppress(httpx.TransportError):
+            return httpx.post(url, json=body, trust_env=False).is_success
+
+    wait_until(lambda: alarm("ACTIVATE"), "the alarm")
+    try:
+        yield
+    finally:
+        wait_until(lambda: alarm("DEACTIVATE"), "the alarm to end")
+
+
+def etcd_metrics(lab, member):
+    return lab.sandbox.run("curl", "--silent", "--noproxy", "*", f"{member.url(0)}/metrics")
+
+
 def has_an_etcd_leader(lab, member):
-    metrics = lab.sandbox.run("curl", "--silent", "--noproxy", "*", f"{member.url(0)}/metrics")
-    return "etcd_server_has_leader 1" in metrics
+    return "etcd_server_has_leader 1" in etcd_metrics(lab, member)
 
 
 def test_a_standby_knows_the_network_and_points_to_the_leader(lab):
@@ -230,6 +287,21 @@ def test_an_etcd_member_that_is_cut_off_from_its_peers_is_passed_over(lab, numbe
         assert_all_exact(stream_of(lab, lab.client.wait(made["id"])).send(20))
 
 
+def test_the_loss_of_a_machine_that_leads_etcd_too_does_not_extend_the_lease(lab):
+    def leads_etcd(member):
+        return "etcd_server_is_leader 1" in etcd_metrics(lab, member)
+
+    wait_until(lambda: all(has_an_etcd_leader(lab, each) for each in lab.etcd), "etcd to be whole")
+    request, old = multicast(lab, 1, [2]), lab.leader()
+    standby, member = other(lab, old), next(filter(leads_etcd, lab.etcd))
+    wait_until(lambda: health(standby)["requests"] == 1, "the standby to be warm")
+    earlier = len(standby.log())
+    with frozen(old.pid, member.process.pid):
+        wait_until(lambda: health(standby)["role"] == "leader", "the takeover")
+    assert "gone together with etcd's own" in standby.log()[earlier:]
+    assert_delivers(lab, lab.client.wait(request["id"]))
+
+
 def test_a_switch_that_knows_a_far_higher_generation_is_won_back(lab):
     """As after etcd was replaced."""
     request, leader = multicast(lab, 1, [2]), lab.leader()
@@ -278,7 +350,19 @@ def test_no_acknowledged_request_is_lost_and_no_link_overbooked_whatever_happens
         with fault:
             time.sleep(chance.uniform(*seconds))
 
+    def let_the_load_go_on():
+        progress = len(deleted)
+        wait_until(lambda: len(deleted) > progress + 2, "the load to go on", 60)
+
+    def restored():
+        back_up_etcd(lab)
+        let_the_load_go_on()
+        during(etcd_replaced(lab, by_backup=True), (0, 1))
+
     faults = [
+        restored,
+        lambda: during(etcd_replaced(lab, by_backup=False), (0, 1)),
+        lambda: during(etcd_full(lab), (1, 2)),
         lambda: killed(lab.leader()),
         lambda: during(frozen(lab.leader().pid), (1.5, 3)),
         lambda: during(cut_off_from_etcd(lab, lab.leader()), (1.5, 3)),
@@ -291,10 +375,10 @@ def test_no_acknowledged_request_is_lost_and_no_link_overbooked_whatever_happens
         loader.start()
         try:
             for fault in chance.sample(faults * ROUNDS, len(faults) * ROUNDS):
-                progress = len(deleted)
-                wait_until(lambda was=progress: len(deleted) > was + 2, "the load to go on", 60)
+                let_the_load_go_on()
                 time.sleep(chance.uniform(0, 0.2))
                 fault()
+            let_the_load_go_on()
         finally:
             is_over.set()
             loader.join()
@@ -336,4 +420,41 @@ def test_without_etcd_trees_forward_and_nothing_changes_until_it_is_back(lab):
     assert len(list(lab.client.requests())) == 2
     assert_all_exact(stream.receptions())
     assert_delivers(lab, repaired)
+    lab.fabric.restore_link(1, 2)
+
+
+def test_a_standby_writes_back_what_etcd_lost_and_a_newcomer_waits_for_it(lab):
+    tree, old = multicast(lab, 1, [2]), lab.leader()
+    standby = other(lab, old)
+    wait_until(lambda: health(standby)["requests"] == 1, "the standby to be warm")
+    with stream_of(lab, tree) as stream:
+        with etcd_replaced(lab, by_backup=False):
+            old.kill()
+            old.start()
+            old.wait_until_listening()
+        assert lab.leader() is standby
+        notice = wait_until(lambda: health(standby)["store_rewritten"], "the rewrite")
+        all_active(lab)
+    assert "all requests (1) were written again" in notice
+    assert stored_ids(lab) == {tree["id"]}
+    assert_all_exact(stream.receptions())
+
+
+def test_a_full_etcd_is_named_with_its_cure_and_repairs_go_on(lab):
+    tree, leader = multicast(lab, 1, [2]), lab.leader()
+
+    def metrics():
+        return httpx.get(f"{leader.url}/metrics", trust_env=False).text
+
+    with etcd_full(lab):
+        lab.fabric.cut_link(1, 2)
+        repaired = lab.client.wait(tree["id"], lambda r: is_active(r) and not uses_link(r, 1, 2))
+        assert_all_exact(stream_of(lab, repaired).send(5))
+        refusal = get(leader, "requests", "POST", json=multicast_body(1, [3])).json()["detail"]
+        assert "alarm disarm" in refusal
+        assert refusal.endswith("nothing was changed")
+        assert health(leader)["status"] == "degraded"
+        assert "cvsap_store_failing 1" in metrics()
+    wait_until(lambda: "cvsap_store_failing 0" in metrics(), "the repair to be saved")
+    assert [record.repairs for record in ask_etcd(lab, Mirror).records()] == [1]
     lab.fabric.restore_link(1, 2)
