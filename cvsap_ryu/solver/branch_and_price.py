@@ -11,8 +11,9 @@ from cvsap_ryu.solver.run import Run
 
 _MOST_THREADS = 8
 _IDLE_SECONDS = 0.002
-# If this many nodes give no tree, there may be none, and that is for SCIP to prove.
-_NODES_FOR_A_TREE = 200
+# If this many nodes give no tree near the bound, there may be none, or none without some huge
+# cost. That is for SCIP to prove.
+_NODES_FOR_A_TREE, _NEAR = 200, 100
 
 
 def branch_and_price(run: Run, search: kernels.Search, typical_cost: float) -> Mask:
@@ -35,7 +36,7 @@ def branch_and_price(run: Run, search: kernels.Search, typical_cost: float) -> M
                 if not news.has_nodes:
                     exhausted.set()
                     break
-                if not run.has_tree and news.node_count > _NODES_FOR_A_TREE:
+                if run.cost > _NEAR * run.bound and news.node_count > _NODES_FOR_A_TREE:
                     break
                 if not news.had_work:
                     ended.wait(_IDLE_SECONDS)

@@ -134,6 +134,8 @@ class Progress(Generic[Answer]):
         if bound == math.inf or (self._resolves(bound) and (self.solved or self.scale.step)):
             return bound
         bound = min(bound, self.cutoff) - self._noise(bound)
+        if step := self.scale.step:
+            bound = math.ceil(bound / step) * step
         return min(self.cost, max(bound, self._exact_bound))
 
     def refute(self, reason: str) -> None:

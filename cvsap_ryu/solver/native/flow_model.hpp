@@ -24,7 +24,9 @@ struct alignas(sizeof(Lanes)) Block {
 using Blocks = std::vector<Block>;
 using Floats = std::vector<float>;
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+// Under the thread sanitiser, the choice among clones crashes while the library loads.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && \
+    !defined(__SANITIZE_THREAD__)
 #define CVSAP_VECTORISED __attribute__((target_clones("avx2", "default"), flatten))
 #else
 #define CVSAP_VECTORISED
