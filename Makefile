@@ -9,7 +9,7 @@ TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg git iperf n
 ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
 # These count packets on emulated switches, so they get the machine to themselves.
 LAB_TESTS := tests/e2e tests/kernel tests/lab tests/page tests/standby
-BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(wildcard cvsap_ryu/*/native/*pp)
+BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(shell find cvsap_ryu -name '*.[ch]pp')
 
 .PHONY: demo install test test-kernel lint wheel benchmarks pins lab-packages test-packages
 

@@ -10,12 +10,13 @@ from setuptools.command.build_py import build_py
 
 
 def library(name: str, optimisation: str) -> Extension:
-    """The C++ files in the folder that the dotted name points into."""
-    folder = Path(*name.split(".")[:-1])
+    """The C++ files of the package that the dotted name points into, such as `cvsap_ryu.solver`."""
+    folder = Path(*name.split(".")[:2])
     return Extension(
         name,
-        sources=sorted(map(str, folder.glob("*.cpp"))),
-        depends=sorted(map(str, folder.glob("*.hpp"))),
+        sources=sorted(map(str, folder.rglob("*.cpp"))),
+        depends=sorted(map(str, folder.rglob("*.hpp"))),
+        include_dirs=[str(folder)],
         language="c++",
         extra_compile_args=["-std=c++17", optimisation, "-g0"],
     )
@@ -42,7 +43,7 @@ class WheelForAnyPython(bdist_wheel):
 
 setup(
     ext_modules=[
-        library("cvsap_ryu.solver.native.libkernels", "-O2"),
+        library("cvsap_ryu.solver.bindings.libkernels", "-O2"),
         library("cvsap_ryu.agent.native.libagent", "-O3"),
     ],
     cmdclass={

@@ -3,7 +3,7 @@
 # undefined-behaviour sanitisers. It needs the environment of `make test`. Arguments go to pytest.
 set -eu
 python=$PWD/.venv/bin/python copy=build/sanitised cxx=${CXX:-g++}
-flags="-std=c++17 -O1 -g1 -fPIC -pthread -D_GLIBCXX_ASSERTIONS"
+flags="-std=c++17 -O1 -g1 -fPIC -pthread -Icvsap_ryu/solver -D_GLIBCXX_ASSERTIONS"
 flags="$flags -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 
 rm -rf $copy
@@ -11,9 +11,9 @@ mkdir -p $copy
 cp -R cvsap_ryu tests benchmarks topologies pyproject.toml $copy
 cd $copy
 find cvsap_ryu -name '*.cpp' -print0 | xargs -0 -P "$(nproc)" -I{} $cxx $flags -c {} -o {}.o
-# Each library is made of the sources in its own folder and below.
+# Each library is made of the sources of the package above its folder.
 find cvsap_ryu -name '*.so' | while read -r library; do
-    $cxx $flags -shared $(find "$(dirname "$library")" -name '*.cpp.o') -o "$library"
+    $cxx $flags -shared $(find "$(dirname "$library")/.." -name '*.cpp.o') -o "$library"
 done
 
 # The runtime must be loaded first, and see libstdc++ to follow exceptions. Python itself leaks.

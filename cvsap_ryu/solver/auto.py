@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from cvsap_ryu.solver import kernels
-from cvsap_ryu.solver.annealing import HOT, Annealer
-from cvsap_ryu.solver.branch_and_price import branch_and_price
+from cvsap_ryu.solver.general.annealing import HOT, Annealer
+from cvsap_ryu.solver.general.branch_and_price import branch_and_price
+from cvsap_ryu.solver.general.subsets import subset_seconds
 from cvsap_ryu.solver.methods import load_method
 from cvsap_ryu.solver.run import Run
-from cvsap_ryu.solver.steiner import bound_by_steiner, is_steiner, solve_steiner
-from cvsap_ryu.solver.subsets import subset_seconds
+from cvsap_ryu.solver.steiner.method import bound_by_steiner, is_steiner, solve_steiner
 from cvsap_ryu.solver.tree import Tree, fits
 
 # An LP would take about this long on the smallest instances.

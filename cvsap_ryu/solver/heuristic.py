@@ -1,8 +1,8 @@
 """`--method heuristic`: good trees with no LP, for a fixed effort or until the time limit."""
 
-from cvsap_ryu.solver.annealing import HOT, WARM, Annealer
+from cvsap_ryu.solver.general.annealing import HOT, WARM, Annealer
 from cvsap_ryu.solver.run import Run
-from cvsap_ryu.solver.steiner import bound_by_steiner, breed_steiner_trees, is_steiner
+from cvsap_ryu.solver.steiner.method import bound_by_steiner, breed_steiner_trees, is_steiner
 
 # Short rounds come first, so that any time limit meets a finished one.
 _ROUNDS = ((300, HOT), (3000, HOT), (20_000, HOT), (20_000, WARM), (20_000, HOT))

@@ -1,4 +1,4 @@
-"""The compiled kernels of `native/`, typed. Each call releases the interpreter lock."""
+"""The compiled kernels, typed. Each call releases the interpreter lock."""
 
 import ctypes
 import weakref
@@ -13,7 +13,7 @@ import numpy as np
 from cvsap_ryu.solver.network import Graph, Ints, Network, Reals, ints, reals
 from cvsap_ryu.solver.tree import Branch, Tree
 
-_library = ctypes.CDLL(str(Path(__file__).with_name("native") / "libkernels.so"))
+_library = ctypes.CDLL(str(Path(__file__).with_name("bindings") / "libkernels.so"))
 
 
 class Limit(ctypes.Structure):

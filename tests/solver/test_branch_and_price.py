@@ -13,8 +13,8 @@ import pytest
 from cvsap_ryu import solve
 from cvsap_ryu.problem.generators import grid_instance, isp_instance
 from cvsap_ryu.solver import kernels
-from cvsap_ryu.solver.annealing import Annealer
-from cvsap_ryu.solver.branch_and_price import branch_and_price
+from cvsap_ryu.solver.general.annealing import Annealer
+from cvsap_ryu.solver.general.branch_and_price import branch_and_price
 from cvsap_ryu.solver.methods import load_method
 from cvsap_ryu.solver.virtual.general import solve_on_virtual_arcs
 from tests.support.random_instances import crowded_instance, new_run, random_instance, same_cost

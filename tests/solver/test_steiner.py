@@ -10,7 +10,7 @@ import pytest
 from cvsap_ryu import solve
 from cvsap_ryu.problem import Instance, Link, Site
 from cvsap_ryu.solver import kernels
-from cvsap_ryu.solver.steiner import Method, SteinerSearch, is_steiner
+from cvsap_ryu.solver.steiner.method import Method, SteinerSearch, is_steiner
 from tests.support.random_instances import COSTS, new_run, same_cost
 
 CLOSE_COSTS = (*COSTS, lambda rng: rng.randint(10, 13), lambda rng: rng.choice([0, 2, 2, 2, 3]))

@@ -1,4 +1,4 @@
-"""A joint instance in numbers, as `native/joint_problem.hpp` describes it.
+"""A joint instance in numbers, as `joint/problem.hpp` describes it.
 
 Arcs run the way the data does. *Resources* are what trees compete for: first the pools of arcs
 that share a capacity, then each node's site, and then each *risk* (a cable or a node) once for

@@ -1,4 +1,4 @@
-"""The kernels of `native/joint.cpp`, typed. Each call releases the interpreter lock."""
+"""The kernels of `joint/joint.cpp`, typed. Each call releases the interpreter lock."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence

@@ -14,9 +14,9 @@ from cvsap_ryu.solver.network import Ints, Reals, ints, reals
 from cvsap_ryu.solver.paper.decompose import decompose
 from cvsap_ryu.solver.paper.extended import NO_FLOW, ExtendedGraph
 from cvsap_ryu.solver.paper.rounding import flow_deco_round, prune_steiner_nodes
+from cvsap_ryu.solver.paper.time_share import TimeShare
 from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.scip import Program, Row, scip_program
-from cvsap_ryu.solver.time_share import TimeShare
 
 _LEAST_VIOLATION = 0.01
 _NESTED_CUTS = 3

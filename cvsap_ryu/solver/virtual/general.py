@@ -1,6 +1,6 @@
 """What branch and price leaves undecided: first with link capacities aside, then with them."""
 
-from cvsap_ryu.solver.annealing import Annealer
+from cvsap_ryu.solver.general.annealing import Annealer
 from cvsap_ryu.solver.network import Reals, ints
 from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.virtual.model import Choice

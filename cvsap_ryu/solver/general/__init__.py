@@ -1,0 +1,1 @@
+"""One tree, where the costs and capacities of sites and links matter."""

@@ -1,0 +1,177 @@
+// Dreyfus and Wagner's dynamic program over the subsets of terminals, with site costs and
+// capacities. It ignores link capacities and may use a site twice, so its value is a lower
+// bound, and its tree is optimal whenever it is feasible at that cost.
+#include "core/network.hpp"
+
+using namespace cvsap;
+
+namespace {
+
+class SubsetProgram {
+public:
+    explicit SubsetProgram(const Network &network)
+        : network_(network),
+          graph_(network.graph),
+          hubs_(network.hub_count()),
+          all_((1 << network.terminal_count) - 1),
+          site_at_(graph_.node_count, kNone),
+          stream_(all_ + 1),
+          via_(all_ + 1),
+          tree_(network) {
+        for (int hub = network.terminal_count; hub <= network.root; ++hub) {
+            site_at_[network.node[hub]] = hub;
+            if (!is_limited(hub)) has_unlimited_ = true;
+            else if (network.capacity[hub] > 1) {
+                has_limited_ = true;
+                limited_layers_ = std::max(limited_layers_, network.capacity[hub] - 1);
+            }
+        }
+        gathered_.assign(limited_layers_ + has_unlimited_, Reals(size_t(all_ + 1) * hubs_));
+        split_.assign(gathered_.size(), Reals(hubs_));
+    }
+
+    // False if time runs out.
+    bool run(const Limit &limit) {
+        for (int set = 1; set <= all_; ++set) {
+            if (limit.reached()) return false;
+            find_splits(set);
+            spread(set);
+            gather(set);
+        }
+        return true;
+    }
+
+    double value() const {
+        return std::min(gathered(0, all_, network_.root), merged(network_.root));
+    }
+
+    const Tree &tree() {
+        if (gathered(0, all_, network_.root) == value()) trace_stream(all_, network_.root);
+        else trace_split(all_, network_.root, layer_of(network_.root));
+        return tree_;
+    }
+
+private:
+    static bool is_single(int set) { return (set & (set - 1)) == 0; }
+    bool is_limited(int hub) const { return network_.capacity[hub] < network_.terminal_count; }
+    // The layer that holds all children of a hub but the first.
+    int layer_of(int hub) const {
+        return is_limited(hub) ? network_.capacity[hub] - 2 : limited_layers_;
+    }
+    double gathered(int layer, int set, int hub) const {
+        return gathered_[layer][size_t(set) * hubs_ + hub - network_.terminal_count];
+    }
+    // Of the latest set, arriving at the hub in two or more streams.
+    double merged(int hub) const {
+        return layer_of(hub) < 0 ? kInfinity : split_[layer_of(hub)][hub - network_.terminal_count];
+    }
+
+    // Each way to take from the set a part that holds its lowest terminal.
+    template <class Visit>
+    static void for_each_split(int set, Visit visit) {
+        const int others = set & (set - 1);
+        for (int rest = others; rest; rest = (rest - 1) & others) visit(set ^ rest, rest);
+    }
+
+    void find_splits(int set) {
+        for (int layer = has_limited_ ? 0 : 1; layer < int(split_.size()); ++layer) {
+            Reals &least = split_[layer];
+            if (has_limited_ && layer > 0 && layer + 1 >= __builtin_popcount(set)) {
+                least = split_[layer - 1];
+                continue;
+            }
+            std::fill(least.begin(), least.end(), kInfinity);
+            for_each_split(set, [&](int part, int rest) {
+                const double *first = &gathered_[0][size_t(part) * hubs_];
+                const double *others = &gathered_[layer][size_t(rest) * hubs_];
+                for (int hub = 0; hub < hubs_; ++hub)
+                    least[hub] = std::min(least[hub], first[hub] + others[hub]);
+            });
+        }
+    }
+
+    void spread(int set) {
+        ShortestPaths paths(graph_, graph_.weight, Direction::kForward);
+        if (is_single(set)) paths.offer(network_.node[__builtin_ctz(set)], 0);
+        for (int site = network_.terminal_count; site < network_.root; ++site)
+            paths.offer(network_.node[site], network_.cost[site] + merged(site));
+        paths.settle_all();
+        stream_[set] = std::move(paths.distance);
+        via_[set] = std::move(paths.via);
+    }
+
+    // The cheapest arc by which the set reaches a node in one stream: a site is not its own child.
+    std::pair<double, int> arrival(int set, int node) const {
+        if (is_single(set)) return {stream_[set][node], via_[set][node]};
+        std::pair<double, int> best{kInfinity, kNone};
+        for (int arc : graph_.in[node])
+            best = std::min(best, {stream_[set][graph_.tail[arc]] + graph_.weight[arc], arc});
+        return best;
+    }
+
+    void gather(int set) {
+        for (int hub = 0; hub < hubs_; ++hub) {
+            const size_t cell = size_t(set) * hubs_ + hub;
+            const double whole = arrival(set, network_.node[network_.terminal_count + hub]).first;
+            gathered_[0][cell] = whole;
+            for (int layer = 1; layer < int(gathered_.size()); ++layer)
+                gathered_[layer][cell] = std::min(whole, split_[layer_of_rest(layer)][hub]);
+        }
+    }
+
+    int layer_of_rest(int layer) const { return layer == limited_layers_ ? layer : layer - 1; }
+
+    void trace_split(int set, int hub, int layer) {
+        std::pair<double, int> best{kInfinity, 0};
+        for_each_split(set, [&](int part, int rest) {
+            best = std::min(best, {gathered(0, part, hub) + gathered(layer, rest, hub), rest});
+        });
+        const int rest = best.second;
+        trace_stream(set ^ rest, hub);
+        if (gathered(0, rest, hub) == gathered(layer, rest, hub)) trace_stream(rest, hub);
+        else trace_split(rest, hub, layer_of_rest(layer));
+    }
+
+    void trace_stream(int set, int hub) {
+        Ints route;
+        int node = network_.node[hub];
+        for (int arc = arrival(set, node).second; arc != kNone; arc = via_[set][node]) {
+            route.push_back(arc);
+            node = graph_.tail[arc];
+        }
+        const int member = is_single(set) ? __builtin_ctz(set) : site_at_[node];
+        // A site that is used again keeps its first parent, which cannot be below it.
+        if (tree_.parent[member] == kNone) {
+            tree_.parent[member] = hub;
+            tree_.route[member].assign(route.rbegin(), route.rend());
+        }
+        if (!is_single(set)) trace_split(set, member, layer_of(member));
+    }
+
+    const Network &network_;
+    const Graph &graph_;
+    const int hubs_, all_;
+    int limited_layers_ = 1;
+    bool has_limited_ = false, has_unlimited_ = false;
+    Ints site_at_;
+    std::vector<Reals> stream_;  // [set][node]: the set reaches the node in one stream.
+    std::vector<Ints> via_;
+    // [layer][set, hub]: it reaches the hub in at most layer + 1 streams, or, in the layer after
+    // the limited ones, in any number.
+    std::vector<Reals> gathered_;
+    std::vector<Reals> split_;  // [layer][hub]: one stream, and the rest as in that layer.
+    Tree tree_;
+};
+
+}  // namespace
+
+// Replies with the bound and the tree. The bound is 0 if time runs out.
+extern "C" const double *cvsap_subsets(const NetworkView *view, const LimitView *limit) {
+    return answer([&](Reply &reply) {
+        const Network network(*view);
+        SubsetProgram program(network);
+        const bool finished = program.run(Limit(*limit));
+        reply.add_number(finished ? program.value() : 0);
+        (finished && program.value() < kInfinity ? program.tree() : Tree()).write(reply);
+    });
+}

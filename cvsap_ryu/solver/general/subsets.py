@@ -1,0 +1,20 @@
+"""When the dynamic program over subsets of terminals (`general/subsets.cpp`) is worth running."""
+
+import math
+
+from cvsap_ryu.solver.network import Network
+
+_MOST_TERMINALS = 18
+
+
+def subset_seconds(network: Network) -> float:
+    """A rough forecast of the program's running time."""
+    count, graph = network.terminal_count, network.graph
+    if count > _MOST_TERMINALS:
+        return math.inf
+    capacities = network.usable_capacity[count:]
+    limited = capacities[capacities < count]
+    layers = max(int(limited.max(initial=0)) - 1, 0) + (len(limited) < len(capacities))
+    merges = 3**count / 2 * (len(capacities) * layers + 4)
+    spreading = 2**count * (60 * graph.node_count + 4 * graph.arc_count)
+    return float(merges + spreading) * 1e-9

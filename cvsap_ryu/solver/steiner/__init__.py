@@ -1,0 +1,1 @@
+"""One tree, where streams can merge for free wherever they meet."""
