@@ -16,10 +16,10 @@ from cvsap_ryu.errors import BAD_INPUT, InputError
 from cvsap_ryu.network.names import NamesInLog
 from cvsap_ryu.network.reloading import WatchedNetworkFile
 from cvsap_ryu.network.topology import Port
-from cvsap_ryu.openflow.connection import Connection
+from cvsap_ryu.openflow.channel.connection import Connection
+from cvsap_ryu.openflow.channel.turnstile import Turnstile
 from cvsap_ryu.openflow.green_clock import GreenClock
 from cvsap_ryu.openflow.switches import Switches, is_auxiliary
-from cvsap_ryu.openflow.turnstile import Turnstile
 from cvsap_ryu.settings import Settings, read_settings
 from cvsap_ryu.wiring import Alone, Equipment, OneOfSeveral
 from cvsap_ryu.workers import WorkerPool

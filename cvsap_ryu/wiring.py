@@ -32,8 +32,8 @@ from cvsap_ryu.network.topology import Topology
 from cvsap_ryu.openflow.drainage import Drainage
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.green_clock import GreenClock
+from cvsap_ryu.openflow.hosts.pins import Pins
 from cvsap_ryu.openflow.multicast.flood import Flood
-from cvsap_ryu.openflow.pins import Pins
 from cvsap_ryu.openflow.roles import Roles
 from cvsap_ryu.rules.base import BaseRules
 from cvsap_ryu.rules.reconciler import Reconciler

@@ -13,7 +13,7 @@ from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
 
 from cvsap_ryu.control.rollout.installer import DRAIN_SECONDS
-from cvsap_ryu.openflow import wire
+from cvsap_ryu.openflow.channel import encoding
 from cvsap_ryu.rules.changes import staged_changes
 from cvsap_ryu.rules.compiler import compile_tree
 from cvsap_ryu.rules.entries import by_place
@@ -98,8 +98,8 @@ class BareApp(RyuApp):
         for switch, own in by_switch.items():
             datapath = self.datapaths[switch]
             if stages := staged_changes(own):
-                messages[switch] = wire.message(ofp.OFPT_BARRIER_REQUEST, 0).join(
-                    b"".join(wire.change_message(datapath, change, 0) for change in stage)
+                messages[switch] = encoding.message(ofp.OFPT_BARRIER_REQUEST, 0).join(
+                    b"".join(encoding.change_message(datapath, change, 0) for change in stage)
                     for stage in stages
                 )
         return messages
@@ -109,7 +109,7 @@ class BareApp(RyuApp):
         for switch, data in messages.items():
             xid = next(self.xids)
             answers.append(self.barriers.setdefault((switch, xid), hub.Event()))
-            self.datapaths[switch].send(data + wire.message(ofp.OFPT_BARRIER_REQUEST, xid))
+            self.datapaths[switch].send(data + encoding.message(ofp.OFPT_BARRIER_REQUEST, xid))
         for answer in answers:
             answer.wait()
 

@@ -14,11 +14,11 @@ from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.drains import OtherTraffic, Presence
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Hop, Topology
-from cvsap_ryu.openflow import codec, listings
+from cvsap_ryu.openflow.channel import codec, decoding
 from cvsap_ryu.openflow.multicast.flood import Flood
-from cvsap_ryu.openflow.routes import Route, hop_of, route_flows, whole_routes
 from cvsap_ryu.openflow.switches import Switches
-from cvsap_ryu.openflow.unicast import Unicast
+from cvsap_ryu.openflow.unicast.router import Unicast
+from cvsap_ryu.openflow.unicast.routes import Route, hop_of, route_flows, whole_routes
 from cvsap_ryu.rules.entries import TRANSIENT_COOKIE, Flow
 from cvsap_ryu.rules.reconciler import Reconciler
 
@@ -100,9 +100,9 @@ class Drainage:
         awaited = set(self._topology.switches)
 
         def answered(switch: int, listing: bytes | None) -> None:
-            listed = (each for each, _ in listings.flows(listing or b""))
+            listed = (each for each, _ in decoding.flows(listing or b""))
             routes = (each for each in listed if each[0] == TRANSIENT_COOKIE)
-            flows.extend(filter(None, (listings.decode_flow(switch, each) for each in routes)))
+            flows.extend(filter(None, (decoding.decode_flow(switch, each) for each in routes)))
             awaited.remove(switch)
             if not awaited:
                 self._clock.later(0, partial(done, flows))  # a lost switch leaves the map first

@@ -7,27 +7,27 @@ from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.addresses import is_host_address, is_multicast, zoned
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.topology import Hop, Host, Port, Topology
-from cvsap_ryu.openflow import frames
-from cvsap_ryu.openflow.arp import ArpHandler
-from cvsap_ryu.openflow.bridge_guards import BridgeGuards
-from cvsap_ryu.openflow.collector_traffic import CollectorTraffic
-from cvsap_ryu.openflow.discovery import Discovery
-from cvsap_ryu.openflow.frames import CONTROLLER_MAC, Frame, is_group_mac
-from cvsap_ryu.openflow.host_finder import HostFinder
-from cvsap_ryu.openflow.invitations import Invitations
-from cvsap_ryu.openflow.ip_packets import BROADCAST, IpPacket, datagram_for_host, parse_ip
-from cvsap_ryu.openflow.locator import Evidence, Locator
+from cvsap_ryu.openflow.hosts.arp import ArpHandler
+from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
+from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
+from cvsap_ryu.openflow.hosts.search import HostFinder
+from cvsap_ryu.openflow.hosts.senders import Senders
+from cvsap_ryu.openflow.links.bridge_filters import BridgeFilters
+from cvsap_ryu.openflow.links.discovery import Discovery
 from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
 from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.multicast.packets import MulticastPackets, membership_kind
 from cvsap_ryu.openflow.multicast.querier import Querier
 from cvsap_ryu.openflow.multicast.snooping import Snooping
-from cvsap_ryu.openflow.neighbours import parse_advertisement
-from cvsap_ryu.openflow.packet_limits import Cause, PacketLimits
-from cvsap_ryu.openflow.relay import Relay
-from cvsap_ryu.openflow.senders import Senders
+from cvsap_ryu.openflow.packets import frames
+from cvsap_ryu.openflow.packets.frames import CONTROLLER_MAC, Frame, is_group_mac
+from cvsap_ryu.openflow.packets.ip import BROADCAST, IpPacket, datagram_for_host, parse_ip
+from cvsap_ryu.openflow.packets.limits import Cause, PacketLimits
+from cvsap_ryu.openflow.packets.neighbour_discovery import parse_advertisement
+from cvsap_ryu.openflow.packets.relay import Relay
 from cvsap_ryu.openflow.switches import Switches
-from cvsap_ryu.openflow.unicast import Unicast
+from cvsap_ryu.openflow.unicast.collector_traffic import CollectorTraffic
+from cvsap_ryu.openflow.unicast.router import Unicast
 from cvsap_ryu.rules import base, tunnel
 from cvsap_ryu.rules.entries import ARP, IPV4, IPV6, LLDP, Flow, Match
 from cvsap_ryu.rules.reconciler import Reconciler
@@ -64,15 +64,15 @@ class OpenFlowFabric:
         self._rules = rules
         self._listeners: list[Listener] = []
         self._discovery = Discovery(clock, topology, switches)
-        self._invitations = invitations = Invitations(clock)
-        self._finder = finder = HostFinder(clock, topology, switches, invitations)
+        self._expected = expected = ExpectedReplies(clock)
+        self._finder = finder = HostFinder(clock, topology, switches, expected)
         automatic = {groups.version for groups in rules.automatic}
         self._querier = Querier(clock, topology, switches, membership, automatic)
         self._relay = Relay(clock, topology, switches)
         self.routes = Unicast(clock, topology, switches, self._relay, drain_marks)
         self._unicast = self.routes if rules.unicast else None
         self._collectors = CollectorTraffic(topology, reconciler, self.limits, self.routes)
-        self.locator = Locator(clock, topology, switches, finder, invitations, self._querier.query)
+        self.locator = Locator(clock, topology, switches, finder, expected, self._querier.query)
         self.senders = Senders(clock, topology, switches, self.locator, finder)
         self._arp = ArpHandler(
             clock, topology, self.locator, self._relay, self._unicast, self._is_collector
@@ -91,7 +91,7 @@ class OpenFlowFabric:
             flood,
             self._sender_appeared,
         )
-        BridgeGuards(topology, reconciler)
+        BridgeFilters(topology, reconciler)
         self._sought: set[str] = set()
         every(clock, SOUGHT_SECONDS, self._sought.clear)
 
@@ -145,7 +145,7 @@ class OpenFlowFabric:
             if frame.eth_type == ARP:
                 if (arp := frames.parse_arp(frame.payload)) is None:
                     self._refuse(port, frame, "damaged")
-                elif self._invitations.redeem(port, arp.sender) or self._admit(port, frame):
+                elif self._expected.redeem(port, arp.sender) or self._admit(port, frame):
                     self._arp.receive(port, frame, arp)
             elif frame.eth_type in (IPV4, IPV6):
                 self._ip(port, frame)
@@ -212,7 +212,7 @@ class OpenFlowFabric:
         names = (
             {advertisement.target, zoned(advertisement.target, card.vlan)} if advertisement else ()
         )
-        is_invited = any(self._invitations.redeem(card.port, ip) for ip in names)
+        is_invited = any(self._expected.redeem(card.port, ip) for ip in names)
         if not (is_invited or self.limits.admit(card.port, kind)):
             return
         if advertisement is None:

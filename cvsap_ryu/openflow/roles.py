@@ -13,7 +13,7 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.network.topology import switch_name
-from cvsap_ryu.openflow import codec
+from cvsap_ryu.openflow.channel import codec
 from cvsap_ryu.openflow.switches import Switches, is_auxiliary
 
 LOG = logging.getLogger("cvsap")

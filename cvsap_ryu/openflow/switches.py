@@ -10,11 +10,11 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Port, Switch, Topology, switch_name
-from cvsap_ryu.openflow import codec
-from cvsap_ryu.openflow.abilities import ask_abilities
-from cvsap_ryu.openflow.connection import Connection
-from cvsap_ryu.openflow.meters import Meters
-from cvsap_ryu.openflow.tables import Tables
+from cvsap_ryu.openflow.channel import codec
+from cvsap_ryu.openflow.channel.connection import Connection
+from cvsap_ryu.openflow.tables.audit import Tables
+from cvsap_ryu.openflow.tables.features import ask_features
+from cvsap_ryu.openflow.tables.meters import Meters
 from cvsap_ryu.rules.entries import COOKIE_BASE, COOKIE_MASK, Flow, Match
 from cvsap_ryu.rules.reconciler import Reconciler
 
@@ -63,7 +63,7 @@ class Switches:
             self._hang_up(earlier)
         connection = self.connections[datapath.id] = Connection(datapath)
         self._reconciler.expect(connection.switch)
-        ask_abilities(connection, partial(self._read, connection))
+        ask_features(connection, partial(self._read, connection))
 
     def disconnected(self, connection: Connection) -> None:
         LOG.info("switch %s is lost", switch_name(connection.switch))

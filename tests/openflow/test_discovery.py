@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from cvsap_ryu.network.topology import Hop, Host, Port
-from cvsap_ryu.openflow.frames import parse_frame, readdress
+from cvsap_ryu.openflow.packets.frames import parse_frame, readdress
 from cvsap_ryu.rules.base import MIRRORED_PROBE_MAC, PROBE_MAC
 from cvsap_ryu.rules.tunnel import switch_mac
 from tests.support.packet_rig import make_rig

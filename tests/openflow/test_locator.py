@@ -9,8 +9,8 @@ import pytest
 from ryu.ofproto import ofproto_v1_3, ofproto_v1_3_parser
 
 from cvsap_ryu.network.topology import Host, Port
-from cvsap_ryu.openflow.frames import parse_arp, parse_frame, retag
-from cvsap_ryu.openflow.questions import neighbour
+from cvsap_ryu.openflow.hosts.probes import neighbour
+from cvsap_ryu.openflow.packets.frames import parse_arp, parse_frame, retag
 from tests.support.packet_rig import make_rig
 
 IP = "10.0.0.7"

@@ -9,10 +9,10 @@ from ryu.lib.packet.packet_utils import checksum
 
 from cvsap_ryu.clock import every
 from cvsap_ryu.network.topology import Hop, Host, Port
-from cvsap_ryu.openflow import frames
-from cvsap_ryu.openflow.ip_packets import icmpv6_frame, igmp_frame, parse_ip
 from cvsap_ryu.openflow.multicast import first_packets, messages
-from cvsap_ryu.openflow.packet_limits import PACKET_BURST
+from cvsap_ryu.openflow.packets import frames
+from cvsap_ryu.openflow.packets.ip import icmpv6_frame, igmp_frame, parse_ip
+from cvsap_ryu.openflow.packets.limits import PACKET_BURST
 from cvsap_ryu.rules.compiler import output, stream_match
 from cvsap_ryu.rules.entries import Flow, Rank
 from tests.support.host_frames import GROUPS, Station, read_query

@@ -9,7 +9,7 @@ from eventlet.green import socket as green
 from ryu.base.app_manager import Datapath  # its own module cannot be imported first
 from ryu.lib import hub
 
-from cvsap_ryu.openflow.outbox import Outbox
+from cvsap_ryu.openflow.channel.outbox import Outbox
 
 
 def test_messages_stay_whole_and_in_order_beside_those_of_another_app(monkeypatch):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from ryu.lib.packet.packet_utils import checksum
 
 from cvsap_ryu.network.topology import Hop, Port
-from cvsap_ryu.openflow.packet_limits import PACKET_BURST
-from cvsap_ryu.openflow.questions import arp_question
+from cvsap_ryu.openflow.hosts.probes import arp_question
+from cvsap_ryu.openflow.packets.limits import PACKET_BURST
 from tests.support.packet_rig import damaged, make_rig
 
 HOST, GROUP = "10.0.0.1", "239.1.1.1"

@@ -1,7 +1,7 @@
 from ryu.base.app_manager import RyuApp
 from ryu.lib import hub
 
-from cvsap_ryu.openflow.turnstile import BACKLOG, Turnstile
+from cvsap_ryu.openflow.channel.turnstile import BACKLOG, Turnstile
 
 
 def test_many_busy_connections_are_served_in_few_rounds_and_the_queue_stays_short():

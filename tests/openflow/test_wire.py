@@ -5,7 +5,7 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 from ryu.ofproto.ofproto_protocol import ProtocolDesc
 
-from cvsap_ryu.openflow import codec, wire
+from cvsap_ryu.openflow.channel import codec, encoding
 from cvsap_ryu.rules.changes import Change
 from cvsap_ryu.rules.compiler import compile_tree
 from cvsap_ryu.rules.entries import Flow, Meter
@@ -44,4 +44,4 @@ def test_every_kind_of_entry(random):
         expected = by_ryu(verb, entry)
         expected.set_xid(9)
         expected.serialize()
-        assert wire.change_message(DATAPATH, Change(verb, entry), 9) == bytes(expected.buf)
+        assert encoding.change_message(DATAPATH, Change(verb, entry), 9) == bytes(expected.buf)

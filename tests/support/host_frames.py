@@ -6,7 +6,7 @@ from ryu.lib.packet import ethernet, icmpv6, igmp, ipv4, ipv6, packet, udp
 
 from cvsap_ryu.network.addresses import multicast_mac, zoned
 from cvsap_ryu.network.topology import Port
-from cvsap_ryu.openflow.frames import mac_text, retag
+from cvsap_ryu.openflow.packets.frames import mac_text, retag
 
 GROUPS = {4: "239.1.1.1", 6: "ff15::1"}
 _ALL_HOSTS = {4: "224.0.0.1", 6: "ff02::1"}

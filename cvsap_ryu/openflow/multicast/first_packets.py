@@ -12,9 +12,9 @@ from functools import partial
 
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.network.topology import Port
-from cvsap_ryu.openflow import codec
-from cvsap_ryu.openflow.budget import Budget
-from cvsap_ryu.openflow.packet_limits import PacketLimits
+from cvsap_ryu.openflow.channel import codec
+from cvsap_ryu.openflow.packets.limits import PacketLimits
+from cvsap_ryu.openflow.packets.token_bucket import TokenBucket
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.rules.compiler import output
 from cvsap_ryu.rules.entries import CONTROLLER, TRANSIENT_COOKIE, Flow, Match, Rank
@@ -53,7 +53,7 @@ class FirstPackets:
         self._limits = limits
         self._streams: dict[tuple[int, Match], _Stream] = {}
         self._bytes = 0
-        self._budget = Budget(PASSED_PER_SECOND, PASSED_PER_SECOND)
+        self._budget = TokenBucket(PASSED_PER_SECOND, PASSED_PER_SECOND)
 
     def passes_on(self, port: Port, gate: Match, frame: bytes) -> bool:
         """Whether its tree stands, and only we keep it away. That costs its port nothing."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cvsap_ryu.network.addresses import Family, family, is_multicast, is_tree_group, multicast_mac
 from cvsap_ryu.network.source_filter import Record, RecordType
-from cvsap_ryu.openflow.ip_packets import IpPacket, icmpv6_frame, igmp_frame, unpack_address
+from cvsap_ryu.openflow.packets.ip import IpPacket, icmpv6_frame, igmp_frame, unpack_address
 
 ROBUSTNESS = 3
 """How many queries in a row may be lost."""

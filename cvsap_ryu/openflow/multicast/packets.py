@@ -11,15 +11,15 @@ from cvsap_ryu.network.addresses import (
     is_tree_group,
 )
 from cvsap_ryu.network.topology import EdgeChanged, Event, Host, Topology
-from cvsap_ryu.openflow.budget import Budget
-from cvsap_ryu.openflow.frames import Frame, is_group_mac
-from cvsap_ryu.openflow.ip_packets import IpPacket
+from cvsap_ryu.openflow.hosts.senders import Senders
 from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
 from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.multicast.snooping import Snooping
-from cvsap_ryu.openflow.packet_limits import PacketLimits
-from cvsap_ryu.openflow.relay import Relay
-from cvsap_ryu.openflow.senders import Senders
+from cvsap_ryu.openflow.packets.frames import Frame, is_group_mac
+from cvsap_ryu.openflow.packets.ip import IpPacket
+from cvsap_ryu.openflow.packets.limits import PacketLimits
+from cvsap_ryu.openflow.packets.relay import Relay
+from cvsap_ryu.openflow.packets.token_bucket import TokenBucket
 from cvsap_ryu.rules import base
 from cvsap_ryu.rules.compiler import stream_match
 from cvsap_ryu.rules.entries import IGMP, PIM, Match, Rank
@@ -53,7 +53,7 @@ class MulticastPackets:
         self._first_packets = first_packets
         self._flood = flood
         self._sender_appeared = sender_appeared
-        self._budget = Budget(UNFLOODED_MESSAGES_PER_SECOND, UNFLOODED_BURST)
+        self._budget = TokenBucket(UNFLOODED_MESSAGES_PER_SECOND, UNFLOODED_BURST)
         topology.subscribe(self._on_event)
 
     def receive(self, source: Host, frame: Frame, packet: IpPacket) -> None:

@@ -17,8 +17,8 @@ from cvsap_ryu.network.topology import (
     SwitchUp,
     Topology,
 )
-from cvsap_ryu.openflow.frames import retag
 from cvsap_ryu.openflow.multicast.messages import query_frame
+from cvsap_ryu.openflow.packets.frames import retag
 from cvsap_ryu.openflow.switches import Switches
 
 QUERY_INTERVAL = 20

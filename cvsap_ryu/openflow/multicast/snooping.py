@@ -7,14 +7,14 @@ from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.addresses import Family, family, is_host_address, is_link_local
 from cvsap_ryu.network.membership import Membership, RecordType
 from cvsap_ryu.network.topology import Host, Port, Topology
-from cvsap_ryu.openflow.frames import Frame
-from cvsap_ryu.openflow.ip_packets import IpPacket
-from cvsap_ryu.openflow.locator import Evidence, Locator
+from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
 from cvsap_ryu.openflow.multicast import messages
 from cvsap_ryu.openflow.multicast.messages import STANDARD_ROUTER_SECONDS
 from cvsap_ryu.openflow.multicast.querier import QUERY_INTERVAL, Querier
-from cvsap_ryu.openflow.packet_limits import PacketLimits
-from cvsap_ryu.openflow.relay import Relay
+from cvsap_ryu.openflow.packets.frames import Frame
+from cvsap_ryu.openflow.packets.ip import IpPacket
+from cvsap_ryu.openflow.packets.limits import PacketLimits
+from cvsap_ryu.openflow.packets.relay import Relay
 
 MOST_REPORT_PORTS = 64
 

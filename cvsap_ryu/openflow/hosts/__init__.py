@@ -1,0 +1,1 @@
+"""Finding out where each host is."""

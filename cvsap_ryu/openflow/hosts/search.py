@@ -1,0 +1,140 @@
+"""Finds hosts that have not spoken, by asking on the edge ports."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import islice
+
+from cvsap_ryu.clock import Clock, Coalesced
+from cvsap_ryu.network.topology import Event, Port, PortUp, SwitchUp, Topology
+from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
+from cvsap_ryu.openflow.hosts.probes import MOST_ANSWERS, questions
+from cvsap_ryu.openflow.hosts.vlan_sweep import VlanSweep
+from cvsap_ryu.openflow.packets.frames import retag
+from cvsap_ryu.openflow.switches import Switches
+
+TICK = 0.1
+FIRST_PAUSE, LONGEST_PAUSE = 0.2, 2.0
+THOROUGH_ATTEMPTS = 3
+ATTEMPTS_BETWEEN_SWEEPS = 150
+SECOND_CHANCES = (6, 12)
+"""Attempts that sweep again: a sweep asks each VLAN once, and a busy switch may drop a frame."""
+# Hosts that stay absent are asked for ever, so they get little of the controller's time.
+MESSAGES_PER_TICK, OF_WHICH_FOR_ABSENT_HOSTS = 2500, 200
+VLANS_TRIED_EVERYWHERE = 16
+
+_Audience = dict[tuple[int, int | None], list[int]]
+"""Port numbers, by switch and VLAN."""
+
+
+@dataclass
+class _Search:
+    wanted_by: set[Callable[[str], bool]] = field(default_factory=set)
+    in_every_vlan: bool = False
+    is_doubted: bool = False
+    attempts: int = 0
+    due: float = 0.0
+
+    @property
+    def is_thorough(self) -> bool:
+        return self.attempts >= THOROUGH_ATTEMPTS
+
+
+class HostFinder:
+    def __init__(
+        self, clock: Clock, topology: Topology, switches: Switches, expected: ExpectedReplies
+    ) -> None:
+        self._clock = clock
+        self._topology = topology
+        self._switches = switches
+        self._expected = expected
+        self._searches: dict[str, _Search] = {}
+        self._sweep = VlanSweep(clock, topology, switches, self.is_sought)
+        self._allowance = MESSAGES_PER_TICK
+        self._ask_soon = Coalesced(clock, 0, self._ask)
+        self._tick_soon = Coalesced(clock, TICK, self._tick)
+        topology.subscribe(self._on_event)
+
+    def find(self, ip: str, is_wanted: Callable[[str], bool], in_every_vlan: bool = True) -> bool:
+        if ip not in self._searches:
+            self._searches[ip] = _Search()
+            self._ask_soon()
+            self._tick_soon()
+        search = self._searches[ip]
+        search.wanted_by.add(is_wanted)
+        if in_every_vlan and not search.in_every_vlan:
+            search.in_every_vlan, search.attempts, search.due = True, 0, 0.0
+        return search.is_thorough
+
+    def doubt(self, ip: str) -> None:
+        """The search goes on until every port has been asked, though the host has a place."""
+        if search := self._searches.get(ip):
+            search.is_doubted = True
+
+    def is_sought(self, ip: str) -> bool:
+        return ip in self._searches and ip not in self._topology.hosts
+
+    def is_overdue(self, ip: str) -> bool:
+        """A request waits for the host, and every port has had time to answer."""
+        search = self._searches.get(ip)
+        return bool(search and search.in_every_vlan and search.is_thorough and self.is_sought(ip))
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, PortUp | SwitchUp):
+            for search in self._searches.values():
+                search.due = min(search.due, self._clock.now() + TICK)
+
+    def _tick(self) -> None:
+        self._allowance = MESSAGES_PER_TICK
+        if self._searches:
+            self._tick_soon()
+            self._ask()
+
+    def _ask(self) -> None:
+        now = self._clock.now()
+        if self._allowance <= 0 or not self._searches:
+            return
+        due = sorted((s.is_thorough, s.due, ip) for ip, s in self._searches.items() if s.due <= now)
+        audience = cache(self._audience)
+        for is_thorough, _, ip in due:
+            search = self._searches[ip]
+            if is_thorough:
+                self._allowance = min(self._allowance, OF_WHICH_FOR_ABSENT_HOSTS)
+            if self._allowance <= 0:
+                return
+            search.wanted_by = {is_wanted for is_wanted in search.wanted_by if is_wanted(ip)}
+            is_unfinished = search.is_doubted and search.attempts == 1
+            if (ip in self._topology.hosts and not is_unfinished) or not search.wanted_by:
+                del self._searches[ip]
+                continue
+            is_rare_turn = search.attempts % ATTEMPTS_BETWEEN_SWEEPS == THOROUGH_ATTEMPTS - 1
+            self._expected.invite(ip, MOST_ANSWERS)
+            self._send(questions(ip, search.attempts), audience(not search.attempts, is_rare_turn))
+            if search.in_every_vlan and (is_rare_turn or search.attempts in SECOND_CHANCES):
+                self._sweep.start(ip)
+            search.due = now + min(LONGEST_PAUSE, FIRST_PAUSE * 2 ** min(search.attempts, 8))
+            search.attempts += 1
+
+    def _send(self, frames: list[bytes], audience: _Audience) -> None:
+        for (switch, vlan), numbers in audience.items():
+            for frame in frames:
+                self._switches.connections[switch].send_frame(retag(frame, vlan), numbers)
+        self._allowance -= len(audience) * len(frames)
+
+    def _audience(self, only_vacant: bool, links_too: bool) -> _Audience:
+        """A silent host is most likely where no host is known, and least so on a link's hub."""
+        topology = self._topology
+        common = {None, *islice(topology.vlans, VLANS_TRIED_EVERYWHERE)}
+
+        def is_asked(port: Port) -> bool:
+            if topology.is_edge(port):
+                return not (only_vacant and topology.has_hosts(port))
+            return links_too and topology.edge_of(port) == port
+
+        audience: _Audience = defaultdict(list)
+        for switch in topology.switches:
+            for port in filter(is_asked, topology.ports(switch)):
+                for vlan in common.union(topology.vlans_at(port)):
+                    audience[switch, vlan].append(port.number)
+        return audience

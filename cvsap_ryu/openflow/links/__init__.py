@@ -1,0 +1,1 @@
+"""Finding links by LLDP, and noticing when they fail."""

@@ -1,0 +1,1 @@
+"""Parsing and building frames, limiting their rate, and relaying them to edge ports."""

@@ -1,0 +1,1 @@
+"""One switch's flows, groups and meters: what it supports, writing them, and reading them back."""

@@ -1,0 +1,196 @@
+"""One switch's entries: writing them, reading them when it connects, and auditing them.
+
+An audit lists the entries and sums up their bytes in batches. Only a batch whose sum has changed,
+or to which we have written, is decoded and compared with what the switch should hold.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from cvsap_ryu.network.topology import switch_name
+from cvsap_ryu.openflow.channel import codec, decoding
+from cvsap_ryu.openflow.channel.connection import Connection
+from cvsap_ryu.openflow.tables.meters import Meters, NoMeterError
+from cvsap_ryu.openflow.tables.reader import Survey, TableReader
+from cvsap_ryu.rules.changes import Change, is_same
+from cvsap_ryu.rules.entries import TRANSIENT_COOKIE, Entry, Flow, Group, Key, Match, Meter
+from cvsap_ryu.rules.reconciler import Reconciler, Refusals
+
+LOG = logging.getLogger("cvsap")
+
+Surprises = dict[Key, Entry | None]
+
+_FLOW_BATCH_BITS = 4
+_GROUP_BATCH_BITS = 16
+_METER_BATCH = 0
+
+
+class Tables:
+    def __init__(self, connection: Connection, meters: Meters, reconciler: Reconciler) -> None:
+        self._connection = connection
+        self._switch = connection.switch
+        self._meters = meters
+        self._reconciler = reconciler
+        self._reader = TableReader(connection)
+        self._kinds: set[type] = {Flow}
+        """What an audit asks for: the kinds of entry that we have had here."""
+        self._sums: dict[int, int] = {}
+        self._written: set[int] = set()
+        self._refused: set[Key] = set()
+        self._has_listed_flows = False
+        self._can_audit = False
+        self._is_due = False
+
+    def apply(self, stages: list[list[Change]], done: Callable[[Refusals], None]) -> None:
+        refusals: Refusals = []
+        meant: dict[int, Change] = {}
+        translated: list[list[Change]] = [[] for _ in stages]
+        for stage, sent in zip(stages, translated, strict=True):
+            for change in stage:
+                self._written.add(_batch(change.entry))
+                self._refused.discard(change.entry.key)
+                try:
+                    if outward := self._meters.outward(change):
+                        self._kinds.add(type(outward.entry))
+                        meant[id(outward)] = change
+                        sent.append(outward)
+                except NoMeterError as error:
+                    refusals.append((change, str(error)))
+
+        def confirmed(by_switch: Refusals) -> None:
+            refusals.extend((meant[id(change)], cause) for change, cause in by_switch)
+            for change, _ in refusals:
+                self._meters.refused(change)
+                self._refused.add(change.entry.key)
+            done(refusals)
+
+        self._connection.apply([stage for stage in translated if stage], confirmed)
+
+    def read(self, is_stale_route: Callable[[Flow], bool]) -> None:
+        """Tell the reconciler, which expects the switch, what it holds."""
+
+        def surveyed(survey: Survey) -> None:
+            if not self._connection.is_open:
+                return
+            self._sums = _sums(survey)
+            listed = self._decode(survey, set(self._sums))
+            self._kinds.update(map(type, listed))
+            routes = (f for f in survey.flows if f[0] == TRANSIENT_COOKIE)
+            decoded = (decoding.decode_flow(self._switch, route) for route in routes)
+            listed += (route for route in decoded if route and is_stale_route(route))
+            self._reconciler.attach(self._switch, self, listed)
+            self._reconciler.after([self._switch], self._release)
+
+        self._survey({Flow, Group, Meter}, surveyed)
+
+    def audit(self, repaired: Surprises | None = None) -> None:
+        """Put back what was removed or changed. `repaired` is what the last audit found."""
+        if not self._can_audit and repaired is None:
+            self._is_due = True
+            return
+        if not self._connection.is_open:
+            return
+        self._can_audit = self._is_due = False
+        compare = partial(self._compare, repaired or {})
+        self._reconciler.pause(self._switch, lambda: self._survey(self._kinds, compare))
+
+    def count_packets(self, flows: list[Flow], done: Callable[[dict[Match, int]], None]) -> None:
+        self._reader.count_packets(flows, done)
+
+    def _survey(self, kinds: set[type], done: Callable[[Survey], None]) -> None:
+        kinds = kinds if self._meters.count else kinds - {Meter}
+        self._reader.survey(kinds, lambda: self._reconciler.believed(self._switch).values(), done)
+
+    def _compare(self, repaired: Surprises, survey: Survey) -> None:
+        if not self._connection.is_open:
+            return
+        surprises = self._surprises(survey)
+        name = switch_name(self._switch)
+        self._has_listed_flows |= bool(survey.flows)
+        if repaired and not self._has_listed_flows:
+            LOG.warning("switch %s does not list its flows, so it is not audited", name)
+            self._reconciler.resume(self._switch, {})
+            return
+        # What reads the same straight after it was written again is just how the switch puts it.
+        surprises = {k: e for k, e in surprises.items() if e is None or repaired.get(k) != e}
+        self._reconciler.resume(self._switch, surprises)
+        count = len(surprises.keys() - self._refused)
+        if count and not repaired:
+            LOG.warning("switch %s: putting right %d entries that changed behind us", name, count)
+            self._reconciler.after([self._switch], partial(self.audit, surprises))
+        else:
+            self._release()
+
+    def _surprises(self, survey: Survey) -> Surprises:
+        sums, before = _sums(survey), self._sums
+        doubtful = self._written
+        # After an answer with gaps, the next one is compared in full.
+        self._sums, self._written = sums, (doubtful | before.keys() if survey.untold else set())
+        if sums != before:
+            doubtful |= {batch for batch, _ in sums.items() ^ before.items()}
+        if not doubtful:
+            return {}
+        believed = self._reconciler.believed(self._switch)
+        held = {entry.key: entry for entry in self._decode(survey, doubtful)}
+        surprises: Surprises = {
+            key: None
+            for key, entry in believed.items()
+            if _batch(entry) in doubtful
+            and key not in held
+            and key not in survey.unasked
+            and type(entry) not in survey.untold
+        }
+        for key, entry in held.items():
+            if key not in believed or not is_same(entry, believed[key]):
+                surprises[key] = entry
+        return surprises
+
+    def _decode(self, survey: Survey, batches: set[int]) -> list[Entry]:
+        switch, believed = self._switch, self._reconciler.believed(self._switch)
+        entries: list[Entry] = []
+        for listed in survey.flows:
+            if listed[0] >> _FLOW_BATCH_BITS in batches and listed[0] != TRANSIENT_COOKIE:
+                if flow := decoding.decode_flow(switch, listed):
+                    entries.append(flow)
+                else:
+                    datapath, match = self._connection.datapath, decoding.ryu_match(listed)
+                    self._connection.send(codec.remove_flow(datapath, listed[1], match))
+        entries += _groups(switch, survey, batches, believed)
+        if _METER_BATCH in batches:
+            entries += (decoding.decode_meter(switch, each) for each in survey.meters.values())
+        return self._meters.inward(entries, believed)
+
+    def _release(self) -> None:
+        self._can_audit = True
+        if self._is_due:
+            self.audit()
+
+
+def _groups(
+    switch: int, survey: Survey, batches: set[int], believed: Mapping[Key, Entry]
+) -> list[Entry]:
+    return [
+        decoding.decode_group(switch, listed) if listed else believed[id]
+        for id, listed in survey.groups.items()
+        if id >> _GROUP_BATCH_BITS in batches and (listed or id in believed)
+    ]
+
+
+def _batch(entry: Entry) -> int:
+    if isinstance(entry, Flow):
+        return entry.cookie >> _FLOW_BATCH_BITS
+    return entry.id >> _GROUP_BATCH_BITS if isinstance(entry, Group) else _METER_BATCH
+
+
+def _sums(survey: Survey) -> dict[int, int]:
+    sums: dict[int, int] = defaultdict(int)
+    for listed in survey.flows:
+        if listed[0] != TRANSIENT_COOKIE:
+            sums[listed[0] >> _FLOW_BATCH_BITS] += hash(listed)
+    for group in survey.groups.items():
+        sums[group[0] >> _GROUP_BATCH_BITS] += hash(group)
+    if survey.meters:
+        sums[_METER_BATCH] = sum(map(hash, survey.meters.values()))
+    return sums

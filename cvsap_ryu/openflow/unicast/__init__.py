@@ -1,0 +1,1 @@
+"""Ordinary traffic between hosts, on routes that are installed on demand."""

@@ -1,0 +1,204 @@
+"""Ordinary traffic between hosts, along shortest paths that are installed on demand.
+
+A route that breaks is removed only where it breaks. The next packet that gets there comes to
+the controller, and is routed on from that switch. Frames keep their VLAN.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.network.routing import cheapest_route
+from cvsap_ryu.network.topology import (
+    MAX_HOSTS_PER_PORT,
+    EdgeChanged,
+    Event,
+    Hop,
+    HostChanged,
+    LinkDown,
+    Port,
+    PortDown,
+    Topology,
+)
+from cvsap_ryu.openflow.channel import codec
+from cvsap_ryu.openflow.packets.frames import Frame, is_group_mac, readdress
+from cvsap_ryu.openflow.packets.relay import Relay
+from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.openflow.unicast.routes import Route, route_flows
+from cvsap_ryu.rules import tunnel
+from cvsap_ryu.rules.entries import (
+    IN_PORT,
+    LABEL_PREFIX,
+    TAGGED,
+    TRANSIENT_COOKIE,
+    Flow,
+    Match,
+    Rank,
+)
+
+IDLE_TIMEOUT, HARD_TIMEOUT = 30, 600
+REINSTALL_SECONDS = 0.5
+EVERYTHING = Match(Rank.UNICAST_ROUTE)
+
+_Station = tuple[int, int | None]
+"""A MAC address and its VLAN. A router may use one address in many."""
+
+
+class Unicast:
+    def __init__(
+        self,
+        clock: Clock,
+        topology: Topology,
+        switches: Switches,
+        relay: Relay,
+        drain_marks: Callable[[Hop], int],
+    ) -> None:
+        self.laid_on_drained: set[Hop] = set()
+        """The drained hops that new routes could not avoid, until somebody clears the set."""
+        self._drain_marks = drain_marks
+        self._topology = topology
+        self._switches = switches
+        self._relay = relay
+        self._port_of: dict[_Station, Port] = {}
+        self._stations_at: dict[Port, set[_Station]] = defaultdict(set)
+        self._just_routed: set[tuple[Port, int, _Station, Match]] = set()
+        self._marks: dict[int, tuple[int, int]] = {}
+        """The destination and source that each mark stands for on a bridge."""
+        topology.subscribe(self._on_event)
+        every(clock, REINSTALL_SECONDS, self._just_routed.clear)
+        every(clock, HARD_TIMEOUT, self._marks.clear)
+
+    def knows(self, mac: int, vlan: int | None) -> bool:
+        return (mac, vlan) in self._port_of
+
+    def learn(self, mac: int, vlan: int | None, port: Port) -> None:
+        station = (mac, vlan)
+        before = self._port_of.get(station)
+        if before == port or len(self._stations_at[port]) >= MAX_HOSTS_PER_PORT:
+            return
+        if before:
+            self._stations_at[before].discard(station)
+            self.remove_routes_to(before)
+        self._port_of[station] = port
+        self._stations_at[port].add(station)
+
+    def carry(
+        self, frame: Frame, arrival: Port, install: bool = True, only: Match = EVERYTHING
+    ) -> None:
+        """`only` narrows the route to some of the traffic between the two hosts."""
+        goal = self._goal(frame)
+        if goal:
+            if self._topology.connected(arrival.switch, goal.switch):
+                if install and goal != arrival:
+                    self._install(frame, arrival, goal, only)
+                self._relay.forward(frame.data, arrival, goal)
+        elif self._topology.is_edge(arrival):
+            self._relay.flood(frame.data, arrival)
+        elif not is_group_mac(frame.destination) and frame.destination >> 40 != LABEL_PREFIX:
+            # Its route began before a restart or a move. A tree's stray packet just ends here.
+            self._relay.flood(frame.data, arrival)
+
+    def carry_on(self, frame: Frame, arrival: Port) -> None:
+        """A frame has crossed a bridge under a mark, and found no route beyond it."""
+        if addresses := self._marks.get(frame.source):
+            data = readdress(frame.data, *addresses)
+            frame = replace(frame, data=data, destination=addresses[0], source=addresses[1])
+            if goal := self._goal(frame):
+                self._relay.forward(data, arrival, goal, turn_back=True)
+        for peer in self._topology.peers(arrival):
+            self.remove_routes_to(peer)
+
+    def redirect(self, frame: Frame, spare_uplink: Port) -> None:
+        """Teach a bridge to send to the uplink that serves its hosts, not to this one."""
+        edge = self._topology.edge_of(spare_uplink)
+        if self._goal(frame) not in (None, edge):
+            lesson = readdress(frame.data, tunnel.port_mac(spare_uplink), frame.destination)
+            self._switches.send_frame(lesson, edge)
+
+    def less_drained(self, route: Route) -> Route | None:
+        """The same route on a way that touches less of what is drained, if there is one."""
+        if not self.holds(route):
+            return None
+        hops = self._way(route.arrival, route.goal)
+        if sum(map(self._drain_marks, hops)) >= sum(map(self._drain_marks, route.hops)):
+            return None
+        self._note_marks(better := route._replace(hops=hops))
+        return better
+
+    def holds(self, route: Route) -> bool:
+        """Whether its links are still up, and its destination has not moved."""
+        vlan = (route.traffic.vlan_vid or 0) & ~TAGGED or None
+        return (
+            all(map(self._topology.has_hop, route.hops))
+            and self._topology.is_edge(route.goal)
+            and self._port_of.get((route.destination, vlan), route.goal) == route.goal
+        )
+
+    def add(self, flow: Flow) -> None:
+        connection = self._switches.connections[flow.switch]
+        timeouts = {"idle_timeout": IDLE_TIMEOUT, "hard_timeout": HARD_TIMEOUT}
+        connection.send(codec.add_flow(connection.datapath, flow, **timeouts))
+
+    def _goal(self, frame: Frame) -> Port | None:
+        goal = self._port_of.get((frame.destination, frame.vlan))
+        return goal if goal and self._topology.is_edge(goal) else None
+
+    def _install(self, frame: Frame, arrival: Port, goal: Port, only: Match) -> None:
+        route = (arrival, frame.source, (frame.destination, frame.vlan), only)
+        if route in self._just_routed:
+            return
+        self._just_routed.add(route)
+        traffic = only._replace(vlan_vid=frame.vlan_vid)
+        hops = self._way(arrival, goal)
+        laid = Route(frame.source, frame.destination, traffic, arrival, hops, goal)
+        self.laid_on_drained.update(filter(self._drain_marks, hops))
+        self._note_marks(laid)
+        for flow in reversed(route_flows(self._topology, laid)):
+            self.add(flow)
+
+    def _way(self, arrival: Port, goal: Port) -> tuple[Hop, ...]:
+        """The fewest hops, among the ways that touch the least of what is drained."""
+        detour = len(self._topology.switches)
+
+        def cost(hop: Hop) -> float:
+            return 1 + detour * self._drain_marks(hop)
+
+        return cheapest_route(self._topology, arrival.switch, goal.switch, cost) or ()
+
+    def _note_marks(self, route: Route) -> None:
+        for hop in self._topology.bridged(route.hops):
+            self._marks[route.mark(hop)] = (route.destination, route.source)
+
+    def _on_event(self, event: Event) -> None:
+        if isinstance(event, HostChanged) and (host := self._topology.hosts.get(event.ip)):
+            if not is_group_mac(host.mac):
+                self.learn(host.mac, host.vlan, host.port)
+        elif isinstance(event, PortDown):
+            self._forget(event.port)
+            self.remove_routes_to(event.port)
+        elif isinstance(event, LinkDown):
+            for port in event.hop:
+                self.remove_routes_to(port)
+        elif isinstance(event, EdgeChanged) and self._stations_at.get(event.port):
+            self._forget(event.port)
+            self.remove_routes_to(event.port)
+            self._remove_routes_from(event.port)
+
+    def _forget(self, port: Port) -> None:
+        for station in self._stations_at.pop(port, ()):
+            del self._port_of[station]
+
+    def _remove_routes_from(self, port: Port) -> None:
+        if connection := self._switches.connections.get(port.switch):
+            connection.send(
+                codec.remove_flows_from(connection.datapath, TRANSIENT_COOKIE, port.number)
+            )
+
+    def remove_routes_to(self, port: Port) -> None:
+        self._just_routed.clear()
+        if connection := self._switches.connections.get(port.switch):
+            datapath = connection.datapath
+            connection.send(codec.remove_flows_to(datapath, TRANSIENT_COOKIE, port.number))
+            # A route that turns back names no port, so those go whenever any other does.
+            connection.send(codec.remove_flows_to(datapath, TRANSIENT_COOKIE, IN_PORT))
