@@ -1,6 +1,5 @@
 """Puts the parts together: once for a lone controller, and at each election among several."""
 
-import gc
 import logging
 import os
 import signal
@@ -47,7 +46,6 @@ from cvsap_ryu.workers import WorkerPool
 LOG = logging.getLogger("cvsap")
 
 LAST_ANSWERS_SECONDS = 0.05
-TAKEOVER_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -159,7 +157,6 @@ class OneOfSeveral:
         _on_sigterm(self._hand_over_and_exit)
 
     def take_up(self, store: EtcdStore) -> None:
-        _spare_the_collector()
         who_leads = partial(leadership, self._candidate)
         term = self.term = Term(self._equipment, store, store.once_stored, who_leads)
         term.controller.agents.adopt(store.network.agents)
@@ -176,7 +173,6 @@ class OneOfSeveral:
         self.roles.stand_by(generation)
         if term:
             term.end()
-            gc.unfreeze()  # so that the term can be collected
             self._equipment.network_file.compare_with(None)
 
     def service(self) -> Service | None:
@@ -205,17 +201,6 @@ class OneOfSeveral:
             hub.sleep(LAST_ANSWERS_SECONDS)
         finally:
             os._exit(0)  # Ryu's green threads would swallow SystemExit
-
-
-def _spare_the_collector() -> None:
-    """What a takeover builds is there to stay, and walking it would take a quarter of the time."""
-
-    def resume() -> None:
-        gc.freeze()
-        gc.enable()
-
-    gc.disable()
-    hub.spawn_after(TAKEOVER_SECONDS, resume)
 
 
 def _system_thread(action: Action) -> None:

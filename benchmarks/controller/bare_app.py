@@ -96,10 +96,9 @@ class BareApp(RyuApp):
         for held, wanted in pairs:
             by_switch[(held or wanted).switch].append((held, wanted))
         for switch, own in by_switch.items():
-            datapath = self.datapaths[switch]
             if stages := staged_changes(own):
                 messages[switch] = encoding.message(ofp.OFPT_BARRIER_REQUEST, 0).join(
-                    b"".join(encoding.change_message(datapath, change, 0) for change in stage)
+                    b"".join(encoding.change_message(change, 0) for change in stage)
                     for stage in stages
                 )
         return messages

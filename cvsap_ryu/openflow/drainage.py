@@ -8,13 +8,13 @@ A new route is laid from its end backwards, so every flow that is written leads 
 from collections.abc import Callable
 from functools import partial
 
-from ryu.ofproto import ofproto_v1_3_parser as parser
+from ryu.ofproto import ofproto_v1_3 as ofp
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.drains import OtherTraffic, Presence
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Hop, Topology
-from cvsap_ryu.openflow.channel import codec, decoding
+from cvsap_ryu.openflow.channel import decoding, encoding
 from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.openflow.unicast.router import Unicast
@@ -107,12 +107,10 @@ class Drainage:
             if not awaited:
                 self._clock.later(0, partial(done, flows))  # a lost switch leaves the map first
 
+        transient = encoding.flow_filter(TRANSIENT_COOKIE, encoding.EXACT_COOKIE)
         for switch in list(awaited):
             connection = self._switches.connections[switch]
-            question = parser.OFPFlowStatsRequest(
-                connection.datapath, table_id=0, cookie=TRANSIENT_COOKIE, cookie_mask=2**64 - 1
-            )
-            connection.ask_raw(question, partial(answered, switch))
+            connection.ask(ofp.OFPMP_FLOW, transient, partial(answered, switch))
 
     def _judge(self, hops: set[Hop], flows: list[Flow]) -> None:
         found: dict[Hop, Presence] = dict.fromkeys(hops)
@@ -146,8 +144,7 @@ class Drainage:
 
     def _remove(self, flow: Flow) -> None:
         if connection := self._switches.connections.get(flow.switch):
-            match = codec.encode_match(flow.match)
-            connection.send(codec.remove_flow(connection.datapath, flow.match.priority, match))
+            connection.remove_flow(flow.match)
 
     def _lay(self, moves: list[tuple[Route, list[Flow]]]) -> None:
         """Write the last flow of each route, and when those are confirmed the one before."""

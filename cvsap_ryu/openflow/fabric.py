@@ -1,12 +1,15 @@
 """The switches as one thing: sorts the packets that they send up, and serves the controller."""
 
 from collections.abc import Callable, Collection
-from typing import Protocol
+from typing import Any, Protocol
+
+from ryu.ofproto import ofproto_v1_3 as ofp
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.addresses import is_host_address, is_multicast, zoned
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.topology import Hop, Host, Port, Topology
+from cvsap_ryu.openflow.channel import decoding
 from cvsap_ryu.openflow.hosts.arp import ArpHandler
 from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
 from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
@@ -25,7 +28,7 @@ from cvsap_ryu.openflow.packets.ip import BROADCAST, IpPacket, datagram_for_host
 from cvsap_ryu.openflow.packets.limits import Cause, PacketLimits
 from cvsap_ryu.openflow.packets.neighbour_discovery import parse_advertisement
 from cvsap_ryu.openflow.packets.relay import Relay
-from cvsap_ryu.openflow.switches import Switches
+from cvsap_ryu.openflow.switches import Switches, is_auxiliary
 from cvsap_ryu.openflow.unicast.collector_traffic import CollectorTraffic
 from cvsap_ryu.openflow.unicast.router import Unicast
 from cvsap_ryu.rules import base, tunnel
@@ -118,23 +121,39 @@ class OpenFlowFabric:
     ) -> None:
         self.switches.read_counters(switch, flows, done)
 
-    def packet_in(self, port: Port, data: bytes) -> None:
-        frame, topology = frames.parse_frame(data), self._topology
+    def receive(self, datapath: Any, kind: int, xid: int, message: bytes) -> bool:
+        """Takes any message of a switch, and says whether it is of no concern to other apps."""
+        connection = self.switches.connection_of(datapath)
+        if kind == ofp.OFPT_PACKET_IN and (connection or is_auxiliary(datapath)):
+            number, data = decoding.packet_in(message)
+            return self.packet_in(Port(datapath.id, number), data)
+        return connection is not None and self.switches.receive(connection, kind, xid, message)
+
+    def packet_in(self, port: Port, data: bytes) -> bool:
+        """Whether the frame is a probe of ours that has crossed a link."""
+        frame = frames.parse_frame(data)
         if frame is None:
             self.limits.drop("damaged")
-        elif not topology.is_up(port):
-            return
-        elif frame.eth_type == LLDP:
-            if not self._discovery.receive(port, frame) and topology.is_edge(port):
-                self.limits.admit(port, base.LLDP_FRAMES)
-        elif tunnel.is_port_mac(frame.destination):
+        elif not self._topology.is_up(port):
+            pass
+        elif frame.eth_type != LLDP:
+            self._host_frame(port, frame)
+        elif self._discovery.receive(port, frame):
+            return True
+        elif self._topology.is_edge(port):
+            self.limits.admit(port, base.LLDP_FRAMES)
+        return False
+
+    def _host_frame(self, port: Port, frame: Frame) -> None:
+        topology = self._topology
+        if tunnel.is_port_mac(frame.destination):
             if tunnel.is_route_mark(frame.source) and self._admit(port, frame):
                 self.routes.carry_on(frame, port)
         elif topology.is_bridged(port) and not topology.is_edge(port):
             # The bridge's edge port gets its own copy of all that is flooded.
             if self._unicast and not is_group_mac(frame.destination) and self._admit(port, frame):
                 self._unicast.redirect(frame, port)
-        elif frame.source == CONTROLLER_MAC or self._relay.is_echo(data, port):
+        elif frame.source == CONTROLLER_MAC or self._relay.is_echo(frame.data, port):
             if topology.is_edge(port):
                 self._discovery.suspect(port, frame.vlan)
         elif is_group_mac(frame.source):

@@ -5,6 +5,7 @@ that it has seen. A connection is put to use only once that claim is granted.
 """
 
 import logging
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.network.topology import switch_name
-from cvsap_ryu.openflow.channel import codec
+from cvsap_ryu.openflow.channel.decoding import describe_error
 from cvsap_ryu.openflow.switches import Switches, is_auxiliary
 
 LOG = logging.getLogger("cvsap")
@@ -55,20 +56,26 @@ class Roles:
     def disconnected(self, datapath: Any) -> None:
         self._asked.pop(datapath, None)
 
-    def on_reply(self, message: Any) -> None:
-        role = self._answered(message)
+    def receive(self, datapath: Any, kind: int, xid: int, message: bytes) -> None:
+        if kind == ofp.OFPT_ROLE_REPLY:
+            self._on_reply(datapath, xid, int.from_bytes(message[16:24], "big"))
+        elif kind == ofp.OFPT_ERROR:
+            self._on_error(datapath, xid, message)
+
+    def _on_reply(self, datapath: Any, xid: int, generation: int) -> None:
+        role = self._answered(datapath, xid)
         if role == MASTER and self._switches:
-            self._switches.connected(message.datapath)
+            self._switches.connected(datapath)
         elif role == QUESTION and self._switches:
-            self._rivals.append(message.generation_id)
+            self._rivals.append(generation)
             if len(self._rivals) == 1:
                 hub.spawn(self._contest)
         elif role == QUESTION:
-            self._ask(message.datapath, SLAVE, message.generation_id)
+            self._ask(datapath, SLAVE, generation)
 
-    def on_error(self, message: Any) -> None:
-        datapath, role, switches = message.datapath, self._answered(message), self._switches
-        error = (message.type, getattr(message, "code", None))
+    def _on_error(self, datapath: Any, xid: int, message: bytes) -> None:
+        role, switches = self._answered(datapath, xid), self._switches
+        error = struct.unpack_from("!HH", message, ofp.OFP_HEADER_SIZE)
         if role is None:
             if error == _IS_SLAVE and switches and (lost := switches.connection_of(datapath)):
                 self._ask(datapath, MASTER, self._generation)
@@ -76,7 +83,7 @@ class Roles:
         elif error == _STALE:
             self._ask(datapath, QUESTION, 0)
         else:
-            name, cause = switch_name(datapath.id), codec.describe_error(message)
+            name, cause = switch_name(datapath.id), describe_error(message)
             LOG.warning("switch %s has no roles, so it obeys an old leader too: %s", name, cause)
             if role == MASTER and switches:
                 switches.connected(datapath)
@@ -94,9 +101,9 @@ class Roles:
         self._asked[datapath] = (datapath.set_xid(request), role)
         hub.spawn(datapath.send_msg, request)
 
-    def _answered(self, message: Any) -> int | None:
-        asked = self._asked.get(message.datapath)
-        if asked is None or asked[0] != message.xid:
+    def _answered(self, datapath: Any, xid: int) -> int | None:
+        asked = self._asked.get(datapath)
+        if asked is None or asked[0] != xid:
             return None
-        self._asked[message.datapath] = None
+        self._asked[datapath] = None
         return asked[1]

@@ -7,10 +7,11 @@ from typing import Any
 
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
+from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Port, Switch, Topology, switch_name
-from cvsap_ryu.openflow.channel import codec
+from cvsap_ryu.openflow.channel import decoding
 from cvsap_ryu.openflow.channel.connection import Connection
 from cvsap_ryu.openflow.tables.audit import Tables
 from cvsap_ryu.openflow.tables.features import ask_features
@@ -76,19 +77,16 @@ class Switches:
         self._topology.remove_switch(connection.switch)
         self._reconciler.detach(connection.switch)
 
-    def port_changed(self, connection: Connection, message: Any) -> None:
-        is_up = message.reason != ofp.OFPPR_DELETE and _is_up(message.desc)
-        port = Port(connection.switch, message.desc.port_no)
-        self._topology.set_port(port, is_up, _speed(message.desc))
-
-    def flow_removed(self, connection: Connection, message: Any) -> None:
-        tables = self._tables.get(connection.switch)
-        if message.cookie & COOKIE_MASK != COOKIE_BASE or not tables or tables in self._to_audit:
-            return
-        match = codec.decode_match(message.priority, message.match)
-        if match and self._reconciler.wants(connection.switch, match):
-            self._to_audit.add(tables)
-            self._clock.later(AUDIT_DELAY, partial(self._audit, tables))
+    def receive(self, connection: Connection, kind: int, xid: int, message: bytes) -> bool:
+        """Whether the message is of no concern to other apps."""
+        if kind == ofp.OFPT_FLOW_REMOVED:
+            return self._flow_removed(connection.switch, *decoding.removed_flow(message))
+        if kind == ofp.OFPT_PORT_STATUS:
+            described = parser.OFPPort.parser(message, ofp.OFP_PORT_STATUS_DESC_OFFSET)
+            is_up = message[ofp.OFP_HEADER_SIZE] != ofp.OFPPR_DELETE and _is_up(described)
+            port = Port(connection.switch, described.port_no)
+            self._topology.set_port(port, is_up, _speed(described))
+        return connection.receive(kind, xid, message)
 
     def read_counters(
         self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
@@ -97,6 +95,16 @@ class Switches:
             tables.count_packets(flows, done)
         else:
             self._clock.later(0, partial(done, {}))
+
+    def _flow_removed(self, switch: int, cookie: int, priority: int, encoded: bytes) -> bool:
+        if cookie & COOKIE_MASK != COOKIE_BASE:
+            return False
+        if (tables := self._tables.get(switch)) and tables not in self._to_audit:
+            match = decoding.decode_match(priority, encoded)
+            if match and self._reconciler.wants(switch, match):
+                self._to_audit.add(tables)
+                self._clock.later(AUDIT_DELAY, partial(self._audit, tables))
+        return True
 
     def _read(self, connection: Connection, switch: Switch, meters: Meters) -> None:
         def enter() -> None:
@@ -119,12 +127,12 @@ class Switches:
 
     def _tick(self) -> None:
         for connection in list(self.connections.values()):
-            ticks = connection.unanswered_ticks + 1 if connection.awaits_answer else 0
+            ticks = connection.unanswered_ticks + 1 if connection.awaits_reply else 0
             connection.unanswered_ticks = ticks
             if ticks > TICKS_UNTIL_LOST:
                 self._hang_up(connection)
             elif ticks:
-                connection.chase_answers()
+                connection.check_overdue_requests()
         self._turns.append(self._turns.pop(0))
         for switch in self._turns[-1]:
             self._tables[switch].audit()

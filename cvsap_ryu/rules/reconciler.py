@@ -100,7 +100,7 @@ class Reconciler:
         del self._watchers[switch, key]
 
     def on_read(self, reader: Callable[[int, list[Entry]], None]) -> None:
-        """It sees what a connecting switch holds, and may `put` what is to stay."""
+        """It sees the unwanted entries of a connecting switch, and may `put` what is to stay."""
         self._readers.append(reader)
 
     def after(self, switches: Iterable[int], action: Action) -> None:
@@ -125,13 +125,19 @@ class Reconciler:
         if self._tables[switch].expected:
             self.detach(switch)
 
-    def attach(self, switch: int, channel: Channel, held: list[Entry]) -> None:
+    def attach(
+        self, switch: int, channel: Channel, held: list[Entry], missing: list[Key] | None = None
+    ) -> None:
+        """The switch has the `held` entries, and every desired one that is not `missing`.
+
+        Without that list, it has no others.
+        """
+        table = self._tables[switch]
+        table.held_instead = dict.fromkeys(table.desired if missing is None else missing)
+        table.held_instead.update((entry.key, entry) for entry in held)
+        table.channel, table.expected = channel, False
         for reader in self._readers:
             reader(switch, held)
-        table = self._tables[switch]
-        table.channel, table.expected = channel, False
-        table.held_instead = dict.fromkeys(table.desired)
-        table.held_instead.update((entry.key, entry) for entry in held)
         self._touch(switch)
 
     def pause(self, switch: int, then: Action) -> None:

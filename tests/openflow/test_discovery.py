@@ -3,7 +3,6 @@
 import itertools
 import random
 from functools import partial
-from types import SimpleNamespace
 
 import pytest
 
@@ -11,7 +10,7 @@ from cvsap_ryu.network.topology import Hop, Host, Port
 from cvsap_ryu.openflow.packets.frames import parse_frame, readdress
 from cvsap_ryu.rules.base import MIRRORED_PROBE_MAC, PROBE_MAC
 from cvsap_ryu.rules.tunnel import switch_mac
-from tests.support.packet_rig import make_rig
+from tests.support.packet_rig import make_rig, port_counters
 
 A, B, C = Port(1, 1), Port(2, 1), Port(1, 2)
 
@@ -112,8 +111,8 @@ def test_packets_the_other_way_keep_a_link_for_a_while():
     """Where switches share a send buffer, congestion one way loses the probes of both."""
     rig, counter = wire_up([A, B], cable), itertools.count(step=100)
     rig.passes = lambda frame: False
-    rig.fabric.switches.connections[2].ask = lambda request, done: done(
-        [SimpleNamespace(rx_packets=next(counter))]
+    rig.fabric.switches.connections[2].ask = lambda subject, body, done: done(
+        port_counters(next(counter))
     )
     assert not rig.clock.wait_until(lambda: not rig.topology.hops, 12)
     assert rig.clock.wait_until(lambda: not rig.topology.hops, 8)
@@ -121,8 +120,8 @@ def test_packets_the_other_way_keep_a_link_for_a_while():
 
 def stream_from_a_to_b(rig):
     counter = itertools.count(step=100)
-    rig.fabric.switches.connections[2].ask = lambda request, done: rig.clock.later(
-        0.005, partial(done, [SimpleNamespace(rx_packets=next(counter))])
+    rig.fabric.switches.connections[2].ask = lambda subject, body, done: rig.clock.later(
+        0.005, partial(done, port_counters(next(counter)))
     )
 
 

@@ -178,14 +178,14 @@ def test_held_packets_follow_the_gate_in_order_and_before_it_is_uncovered(lan):
     sent = [lan.send(lan.sender, "datagram", lan.group, b"no.%d" % n) for n in range(100)]
     lan.run(1)
     wire = lan.rig.fabric.switches.connections[1]
-    (divert,) = wire.messages
+    ((divert, _),) = wire.flow_mods
     assert (divert.priority, lan.forwarded()) == (Rank.HELD_STREAM, [])
     lan.open_gate()
     lan.run(0.006)
     sent.append(lan.send(lan.sender, "datagram", lan.group, b"no. 100"))
-    assert lan.rig.clock.wait_until(lambda: len(wire.messages) == 2, 1)
+    assert lan.rig.clock.wait_until(lambda: len(wire.flow_mods) == 2, 1)
     assert lan.forwarded() == sent
-    assert wire.messages[1].match.items() == divert.match.items()
+    assert wire.flow_mods[1] == (divert, None)
     sent.append(lan.send(lan.sender, "datagram", lan.group, b"no. 101, which was on its way"))
     assert lan.forwarded() == sent
     assert not any(lan.dropped.values())
@@ -194,12 +194,12 @@ def test_held_packets_follow_the_gate_in_order_and_before_it_is_uncovered(lan):
 @pytest.mark.parametrize(("gap", "seconds"), [(0.04, 0.03), (0.008, 1.02), (0.002, 1.21)])
 def test_a_stream_is_handed_to_its_gate_in_a_pause_or_after_a_while(lan, gap, seconds):
     frame, clock = lan.sender.datagram(lan.group, b"no."), lan.rig.clock
-    messages = lan.rig.fabric.switches.connections[1].messages
+    flow_mods = lan.rig.fabric.switches.connections[1].flow_mods
     every(clock, gap, partial(lan.rig.fabric.packet_in, SOURCE, frame))
     lan.run(0.081)
     lan.open_gate()
     start = clock.now()
-    assert clock.wait_until(lambda: len(messages) == 2, 2)
+    assert clock.wait_until(lambda: len(flow_mods) == 2, 2)
     assert clock.now() - start == pytest.approx(seconds, abs=0.02)
 
 
@@ -236,8 +236,9 @@ def test_only_so_much_is_held(lan, monkeypatch, limit, value, held, cause):
     frame = lan.sender.datagram(lan.group, b"no.").ljust(200, b"\0")
     for _ in range(held + 7):
         lan.rig.fabric.packet_in(SOURCE, frame)
-    diversions = [m for m in lan.rig.fabric.switches.connections[1].messages if m.priority > 1000]
-    assert [message.command for message in diversions] == [0, 4]  # added, then removed
+    flow_mods = lan.rig.fabric.switches.connections[1].flow_mods
+    diversions = [actions for match, actions in flow_mods if match.priority > 1000]
+    assert [actions is None for actions in diversions] == [False, True]  # added, then removed
     lan.open_gate()
     lan.run(1)
     assert (len(lan.forwarded()), lan.dropped[cause]) == (held, 7)

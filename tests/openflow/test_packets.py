@@ -11,6 +11,7 @@ from ryu.lib.packet.packet_utils import checksum
 from cvsap_ryu.network.topology import Hop, Port
 from cvsap_ryu.openflow.hosts.probes import arp_question
 from cvsap_ryu.openflow.packets.limits import PACKET_BURST
+from cvsap_ryu.rules.entries import Match
 from tests.support.packet_rig import damaged, make_rig
 
 HOST, GROUP = "10.0.0.1", "239.1.1.1"
@@ -125,8 +126,8 @@ def test_a_flooding_port_is_muted_for_that_kind_of_packet_only():
     for _ in range(PACKET_BURST + 100):
         rig.fabric.packet_in(A, arp(HOST))
     rig.fabric.packet_in(A, SAMPLES[4])
-    (mute,) = rig.fabric.switches.connections[1].messages
-    assert (dict(mute.match.items()), mute.instructions) == ({"in_port": 1, "eth_type": 0x0806}, [])
+    ((match, actions),) = rig.fabric.switches.connections[1].flow_mods
+    assert (match, actions) == (Match(match.priority, in_port=1, eth_type=0x0806), ())
     assert (rig.fabric.limits.dropped["too_many"], rig.heard) == (100, [(HOST, b"x")])
 
 

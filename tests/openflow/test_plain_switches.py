@@ -2,7 +2,6 @@
 
 import struct
 from functools import partial
-from types import SimpleNamespace
 
 import pytest
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -28,29 +27,25 @@ class PlainSwitch:
         self.ports, self.xid = {}, 0
         self.clock, self.switches, self.complains = clock, switches, complains
 
-    def set_xid(self, message):
-        self.xid += 1
-        message.set_xid(self.xid)
-        return self.xid
-
     def send(self, data):
         while data:
             _, kind, length, xid = struct.unpack_from(ofp.OFP_HEADER_PACK_STR, data)
-            self.clock.later(0.001, partial(self.answer, kind, SimpleNamespace(xid=xid)))
+            self.clock.later(0.001, partial(self.answer, kind, xid))
             data = data[length:]
 
-    def answer(self, kind, reply):
+    def answer(self, kind, xid):
         connection = self.switches.connections[DPID]
         if kind == ofp.OFPT_BARRIER_REQUEST:
-            connection.on_barrier_reply(reply)
+            connection.receive(ofp.OFPT_BARRIER_REPLY, xid, b"")
         elif self.complains:
-            connection.on_error(reply)
+            connection.receive(ofp.OFPT_ERROR, xid, b"")
 
 
 @pytest.mark.parametrize("complains", [False, True])
 def test_a_switch_that_describes_nothing_comes_up_and_stays(complains, monkeypatch):
     clock, topology, counts = SimClock(), Topology(), []
     monkeypatch.setattr("ryu.lib.hub.spawn", lambda *call: clock.later(0, partial(*call)))
+    monkeypatch.setattr("cvsap_ryu.openflow.channel.outbox._CLOCK", clock)
     switches = Switches(clock, topology, Reconciler(clock), lambda switch: [])
     switches.connected(PlainSwitch(clock, switches, complains))
     clock.run(10)

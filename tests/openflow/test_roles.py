@@ -17,17 +17,18 @@ class WithoutRoles:
 
     def refusal(self):
         error = parser.OFPErrorMsg(self, ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_TYPE)
-        error.xid = self.xid
-        return error
+        error.xid, error.data = self.xid, b""
+        error.serialize()
+        return self, ofp.OFPT_ERROR, self.xid, bytes(error.buf)
 
 
 def test_only_the_leader_uses_a_switch_without_roles_and_it_warns(monkeypatch, caplog):
     monkeypatch.setattr("ryu.lib.hub.spawn", lambda *_: None)
     roles, switch, used = Roles(lambda generation: None), WithoutRoles(), []
     roles.connected(switch)
-    roles.on_error(switch.refusal())
+    roles.receive(*switch.refusal())
     roles.lead(SimpleNamespace(connection_of=lambda _: None, connected=used.append), 5)
     assert used == []
-    roles.on_error(switch.refusal())
+    roles.receive(*switch.refusal())
     assert used == [switch]
     assert "switch 0000000000000001 has no roles" in caplog.text

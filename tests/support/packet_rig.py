@@ -4,6 +4,7 @@ from ipaddress import ip_network
 from types import SimpleNamespace
 
 from hypothesis import strategies as st
+from ryu.ofproto.ofproto_v1_3 import OFPMP_PORT_STATS
 
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.topology import Port, Switch, Topology
@@ -14,17 +15,26 @@ from cvsap_ryu.rules.reconciler import Reconciler
 from tests.support.sim_clock import SimClock
 
 
+def port_counters(received):
+    return bytes(8) + received.to_bytes(8, "big") + bytes(96)
+
+
 class Wire:
     """Stands in for a switch's connection."""
 
     def __init__(self, switch, rig):
         self.switch, self.rig = switch, rig
-        self.datapath = None
-        self.messages, self.answers = [], True
-        self.awaits_answer = False
+        self.flow_mods, self.answers = [], True
+        self.awaits_reply = False
 
     def send(self, message):
-        self.messages.append(message)
+        """Nothing follows the removal of routes here."""
+
+    def add_flow(self, flow, hard_timeout, idle_timeout=0):
+        self.flow_mods.append((flow.match, flow.actions))
+
+    def remove_flow(self, match):
+        self.flow_mods.append((match, None))
 
     def send_frame(self, frame, ports):
         for port in (Port(self.switch, number) for number in ports):
@@ -36,12 +46,12 @@ class Wire:
     def send_frame_as(self, frame, in_port, actions):
         self.send_frame(frame, [action.value for action in actions])
 
-    def ask(self, request, done):
-        counts = SimpleNamespace(rx_packets=self.rig.received(), packet_count=0)
+    def ask(self, subject, body, done):
+        reply = port_counters(self.rig.received() if subject == OFPMP_PORT_STATS else 0)
         if self.answers:
-            self.rig.clock.later(0.005, lambda: done([counts]))
+            self.rig.clock.later(0.005, lambda: done(reply))
 
-    def give_up_on_ignored_questions(self):
+    def give_up_on_ignored_requests(self):
         """It ignores none."""
 
     def barrier(self, done):

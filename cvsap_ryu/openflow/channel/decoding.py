@@ -1,18 +1,15 @@
-"""A switch's listings of its flows, groups and meters, read from their bytes.
+"""What switches send, read from its bytes.
 
 Ryu's parser builds dozens of objects for each flow, which an audit of every table cannot afford.
-Here it sees only the fields and actions that have not been met before.
 """
 
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 from ryu.ofproto import ofproto_v1_3 as ofp
-from ryu.ofproto import ofproto_v1_3_parser as parser
 
-from cvsap_ryu.openflow.channel import codec
+from cvsap_ryu.openflow.channel.fields import HEADERS, decode_field
 from cvsap_ryu.rules.entries import (
     COOKIE_BASE,
     COOKIE_MASK,
@@ -21,6 +18,7 @@ from cvsap_ryu.rules.entries import (
     Bucket,
     Flow,
     Group,
+    GroupKind,
     Match,
     Meter,
 )
@@ -29,14 +27,17 @@ ListedFlow = tuple[int, int, bytes]
 """Cookie, priority, and the match with the instructions: all that does not change with time."""
 
 _FLOW_HEAD = struct.Struct("!H10xH10xQQ8x")
+_FLOW_REMOVED = struct.Struct("!8xQH30x")
 _NUMBERED_HEAD = struct.Struct("!H2xI")
 _BUCKET_HEAD = struct.Struct("!H2xI8x")
-_ELEMENT_HEAD = struct.Struct("!HH")
-# Nearly every label is new, so no cache helps with these two.
-_LABEL_FIELD = struct.pack("!I", ofp.OXM_OF_ETH_DST)
-_LABEL_ACTION = _ELEMENT_HEAD.pack(ofp.OFPAT_SET_FIELD, 16) + _LABEL_FIELD
-_LABEL_PLACE = Match._fields.index("eth_dst")
-_CACHED = 1 << 14
+_METER_WITH_ONE_BAND = struct.Struct("!2xHIH2xII4x")
+_TYPE_AND_LENGTH = struct.Struct("!HH")
+_LABEL_MATCH = struct.Struct("!2xH II IQ")
+_PACKET_IN_MATCH_AT = 24
+_IN_PORT, _ETH_DST = HEADERS["in_port"], HEADERS["eth_dst"]
+_GROUP_KINDS: dict[int, GroupKind] = {ofp.OFPGT_ALL: "all", ofp.OFPGT_FF: "failover"}
+_FOREIGN = Action("foreign", 0)
+"""Any action or instruction that we never use."""
 
 
 def flows(listing: bytes) -> Iterator[tuple[ListedFlow, int]]:
@@ -62,29 +63,63 @@ def numbered(listing: bytes) -> Iterator[tuple[int, bytes]]:
         at += length
 
 
+def totals(reply: bytes | None) -> tuple[int, int] | None:
+    """The packets and the flows in a reply of aggregate statistics."""
+    return struct.unpack_from("!Q8xI", reply) if reply and len(reply) >= 20 else None
+
+
+def received_packets(reply: bytes | None) -> int | None:
+    """From one port's statistics."""
+    return int.from_bytes(reply[8:16], "big") if reply else None
+
+
+def removed_flow(message: bytes) -> ListedFlow:
+    return *_FLOW_REMOVED.unpack_from(message), message[_FLOW_REMOVED.size :]
+
+
+def packet_in(message: bytes) -> tuple[int, bytes]:
+    """The port, which is 0 if the switch names none, and the frame."""
+    match = padded_match(message[_PACKET_IN_MATCH_AT:])
+    fields = (each for each in _fields(match) if int.from_bytes(each[:4], "big") == _IN_PORT)
+    port = int.from_bytes(next(fields, b"")[4:], "big")
+    return port, message[_PACKET_IN_MATCH_AT + len(match) + 2 :]
+
+
+def describe_error(message: bytes) -> str:
+    kind, code = _TYPE_AND_LENGTH.unpack_from(message, ofp.OFP_HEADER_SIZE)
+    if kind == ofp.OFPET_EXPERIMENTER:
+        return f"vendor error {code}"
+    name = ofp.ofp_error_code_to_str(kind, code).partition("(")[0]
+    if not name.startswith("OFP"):
+        return f"error type {kind}, code {code}"
+    return f"{name.partition('_')[2].replace('_', ' ').lower()} ({name})"
+
+
+def padded_match(data: bytes) -> bytes:
+    """The match that `data` starts with."""
+    return data[: (data[2] << 8 | data[3]) + 7 & ~7]
+
+
+def decode_match(priority: int, data: bytes) -> Match | None:
+    """None for a match on fields that we never use."""
+    if len(data) >= _LABEL_MATCH.size:
+        length, first, port, second, label = _LABEL_MATCH.unpack_from(data)
+        if length == 22 and first == _IN_PORT and second == _ETH_DST:
+            return Match(priority, port, label >> 16)
+    fields = list(map(_field, _fields(data)))
+    return None if None in fields else Match(priority, **dict(filter(None, fields)))
+
+
 def decode_flow(switch: int, listed: ListedFlow) -> Flow | None:
     """None for a match on fields that we never use."""
-    cookie, priority, rest = listed
-    values: list[Any] = [None] * len(Match._fields)
-    values[0], at, end = priority, 4, rest[2] << 8 | rest[3]
-    while at < end:
-        start, at = at, at + 4 + rest[at + 3]
-        if rest.startswith(_LABEL_FIELD, start):
-            values[_LABEL_PLACE] = int.from_bytes(rest[start + 4 : at], "big")
-        elif field := _field(rest[start:at]):
-            values[field[0]] = field[1]
-        else:
-            return None
-    actions, meter = _instructions(rest[(end + 7) & ~7 :])
-    return Flow(switch, Match._make(values), actions, cookie, meter)
-
-
-def ryu_match(listed: ListedFlow) -> Any:
-    return parser.OFPMatch.parser(listed[2], 0)
+    cookie, priority, data = listed
+    match = decode_match(priority, data)
+    actions, meter = _instructions(data[len(padded_match(data)) :])
+    return match and Flow(switch, match, actions, cookie, meter)
 
 
 def decode_group(switch: int, listed: bytes) -> Group:
-    kind, buckets, at = codec.GROUP_KINDS.get(listed[2], "other"), [], _NUMBERED_HEAD.size
+    kind, buckets, at = _GROUP_KINDS.get(listed[2], "other"), [], _NUMBERED_HEAD.size
     while at + _BUCKET_HEAD.size <= len(listed):
         length, watch_port = _BUCKET_HEAD.unpack_from(listed, at)
         actions = _actions(listed[at + _BUCKET_HEAD.size : at + length])
@@ -94,52 +129,61 @@ def decode_group(switch: int, listed: bytes) -> Group:
 
 
 def decode_meter(switch: int, listed: bytes) -> Meter:
-    return codec.decode_meter(switch, parser.OFPMeterConfigStats.parser(listed, 0))
+    """Any other kind of meter than ours has the rate 0."""
+    if len(listed) == _METER_WITH_ONE_BAND.size:
+        flags, id, band, rate, burst = _METER_WITH_ONE_BAND.unpack(listed)
+        if flags & ofp.OFPMF_KBPS and band == ofp.OFPMBT_DROP:
+            return Meter(switch, id, rate, burst)
+    return Meter(switch, _NUMBERED_HEAD.unpack_from(listed)[1], 0, 0)
 
 
-@lru_cache(maxsize=_CACHED)
-def _field(encoded: bytes) -> tuple[int, Any] | None:
-    """Its place in a Match, and its value."""
-    name, value = ofp.oxm_to_user(*ofp.oxm_parse(encoded, 0)[:3])
-    match = codec.decode_match(0, {name: value})
-    return match and (Match._fields.index(name), getattr(match, name))
+_field = lru_cache(maxsize=4096)(decode_field)
 
 
-@lru_cache(maxsize=_CACHED)
-def _instructions(encoded: bytes) -> tuple[Actions, int | None]:
+def _fields(match: bytes) -> Iterator[bytes]:
+    at, end = 4, min(match[2] << 8 | match[3], len(match))
+    while at + 4 <= end:
+        start, at = at, at + 4 + match[at + 3]
+        yield match[start:at]
+
+
+@lru_cache(maxsize=4096)
+def _instructions(data: bytes) -> tuple[Actions, int | None]:
     """A flow's actions, and its meter."""
     actions: Actions = ()
     meter = None
-    for kind, instruction in _elements(encoded):
+    for kind, body in _elements(data):
         if kind == ofp.OFPIT_METER:
-            meter = int.from_bytes(instruction[4:], "big")
-        elif kind == ofp.OFPIT_APPLY_ACTIONS:
-            actions += _actions(instruction[8:])
+            meter = int.from_bytes(body, "big")
         else:
-            actions += (codec.FOREIGN,)
+            actions += _actions(body[4:]) if kind == ofp.OFPIT_APPLY_ACTIONS else (_FOREIGN,)
     return actions, meter
 
 
-def _actions(encoded: bytes) -> Actions:
-    return tuple(
-        Action("eth_dst", int.from_bytes(action[8:14], "big"))
-        if action.startswith(_LABEL_ACTION)
-        else _action(action)
-        for _, action in _elements(encoded)
-    )
+def _actions(data: bytes) -> Actions:
+    return tuple(_action(kind, body) for kind, body in _elements(data))
 
 
-@lru_cache(maxsize=_CACHED)
-def _action(encoded: bytes) -> Action:
-    try:
-        return codec.decode_action(parser.OFPAction.parser(encoded, 0))
-    except (AssertionError, AttributeError, struct.error):  # one that Ryu does not know
-        return codec.FOREIGN
+@lru_cache(maxsize=4096)
+def _action(kind: int, body: bytes) -> Action:
+    match kind:
+        case ofp.OFPAT_OUTPUT:
+            return Action("output", int.from_bytes(body[:4], "big"))
+        case ofp.OFPAT_GROUP:
+            return Action("group", int.from_bytes(body, "big"))
+        case ofp.OFPAT_PUSH_VLAN:
+            return Action("push_vlan", int.from_bytes(body[:2], "big"))
+        case ofp.OFPAT_POP_VLAN:
+            return Action("pop_vlan", 0)
+        case ofp.OFPAT_SET_FIELD if field := decode_field(body):
+            return Action(*field)
+    return _FOREIGN
 
 
-def _elements(encoded: bytes) -> Iterator[tuple[int, bytes]]:
+def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """The type and body of each instruction or action."""
     at = 0
-    while at + _ELEMENT_HEAD.size <= len(encoded):
-        kind, length = _ELEMENT_HEAD.unpack_from(encoded, at)
-        yield kind, encoded[at : at + length]
+    while at + 4 <= len(data):
+        kind, length = _TYPE_AND_LENGTH.unpack_from(data, at)
+        yield kind, data[at + 4 : at + length]
         at += max(length, 8)

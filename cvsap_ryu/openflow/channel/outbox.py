@@ -4,10 +4,14 @@ Ryu's own queue blocks at 16 messages, which would let other threads in mid-chan
 thread for each switch, so what fits the socket at once is written from here.
 """
 
-from contextlib import suppress
 from typing import Any, ClassVar
 
 from ryu.lib import hub
+
+from cvsap_ryu.openflow.channel.ryu_internals import write_if_idle
+from cvsap_ryu.openflow.green_clock import GreenClock
+
+_CLOCK = GreenClock()
 
 
 class Outbox:
@@ -26,7 +30,7 @@ class Outbox:
             self._is_writing = True
             self._due.append(self)
             if len(self._due) == 1:
-                hub.spawn(self._write_all)
+                _CLOCK.later(0, self._write_all)
 
     def close(self) -> None:
         self._is_open = False
@@ -39,7 +43,7 @@ class Outbox:
 
     def _write(self) -> None:
         data, self._messages = b"".join(self._messages), []
-        rest = data[self._write_at_once(data) :] if self._is_open else b""
+        rest = data[write_if_idle(self._datapath, data) :] if self._is_open else b""
         if len(rest) == len(data) > 0:
             hub.spawn(self._write_by_ryu, rest)
             return
@@ -48,16 +52,6 @@ class Outbox:
             # does not block.
             self._datapath.send(rest)
         self._is_writing = False
-
-    def _write_at_once(self, data: bytes) -> int:
-        """How many bytes left. None can while Ryu has some to write, or through TLS."""
-        datapath = self._datapath
-        queue, channel = datapath.send_q, datapath.socket
-        is_idle = queue and queue.getting() and datapath._send_q_sem.balance == queue.maxsize
-        if is_idle and not hasattr(channel, "pending"):
-            with suppress(OSError):  # Ryu will meet the same error, and knows what to do
-                return int(channel.fd.send(data))
-        return 0
 
     def _write_by_ryu(self, data: bytes) -> None:
         try:

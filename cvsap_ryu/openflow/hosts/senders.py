@@ -7,14 +7,12 @@ a sign that the sender is there now. The counters at the sender's own port tell 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from ryu.ofproto import ofproto_v1_3 as ofp
-from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Host, Topology
-from cvsap_ryu.openflow.channel import codec
+from cvsap_ryu.openflow.channel import decoding, encoding
 from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
 from cvsap_ryu.openflow.hosts.search import HostFinder
 from cvsap_ryu.openflow.switches import Switches
@@ -119,16 +117,16 @@ class Senders:
             return
         counts: list[int] = []
 
-        def note(replies: list[Any] | None) -> None:
-            counts.extend(reply.packet_count for reply in replies or ())
+        def note(reply: bytes | None) -> None:
+            if totals := decoding.totals(reply):
+                counts.append(totals[0])
             if len(counts) == 2:
                 done((counts[0], counts[1]))
 
         stream = stream_match(0, home.port, home.vlan, home.ip, group)
         for match in (stream, stream_match(0, home.port, home.vlan, home.ip, None)):
-            anywhere = (0, 0, ofp.OFPP_ANY, ofp.OFPG_ANY, 0, 0, codec.encode_match(match))
-            connection.ask(parser.OFPAggregateStatsRequest(connection.datapath, *anywhere), note)
-        connection.give_up_on_ignored_questions()
+            connection.ask(ofp.OFPMP_AGGREGATE, encoding.flow_filter(0, 0, match), note)
+        connection.give_up_on_ignored_requests()
 
     def _drop(self, source: Host, group: str, kind: Match) -> None:
         switch = source.port.switch
@@ -137,7 +135,7 @@ class Senders:
             self._just_dropped.add((switch, match))
             connection = self._switches.connections[switch]
             flow = Flow(switch, match, (), TRANSIENT_COOKIE)
-            connection.send(codec.add_flow(connection.datapath, flow, hard_timeout=DROP_SECONDS))
+            connection.add_flow(flow, DROP_SECONDS)
 
     def _tick(self) -> None:
         now = self._clock.now()

@@ -10,7 +10,6 @@ from functools import partial
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Event, Hop, LinkDown, Port, PortUp, SwitchUp, Topology
-from cvsap_ryu.openflow.channel.shortcut import take_packets
 from cvsap_ryu.openflow.links.liveness import Liveness
 from cvsap_ryu.openflow.links.periodic_probes import PeriodicProbes
 from cvsap_ryu.openflow.links.probes import Probe, Probes
@@ -81,11 +80,6 @@ class Discovery:
             self._just_probed.add((port, vlan))
             self._probe(port, vlan)
 
-    def _takes(self, switch: int, port: int, message: bytes) -> bool:
-        probe, source_mac = self._probes.read_end(message)
-        arrival = Port(switch, port)
-        return probe is not None and self._periodic.has_crossed_a_cable(probe, source_mac, arrival)
-
     def _may_greet(self, hop: Hop, vlan: int | None, lag: float) -> bool:
         """One exchange at a time for two ports, or a controller that lags would swamp itself."""
         pair, now = (frozenset(hop), vlan), self._clock.now()
@@ -115,8 +109,6 @@ class Discovery:
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, SwitchUp):
-            if datapath := self._switches.connections[event.switch].datapath:
-                take_packets(datapath, partial(self._takes, event.switch))
             for port in self._topology.ports(event.switch):
                 self._greet(port)
         elif isinstance(event, PortUp):

@@ -12,12 +12,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
-from ryu.ofproto import ofproto_v1_3_parser as parser
+from ryu.ofproto import ofproto_v1_3 as ofp
 
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.network.topology import Hop, Port, Topology
+from cvsap_ryu.openflow.channel import decoding, encoding
 from cvsap_ryu.openflow.switches import Switches
 
 LOSSES_UNTIL_DOWN = 3
@@ -105,19 +105,18 @@ class Liveness:
                 self._probe(hop)
 
     def _read(self, port: Port, silence: _Silence, then: Callable[[], None]) -> None:
-        def note(ports: list[Any] | None) -> None:
+        def note(reply: bytes | None) -> None:
             silence.busy.discard(port)
-            for counters in ports or ():
-                before = silence.received.get(port, counters.rx_packets)
-                silence.received[port] = counters.rx_packets
-                if counters.rx_packets > before + OWN_PACKETS:
+            if (received := decoding.received_packets(reply)) is not None:
+                before = silence.received.get(port, received)
+                silence.received[port] = received
+                if received > before + OWN_PACKETS:
                     silence.busy.add(port)
             then()
 
         if connection := self._switches.connections.get(port.switch):
-            request = parser.OFPPortStatsRequest(connection.datapath, port_no=port.number)
-            connection.ask(request, note)
-            connection.give_up_on_ignored_questions()
+            connection.ask(ofp.OFPMP_PORT_STATS, encoding.id_filter(port.number), note)
+            connection.give_up_on_ignored_requests()
 
     def _conclude(self, hop: Hop, silence: _Silence) -> None:
         if self._silences.get(hop) is not silence:

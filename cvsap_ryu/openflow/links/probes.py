@@ -51,11 +51,6 @@ class Probes:
         token = payload[_TOKEN_AT : _TOKEN_AT + _TOKEN_BYTES]
         return self._recent.get(token) or self._older.get(token)
 
-    def read_end(self, message: bytes) -> tuple[Probe | None, int]:
-        """The untagged probe that these bytes end with, and its source address."""
-        frame = bytes(message[-14 - _TOKEN_AT - _TOKEN_BYTES - len(_END) :])
-        return self.read(frame[14:]), int.from_bytes(frame[6:12], "big")
-
     def _age(self) -> None:
         self._older, self._recent = self._recent, {}
 

@@ -12,7 +12,6 @@ from functools import partial
 
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.network.topology import Port
-from cvsap_ryu.openflow.channel import codec
 from cvsap_ryu.openflow.packets.limits import PacketLimits
 from cvsap_ryu.openflow.packets.token_bucket import TokenBucket
 from cvsap_ryu.openflow.switches import Switches
@@ -90,8 +89,7 @@ class FirstPackets:
         if stream and stream.is_diverted:
             stream.is_diverted = False
             if connection := self._switches.connections.get(port.switch):
-                match = codec.encode_match(gate)
-                connection.send(codec.remove_flow(connection.datapath, Rank.HELD_STREAM, match))
+                connection.remove_flow(gate._replace(priority=Rank.HELD_STREAM))
 
     def _begin(self, port: Port, gate: Match) -> _Stream:
         stream = self._streams[port.switch, gate] = _Stream(port, gate)
@@ -102,7 +100,7 @@ class FirstPackets:
             stream.is_diverted = True
             match = gate._replace(priority=Rank.HELD_STREAM)
             flow = Flow(port.switch, match, output(CONTROLLER), TRANSIENT_COOKIE)
-            connection.send(codec.add_flow(connection.datapath, flow, hard_timeout=HOLD_SECONDS))
+            connection.add_flow(flow, HOLD_SECONDS)
         return stream
 
     def _release(self, stream: _Stream) -> None:

@@ -1,8 +1,7 @@
 """The frames that hosts send to us and we to them. Parsing never raises."""
 
 import struct
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ryu.lib.packet import arp, ethernet, packet
 
@@ -27,8 +26,7 @@ def is_group_mac(mac: int) -> bool:
     return bool(mac >> 40 & 1)
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     data: bytes
     destination: int
     source: int
@@ -43,8 +41,7 @@ class Frame:
         return self.vlan_vid & 0xFFF or None
 
 
-@dataclass(frozen=True)
-class Arp:
+class Arp(NamedTuple):
     sender: str
     target: str
     is_request: bool

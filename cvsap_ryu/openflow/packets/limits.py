@@ -7,7 +7,6 @@ from typing import Literal, get_args
 
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.network.topology import Port
-from cvsap_ryu.openflow.channel import codec
 from cvsap_ryu.openflow.packets.token_bucket import TokenBucket
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.rules.entries import TRANSIENT_COOKIE, Flow, Match
@@ -47,5 +46,5 @@ class PacketLimits:
             match = kind._replace(priority=kind.priority + 1, in_port=port.number)
             connection = self._switches.connections[port.switch]
             flow = Flow(port.switch, match, (), TRANSIENT_COOKIE)
-            connection.send(codec.add_flow(connection.datapath, flow, hard_timeout=MUTE_SECONDS))
+            connection.add_flow(flow, MUTE_SECONDS)
         return False

@@ -1,16 +1,17 @@
 """One switch's entries: writing them, reading them when it connects, and auditing them.
 
-An audit lists the entries and sums up their bytes in batches. Only a batch whose sum has changed,
-or to which we have written, is decoded and compared with what the switch should hold.
+An audit lists the entries and sums up the hashes of their bytes in batches. Only a batch whose sum
+has changed, or to which we have written, is compared with what the switch should hold. And only an
+entry that is not listed byte for byte as we write it is decoded.
 """
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 
 from cvsap_ryu.network.topology import switch_name
-from cvsap_ryu.openflow.channel import codec, decoding
+from cvsap_ryu.openflow.channel import decoding, encoding
 from cvsap_ryu.openflow.channel.connection import Connection
 from cvsap_ryu.openflow.tables.meters import Meters, NoMeterError
 from cvsap_ryu.openflow.tables.reader import Survey, TableReader
@@ -46,21 +47,28 @@ class Tables:
     def apply(self, stages: list[list[Change]], done: Callable[[Refusals], None]) -> None:
         refusals: Refusals = []
         meant: dict[int, Change] = {}
+        """By the identity of a change that had to be translated: the change as it was given."""
         translated: list[list[Change]] = [[] for _ in stages]
         for stage, sent in zip(stages, translated, strict=True):
             for change in stage:
-                self._written.add(_batch(change.entry))
-                self._refused.discard(change.entry.key)
+                entry = change.entry
+                if self._refused:
+                    self._refused.discard(entry.key)
+                if isinstance(entry, Flow) and entry.meter is None:
+                    self._written.add(entry.cookie >> _FLOW_BATCH_BITS)
+                    sent.append(change)
+                    continue
+                self._written.add(_batch(entry))
                 try:
                     if outward := self._meters.outward(change):
-                        self._kinds.add(type(outward.entry))
+                        self._kinds.add(type(entry))
                         meant[id(outward)] = change
                         sent.append(outward)
                 except NoMeterError as error:
                     refusals.append((change, str(error)))
 
         def confirmed(by_switch: Refusals) -> None:
-            refusals.extend((meant[id(change)], cause) for change, cause in by_switch)
+            refusals.extend((meant.get(id(change), change), cause) for change, cause in by_switch)
             for change, _ in refusals:
                 self._meters.refused(change)
                 self._refused.add(change.entry.key)
@@ -75,12 +83,13 @@ class Tables:
             if not self._connection.is_open:
                 return
             self._sums = _sums(survey)
-            listed = self._decode(survey, set(self._sums))
-            self._kinds.update(map(type, listed))
+            desired = self._reconciler.believed(self._switch).values()
+            missing, other = self._differences(survey, desired, self._sums)
+            self._kinds.update(map(type, other), [Group] if survey.groups else [])
             routes = (f for f in survey.flows if f[0] == TRANSIENT_COOKIE)
             decoded = (decoding.decode_flow(self._switch, route) for route in routes)
-            listed += (route for route in decoded if route and is_stale_route(route))
-            self._reconciler.attach(self._switch, self, listed)
+            other += (route for route in decoded if route and is_stale_route(route))
+            self._reconciler.attach(self._switch, self, other, [entry.key for entry in missing])
             self._reconciler.after([self._switch], self._release)
 
         self._survey({Flow, Group, Meter}, surveyed)
@@ -133,34 +142,53 @@ class Tables:
         if not doubtful:
             return {}
         believed = self._reconciler.believed(self._switch)
-        held = {entry.key: entry for entry in self._decode(survey, doubtful)}
+        expected = [entry for entry in believed.values() if _batch(entry) in doubtful]
+        missing, other = self._differences(survey, expected, doubtful)
         surprises: Surprises = {
-            key: None
-            for key, entry in believed.items()
-            if _batch(entry) in doubtful
-            and key not in held
-            and key not in survey.unasked
-            and type(entry) not in survey.untold
+            entry.key: None
+            for entry in missing
+            if entry.key not in survey.unasked and type(entry) not in survey.untold
         }
-        for key, entry in held.items():
-            if key not in believed or not is_same(entry, believed[key]):
-                surprises[key] = entry
+        for entry in other:
+            if entry.key in believed and is_same(entry, believed[entry.key]):
+                surprises.pop(entry.key, None)
+            else:
+                surprises[entry.key] = entry
         return surprises
 
-    def _decode(self, survey: Survey, batches: set[int]) -> list[Entry]:
-        switch, believed = self._switch, self._reconciler.believed(self._switch)
-        entries: list[Entry] = []
-        for listed in survey.flows:
+    def _differences(
+        self, survey: Survey, expected: Iterable[Entry], batches: Collection[int]
+    ) -> tuple[list[Entry], list[Entry]]:
+        """The expected entries that are not listed as we write them, and the rest of the listing.
+
+        An entry that the switch words in its own way is in both.
+        """
+        switch, flows = self._switch, set(survey.flows)
+        groups = {n: each for n, each in survey.groups.items() if n >> _GROUP_BATCH_BITS in batches}
+        missing: list[Entry] = []
+        for entry in expected:
+            # A meter may have another id on the switch, so what uses one is always decoded.
+            if isinstance(entry, Flow) and entry.meter is None:
+                listed = entry.cookie, entry.match.priority, encoding.flow_bytes(entry)
+                if listed in flows:
+                    flows.remove(listed)
+                    continue
+            elif isinstance(entry, Group) and _describes(groups.get(entry.id), entry):
+                del groups[entry.id]
+                continue
+            missing.append(entry)
+        other: list[Entry] = []
+        for listed in flows:
             if listed[0] >> _FLOW_BATCH_BITS in batches and listed[0] != TRANSIENT_COOKIE:
                 if flow := decoding.decode_flow(switch, listed):
-                    entries.append(flow)
+                    other.append(flow)
                 else:
-                    datapath, match = self._connection.datapath, decoding.ryu_match(listed)
-                    self._connection.send(codec.remove_flow(datapath, listed[1], match))
-        entries += _groups(switch, survey, batches, believed)
+                    match = decoding.padded_match(listed[2])
+                    self._connection.send(encoding.remove_flow(listed[1], match))
+        other += (decoding.decode_group(switch, each) for each in groups.values() if each)
         if _METER_BATCH in batches:
-            entries += (decoding.decode_meter(switch, each) for each in survey.meters.values())
-        return self._meters.inward(entries, believed)
+            other += (decoding.decode_meter(switch, each) for each in survey.meters.values())
+        return missing, self._meters.inward(other, self._reconciler.believed(switch))
 
     def _release(self) -> None:
         self._can_audit = True
@@ -168,14 +196,9 @@ class Tables:
             self.audit()
 
 
-def _groups(
-    switch: int, survey: Survey, batches: set[int], believed: Mapping[Key, Entry]
-) -> list[Entry]:
-    return [
-        decoding.decode_group(switch, listed) if listed else believed[id]
-        for id, listed in survey.groups.items()
-        if id >> _GROUP_BATCH_BITS in batches and (listed or id in believed)
-    ]
+def _describes(listed: bytes | None, group: Group) -> bool:
+    """Empty bytes say only that the group exists."""
+    return listed is not None and (not listed or listed[2:] == encoding.group_bytes(group))
 
 
 def _batch(entry: Entry) -> int:

@@ -1,4 +1,4 @@
-"""Asking a switch for its entries, in questions whose answers it can give.
+"""Reading a switch's entries, with requests that it can answer.
 
 A switch should filter its answer by cookie, and split a long one into parts. ofsoftswitch13 does
 neither, and an answer of over 64 KiB breaks its connection. So a switch that is caught ignoring
@@ -8,14 +8,13 @@ cookies is asked for one entry at a time, unless it holds only a few.
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from ryu.ofproto import ofproto_v1_3 as ofp
-from ryu.ofproto import ofproto_v1_3_parser as parser
 
-from cvsap_ryu.openflow.channel import codec, decoding
-from cvsap_ryu.openflow.channel.connection import Connection
+from cvsap_ryu.openflow.channel import decoding
+from cvsap_ryu.openflow.channel.connection import Connection, OnReply
 from cvsap_ryu.openflow.channel.decoding import ListedFlow
+from cvsap_ryu.openflow.channel.encoding import EXACT_COOKIE, flow_filter, id_filter
 from cvsap_ryu.rules.entries import (
     BASE_COOKIE,
     COOKIE_BASE,
@@ -33,8 +32,9 @@ from cvsap_ryu.rules.entries import (
 SAFE_BYTES = 60_000
 FEW_FLOWS = SAFE_BYTES // 240
 """So many fit one message, however large each is."""
-_EVERY_BIT = 2**64 - 1
-_NOBODYS_COOKIE = COOKIE_BASE | _EVERY_BIT >> 16
+_UNUSED_COOKIE = COOKIE_BASE | EXACT_COOKIE >> 16
+
+_Request = tuple[int, bytes, OnReply]
 
 
 @dataclass
@@ -51,7 +51,6 @@ class Survey:
 class TableReader:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._datapath = connection.datapath
         self._ignores_cookies: bool | None = None
         self._has_surveyed = False
 
@@ -70,19 +69,17 @@ class TableReader:
 
         def choose() -> None:
             if self._ignores_cookies:
-                everything = (ofp.OFPP_ANY, ofp.OFPG_ANY, 0, 0, parser.OFPMatch())
-                request = parser.OFPAggregateStatsRequest(self._datapath, 0, 0, *everything)
-                self._connection.ask(request, counted)
+                self._connection.ask(ofp.OFPMP_AGGREGATE, flow_filter(0, 0), counted)
             else:
                 self._survey(kinds, None, done)
 
-        def counted(totals: list[Any] | None) -> None:
-            is_small = totals and totals[0].flow_count <= FEW_FLOWS
+        def counted(reply: bytes | None) -> None:
+            is_small = (totals := decoding.totals(reply)) and totals[1] <= FEW_FLOWS
             self._survey(kinds, None if is_small else believed(), done)
 
         if self._ignores_cookies is None:
-            request = self._flows(_NOBODYS_COOKIE, _EVERY_BIT, Match(0, eth_type=LLDP))
-            self._connection.ask_raw(request, tried)
+            nothing = flow_filter(_UNUSED_COOKIE, EXACT_COOKIE, Match(0, eth_type=LLDP))
+            self._connection.ask(ofp.OFPMP_FLOW, nothing, tried)
         else:
             choose()
 
@@ -94,8 +91,8 @@ class TableReader:
                 if flow := decoding.decode_flow(self._connection.switch, listed):
                     counts[flow.match] = packets
 
-        requests = (self._flows(flow.cookie, _EVERY_BIT, flow.match) for flow in flows)
-        self._ask_all([(request, note) for request in requests], partial(done, counts))
+        filters = (flow_filter(flow.cookie, EXACT_COOKIE, flow.match) for flow in flows)
+        self._ask_all([(ofp.OFPMP_FLOW, each, note) for each in filters], partial(done, counts))
 
     def _survey(
         self,
@@ -103,8 +100,8 @@ class TableReader:
         one_by_one: Iterable[Entry] | None,
         done: Callable[[Survey], None],
     ) -> None:
-        survey, datapath = Survey(), self._datapath
-        questions: list[tuple[Any, Callable[[bytes | None], None]]] = []
+        survey = Survey()
+        requests: list[_Request] = []
 
         def note(kind: type, listing: bytes | None) -> None:
             if listing is None:
@@ -121,60 +118,47 @@ class TableReader:
 
         groups = []
         if one_by_one is None:
-            questions.append((self._flows(COOKIE_BASE, COOKIE_MASK), partial(note, Flow)))
+            ours = flow_filter(COOKIE_BASE, COOKIE_MASK)
+            requests.append((ofp.OFPMP_FLOW, ours, partial(note, Flow)))
         for entry in one_by_one or ():
             if isinstance(entry, Group):
                 groups.append(entry)
-            elif isinstance(entry, Flow) and (request := self._one_flow(entry)):
-                questions.append((request, partial(note, Flow)))
+            elif isinstance(entry, Flow) and (alone := _filter_for(entry)):
+                requests.append((ofp.OFPMP_FLOW, alone, partial(note, Flow)))
             elif isinstance(entry, Flow):
                 survey.unasked.add(entry.key)
         if sum(map(_listed_size, groups)) > SAFE_BYTES:
             # OpenFlow 1.3 describes all groups or none, but gives the counters of a single one.
-            requests = (parser.OFPGroupStatsRequest(datapath, 0, group.id) for group in groups)
-            questions += ((request, note_existence) for request in requests)
+            requests += ((ofp.OFPMP_GROUP, id_filter(each.id), note_existence) for each in groups)
         elif Group in kinds:
-            questions.append((parser.OFPGroupDescStatsRequest(datapath), partial(note, Group)))
+            requests.append((ofp.OFPMP_GROUP_DESC, b"", partial(note, Group)))
         if Meter in kinds:
-            questions.append((parser.OFPMeterConfigStatsRequest(datapath), partial(note, Meter)))
-        self._ask_all(questions, partial(done, survey))
+            requests.append((ofp.OFPMP_METER_CONFIG, id_filter(ofp.OFPM_ALL), partial(note, Meter)))
+        self._ask_all(requests, partial(done, survey))
 
-    def _ask_all(
-        self, questions: list[tuple[Any, Callable[[bytes | None], None]]], done: Callable[[], None]
-    ) -> None:
-        awaited = len(questions)
+    def _ask_all(self, requests: list[_Request], done: Callable[[], None]) -> None:
+        awaited = len(requests)
 
-        def answered(note: Callable[[bytes | None], None], listing: bytes | None) -> None:
+        def answered(note: OnReply, listing: bytes | None) -> None:
             nonlocal awaited
             note(listing)
             awaited -= 1
             if not awaited:
                 done()
 
-        for request, note in questions:
-            self._connection.ask_raw(request, partial(answered, note))
-        if not questions:
+        for subject, body, note in requests:
+            self._connection.ask(subject, body, partial(answered, note))
+        if not requests:
             self._connection.barrier(done)
 
-    def _one_flow(self, flow: Flow) -> Any:
-        """None where the answer could hold many: it has every flow with a narrower match too."""
-        if flow.cookie != BASE_COOKIE:
-            return self._flows(flow.cookie, _EVERY_BIT, flow.match)
-        if ("output", ofp.OFPP_CONTROLLER) in flow.actions:
-            return self._flows(flow.cookie, _EVERY_BIT, flow.match, ofp.OFPP_CONTROLLER)
-        return None
 
-    def _flows(
-        self, cookie: int, mask: int, match: Match | None = None, out_port: int = ofp.OFPP_ANY
-    ) -> Any:
-        return parser.OFPFlowStatsRequest(
-            self._datapath,
-            table_id=0,
-            out_port=out_port,
-            cookie=cookie,
-            cookie_mask=mask,
-            match=codec.encode_match(match or Match(0)),
-        )
+def _filter_for(flow: Flow) -> bytes | None:
+    """None where the reply could hold many: it has every flow with a narrower match too."""
+    if flow.cookie != BASE_COOKIE:
+        return flow_filter(flow.cookie, EXACT_COOKIE, flow.match)
+    if ("output", ofp.OFPP_CONTROLLER) in flow.actions:
+        return flow_filter(flow.cookie, EXACT_COOKIE, flow.match, ofp.OFPP_CONTROLLER)
+    return None
 
 
 def _listed_size(group: Group) -> int:

@@ -6,7 +6,6 @@ the controller, and is routed on from that switch. Frames keep their VLAN.
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.routing import cheapest_route
@@ -21,7 +20,7 @@ from cvsap_ryu.network.topology import (
     PortDown,
     Topology,
 )
-from cvsap_ryu.openflow.channel import codec
+from cvsap_ryu.openflow.channel.encoding import ANY, remove_transient_flows
 from cvsap_ryu.openflow.packets.frames import Frame, is_group_mac, readdress
 from cvsap_ryu.openflow.packets.relay import Relay
 from cvsap_ryu.openflow.switches import Switches
@@ -31,7 +30,6 @@ from cvsap_ryu.rules.entries import (
     IN_PORT,
     LABEL_PREFIX,
     TAGGED,
-    TRANSIENT_COOKIE,
     Flow,
     Match,
     Rank,
@@ -103,7 +101,7 @@ class Unicast:
         """A frame has crossed a bridge under a mark, and found no route beyond it."""
         if addresses := self._marks.get(frame.source):
             data = readdress(frame.data, *addresses)
-            frame = replace(frame, data=data, destination=addresses[0], source=addresses[1])
+            frame = frame._replace(data=data, destination=addresses[0], source=addresses[1])
             if goal := self._goal(frame):
                 self._relay.forward(data, arrival, goal, turn_back=True)
         for peer in self._topology.peers(arrival):
@@ -136,9 +134,7 @@ class Unicast:
         )
 
     def add(self, flow: Flow) -> None:
-        connection = self._switches.connections[flow.switch]
-        timeouts = {"idle_timeout": IDLE_TIMEOUT, "hard_timeout": HARD_TIMEOUT}
-        connection.send(codec.add_flow(connection.datapath, flow, **timeouts))
+        self._switches.connections[flow.switch].add_flow(flow, HARD_TIMEOUT, IDLE_TIMEOUT)
 
     def _goal(self, frame: Frame) -> Port | None:
         goal = self._port_of.get((frame.destination, frame.vlan))
@@ -191,14 +187,11 @@ class Unicast:
 
     def _remove_routes_from(self, port: Port) -> None:
         if connection := self._switches.connections.get(port.switch):
-            connection.send(
-                codec.remove_flows_from(connection.datapath, TRANSIENT_COOKIE, port.number)
-            )
+            connection.send(remove_transient_flows(port.number, ANY))
 
     def remove_routes_to(self, port: Port) -> None:
         self._just_routed.clear()
         if connection := self._switches.connections.get(port.switch):
-            datapath = connection.datapath
-            connection.send(codec.remove_flows_to(datapath, TRANSIENT_COOKIE, port.number))
+            connection.send(remove_transient_flows(None, port.number))
             # A route that turns back names no port, so those go whenever any other does.
-            connection.send(codec.remove_flows_to(datapath, TRANSIENT_COOKIE, IN_PORT))
+            connection.send(remove_transient_flows(None, IN_PORT))
