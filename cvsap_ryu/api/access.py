@@ -1,6 +1,7 @@
 """Who may use the API."""
 
 import hmac
+from functools import lru_cache
 from ipaddress import IPv6Address, ip_address
 from urllib.parse import urlsplit
 
@@ -37,6 +38,7 @@ def _require_local_user(request: Request, is_public: bool) -> None:
         raise ProblemError(403, "Origin: another site's page may not use this API")
 
 
+@lru_cache(maxsize=64)
 def _is_local_name(host: str) -> bool:
     try:
         name = urlsplit(f"//{host}").hostname or ""
@@ -46,6 +48,7 @@ def _is_local_name(host: str) -> bool:
     return name in ("localhost", "0.0.0.0") or _is_loopback(name)
 
 
+@lru_cache(maxsize=64)
 def _is_loopback(text: str) -> bool:
     try:
         address = ip_address(text)

@@ -1,1 +1,1 @@
-"""Talking to switches: discovery, ARP, IGMP, unicast, installing and reading back."""
+"""Talking to switches. `fabric.py` puts the parts together, and gets every message."""

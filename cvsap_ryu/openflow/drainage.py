@@ -1,8 +1,8 @@
 """Takes unicast routes off drained links without losing a packet, and knows what is left there.
 
-It works in rounds. Each reads the routes from the switches, lays a new route for every one that
+It works in rounds. Each reads the routes from the switches, installs a new route for every one that
 has a better way, and removes the flows that the round before has left unused on a drained link.
-A new route is laid from its end backwards, so every flow that is written leads to a whole route.
+A new route is written from its last flow to its first, so every flow leads to a whole route.
 """
 
 from collections.abc import Callable
@@ -48,11 +48,11 @@ class Drainage:
         self._network = network
         self._found: dict[Hop, Presence] = {}
         """What the last round found on each drained hop."""
-        self._swept: set[Hop] = set()
-        self._just_laid: set[Hop] = set()
+        self._cleared: set[Hop] = set()
+        self._just_installed: set[Hop] = set()
         self._is_busy = False
         self._ended = clock.now()
-        self._judged_by = network()
+        self._last_network = network()
         every(clock, TICK, self._tick)
 
     def traffic_on(self, part: Hop | int) -> OtherTraffic:
@@ -75,7 +75,9 @@ class Drainage:
 
     def _unicast_on(self, hop: Hop) -> Presence:
         found = self._found.get(hop, "leaving")
-        if found is None and (hop in self._just_laid or hop in self._unicast.laid_on_drained):
+        if found is None and (
+            hop in self._just_installed or hop in self._unicast.routed_over_drained
+        ):
             return "staying"
         return found
 
@@ -85,15 +87,15 @@ class Drainage:
             return
         hops = set(filter(network.drains, self._topology.hops))
         self._found = {hop: found for hop, found in self._found.items() if hop in hops}
-        self._swept &= hops
+        self._cleared &= hops
         found = set(map(self._unicast_on, hops))
-        is_urgent = "leaving" in found or network is not self._judged_by
+        is_urgent = "leaving" in found or network is not self._last_network
         pause = PAUSE_SECONDS if is_urgent else PAUSE_WHILE_STAYING_SECONDS
         if any(found) and self._clock.now() >= self._ended + pause:
-            self._is_busy, self._judged_by = True, network
-            self._just_laid = set(self._unicast.laid_on_drained)
-            self._unicast.laid_on_drained.clear()
-            self._read(partial(self._judge, hops))
+            self._is_busy, self._last_network = True, network
+            self._just_installed = set(self._unicast.routed_over_drained)
+            self._unicast.routed_over_drained.clear()
+            self._read(partial(self._reroute, hops))
 
     def _read(self, done: Callable[[list[Flow]], None]) -> None:
         flows: list[Flow] = []
@@ -112,7 +114,7 @@ class Drainage:
             connection = self._switches.connections[switch]
             connection.ask(ofp.OFPMP_FLOW, transient, partial(answered, switch))
 
-    def _judge(self, hops: set[Hop], flows: list[Flow]) -> None:
+    def _reroute(self, hops: set[Hop], flows: list[Flow]) -> None:
         found: dict[Hop, Presence] = dict.fromkeys(hops)
         moves, in_use = [], set()
         staying: set[Hop] = set()
@@ -131,22 +133,22 @@ class Drainage:
                 found[hop] = "leaving"
         listing = {flow.switch for flow in flows}
         for hop in hops:
-            if hop in staying or hop in self._just_laid:
+            if hop in staying or hop in self._just_installed:
                 found[hop] = found[hop] or "staying"
-                self._swept.discard(hop)
-            elif hop.source.switch not in listing and hop not in self._swept:
+                self._cleared.discard(hop)
+            elif hop.source.switch not in listing and hop not in self._cleared:
                 # It may be a switch that cannot list its flows.
                 self._unicast.remove_routes_to(hop.source)
-                self._swept.add(hop)
+                self._cleared.add(hop)
                 found[hop] = "leaving"
-        self._found, self._just_laid = found, set()
-        self._lay(moves)
+        self._found, self._just_installed = found, set()
+        self._install(moves)
 
     def _remove(self, flow: Flow) -> None:
         if connection := self._switches.connections.get(flow.switch):
             connection.remove_flow(flow.match)
 
-    def _lay(self, moves: list[tuple[Route, list[Flow]]]) -> None:
+    def _install(self, moves: list[tuple[Route, list[Flow]]]) -> None:
         """Write the last flow of each route, and when those are confirmed the one before."""
         moves = [(route, flows) for route, flows in moves if flows and self._unicast.holds(route)]
         if not moves:
@@ -155,4 +157,4 @@ class Drainage:
         written = [flows.pop() for _, flows in moves]
         for flow in written:
             self._unicast.add(flow)
-        self._reconciler.after({flow.switch for flow in written}, partial(self._lay, moves))
+        self._reconciler.after({flow.switch for flow in written}, partial(self._install, moves))

@@ -164,7 +164,7 @@ class OpenFlowFabric:
             if frame.eth_type == ARP:
                 if (arp := frames.parse_arp(frame.payload)) is None:
                     self._refuse(port, frame, "damaged")
-                elif self._expected.redeem(port, arp.sender) or self._admit(port, frame):
+                elif self._expected.take(port, arp.sender) or self._admit(port, frame):
                     self._arp.receive(port, frame, arp)
             elif frame.eth_type in (IPV4, IPV6):
                 self._ip(port, frame)
@@ -214,7 +214,7 @@ class OpenFlowFabric:
                 self._finder.find(packet.destination, self._is_sought, in_every_vlan=False)
 
     def _note_source(self, source: Host, destination: str) -> None:
-        """A packet's source places nobody, but its card can be asked."""
+        """A source address does not locate a host, so its card is asked by ARP."""
         placed = self._topology.hosts.get(source.ip)
         if self.locator.saw_packet(source) or (placed and placed.mac != source.mac):
             return
@@ -231,13 +231,13 @@ class OpenFlowFabric:
         names = (
             {advertisement.target, zoned(advertisement.target, card.vlan)} if advertisement else ()
         )
-        is_invited = any(self._expected.redeem(card.port, ip) for ip in names)
-        if not (is_invited or self.limits.admit(card.port, kind)):
+        is_expected = any(self._expected.take(card.port, ip) for ip in names)
+        if not (is_expected or self.limits.admit(card.port, kind)):
             return
         if advertisement is None:
             self.limits.drop("damaged")
             return
-        evidence = Evidence.ANSWER if advertisement.is_solicited else Evidence.QUESTION
+        evidence = Evidence.REPLY if advertisement.is_solicited else Evidence.REQUEST
         for ip in names:
             if ip in self._topology.hosts or self._finder.is_sought(ip):
                 self.locator.claim(card._replace(ip=ip), evidence)

@@ -19,7 +19,7 @@ from cvsap_ryu.openflow.switches import Switches, is_auxiliary
 
 LOG = logging.getLogger("cvsap")
 
-MASTER, SLAVE, QUESTION = ofp.OFPCR_ROLE_MASTER, ofp.OFPCR_ROLE_SLAVE, ofp.OFPCR_ROLE_NOCHANGE
+MASTER, SLAVE, NO_CHANGE = ofp.OFPCR_ROLE_MASTER, ofp.OFPCR_ROLE_SLAVE, ofp.OFPCR_ROLE_NOCHANGE
 _STALE = (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE)
 _IS_SLAVE = (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE)
 
@@ -32,7 +32,7 @@ class Roles:
         self._generation = 0
         self._asked: dict[Any, tuple[int, int] | None] = {}
         """For each connection, the xid and role of the request that awaits its answer."""
-        self._rivals: list[int] = []
+        self._newer_generations: list[int] = []
 
     @property
     def count(self) -> int:
@@ -66,11 +66,11 @@ class Roles:
         role = self._answered(datapath, xid)
         if role == MASTER and self._switches:
             self._switches.connected(datapath)
-        elif role == QUESTION and self._switches:
-            self._rivals.append(generation)
-            if len(self._rivals) == 1:
-                hub.spawn(self._contest)
-        elif role == QUESTION:
+        elif role == NO_CHANGE and self._switches:
+            self._newer_generations.append(generation)
+            if len(self._newer_generations) == 1:
+                hub.spawn(self._report_outranked)
+        elif role == NO_CHANGE:
             self._ask(datapath, SLAVE, generation)
 
     def _on_error(self, datapath: Any, xid: int, message: bytes) -> None:
@@ -81,20 +81,20 @@ class Roles:
                 self._ask(datapath, MASTER, self._generation)
                 switches.disconnected(lost)
         elif error == _STALE:
-            self._ask(datapath, QUESTION, 0)
+            self._ask(datapath, NO_CHANGE, 0)
         else:
             name, cause = switch_name(datapath.id), describe_error(message)
             LOG.warning("switch %s has no roles, so it obeys an old leader too: %s", name, cause)
             if role == MASTER and switches:
                 switches.connected(datapath)
 
-    def _contest(self) -> None:
-        """One at a time. Those that are still refused after it come back."""
+    def _report_outranked(self) -> None:
+        """One report serves all switches. Those that refuse the next claim too cause another."""
         hub.sleep(0.05)
         try:
-            self._outranked(max(self._rivals))
+            self._outranked(max(self._newer_generations))
         finally:
-            self._rivals.clear()
+            self._newer_generations.clear()
 
     def _ask(self, datapath: Any, role: int, generation: int) -> None:
         request = parser.OFPRoleRequest(datapath, role, generation)

@@ -89,10 +89,10 @@ class BaseRules:
             sent_up += [UNROUTED_IPV4, NEIGHBOUR_ANNOUNCEMENTS, *PIM_PACKETS.values()]
             sent_up += [*UNFLOODED.values(), *STRAY_STREAMS.values()]
         flows = [Flow(switch, match, output(CONTROLLER), BASE_COOKIE) for match in sent_up]
-        return [*flows, _mirror(switch)]
+        return [*flows, _probe_reflector(switch)]
 
 
-def _mirror(switch: int) -> Flow:
+def _probe_reflector(switch: int) -> Flow:
     match = Match(Rank.LABEL, eth_dst=MIRRORED_PROBE_MAC, eth_type=LLDP)
     signed = (Action("eth_dst", PROBE_MAC), Action("eth_src", switch_mac(switch)))
     return Flow(switch, match, signed + output(IN_PORT), BASE_COOKIE)

@@ -26,7 +26,7 @@ MOST_PORTS_WITHOUT_GROUP = 16
 
 _MATCHES = {
     rank: {each: to_range(rank, groups) for each, groups in LOCAL_GROUPS.items()}
-    for rank in (Rank.FLOOD_BARRED, Rank.FLOOD_FROM_LINK, Rank.FLOOD_FROM_EDGE)
+    for rank in (Rank.FLOOD_BLOCKED, Rank.FLOOD_FROM_LINK, Rank.FLOOD_FROM_EDGE)
 }
 
 
@@ -35,14 +35,14 @@ class FloodPorts(NamedTuple):
 
     links: frozenset[int] = frozenset()
     edges: frozenset[int] = frozenset()
-    inlets: frozenset[int] = frozenset()
+    ingress: frozenset[int] = frozenset()
     """The edges whose own frames are flooded."""
-    barred: frozenset[int] = frozenset()
-    """They lead to a switch that is lost. Their flows remind a later run that they are no edges."""
+    blocked: frozenset[int] = frozenset()
+    """They lead to a lost switch. Their drop flows show after a restart that they are links."""
     uses_group: bool = False
 
 
-def inlet_match(port: Port, ip_family: Family) -> Match:
+def ingress_match(port: Port, ip_family: Family) -> Match:
     """Of the flow that floods an edge port's frames."""
     return _MATCHES[Rank.FLOOD_FROM_EDGE][ip_family]._replace(in_port=port.number)
 
@@ -56,10 +56,10 @@ def flood_entries(switch: int, ports: FloodPorts) -> list[Entry]:
         buckets = tuple(Bucket((action,)) for action in outlets.values())
         entries.append(Group(switch, FLOOD_GROUP, "all", buckets, BASE_COOKIE))
         shared = (Action("group", FLOOD_GROUP),)
-    for rank, numbers in zip(_MATCHES, (ports.barred, ports.links, ports.inlets), strict=True):
+    for rank, numbers in zip(_MATCHES, (ports.blocked, ports.links, ports.ingress), strict=True):
         for number in numbers:
             others = shared or tuple(each for out, each in outlets.items() if out != number)
-            actions = () if rank is Rank.FLOOD_BARRED else others
+            actions = () if rank is Rank.FLOOD_BLOCKED else others
             matches = (match._replace(in_port=number) for match in _MATCHES[rank].values())
             entries += (Flow(switch, match, actions, BASE_COOKIE) for match in matches)
     return entries
@@ -67,11 +67,11 @@ def flood_entries(switch: int, ports: FloodPorts) -> list[Entry]:
 
 def held_flood_ports(held: Iterable[Entry]) -> FloodPorts:
     """How a switch floods, going by the entries that were read from it."""
-    inlets: dict[int, set[int]] = {rank: set() for rank in _MATCHES}
+    ingress: dict[int, set[int]] = {rank: set() for rank in _MATCHES}
     has_group = False
     for entry in held:
-        if isinstance(entry, Flow) and entry.match.priority in inlets and entry.match.in_port:
-            inlets[entry.match.priority].add(entry.match.in_port)
+        if isinstance(entry, Flow) and entry.match.priority in ingress and entry.match.in_port:
+            ingress[entry.match.priority].add(entry.match.in_port)
         has_group |= entry.key == FLOOD_GROUP
-    barred, links, edges = map(frozenset, inlets.values())
-    return FloodPorts(links, edges, edges, barred, has_group)
+    blocked, links, edges = map(frozenset, ingress.values())
+    return FloodPorts(links, edges, edges, blocked, has_group)

@@ -153,11 +153,11 @@ class Reconciler:
         merged = {**table.desired, **table.held_instead}
         return {key: entry for key, entry in merged.items() if entry is not None}
 
-    def resume(self, switch: int, surprises: Mapping[Key, Entry | None]) -> None:
-        """End a pause. `surprises` is what the switch turned out to hold against belief."""
+    def resume(self, switch: int, differences: Mapping[Key, Entry | None]) -> None:
+        """End a pause. `differences` is what the switch turned out to hold against belief."""
         table = self._tables[switch]
         table.paused = False
-        table.held_instead.update(surprises)
+        table.held_instead.update(differences)
         if table.held_instead or table.waiters:
             self._touch(switch)
 

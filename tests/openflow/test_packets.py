@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ryu.lib.packet.packet_utils import checksum
 
 from cvsap_ryu.network.topology import Hop, Port
-from cvsap_ryu.openflow.hosts.probes import arp_question
+from cvsap_ryu.openflow.hosts.probes import arp_request
 from cvsap_ryu.openflow.packets.limits import PACKET_BURST
 from cvsap_ryu.rules.entries import Match
 from tests.support.packet_rig import damaged, make_rig
@@ -137,11 +137,11 @@ def test_a_receiver_that_was_forgotten_in_a_restart_is_asked_for():
     rig.clock.run(0.1)
     rig.fabric.packet_in(B, b"\x02\0\0\0\0\x02" + ipv4(6, b"", "10.0.0.2")[6:])
     rig.clock.run(0.1)
-    assert (Port(2, 2), arp_question("10.0.0.2")) in rig.sent
+    assert (Port(2, 2), arp_request("10.0.0.2")) in rig.sent
     rig.clock.run(10)
     rig.sent.clear()
     rig.clock.run(10)
-    assert arp_question("10.0.0.2") not in dict(rig.sent).values()
+    assert arp_request("10.0.0.2") not in dict(rig.sent).values()
 
 
 def test_a_loop_through_a_switch_that_is_not_ours_starts_no_storm():

@@ -55,7 +55,7 @@ class ArpHandler:
         if arp.is_request and self._is_collector(arp.target):
             return Evidence.REPORT
         is_unasked = arp.is_request or arp.sender == arp.target
-        return Evidence.QUESTION if is_unasked else Evidence.ANSWER
+        return Evidence.REQUEST if is_unasked else Evidence.REPLY
 
     def _look_for_a_hub(self, port: Port, frame: Frame) -> None:
         """A bridge that passes LLDP looks like a cable, until a host on it speaks."""

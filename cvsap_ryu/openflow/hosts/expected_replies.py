@@ -1,4 +1,4 @@
-"""Counts the answers that our own questions have invited, so that no port pays for them."""
+"""Counts the replies to our own ARP and neighbour requests, which no port's rate limit counts."""
 
 from collections import Counter, deque
 
@@ -9,21 +9,21 @@ MEMORY_SECONDS = 10
 
 
 class ExpectedReplies:
-    """Every port may give each answer once: it is not known where the host is."""
+    """Each request allows its replies once on every port, since the host may be anywhere."""
 
     def __init__(self, clock: Clock) -> None:
         self._periods: deque[tuple[Counter[str], Counter[tuple[Port, str]]]] = deque(maxlen=2)
         self._age()
         every(clock, MEMORY_SECONDS, self._age)
 
-    def invite(self, ip: str, answers: int = 1) -> None:
-        invited, _ = self._periods[-1]
-        invited[ip] += answers
+    def expect(self, ip: str, answers: int = 1) -> None:
+        allowed, _ = self._periods[-1]
+        allowed[ip] += answers
 
-    def redeem(self, port: Port, ip: str) -> bool:
-        """Whether an answer in the name of that address was still due."""
-        for invited, given in self._periods:
-            if given[port, ip] < invited[ip]:
+    def take(self, port: Port, ip: str) -> bool:
+        """Whether a reply from that address was still expected on this port. It is then used up."""
+        for allowed, given in self._periods:
+            if given[port, ip] < allowed[ip]:
                 given[port, ip] += 1
                 return True
         return False

@@ -1,8 +1,8 @@
 """Decides where each host is, from evidence alone.
 
-The source address of an IP packet is none: a router or a bridge may have brought it. Stronger
-evidence moves a host at once. Other evidence moves it only when it no longer answers where it
-was, so a host with several cards, which answers for each address on all of them, stays put.
+The source address of an IP packet is no evidence: a router or a bridge may have brought it.
+Evidence stronger than the last moves a host at once. Other evidence moves it only if it no longer
+answers at its old port. So a host with several cards, each answering for all its addresses, stays.
 """
 
 from collections.abc import Callable
@@ -14,27 +14,27 @@ from cvsap_ryu.clock import Clock
 from cvsap_ryu.network.addresses import is_host_address
 from cvsap_ryu.network.topology import Event, Host, HostChanged, Topology
 from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
-from cvsap_ryu.openflow.hosts.probes import MOST_ANSWERS, questions
+from cvsap_ryu.openflow.hosts.probes import MOST_REPLIES, host_probes
 from cvsap_ryu.openflow.hosts.proxy_arp import ProxyCheck
 from cvsap_ryu.openflow.hosts.search import HostFinder
 from cvsap_ryu.openflow.packets.frames import retag
 from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.rules.entries import BROADCAST_MAC
 
-CHALLENGES, CHALLENGE_SECONDS = 3, 0.15
-SAME_QUESTION_SECONDS = 0.1
+VERIFICATIONS, VERIFICATION_SECONDS = 3, 0.15
+SAME_REQUEST_SECONDS = 0.1
 """Two cards that answer within this time have heard the same question."""
-MOST_RIVALS = 8
+MOST_CARDS = 8
 
 
 class Evidence(IntEnum):
     STREAM_ONLY = 0
     """Its stream enters here, and nothing else is known: it may be behind a router."""
-    ANSWER_AMONG_MANY = 1
-    """An ARP reply from a card that answers for the addresses around it too, even to a probe."""
-    ANSWER = 2
+    REPLY_FOR_MANY = 1
+    """An ARP reply from a card that owns the addresses near it too, as ARP probes have shown."""
+    REPLY = 2
     """An ARP reply, which any card of the host may give, or a router by proxy."""
-    QUESTION = 3
+    REQUEST = 3
     """An ARP request in its name."""
     REPORT = 4
     """A packet that routers never forward, from the card that the host uses for our traffic."""
@@ -44,12 +44,12 @@ class Evidence(IntEnum):
 
 
 @dataclass
-class _Standing:
-    evidence: Evidence = Evidence.ANSWER
+class _Placement:
+    evidence: Evidence = Evidence.REPLY
     heard: float = -1.0
-    rivals: set[Host] = field(default_factory=set)
+    other_cards: set[Host] = field(default_factory=set)
     """The other cards that have claimed its address."""
-    challenger: Host | None = None
+    candidate: Host | None = None
 
 
 class Locator:
@@ -70,7 +70,7 @@ class Locator:
         self._finder = finder
         self._expected = expected
         self._query = query
-        self._standings: dict[str, _Standing] = {}
+        self._placements: dict[str, _Placement] = {}
         self.proxies = ProxyCheck(clock, switches, expected, self._withdraw)
         topology.subscribe(self._on_event)
 
@@ -78,35 +78,35 @@ class Locator:
         if not self._topology.is_edge(host.port) or not is_host_address(host.ip):
             return
         is_known = host == self._topology.hosts.get(host.ip) or host.ip in self.pinned
-        if evidence is Evidence.ANSWER and not is_known:
-            self.proxies.check(host, partial(self._weigh, host, evidence, self._clock.now()))
+        if evidence is Evidence.REPLY and not is_known:
+            self.proxies.check(host, partial(self._apply, host, evidence, self._clock.now()))
         else:
-            self._weigh(host, evidence, self._clock.now())
+            self._apply(host, evidence, self._clock.now())
 
     def answered_probe(self, host: Host) -> None:
         if self.proxies.is_cleared_by_probe(host):
             self._finder.doubt(host.ip)
-            self.claim(host, Evidence.ANSWER_AMONG_MANY)
+            self.claim(host, Evidence.REPLY_FOR_MANY)
 
-    def _weigh(self, host: Host, evidence: Evidence, heard: float) -> None:
+    def _apply(self, host: Host, evidence: Evidence, heard: float) -> None:
         placed = self._topology.hosts.get(host.ip)
         if placed is None:
             self.place(host, evidence)
             return
-        standing = self._standing(host.ip)
+        placement = self._placement(host.ip)
         if host.ip in self.pinned:
             is_first = placed.mac == BROADCAST_MAC and placed.vlan in (None, host.vlan)
-            is_new_card = placed.vlan == host.vlan and evidence > Evidence.ANSWER
+            is_new_card = placed.vlan == host.vlan and evidence > Evidence.REPLY
             if host.port == placed.port and (is_first or is_new_card):
                 self.place(host, Evidence.PIN)
         elif (host.mac, host.vlan) == (placed.mac, placed.vlan):
-            if standing.evidence is Evidence.STREAM_ONLY and evidence > Evidence.ANSWER:
+            if placement.evidence is Evidence.STREAM_ONLY and evidence > Evidence.REPLY:
                 evidence = Evidence.STREAM
-            elif standing.evidence is Evidence.ANSWER_AMONG_MANY and evidence is Evidence.ANSWER:
-                evidence = standing.evidence
-            self.place(host, max(evidence, standing.evidence))
+            elif placement.evidence is Evidence.REPLY_FOR_MANY and evidence is Evidence.REPLY:
+                evidence = placement.evidence
+            self.place(host, max(evidence, placement.evidence))
         else:
-            self._contest(host, evidence, heard)
+            self._resolve_conflict(host, evidence, heard)
 
     def place(self, host: Host, evidence: Evidence) -> None:
         if host.ip in self.pinned and evidence is not Evidence.PIN:
@@ -114,72 +114,74 @@ class Locator:
         before = self._topology.hosts.get(host.ip)
         self._topology.learn_host(host)
         if self._topology.hosts.get(host.ip) == host:
-            standing = self._standing(host.ip)
-            standing.evidence, standing.heard = evidence, self._clock.now()
+            placement = self._placement(host.ip)
+            placement.evidence, placement.heard = evidence, self._clock.now()
             if before and host != before:
-                standing.challenger = None
+                placement.candidate = None
 
     def saw_packet(self, source: Host) -> bool:
         """Whether a packet came from where its source is placed."""
         is_there = self._topology.hosts.get(source.ip) == source
         if is_there:
-            self._standing(source.ip).heard = self._clock.now()
+            self._placement(source.ip).heard = self._clock.now()
         return is_there
 
     def ask(self, host: Host, attempt: int = 0) -> None:
         """Ask one card whether it has that address."""
-        self._expected.invite(host.ip, MOST_ANSWERS)
-        for frame in questions(host.ip, attempt, host.mac):
+        self._expected.expect(host.ip, MOST_REPLIES)
+        for frame in host_probes(host.ip, attempt, host.mac):
             self._switches.send_frame(retag(frame, host.vlan), host.port)
 
     def is_other_card(self, host: Host) -> bool:
-        """Whether it has claimed the address too, and no stream has settled the matter yet."""
-        standing = self._standings.get(host.ip)
-        return bool(standing and standing.evidence < Evidence.STREAM and host in standing.rivals)
+        """Whether this card has claimed the address too, and no stream shows which sends."""
+        placement = self._placements.get(host.ip)
+        return bool(
+            placement and placement.evidence < Evidence.STREAM and host in placement.other_cards
+        )
 
     def _withdraw(self, host: Host) -> None:
-        if standing := self._standings.get(host.ip):
-            standing.rivals.discard(host)
-            if self._topology.hosts.get(host.ip) == host and standing.evidence is Evidence.ANSWER:
+        if placement := self._placements.get(host.ip):
+            placement.other_cards.discard(host)
+            if self._topology.hosts.get(host.ip) == host and placement.evidence is Evidence.REPLY:
                 self._topology.forget_host(host.ip)
 
-    def _contest(self, rival: Host, evidence: Evidence, heard: float) -> None:
-        placed, standing = self._topology.hosts[rival.ip], self._standing(rival.ip)
-        is_news = rival not in standing.rivals and len(standing.rivals) < MOST_RIVALS
+    def _resolve_conflict(self, card: Host, evidence: Evidence, heard: float) -> None:
+        placed, placement = self._topology.hosts[card.ip], self._placement(card.ip)
+        is_news = card not in placement.other_cards and len(placement.other_cards) < MOST_CARDS
         if is_news:
-            standing.rivals |= {rival, placed}
-        if evidence > standing.evidence > Evidence.STREAM_ONLY:
-            self.place(rival, evidence)
-        elif standing.challenger is None:
-            standing.challenger = rival
-            self._challenge(rival, evidence, heard - SAME_QUESTION_SECONDS, 0)
+            placement.other_cards |= {card, placed}
+        if evidence > placement.evidence > Evidence.STREAM_ONLY:
+            self.place(card, evidence)
+        elif placement.candidate is None:
+            placement.candidate = card
+            self._verify_old_port(card, evidence, heard - SAME_REQUEST_SECONDS, 0)
         if is_news:
-            for card in (placed, rival):
-                self._query(card)
-                self.ask(card, attempt=1)
+            for each in (placed, card):
+                self._query(each)
+                self.ask(each, attempt=1)
 
-    def _challenge(self, rival: Host, evidence: Evidence, since: float, attempt: int) -> None:
-        standing = self._standings.get(rival.ip)
-        if standing is None or standing.challenger != rival:
+    def _verify_old_port(self, card: Host, evidence: Evidence, since: float, attempt: int) -> None:
+        placement = self._placements.get(card.ip)
+        if placement is None or placement.candidate != card:
             return
-        if standing.heard >= since or self.proxies.is_proxy(rival):
-            standing.challenger = None
-        elif attempt == CHALLENGES:
-            standing.challenger = None
-            self.place(rival, evidence)
+        if placement.heard >= since or self.proxies.is_proxy(card):
+            placement.candidate = None
+        elif attempt == VERIFICATIONS:
+            placement.candidate = None
+            self.place(card, evidence)
         else:
-            placed = self._topology.hosts[rival.ip]
+            placed = self._topology.hosts[card.ip]
             self.ask(placed, attempt)
-            go_on = partial(self._challenge, rival, evidence, since, attempt + 1)
+            go_on = partial(self._verify_old_port, card, evidence, since, attempt + 1)
             # The wait starts once the switch has sent the question, however busy it is.
             connection = self._switches.connections[placed.port.switch]
-            connection.barrier(partial(self._clock.later, CHALLENGE_SECONDS, go_on))
+            connection.barrier(partial(self._clock.later, VERIFICATION_SECONDS, go_on))
 
-    def _standing(self, ip: str) -> _Standing:
-        if ip not in self._standings:
-            self._standings[ip] = _Standing()
-        return self._standings[ip]
+    def _placement(self, ip: str) -> _Placement:
+        if ip not in self._placements:
+            self._placements[ip] = _Placement()
+        return self._placements[ip]
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, HostChanged) and event.ip not in self._topology.hosts:
-            self._standings.pop(event.ip, None)
+            self._placements.pop(event.ip, None)

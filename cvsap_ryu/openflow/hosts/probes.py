@@ -16,22 +16,22 @@ from cvsap_ryu.openflow.packets.neighbour_discovery import solicitation
 from cvsap_ryu.rules.entries import ARP, BROADCAST_MAC, IPV4
 
 SEARCHER, PROXY_CHECKER = "169.254.255.197", "169.254.255.198"
-NO_ADDRESS, NOBODYS = "0.0.0.0", "169.254.255.199"
-MOST_ANSWERS = 4
+NO_ADDRESS, UNUSED_ADDRESS = "0.0.0.0", "169.254.255.199"
+MOST_REPLIES = 4
 """To one attempt: an ARP reply, and three ARP requests for the address that pinged."""
 _ICMP = 1
 
 
-def questions(ip: str, attempt: int, mac: int = BROADCAST_MAC) -> list[bytes]:
+def host_probes(ip: str, attempt: int, mac: int = BROADCAST_MAC) -> list[bytes]:
     """What to send for that address, untagged. The first attempt is number 0."""
     if family(ip) == 6:
         return [solicitation(ip, mac)]
-    asking = [arp_question(ip, mac)]
+    asking = [arp_request(ip, mac)]
     return [*asking, _ping(ip, mac, neighbour(ip, attempt - 1))] if attempt else asking
 
 
 @lru_cache(maxsize=4096)
-def arp_question(ip: str, mac: int = BROADCAST_MAC, asker: str = SEARCHER) -> bytes:
+def arp_request(ip: str, mac: int = BROADCAST_MAC, asker: str = SEARCHER) -> bytes:
     question = arp.arp_ip(arp.ARP_REQUEST, mac_text(CONTROLLER_MAC), asker, mac_text(0), ip)
     return build_frame(mac, ARP, question)
 
@@ -42,7 +42,7 @@ def neighbour(ip: str, choice: int = 0) -> str:
     return str(IPv4Address(number & ~3 | (1, 2, 1, 2)[number & 3]))
 
 
-def decoys(ip: str) -> list[str]:
+def nearby_addresses(ip: str) -> list[str]:
     """A router that answers for a whole subnet answers for these; few hosts have both."""
     network = ip.rpartition(".")[0]
     return [neighbour(ip), f"{network}.{245 if int(IPv4Address(ip)) & 255 > 247 else 251}"]

@@ -9,7 +9,7 @@ from itertools import islice
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.network.topology import Event, Port, PortUp, SwitchUp, Topology
 from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
-from cvsap_ryu.openflow.hosts.probes import MOST_ANSWERS, questions
+from cvsap_ryu.openflow.hosts.probes import MOST_REPLIES, host_probes
 from cvsap_ryu.openflow.hosts.vlan_sweep import VlanSweep
 from cvsap_ryu.openflow.packets.frames import retag
 from cvsap_ryu.openflow.switches import Switches
@@ -18,13 +18,13 @@ TICK = 0.1
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 2.0
 THOROUGH_ATTEMPTS = 3
 ATTEMPTS_BETWEEN_SWEEPS = 150
-SECOND_CHANCES = (6, 12)
+FURTHER_SWEEPS = (6, 12)
 """Attempts that sweep again: a sweep asks each VLAN once, and a busy switch may drop a frame."""
 # Hosts that stay absent are asked for ever, so they get little of the controller's time.
 MESSAGES_PER_TICK, OF_WHICH_FOR_ABSENT_HOSTS = 2500, 200
 VLANS_TRIED_EVERYWHERE = 16
 
-_Audience = dict[tuple[int, int | None], list[int]]
+_Targets = dict[tuple[int, int | None], list[int]]
 """Port numbers, by switch and VLAN."""
 
 
@@ -96,7 +96,7 @@ class HostFinder:
         if self._allowance <= 0 or not self._searches:
             return
         due = sorted((s.is_thorough, s.due, ip) for ip, s in self._searches.items() if s.due <= now)
-        audience = cache(self._audience)
+        targets = cache(self._targets)
         for is_thorough, _, ip in due:
             search = self._searches[ip]
             if is_thorough:
@@ -108,22 +108,24 @@ class HostFinder:
             if (ip in self._topology.hosts and not is_unfinished) or not search.wanted_by:
                 del self._searches[ip]
                 continue
-            is_rare_turn = search.attempts % ATTEMPTS_BETWEEN_SWEEPS == THOROUGH_ATTEMPTS - 1
-            self._expected.invite(ip, MOST_ANSWERS)
-            self._send(questions(ip, search.attempts), audience(not search.attempts, is_rare_turn))
-            if search.in_every_vlan and (is_rare_turn or search.attempts in SECOND_CHANCES):
+            is_sweep_turn = search.attempts % ATTEMPTS_BETWEEN_SWEEPS == THOROUGH_ATTEMPTS - 1
+            self._expected.expect(ip, MOST_REPLIES)
+            self._send(
+                host_probes(ip, search.attempts), targets(not search.attempts, is_sweep_turn)
+            )
+            if search.in_every_vlan and (is_sweep_turn or search.attempts in FURTHER_SWEEPS):
                 self._sweep.start(ip)
             search.due = now + min(LONGEST_PAUSE, FIRST_PAUSE * 2 ** min(search.attempts, 8))
             search.attempts += 1
 
-    def _send(self, frames: list[bytes], audience: _Audience) -> None:
-        for (switch, vlan), numbers in audience.items():
+    def _send(self, frames: list[bytes], targets: _Targets) -> None:
+        for (switch, vlan), numbers in targets.items():
             for frame in frames:
                 self._switches.connections[switch].send_frame(retag(frame, vlan), numbers)
-        self._allowance -= len(audience) * len(frames)
+        self._allowance -= len(targets) * len(frames)
 
-    def _audience(self, only_vacant: bool, links_too: bool) -> _Audience:
-        """A silent host is most likely where no host is known, and least so on a link's hub."""
+    def _targets(self, only_vacant: bool, links_too: bool) -> _Targets:
+        """A silent host is most likely on a port with no known host, and least so on a link."""
         topology = self._topology
         common = {None, *islice(topology.vlans, VLANS_TRIED_EVERYWHERE)}
 
@@ -132,9 +134,9 @@ class HostFinder:
                 return not (only_vacant and topology.has_hosts(port))
             return links_too and topology.edge_of(port) == port
 
-        audience: _Audience = defaultdict(list)
+        targets: _Targets = defaultdict(list)
         for switch in topology.switches:
             for port in filter(is_asked, topology.ports(switch)):
                 for vlan in common.union(topology.vlans_at(port)):
-                    audience[switch, vlan].append(port.number)
-        return audience
+                    targets[switch, vlan].append(port.number)
+        return targets

@@ -31,7 +31,7 @@ _Counts = tuple[int, int]
 
 
 @dataclass
-class _Trial:
+class _CounterCheck:
     home: Host
     started: float
     before: _Counts | None = None
@@ -53,7 +53,7 @@ class Senders:
         self._locator = locator
         self._finder = finder
         self._unplaced: dict[str, tuple[Host, float]] = {}
-        self._trials: dict[tuple[Host, str], _Trial] = {}
+        self._checks: dict[tuple[Host, str], _CounterCheck] = {}
         self._astray_until: dict[tuple[str, str], float] = {}
         self._just_dropped: set[tuple[int, Match]] = set()
         every(clock, TICK, self._tick)
@@ -73,38 +73,38 @@ class Senders:
             locator.place(source, Evidence.STREAM)
         home = self._topology.hosts.get(source.ip)
         is_home = home is not None and (home.port, home.vlan) == (source.port, source.vlan)
-        if home and not is_home and not self._try(source, group, home):
+        if home and not is_home and not self._check_counters(source, group, home):
             return False
         if not (is_home and is_wanted):
             self._drop(source, group, kind)
         return is_home
 
     def note(self, source: Host) -> None:
-        """If a request waits for this sender and it answers nowhere, it is behind that router."""
+        """Remember where it was seen. If no port answers for it, it is behind a router there."""
         if len(self._unplaced) < MOST_REMEMBERED:
             self._unplaced[source.ip] = (source, self._clock.now())
 
-    def _try(self, source: Host, group: str, home: Host) -> bool:
-        """False while another packet is needed: one that is later than the first reading."""
-        trial = self._trials.get((source, group))
-        if trial is None:
-            if len(self._trials) >= MOST_REMEMBERED:
+    def _check_counters(self, source: Host, group: str, home: Host) -> bool:
+        """Whether the stream may be dropped here. First a packet must follow the first reading."""
+        check = self._checks.get((source, group))
+        if check is None:
+            if len(self._checks) >= MOST_REMEMBERED:
                 return True
-            trial = self._trials[source, group] = _Trial(home, self._clock.now())
-            self._count(home, group, partial(setattr, trial, "before"))
-        elif trial.before is not None and not trial.is_decided:
-            trial.is_decided = True
-            decide = partial(self._decide, source, group, trial)
+            check = self._checks[source, group] = _CounterCheck(home, self._clock.now())
+            self._count(home, group, partial(setattr, check, "before"))
+        elif check.before is not None and not check.is_decided:
+            check.is_decided = True
+            decide = partial(self._decide, source, group, check)
             self._clock.later(COUNTER_LAG, partial(self._count, home, group, decide))
-        return trial.is_decided or (trial.before is None and trial.started + 1 < self._clock.now())
+        return check.is_decided or (check.before is None and check.started + 1 < self._clock.now())
 
-    def _decide(self, source: Host, group: str, trial: _Trial, after: _Counts) -> None:
-        self._trials.pop((source, group), None)
-        if trial.before is None or self._topology.hosts.get(source.ip) != trial.home:
+    def _decide(self, source: Host, group: str, check: _CounterCheck, after: _Counts) -> None:
+        self._checks.pop((source, group), None)
+        if check.before is None or self._topology.hosts.get(source.ip) != check.home:
             return
-        if after[0] != trial.before[0]:
+        if after[0] != check.before[0]:
             self._topology.set_astray(source.ip, group, None)
-        elif after[1] != trial.before[1] or source.ip in self._locator.pinned:
+        elif after[1] != check.before[1] or source.ip in self._locator.pinned:
             self._astray_until[source.ip, group] = self._clock.now() + MEMORY_SECONDS
             self._topology.set_astray(source.ip, group, source.port)
         else:
@@ -145,8 +145,8 @@ class Senders:
                 self._locator.place(source, Evidence.STREAM_ONLY)
             if ip in self._topology.hosts or seen + MEMORY_SECONDS < now:
                 del self._unplaced[ip]
-        for key in [key for key, t in self._trials.items() if t.started + MEMORY_SECONDS < now]:
-            del self._trials[key]
+        for key in [key for key, t in self._checks.items() if t.started + MEMORY_SECONDS < now]:
+            del self._checks[key]
         for stream in [stream for stream, until in self._astray_until.items() if until < now]:
             del self._astray_until[stream]
             self._topology.set_astray(*stream, None)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.network.topology import VLANS, Port, Topology
-from cvsap_ryu.openflow.hosts.probes import questions
+from cvsap_ryu.openflow.hosts.probes import host_probes
 from cvsap_ryu.openflow.packets.frames import retag
 from cvsap_ryu.openflow.switches import Switches
 
@@ -48,7 +48,7 @@ class VlanSweep:
 
     def _sweep(self, ip: str, likely: bool) -> Iterator[int]:
         """Each step sends one message, and gives the number of frames that it makes."""
-        topology, question = self._topology, questions(ip, 0)[0]
+        topology, question = self._topology, host_probes(ip, 0)[0]
         targets = {
             switch: numbers
             for switch in topology.switches

@@ -20,7 +20,7 @@ from cvsap_ryu.rules.tunnel import EVERY_PORT
 LOG = logging.getLogger("cvsap")
 
 TICK = 0.25
-EAGER_TICKS = 4
+NEW_PORT_TICKS = 4
 """A port that has just come up is probed again: its far end may not be ready yet."""
 SECOND_ANSWER_DELAY = 0.05
 BUSY_SECONDS = 1.0
@@ -35,11 +35,11 @@ class Discovery:
         self._probes = Probes(clock)
         self._liveness = Liveness(clock, topology, switches, self._probe_again)
         self._periodic = PeriodicProbes(clock, topology, switches, self._probes, self._liveness)
-        self._eager: dict[Port, int] = {}
+        self._new_ports: dict[Port, int] = {}
         self._only_in_vlan: dict[Hop, int] = {}
-        """Ports that hear each other only with this tag. They share a bridge, but no link."""
+        """Ports that reach each other only in this VLAN of a bridge. Trees cannot use that."""
         self._just_probed: set[tuple[Port, int | None]] = set()
-        self._greeting_until: dict[tuple[frozenset[Port], int | None], float] = {}
+        self._handshake_until: dict[tuple[frozenset[Port], int | None], float] = {}
         self._busy_until = 0.0
         topology.subscribe(self._on_event)
         every(clock, TICK, self._tick)
@@ -59,33 +59,33 @@ class Discovery:
                 return True
         if source == arrival:
             return False
-        self._eager.pop(arrival, None)
+        self._new_ports.pop(arrival, None)
         if age > BUSY_SECONDS and probe.answers == arrival:
             self._busy_until = self._clock.now() + age
         if source.number == EVERY_PORT:
-            if self._may_greet(Hop(arrival, source), frame.vlan, age):
+            if self._may_start_handshake(Hop(arrival, source), frame.vlan, age):
                 self.suspect(arrival, frame.vlan)
         elif probe.answers == arrival:
-            self._join(hop, probe.passes_bridges, frame.vlan)
+            self._add_link(hop, probe.passes_bridges, frame.vlan)
             for direction in (hop, hop.reversed()):
                 self._liveness.heard(direction, age)
             return True
-        elif probe.answers is None and self._may_greet(hop, frame.vlan, age):
+        elif probe.answers is None and self._may_start_handshake(hop, frame.vlan, age):
             self._answer(hop, frame.vlan, age)
         return False
 
     def suspect(self, port: Port, vlan: int | None) -> None:
-        """Something hints that the port hears another of ours."""
+        """Probe a port at once, since it may be connected to another of ours."""
         if (port, vlan) not in self._just_probed:
             self._just_probed.add((port, vlan))
             self._probe(port, vlan)
 
-    def _may_greet(self, hop: Hop, vlan: int | None, lag: float) -> bool:
-        """One exchange at a time for two ports, or a controller that lags would swamp itself."""
+    def _may_start_handshake(self, hop: Hop, vlan: int | None, lag: float) -> bool:
+        """One handshake at a time for two ports, or a controller that lags would fall behind."""
         pair, now = (frozenset(hop), vlan), self._clock.now()
-        if self._greeting_until.get(pair, now) > now:
+        if self._handshake_until.get(pair, now) > now:
             return False
-        self._greeting_until[pair] = now + 2 * SECOND_ANSWER_DELAY + 4 * lag
+        self._handshake_until[pair] = now + 2 * SECOND_ANSWER_DELAY + 4 * lag
         return True
 
     def _answer(self, hop: Hop, vlan: int | None, lag: float) -> None:
@@ -98,8 +98,8 @@ class Discovery:
             answer(passes_bridges=False)
         self._clock.later(SECOND_ANSWER_DELAY + 2 * lag, partial(answer, passes_bridges=True))
 
-    def _join(self, hop: Hop, is_bridged: bool, vlan: int | None) -> None:
-        LOG.debug("%s and %s hear each other", *hop)
+    def _add_link(self, hop: Hop, is_bridged: bool, vlan: int | None) -> None:
+        LOG.debug("%s and %s are connected", *hop)
         for direction in (hop, hop.reversed()):
             if vlan:
                 self._only_in_vlan[direction] = vlan
@@ -110,23 +110,23 @@ class Discovery:
     def _on_event(self, event: Event) -> None:
         if isinstance(event, SwitchUp):
             for port in self._topology.ports(event.switch):
-                self._greet(port)
+                self._probe_new_port(port)
         elif isinstance(event, PortUp):
-            self._greet(event.port)
+            self._probe_new_port(event.port)
         elif isinstance(event, LinkDown) and not self._topology.has_hop(event.hop):
             LOG.info("link %s - %s is down", *event.hop)
 
-    def _greet(self, port: Port) -> None:
-        self._eager[port] = EAGER_TICKS
+    def _probe_new_port(self, port: Port) -> None:
+        self._new_ports[port] = NEW_PORT_TICKS
         self._probe(port)
 
     def _tick(self) -> None:
         self._just_probed.clear()
         now = self._clock.now()
-        self._greeting_until = {pair: at for pair, at in self._greeting_until.items() if at > now}
+        self._handshake_until = {pair: at for pair, at in self._handshake_until.items() if at > now}
         self._liveness.check()
-        self._eager = {port: left - 1 for port, left in self._eager.items() if left}
-        for port, left in self._eager.items():
+        self._new_ports = {port: left - 1 for port, left in self._new_ports.items() if left}
+        for port, left in self._new_ports.items():
             if left % 2 == 0 and not self._topology.peers(port) and now >= self._busy_until:
                 self._probe(port)
         for port, turn in self._periodic.tick(is_busy=now < self._busy_until):

@@ -36,7 +36,7 @@ class PeriodicProbes:
         """For each switch: the cables that it probes, and its ports that have no cable."""
         self._both_ways: list[Hop] = []
         self._planned_for = -1
-        self._without_mirror: set[int] = set()
+        self._not_reflecting: set[int] = set()
         """Switches that lack the flow that sends probes back. They probe their cables too."""
 
     def tick(self, is_busy: bool) -> Iterator[tuple[Port, int]]:
@@ -70,15 +70,15 @@ class PeriodicProbes:
             self._liveness.heard(hop.reversed(), delay)
         elif probe.source.switch != peer.switch:
             return False
-        elif arrival.switch not in self._without_mirror:
-            self._without_mirror.add(arrival.switch)
+        elif arrival.switch not in self._not_reflecting:
+            self._not_reflecting.add(arrival.switch)
             self._planned_for = -1
         self._liveness.heard(hop, delay)
         return True
 
     def _plan(self) -> None:
-        """As many switches as is easy rest, and leave all of their cables to their neighbours."""
-        topology, resting = self._topology, set[int]()
+        """An independent set of switches is passive, and leaves its cables to its neighbours."""
+        topology, passive = self._topology, set[int]()
         self._planned_for, self._plans = topology.version, {}
         for switch in sorted(topology.switches):
             cables, others = [], []
@@ -87,15 +87,15 @@ class PeriodicProbes:
                     cables += [Hop(port, peer) for peer in topology.peers(port)]
                 else:
                     others.append(port)
-            if resting.isdisjoint(hop.target.switch for hop in cables):
-                resting.add(switch)
+            if passive.isdisjoint(hop.target.switch for hop in cables):
+                passive.add(switch)
             self._plans[switch] = (cables, others)
         self._both_ways = [hop for cables, _ in self._plans.values() for hop in cables]
         for switch, (cables, _) in self._plans.items():
-            if switch not in self._without_mirror:
+            if switch not in self._not_reflecting:
                 cables[:] = [
                     hop
                     for hop in cables
-                    if hop.target.switch in self._without_mirror
-                    or (switch in resting, hop.source) < (hop.target.switch in resting, hop.target)
+                    if hop.target.switch in self._not_reflecting
+                    or (switch in passive, hop.source) < (hop.target.switch in passive, hop.target)
                 ]

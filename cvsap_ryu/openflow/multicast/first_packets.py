@@ -55,7 +55,7 @@ class FirstPackets:
         self._budget = TokenBucket(PASSED_PER_SECOND, PASSED_PER_SECOND)
 
     def passes_on(self, port: Port, gate: Match, frame: bytes) -> bool:
-        """Whether its tree stands, and only we keep it away. That costs its port nothing."""
+        """Forwards a frame that is diverted though its tree stands. No rate limit counts it."""
         stream = self._streams.get((port.switch, gate))
         if stream is None or stream.released_at is None or not stream.is_diverted:
             return False

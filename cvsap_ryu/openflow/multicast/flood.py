@@ -32,9 +32,9 @@ from cvsap_ryu.rules.flooding import (
 from cvsap_ryu.rules.reconciler import Reconciler
 
 GATHERING_SECONDS = 0.02
-PROBATION_SECONDS = 0.6
+HOLD_DOWN_SECONDS = 0.6
 """A new port may be a link. Discovery has probed it twice by then."""
-LONGEST_PROBATION_SECONDS = 5.0
+LONGEST_HOLD_DOWN_SECONDS = 5.0
 """Ports that come up one after another are opened together, but wait no longer than this."""
 
 _CLOSED = FloodPorts()
@@ -53,7 +53,7 @@ class Flood:
         self._ports: dict[int, FloodPorts] = {}
         self._entries: dict[int, list[Entry]] = {}
         self._new_since: dict[Port, float] = {}
-        self._review_new_soon = Coalesced(clock, PROBATION_SECONDS / 4, self._review_new)
+        self._review_new_soon = Coalesced(clock, HOLD_DOWN_SECONDS / 4, self._review_new)
         self._led_to: dict[Port, int | None] = {}
         """Where a port's cable led. A switch that is lost floods on, and answers no probe."""
         self._adopted_links: set[Port] = set()
@@ -83,7 +83,7 @@ class Flood:
         if switch in self._ports or (ports := held_flood_ports(held)) == _CLOSED:
             return
         self._put(switch, ports)
-        for number in ports.links | ports.barred:
+        for number in ports.links | ports.blocked:
             self._led_to.setdefault(Port(switch, number), None)
         self._adopted_links |= {Port(switch, number) for number in ports.links}
         # A tree from before a restart is left alone while its switches may still connect.
@@ -100,9 +100,9 @@ class Flood:
             del self._led_to[host.port]
         elif isinstance(event, SwitchUp):
             far_ends = [port for port, far in self._led_to.items() if far == event.switch]
-            self._put_on_probation(self._topology.ports(event.switch) + far_ends)
+            self._hold_down(self._topology.ports(event.switch) + far_ends)
         elif isinstance(event, PortUp):
-            self._put_on_probation([event.port])
+            self._hold_down([event.port])
         elif isinstance(event, EdgeChanged) and self._topology.is_bridged(event.port):
             self._led_to.pop(event.port, None)
             if any(peer not in self._new_since for peer in self._topology.peers(event.port)):
@@ -114,16 +114,16 @@ class Flood:
         if self._ports or not self._new_since:  # else there is nothing to close, or to open yet
             self.reconsider()
 
-    def _put_on_probation(self, ports: Iterable[Port]) -> None:
+    def _hold_down(self, ports: Iterable[Port]) -> None:
         self._new_since.update(dict.fromkeys(ports, self._clock.now()))
         self._review_new_soon()
 
     def _review_new(self) -> None:
         ages = {port: self._clock.now() - since for port, since in self._new_since.items()}
         youngest, oldest = min(ages.values(), default=0), max(ages.values(), default=0)
-        if not ages or youngest >= PROBATION_SECONDS or oldest >= LONGEST_PROBATION_SECONDS:
+        if not ages or youngest >= HOLD_DOWN_SECONDS or oldest >= LONGEST_HOLD_DOWN_SECONDS:
             for port, age in ages.items():
-                if age >= PROBATION_SECONDS:
+                if age >= HOLD_DOWN_SECONDS:
                     del self._new_since[port]
             self.reconsider()
         if self._new_since:
@@ -170,21 +170,21 @@ class Flood:
         tree = spanning_ports(topology, self._cost, in_use)
         for switch, features in topology.switches.items():
             now = self._ports.get(switch, _CLOSED)
-            links, edges, barred = set(), set(), set()
+            links, edges, blocked = set(), set(), set()
             for port in topology.ports(switch):
-                is_proven = port not in self._new_since
+                is_past_hold_down = port not in self._new_since
                 if port in tree:
-                    if is_proven or port.number in now.links:
+                    if is_past_hold_down or port.number in now.links:
                         links.add(port.number)
                 elif self._leads_to_lost_switch(port):
-                    barred.add(port.number)
-                elif topology.is_edge(port) and (is_proven or port.number in now.edges):
+                    blocked.add(port.number)
+                elif topology.is_edge(port) and (is_past_hold_down or port.number in now.edges):
                     edges.add(port.number)
             # A port that is down may come up again while the far switch is still lost.
-            known = (Port(switch, number) for number in now.links | now.barred)
-            barred.update(port.number for port in known if self._leads_to_lost_switch(port))
+            known = (Port(switch, number) for number in now.links | now.blocked)
+            blocked.update(port.number for port in known if self._leads_to_lost_switch(port))
             uses_group = features.has_groups and len(links | edges) > MOST_PORTS_WITHOUT_GROUP
-            ports = frozenset(links), frozenset(edges), frozenset(edges), frozenset(barred)
+            ports = frozenset(links), frozenset(edges), frozenset(edges), frozenset(blocked)
             goal[switch] = FloodPorts(*ports, uses_group)
         return goal
 
@@ -205,10 +205,10 @@ def _closed_down(now: FloodPorts, goal: FloodPorts) -> FloodPorts:
     return now._replace(
         links=now.links & goal.links,
         edges=now.edges & goal.edges,
-        inlets=now.inlets & goal.inlets,
-        barred=goal.barred,
+        ingress=now.ingress & goal.ingress,
+        blocked=goal.blocked,
     )
 
 
 def _opened_outwards(now: FloodPorts, goal: FloodPorts) -> FloodPorts:
-    return goal._replace(inlets=now.inlets)
+    return goal._replace(ingress=now.ingress)

@@ -23,7 +23,7 @@ from cvsap_ryu.openflow.packets.token_bucket import TokenBucket
 from cvsap_ryu.rules import base
 from cvsap_ryu.rules.compiler import stream_match
 from cvsap_ryu.rules.entries import IGMP, PIM, Match, Rank
-from cvsap_ryu.rules.flooding import inlet_match
+from cvsap_ryu.rules.flooding import ingress_match
 
 UNFLOODED_MESSAGES_PER_SECOND, UNFLOODED_BURST = 500, 1500
 """Handing a frame out takes a message to each switch, and must not slow their discovery."""
@@ -75,13 +75,13 @@ class MulticastPackets:
     def _unflooded(self, flood: Flood, source: Host, frame: Frame) -> None:
         """Once switches flood, it may be a copy of theirs that a bridge has brought back."""
         port, topology = source.port, self._topology
-        inlet = inlet_match(port, family(source.ip))
+        ingress = ingress_match(port, family(source.ip))
         if not self._admit(source, base.UNFLOODED[family(source.ip)]):
-            self._first_packets.stop_diverting(port, inlet)
+            self._first_packets.stop_diverting(port, ingress)
         elif flood.has_begun and topology.is_bridged(port):
             self._limits.drop("foreign")
         elif flood.has_begun:
-            self._first_packets.hold(port, inlet, frame.data)
+            self._first_packets.hold(port, ingress, frame.data)
         elif self._budget.spend(len(topology.switches), self._clock.now()):
             self._relay.flood(frame.data, port)
         else:
@@ -90,7 +90,7 @@ class MulticastPackets:
     def _on_event(self, event: Event) -> None:
         if isinstance(event, EdgeChanged):
             for each in FAMILIES:
-                self._first_packets.discard(event.port, inlet_match(event.port, each))
+                self._first_packets.discard(event.port, ingress_match(event.port, each))
 
     def _admit(self, source: Host, kind: Match) -> bool:
         if not self._limits.admit(source.port, kind):

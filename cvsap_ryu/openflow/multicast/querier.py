@@ -113,11 +113,11 @@ class Querier:
             return
         self._asked_everywhere = self._common_vlans()
         for switch in topology.switches:
-            audience: dict[int | None, list[int]] = defaultdict(list)
+            targets: dict[int | None, list[int]] = defaultdict(list)
             for port in topology.edge_ports(switch):
                 for vlan in self._asked_everywhere.union(topology.vlans_at(port)):
-                    audience[vlan].append(port.number)
-            for vlan, numbers in audience.items():
+                    targets[vlan].append(port.number)
+            for vlan, numbers in targets.items():
                 for each in families:
                     if (each, vlan) not in skipped:
                         frame = retag(_general_query(each), vlan)

@@ -77,7 +77,7 @@ class Snooping:
         # Every IPv6 card reports link-local groups, which makes it no host of interest.
         if report.records or family(source.ip) == 4 or source.ip in self._topology.hosts:
             self._locator.claim(source, Evidence.REPORT)
-        member = source if is_host_address(source.ip) else self._stand_in(source)
+        member = source if is_host_address(source.ip) else self._host_behind(source)
         if member is None:
             self._limits.drop("foreign", bool(report.records))
             return
@@ -88,7 +88,7 @@ class Snooping:
             if record.type is RecordType.TO_INCLUDE:
                 self._querier.check_for_members(member, record.group)
 
-    def _stand_in(self, source: Host) -> Host | None:
+    def _host_behind(self, source: Host) -> Host | None:
         """A switch that reports for its hosts may have no address, but one of them will do."""
         beside = (
             host

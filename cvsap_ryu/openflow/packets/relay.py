@@ -1,4 +1,4 @@
-"""Hands hosts' frames straight to edge ports. Nothing floods over a link, so nothing storms."""
+"""Sends hosts' frames straight to edge ports. None crosses a link, so there is no storm."""
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Port, Topology

@@ -14,14 +14,14 @@ from cvsap_ryu.network.topology import switch_name
 from cvsap_ryu.openflow.channel import decoding, encoding
 from cvsap_ryu.openflow.channel.connection import Connection
 from cvsap_ryu.openflow.tables.meters import Meters, NoMeterError
-from cvsap_ryu.openflow.tables.reader import Survey, TableReader
+from cvsap_ryu.openflow.tables.reader import Listing, TableReader
 from cvsap_ryu.rules.changes import Change, is_same
 from cvsap_ryu.rules.entries import TRANSIENT_COOKIE, Entry, Flow, Group, Key, Match, Meter
 from cvsap_ryu.rules.reconciler import Reconciler, Refusals
 
 LOG = logging.getLogger("cvsap")
 
-Surprises = dict[Key, Entry | None]
+Differences = dict[Key, Entry | None]
 
 _FLOW_BATCH_BITS = 4
 _GROUP_BATCH_BITS = 16
@@ -79,22 +79,22 @@ class Tables:
     def read(self, is_stale_route: Callable[[Flow], bool]) -> None:
         """Tell the reconciler, which expects the switch, what it holds."""
 
-        def surveyed(survey: Survey) -> None:
+        def compare(listing: Listing) -> None:
             if not self._connection.is_open:
                 return
-            self._sums = _sums(survey)
+            self._sums = _sums(listing)
             desired = self._reconciler.believed(self._switch).values()
-            missing, other = self._differences(survey, desired, self._sums)
-            self._kinds.update(map(type, other), [Group] if survey.groups else [])
-            routes = (f for f in survey.flows if f[0] == TRANSIENT_COOKIE)
+            missing, other = self._unmatched(listing, desired, self._sums)
+            self._kinds.update(map(type, other), [Group] if listing.groups else [])
+            routes = (f for f in listing.flows if f[0] == TRANSIENT_COOKIE)
             decoded = (decoding.decode_flow(self._switch, route) for route in routes)
             other += (route for route in decoded if route and is_stale_route(route))
             self._reconciler.attach(self._switch, self, other, [entry.key for entry in missing])
             self._reconciler.after([self._switch], self._release)
 
-        self._survey({Flow, Group, Meter}, surveyed)
+        self._list({Flow, Group, Meter}, compare)
 
-    def audit(self, repaired: Surprises | None = None) -> None:
+    def audit(self, repaired: Differences | None = None) -> None:
         """Put back what was removed or changed. `repaired` is what the last audit found."""
         if not self._can_audit and repaired is None:
             self._is_due = True
@@ -103,68 +103,70 @@ class Tables:
             return
         self._can_audit = self._is_due = False
         compare = partial(self._compare, repaired or {})
-        self._reconciler.pause(self._switch, lambda: self._survey(self._kinds, compare))
+        self._reconciler.pause(self._switch, lambda: self._list(self._kinds, compare))
 
     def count_packets(self, flows: list[Flow], done: Callable[[dict[Match, int]], None]) -> None:
         self._reader.count_packets(flows, done)
 
-    def _survey(self, kinds: set[type], done: Callable[[Survey], None]) -> None:
+    def _list(self, kinds: set[type], done: Callable[[Listing], None]) -> None:
         kinds = kinds if self._meters.count else kinds - {Meter}
-        self._reader.survey(kinds, lambda: self._reconciler.believed(self._switch).values(), done)
+        self._reader.read(kinds, lambda: self._reconciler.believed(self._switch).values(), done)
 
-    def _compare(self, repaired: Surprises, survey: Survey) -> None:
+    def _compare(self, repaired: Differences, listing: Listing) -> None:
         if not self._connection.is_open:
             return
-        surprises = self._surprises(survey)
+        differences = self._unexpected(listing)
         name = switch_name(self._switch)
-        self._has_listed_flows |= bool(survey.flows)
+        self._has_listed_flows |= bool(listing.flows)
         if repaired and not self._has_listed_flows:
             LOG.warning("switch %s does not list its flows, so it is not audited", name)
             self._reconciler.resume(self._switch, {})
             return
-        # What reads the same straight after it was written again is just how the switch puts it.
-        surprises = {k: e for k, e in surprises.items() if e is None or repaired.get(k) != e}
-        self._reconciler.resume(self._switch, surprises)
-        count = len(surprises.keys() - self._refused)
+        # An entry that is listed the same after being rewritten is in the switch's own wording.
+        differences = {k: e for k, e in differences.items() if e is None or repaired.get(k) != e}
+        self._reconciler.resume(self._switch, differences)
+        count = len(differences.keys() - self._refused)
         if count and not repaired:
             LOG.warning("switch %s: putting right %d entries that changed behind us", name, count)
-            self._reconciler.after([self._switch], partial(self.audit, surprises))
+            self._reconciler.after([self._switch], partial(self.audit, differences))
         else:
             self._release()
 
-    def _surprises(self, survey: Survey) -> Surprises:
-        sums, before = _sums(survey), self._sums
-        doubtful = self._written
+    def _unexpected(self, listing: Listing) -> Differences:
+        sums, before = _sums(listing), self._sums
+        changed = self._written
         # After an answer with gaps, the next one is compared in full.
-        self._sums, self._written = sums, (doubtful | before.keys() if survey.untold else set())
+        self._sums, self._written = sums, (changed | before.keys() if listing.unlisted else set())
         if sums != before:
-            doubtful |= {batch for batch, _ in sums.items() ^ before.items()}
-        if not doubtful:
+            changed |= {batch for batch, _ in sums.items() ^ before.items()}
+        if not changed:
             return {}
         believed = self._reconciler.believed(self._switch)
-        expected = [entry for entry in believed.values() if _batch(entry) in doubtful]
-        missing, other = self._differences(survey, expected, doubtful)
-        surprises: Surprises = {
+        expected = [entry for entry in believed.values() if _batch(entry) in changed]
+        missing, other = self._unmatched(listing, expected, changed)
+        differences: Differences = {
             entry.key: None
             for entry in missing
-            if entry.key not in survey.unasked and type(entry) not in survey.untold
+            if entry.key not in listing.unasked and type(entry) not in listing.unlisted
         }
         for entry in other:
             if entry.key in believed and is_same(entry, believed[entry.key]):
-                surprises.pop(entry.key, None)
+                differences.pop(entry.key, None)
             else:
-                surprises[entry.key] = entry
-        return surprises
+                differences[entry.key] = entry
+        return differences
 
-    def _differences(
-        self, survey: Survey, expected: Iterable[Entry], batches: Collection[int]
+    def _unmatched(
+        self, listing: Listing, expected: Iterable[Entry], batches: Collection[int]
     ) -> tuple[list[Entry], list[Entry]]:
         """The expected entries that are not listed as we write them, and the rest of the listing.
 
         An entry that the switch words in its own way is in both.
         """
-        switch, flows = self._switch, set(survey.flows)
-        groups = {n: each for n, each in survey.groups.items() if n >> _GROUP_BATCH_BITS in batches}
+        switch, flows = self._switch, set(listing.flows)
+        groups = {
+            n: each for n, each in listing.groups.items() if n >> _GROUP_BATCH_BITS in batches
+        }
         missing: list[Entry] = []
         for entry in expected:
             # A meter may have another id on the switch, so what uses one is always decoded.
@@ -187,7 +189,7 @@ class Tables:
                     self._connection.send(encoding.remove_flow(listed[1], match))
         other += (decoding.decode_group(switch, each) for each in groups.values() if each)
         if _METER_BATCH in batches:
-            other += (decoding.decode_meter(switch, each) for each in survey.meters.values())
+            other += (decoding.decode_meter(switch, each) for each in listing.meters.values())
         return missing, self._meters.inward(other, self._reconciler.believed(switch))
 
     def _release(self) -> None:
@@ -207,13 +209,13 @@ def _batch(entry: Entry) -> int:
     return entry.id >> _GROUP_BATCH_BITS if isinstance(entry, Group) else _METER_BATCH
 
 
-def _sums(survey: Survey) -> dict[int, int]:
+def _sums(listing: Listing) -> dict[int, int]:
     sums: dict[int, int] = defaultdict(int)
-    for listed in survey.flows:
+    for listed in listing.flows:
         if listed[0] != TRANSIENT_COOKIE:
             sums[listed[0] >> _FLOW_BATCH_BITS] += hash(listed)
-    for group in survey.groups.items():
+    for group in listing.groups.items():
         sums[group[0] >> _GROUP_BATCH_BITS] += hash(group)
-    if survey.meters:
-        sums[_METER_BATCH] = sum(map(hash, survey.meters.values()))
+    if listing.meters:
+        sums[_METER_BATCH] = sum(map(hash, listing.meters.values()))
     return sums

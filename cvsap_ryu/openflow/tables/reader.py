@@ -38,12 +38,12 @@ _Request = tuple[int, bytes, OnReply]
 
 
 @dataclass
-class Survey:
+class Listing:
     flows: list[ListedFlow] = field(default_factory=list)
     groups: dict[int, bytes] = field(default_factory=dict)
     """Empty bytes for a group of which we know only that it exists."""
     meters: dict[int, bytes] = field(default_factory=dict)
-    untold: set[type] = field(default_factory=set)
+    unlisted: set[type] = field(default_factory=set)
     """The kinds of entry that the switch did not list."""
     unasked: set[Key] = field(default_factory=set)
 
@@ -52,30 +52,30 @@ class TableReader:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._ignores_cookies: bool | None = None
-        self._has_surveyed = False
+        self._has_read = False
 
-    def survey(
+    def read(
         self,
         kinds: Collection[type],
         believed: Callable[[], Iterable[Entry]],
-        done: Callable[[Survey], None],
+        done: Callable[[Listing], None],
     ) -> None:
-        def tried(listing: bytes | None) -> None:
+        def tried(reply: bytes | None) -> None:
             # Only a switch that holds our flow for LLDP can be caught, and a new one does not.
-            if listing or self._has_surveyed:
-                self._ignores_cookies = bool(listing)
-            self._has_surveyed = True
+            if reply or self._has_read:
+                self._ignores_cookies = bool(reply)
+            self._has_read = True
             choose()
 
         def choose() -> None:
             if self._ignores_cookies:
                 self._connection.ask(ofp.OFPMP_AGGREGATE, flow_filter(0, 0), counted)
             else:
-                self._survey(kinds, None, done)
+                self._read(kinds, None, done)
 
         def counted(reply: bytes | None) -> None:
             is_small = (totals := decoding.totals(reply)) and totals[1] <= FEW_FLOWS
-            self._survey(kinds, None if is_small else believed(), done)
+            self._read(kinds, None if is_small else believed(), done)
 
         if self._ignores_cookies is None:
             nothing = flow_filter(_UNUSED_COOKIE, EXACT_COOKIE, Match(0, eth_type=LLDP))
@@ -86,35 +86,35 @@ class TableReader:
     def count_packets(self, flows: list[Flow], done: Callable[[dict[Match, int]], None]) -> None:
         counts: dict[Match, int] = {}
 
-        def note(listing: bytes | None) -> None:
-            for listed, packets in decoding.flows(listing or b""):
+        def note(reply: bytes | None) -> None:
+            for listed, packets in decoding.flows(reply or b""):
                 if flow := decoding.decode_flow(self._connection.switch, listed):
                     counts[flow.match] = packets
 
         filters = (flow_filter(flow.cookie, EXACT_COOKIE, flow.match) for flow in flows)
         self._ask_all([(ofp.OFPMP_FLOW, each, note) for each in filters], partial(done, counts))
 
-    def _survey(
+    def _read(
         self,
         kinds: Collection[type],
         one_by_one: Iterable[Entry] | None,
-        done: Callable[[Survey], None],
+        done: Callable[[Listing], None],
     ) -> None:
-        survey = Survey()
+        listing = Listing()
         requests: list[_Request] = []
 
-        def note(kind: type, listing: bytes | None) -> None:
-            if listing is None:
-                survey.untold.add(kind)
+        def note(kind: type, reply: bytes | None) -> None:
+            if reply is None:
+                listing.unlisted.add(kind)
             elif kind is Flow:
-                survey.flows += [flow for flow, _ in decoding.flows(listing)]
+                listing.flows += [flow for flow, _ in decoding.flows(reply)]
             elif kind is Group:
-                survey.groups.update(g for g in decoding.numbered(listing) if g[0] in GROUP_IDS)
+                listing.groups.update(g for g in decoding.numbered(reply) if g[0] in GROUP_IDS)
             else:
-                survey.meters.update(decoding.numbered(listing))
+                listing.meters.update(decoding.numbered(reply))
 
-        def note_existence(listing: bytes | None) -> None:
-            survey.groups.update((id, b"") for id, _ in decoding.numbered(listing or b""))
+        def note_existence(reply: bytes | None) -> None:
+            listing.groups.update((id, b"") for id, _ in decoding.numbered(reply or b""))
 
         groups = []
         if one_by_one is None:
@@ -126,7 +126,7 @@ class TableReader:
             elif isinstance(entry, Flow) and (alone := _filter_for(entry)):
                 requests.append((ofp.OFPMP_FLOW, alone, partial(note, Flow)))
             elif isinstance(entry, Flow):
-                survey.unasked.add(entry.key)
+                listing.unasked.add(entry.key)
         if sum(map(_listed_size, groups)) > SAFE_BYTES:
             # OpenFlow 1.3 describes all groups or none, but gives the counters of a single one.
             requests += ((ofp.OFPMP_GROUP, id_filter(each.id), note_existence) for each in groups)
@@ -134,14 +134,14 @@ class TableReader:
             requests.append((ofp.OFPMP_GROUP_DESC, b"", partial(note, Group)))
         if Meter in kinds:
             requests.append((ofp.OFPMP_METER_CONFIG, id_filter(ofp.OFPM_ALL), partial(note, Meter)))
-        self._ask_all(requests, partial(done, survey))
+        self._ask_all(requests, partial(done, listing))
 
     def _ask_all(self, requests: list[_Request], done: Callable[[], None]) -> None:
         awaited = len(requests)
 
-        def answered(note: OnReply, listing: bytes | None) -> None:
+        def answered(note: OnReply, reply: bytes | None) -> None:
             nonlocal awaited
-            note(listing)
+            note(reply)
             awaited -= 1
             if not awaited:
                 done()

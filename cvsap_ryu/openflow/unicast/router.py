@@ -52,7 +52,7 @@ class Unicast:
         relay: Relay,
         drain_marks: Callable[[Hop], int],
     ) -> None:
-        self.laid_on_drained: set[Hop] = set()
+        self.routed_over_drained: set[Hop] = set()
         """The drained hops that new routes could not avoid, until somebody clears the set."""
         self._drain_marks = drain_marks
         self._topology = topology
@@ -108,11 +108,11 @@ class Unicast:
             self.remove_routes_to(peer)
 
     def redirect(self, frame: Frame, spare_uplink: Port) -> None:
-        """Teach a bridge to send to the uplink that serves its hosts, not to this one."""
+        """A bridge has sent to a spare uplink. Make it learn the destination on the one in use."""
         edge = self._topology.edge_of(spare_uplink)
         if self._goal(frame) not in (None, edge):
-            lesson = readdress(frame.data, tunnel.port_mac(spare_uplink), frame.destination)
-            self._switches.send_frame(lesson, edge)
+            announcement = readdress(frame.data, tunnel.port_mac(spare_uplink), frame.destination)
+            self._switches.send_frame(announcement, edge)
 
     def less_drained(self, route: Route) -> Route | None:
         """The same route on a way that touches less of what is drained, if there is one."""
@@ -148,7 +148,7 @@ class Unicast:
         traffic = only._replace(vlan_vid=frame.vlan_vid)
         hops = self._way(arrival, goal)
         laid = Route(frame.source, frame.destination, traffic, arrival, hops, goal)
-        self.laid_on_drained.update(filter(self._drain_marks, hops))
+        self.routed_over_drained.update(filter(self._drain_marks, hops))
         self._note_marks(laid)
         for flow in reversed(route_flows(self._topology, laid)):
             self.add(flow)
