@@ -15,6 +15,8 @@ class Change(NamedTuple):
 # Whatever an entry refers to is written before it and removed after it. Without its own flow, an
 # agent's output would pass its host's gate and come back to it.
 _WRITE_ORDER = ("meter", "failover", "all", "other", "agent output", "flow")
+_STAGES = {kind: number for number, kind in enumerate(_WRITE_ORDER)}
+_AGENT_OUTPUT = int(Rank.AGENT_OUTPUT)
 
 
 def staged_changes(pairs: Iterable[tuple[Entry | None, Entry | None]]) -> list[list[Change]]:
@@ -23,25 +25,18 @@ def staged_changes(pairs: Iterable[tuple[Entry | None, Entry | None]]) -> list[l
     for held, desired in pairs:
         if desired is None:
             if held is not None:
-                stages[2 * len(_WRITE_ORDER) - _stage(held)].append(Change("remove", held))
+                stages[2 * len(_STAGES) - _stage(held)].append(Change("remove", held))
         elif held is None or not is_same(desired, held):
             stages[_stage(desired)].append(Change("add" if held is None else "modify", desired))
     return [stages[number] for number in sorted(stages)]
 
 
 def is_same(one: Entry, other: Entry) -> bool:
-    """Whether a switch cannot tell the two apart."""
-    return _on_the_wire(one) == _on_the_wire(other)
+    """Whether a switch cannot tell the two apart. It keeps a cookie only for a flow."""
+    return one == other if isinstance(one, Flow) else one[:-1] == other[:-1]
 
 
 def _stage(entry: Entry) -> int:
-    if isinstance(entry, Group):
-        return _WRITE_ORDER.index(entry.kind)
     if isinstance(entry, Flow):
-        is_agent_output = entry.match.priority == Rank.AGENT_OUTPUT
-        return _WRITE_ORDER.index("agent output" if is_agent_output else "flow")
-    return _WRITE_ORDER.index("meter")
-
-
-def _on_the_wire(entry: Entry) -> Entry:
-    return entry if isinstance(entry, Flow) else entry._replace(cookie=0)
+        return _STAGES["agent output" if entry.match.priority == _AGENT_OUTPUT else "flow"]
+    return _STAGES[entry.kind if isinstance(entry, Group) else "meter"]

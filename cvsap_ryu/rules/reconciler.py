@@ -17,8 +17,9 @@ from cvsap_ryu.rules.entries import BASE_COOKIE, Entry, Key
 Refusals = list[tuple[Change, str]]
 
 # Waking a switch costs more than a rule does. So while several trees are on their way, changes
-# are held back until none has come for a moment, and then sent together.
-SEVERAL_WAITERS, LULL_SECONDS, LONGEST_GATHERING_SECONDS = 3, 0.02, 0.2
+# are held back until they pause for twice as long as they have so far, and then sent together.
+SEVERAL_WAITERS = 3
+SHORTEST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS, LONGEST_GATHERING_SECONDS = 0.002, 0.02, 0.2
 BASE_FLOW_RETRY_SECONDS = 5.0
 
 
@@ -66,9 +67,7 @@ class Reconciler:
         self._watchers: dict[tuple[int, Key], Action] = {}
         self._refused_base_flows: set[Entry] = set()
         self._retry_later = Coalesced(clock, BASE_FLOW_RETRY_SECONDS, self._retry_base_flows)
-        self._flush_soon = Coalesced(clock, 0, self._flush)
-        self._flush_later = Coalesced(clock, LULL_SECONDS / 2, self._flush)
-        self._first_change = self._last_change = 0.0
+        self._first_change = self._last_change = self._longest_gap = 0.0
         self.waiting = 0
         """How many calls of `after` the switches have not answered yet."""
 
@@ -112,7 +111,9 @@ class Reconciler:
             self._touch(switch)
         if waiter.switches:
             self.waiting += 1
-            self._last_change = self._clock.now()
+            now = self._clock.now()
+            gap, self._last_change = now - self._last_change, now
+            self._longest_gap = max(self._longest_gap, gap) if gap < LONGEST_PAUSE_SECONDS else 0.0
         else:
             self._clock.later(0, action)
 
@@ -177,23 +178,27 @@ class Reconciler:
             self._clock.later(0, watcher)
         if table.channel:
             table.held_instead.setdefault(key, before)
-            self._touch(switch)
+            if switch not in self._dirty:
+                self._touch(switch)
 
     def _touch(self, switch: int) -> None:
         if switch in self._dirty:
             return
         if not self._dirty:
             self._first_change = self._clock.now()
-            self._flush_soon()
+            self._clock.later(0, self._flush)
         self._dirty.add(switch)
 
     def _flush(self) -> None:
-        now = self._clock.now()
-        is_busy = self.waiting >= SEVERAL_WAITERS and now < self._last_change + LULL_SECONDS
-        if (
-            is_busy or self._more_is_coming()
-        ) and now < self._first_change + LONGEST_GATHERING_SECONDS:
-            self._flush_later()
+        now, wait = self._clock.now(), 0.0
+        if self._more_is_coming():
+            wait = LONGEST_PAUSE_SECONDS / 4
+        elif self.waiting >= SEVERAL_WAITERS:
+            pause = min(SHORTEST_PAUSE_SECONDS + 2 * self._longest_gap, LONGEST_PAUSE_SECONDS)
+            wait = self._last_change + pause - now
+        wait = min(wait, self._first_change + LONGEST_GATHERING_SECONDS - now)
+        if wait > SHORTEST_PAUSE_SECONDS / 4:
+            self._clock.later(wait, self._flush)
             return
         while self._dirty:
             self._send(self._dirty.pop())
