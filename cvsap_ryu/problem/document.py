@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cvsap_ryu.errors import InputError, InputWarning
-from cvsap_ryu.problem.parts import Link, Node, Site, plain
+from cvsap_ryu.problem.parts import Link, Node, Site, plain, risk_names
 
 VERSION = 1
 _REQUEST = ("mode", "root", "terminals")
@@ -44,6 +44,7 @@ def network_document(
         "links": [
             {"from": link.tail, "to": link.head, "cost": link.cost, "capacity": link.capacity}
             | ({"delay": link.delay} if link.delay else {})
+            | ({"risks": list(link.risks)} if link.risks else {})
             for link in links
         ],
     }
@@ -167,11 +168,10 @@ def _site(where: str, value: Any) -> Site:
 
 
 def _link(where: str, value: Any) -> Link:
-    fields = _fields(where, value, ("from", "to"), ("cost", "capacity", "delay"))
+    fields = _fields(where, value, ("from", "to"), ("cost", "capacity", "delay", "risks"))
     tail, head = _node(f"{where}.from", fields["from"]), _node(f"{where}.to", fields["to"])
-    return Link(
-        tail, head, fields.get("cost", 1.0), fields.get("capacity"), fields.get("delay", 0.0)
-    )
+    figures = fields.get("cost", 1.0), fields.get("capacity"), fields.get("delay", 0.0)
+    return Link(tail, head, *figures, risk_names(f"{where}.risks", fields.get("risks")))
 
 
 def _names(value: Any, by_key: Mapping[str, Node]) -> dict[Node, str]:

@@ -80,9 +80,9 @@ def graph_links(
         tail, head = plain(edge[0]), plain(edge[1])
         try:
             figures = amount("cost", price), whole_capacity("capacity", room), amount("delay", wait)
+            links.append(Link(tail, head, *figures, edge[2].get("risks", ())))
         except InputError as error:
             raise InputError(f"the edge ({tail!r}, {head!r}): {error}") from None
-        links.append(Link(tail, head, *figures))
     return tuple(links)
 
 

@@ -113,7 +113,7 @@ class Instance:
 
         `sites` lists nodes, which are free and unlimited, and `Site`s; or it maps each node to a
         cost or to `(cost, capacity)`. Without `sites` every node is one, which is the Steiner
-        tree problem. The node attribute `pos` gives positions.
+        tree problem. The node attribute `pos` and the edge attribute `risks` are read too.
         """
         instance = cls(
             mode,

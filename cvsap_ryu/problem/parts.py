@@ -16,6 +16,35 @@ MAX_COST = 1e12
 _PLAIN = frozenset((str, int, float))
 
 
+class NamedOnly:
+    """Gives a named tuple more fields, which do not count when it is unpacked.
+
+    Their defaults are class attributes, and only other values are stored.
+    """
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed")
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) is True and vars(self) == getattr(other, "__dict__", {})
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return super().__hash__()
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value!r}" for name, value in self._asdict().items())
+        return f"{type(self).__name__}({fields})"
+
+    def _asdict(self) -> dict[str, Any]:
+        return {**super()._asdict(), **vars(self)}  # type: ignore[misc]
+
+    def _replace(self, **changes: Any) -> Any:
+        return type(self)(**self._asdict() | changes)
+
+
 class _LinkTuple(NamedTuple):
     tail: Node
     head: Node
@@ -23,13 +52,15 @@ class _LinkTuple(NamedTuple):
     capacity: int | None = None
 
 
-class Link(_LinkTuple):
+class Link(NamedOnly, _LinkTuple):
     """Each path that crosses the link pays `cost`; at most `capacity` paths may cross it.
 
-    Crossing takes `delay`. That is read by name only, so a link unpacks into four values.
+    Crossing takes `delay`. Links with one of their `risks` in common fail together. These two
+    are read by name only, so a link unpacks into four values.
     """
 
     delay: float = 0.0
+    risks: tuple[str, ...] = ()
 
     def __new__(
         cls,
@@ -38,31 +69,14 @@ class Link(_LinkTuple):
         cost: float = 1.0,
         capacity: int | None = None,
         delay: float = 0.0,
+        risks: Iterable[str] = (),
     ) -> "Link":
         link = tuple.__new__(cls, (tail, head, cost, capacity))
         if delay != 0 or delay is False:
             link.__dict__["delay"] = delay
+        if risks is not cls.risks and (names := risk_names("risks", risks)):
+            link.__dict__["risks"] = names
         return link
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("a link cannot be changed")
-
-    def __eq__(self, other: object) -> bool:
-        return tuple.__eq__(self, other) is True and self.delay == getattr(other, "delay", 0)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    __hash__ = _LinkTuple.__hash__
-
-    def __repr__(self) -> str:
-        return super().__repr__()[:-1] + (f", delay={self.delay!r})" if self.delay else ")")
-
-    def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | ({"delay": self.delay} if self.delay else {})
-
-    def _replace(self, **changes: Any) -> "Link":
-        return Link(**self._asdict() | changes)
 
 
 class Site(NamedTuple):
@@ -98,6 +112,18 @@ def whole_capacity(where: str, value: Any) -> int | None:
     if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or value % 1 != 0:
         raise InputError(f"{where}: {value!r} is not a whole number of at least 0")
     return math.floor(cast(float, value))
+
+
+def risk_names(where: str, value: Any) -> tuple[str, ...]:
+    """A list of names, or one name. A whole number, such as a router's SRLG, is its digits."""
+    value = () if value is None else plain(value)
+    if isinstance(value, set | frozenset):
+        value = sorted(value, key=str)
+    names = [plain(name) for name in value] if isinstance(value, list | tuple) else [value]
+    for name in names:
+        if type(name) not in (str, int) or not str(name).strip():
+            raise InputError(f"{where}: {name!r:.60} is not the name of a risk")
+    return tuple(dict.fromkeys(str(name).strip() for name in names))
 
 
 def delay_bound(where: str, value: Any) -> float | None:

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cvsap_ryu.problem.parts import Node
+from cvsap_ryu.problem.parts import NamedOnly, Node
+
+
+def relative_gap(cost: float | None, bound: float | None) -> float | None:
+    if cost is None or bound is None:
+        return None
+    if cost <= bound:
+        return 0.0
+    return (cost - bound) / bound if bound else None
 
 
 @dataclass(frozen=True)
@@ -20,11 +28,7 @@ class _Outcome:
     @property
     def gap(self) -> float | None:
         """`(cost - lower_bound) / lower_bound`, or None where that is unknown or infinite."""
-        if self.cost is None or self.lower_bound is None:
-            return None
-        if self.cost <= self.lower_bound:
-            return 0.0
-        return (self.cost - self.lower_bound) / self.lower_bound if self.lower_bound else None
+        return relative_gap(self.cost, self.lower_bound)
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -63,18 +67,36 @@ class Result(_Outcome):
         return document if self.reason is None else {**document, "reason": self.reason}
 
 
-class Shared(NamedTuple):
-    """What the routes to two paired terminals have in common.
-
-    `pair` and `links` are indices into the instance. It is `forced` if the loss of any one of
-    these would cut both terminals off, whatever their routes.
-    """
-
+class _SharedTuple(NamedTuple):
     pair: int
     terminals: tuple[Node, Node]
     links: tuple[int, ...]
     nodes: tuple[Node, ...]
     forced: bool
+
+
+class Shared(NamedOnly, _SharedTuple):
+    """The links, nodes and risks that the routes to two paired terminals have in common.
+
+    `pair` and `links` are indices into the instance. It is `forced` if the loss of any one of
+    these would cut both terminals off, whatever their routes. `risks` is read by name only.
+    """
+
+    risks: tuple[str, ...] = ()
+
+    def __new__(
+        cls,
+        pair: int,
+        terminals: tuple[Node, Node],
+        links: tuple[int, ...],
+        nodes: tuple[Node, ...],
+        forced: bool,
+        risks: tuple[str, ...] = (),
+    ) -> "Shared":
+        shared = tuple.__new__(cls, (pair, terminals, links, nodes, forced))
+        if risks:
+            shared.__dict__["risks"] = tuple(risks)
+        return shared
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,78 @@
+"""What the two routes of a pair share, and whether the network forces them to."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TypeAlias, cast
+
+from cvsap_ryu.problem.joint import Pair
+from cvsap_ryu.problem.numbered import Problem
+from cvsap_ryu.problem.paths import Tree, terminal_routes
+from cvsap_ryu.problem.reach import Reach
+from cvsap_ryu.problem.result import Shared
+
+Failure: TypeAlias = tuple[str, Hashable]
+"""Something that can fail: a "cable", a "node" or a "risk", and which one."""
+
+
+def cable_of(problem: Problem, arc: int) -> Hashable:
+    graph = problem.graph
+    if arc >= graph.arc_count:
+        return frozenset(problem.own_arcs[arc - graph.arc_count][:2])
+    return graph.cables[arc] if graph.cables else arc
+
+
+class PairFailures:
+    """The failures that must not hit both routes to two paired terminals."""
+
+    def __init__(self, problem: Problem, pair: Pair) -> None:
+        self._problem, self._kind = problem, pair.kind
+        self._reaches = [Reach(problem, problem.requests[index]) for index in pair[:2]]
+
+    def on(self, arcs: Iterable[int]) -> dict[Failure, int]:
+        """Those that would take one of the arcs down, each with such an arc."""
+        problem, graph, found = self._problem, self._problem.whole, dict[Failure, int]()
+        for arc in arcs:
+            if self._kind != "nodes":
+                found["cable", cable_of(problem, arc)] = arc
+            if self._kind != "links":
+                found["node", graph.tail[arc]] = found["node", graph.head[arc]] = arc
+            for risk in problem.graph.risks.get(arc, ()):
+                found["risk", risk] = arc
+        return found
+
+    def is_forced(self, failure: Failure, ends: tuple[int, int]) -> bool:
+        """Whether it cuts both terminals off, whatever their routes."""
+        return all(
+            reach.route(end, lambda arc: failure not in self.on([arc])) is None
+            for reach, end in zip(self._reaches, ends, strict=True)
+        )
+
+    def forced(self, ends: tuple[int, int]) -> list[Failure]:
+        """Only what lies on one route can cut a terminal off."""
+        route = self._reaches[0].route(ends[0], lambda arc: True) or ()
+        return [failure for failure in self.on(route) if self.is_forced(failure, ends)]
+
+
+def shared_by(problem: Problem, trees: Sequence[Tree]) -> tuple[Shared, ...]:
+    """For each two paired terminals: what their routes must share, and what else they share."""
+    entries = []
+    for number, pair in enumerate(problem.pairs):
+        failures = PairFailures(problem, pair)
+        routes = [
+            terminal_routes(trees[i], problem.requests[i].root, problem.requests[i].towards_root)
+            for i in pair[:2]
+        ]
+        for ends in paired_terminals(pair):
+            first, second = failures.on(routes[0][ends[0]]), failures.on(routes[1][ends[1]])
+            common = {each: failures.is_forced(each, ends) for each in first if each in second}
+            for forced in (True, False):
+                if chosen := [each for each in common if common[each] == forced]:
+                    links = tuple(first[each] for each in chosen if each[0] == "cable")
+                    nodes = tuple(name for kind, name in chosen if kind == "node")
+                    risks = tuple(str(name) for kind, name in chosen if kind == "risk")
+                    entries.append(Shared(number, ends, links, nodes, forced, risks))
+    return tuple(entries)
+
+
+def paired_terminals(pair: Pair) -> tuple[tuple[int, int], ...]:
+    """Of a pair in a `Problem`, where nodes are numbers."""
+    return cast(tuple[tuple[int, int], ...], pair.terminals)
