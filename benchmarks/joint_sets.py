@@ -8,7 +8,7 @@ import networkx as nx
 import topohub
 
 from cvsap_ryu import Instance, JointInstance, Link, Pair, Site, TreeRequest
-from cvsap_ryu.problem.routes import least_delays
+from cvsap_ryu.problem.numbering import least_delay
 
 MAPS_OF_50 = ("sndlib/germany50", "sndlib/zib54", "topozoo/Surfnet", "topozoo/Dfn")
 MAP_OF_200 = "gabriel/200/0"
@@ -40,7 +40,7 @@ def hurried(key, receivers, setup, seed):
     switches, sites, links = network(key, setup)
     one = stream(random.Random(seed), switches, receivers, setup)
     free = Instance(one.mode, one.root, one.terminals, sites, links, False, one.root_capacity)
-    return replace(free, max_delay=1.1 * max(least_delays(free).values()))
+    return replace(free, max_delay=1.1 * least_delay(free))
 
 
 def live_live(key, receivers, setup, seed, kind="links"):

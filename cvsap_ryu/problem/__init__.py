@@ -1,11 +1,11 @@
 """The problem as plain values: instances, results, and the check that guards every result."""
 
 from cvsap_ryu.problem.check import check_result
+from cvsap_ryu.problem.feasibility import InvalidTreeError
 from cvsap_ryu.problem.instance import Instance
 from cvsap_ryu.problem.joint import JointInstance, Pair, TreeRequest, read_instance
 from cvsap_ryu.problem.parts import MODES, Link, Node, Site
 from cvsap_ryu.problem.result import JointResult, Result, Shared
-from cvsap_ryu.problem.tree_check import InvalidTreeError
 
 __all__ = [
     "MODES",

@@ -74,3 +74,11 @@ def rate_step(rates: Iterable[float]) -> Fraction | None:
 def whole_steps(capacity: float, step: Fraction) -> int:
     """How many steps fit. A capacity that is no short decimal is itself a rounded result."""
     return (short_decimal(capacity) or Fraction(capacity * (1 + LOAD_NOISE))) // step
+
+
+def paths_that_fit(capacity: float, rate: float) -> int:
+    if type(capacity) is int and type(rate) is int:
+        return capacity // rate
+    if step := short_decimal(rate):
+        return whole_steps(capacity, step)
+    return int(capacity * (1 + LOAD_NOISE / 2) / rate)

@@ -11,38 +11,40 @@ from cvsap_ryu.problem.result import Shared
 
 Failure: TypeAlias = tuple[str, Hashable]
 """Something that can fail: a "cable", a "node" or a "risk", and which one."""
+_KINDS = {"links": ("cable", "risk"), "nodes": ("node", "risk"), "both": ("cable", "node", "risk")}
 
 
-def cable_of(problem: Problem, arc: int) -> Hashable:
+def link_failures(problem: Problem, arc: int) -> list[Failure]:
+    """Its cable, and its risks."""
     graph = problem.graph
     if arc >= graph.arc_count:
-        return frozenset(problem.own_arcs[arc - graph.arc_count][:2])
-    return graph.cables[arc] if graph.cables else arc
+        return [("cable", frozenset(problem.own_arcs[arc - graph.arc_count][:2]))]
+    cable = graph.cables[arc] if graph.cables else arc
+    return [("cable", cable), *(("risk", risk) for risk in graph.risks.get(arc, ()))]
 
 
 class PairFailures:
     """The failures that must not hit both routes to two paired terminals."""
 
     def __init__(self, problem: Problem, pair: Pair) -> None:
-        self._problem, self._kind = problem, pair.kind
+        self._problem, self.kinds = problem, _KINDS[pair.kind]
         self._reaches = [Reach(problem, problem.requests[index]) for index in pair[:2]]
 
     def on(self, arcs: Iterable[int]) -> dict[Failure, int]:
         """Those that would take one of the arcs down, each with such an arc."""
-        problem, graph, found = self._problem, self._problem.whole, dict[Failure, int]()
-        for arc in arcs:
-            if self._kind != "nodes":
-                found["cable", cable_of(problem, arc)] = arc
-            if self._kind != "links":
-                found["node", graph.tail[arc]] = found["node", graph.head[arc]] = arc
-            for risk in problem.graph.risks.get(arc, ()):
-                found["risk", risk] = arc
-        return found
+        return {
+            failure: arc for arc in arcs for failure in self._of(arc) if failure[0] in self.kinds
+        }
+
+    def _of(self, arc: int) -> list[Failure]:
+        graph = self._problem.whole
+        ends = ("node", graph.tail[arc]), ("node", graph.head[arc])
+        return [*link_failures(self._problem, arc), *ends]
 
     def is_forced(self, failure: Failure, ends: tuple[int, int]) -> bool:
         """Whether it cuts both terminals off, whatever their routes."""
         return all(
-            reach.route(end, lambda arc: failure not in self.on([arc])) is None
+            reach.route(end, lambda arc: failure not in self._of(arc)) is None
             for reach, end in zip(self._reaches, ends, strict=True)
         )
 

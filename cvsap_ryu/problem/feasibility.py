@@ -11,11 +11,15 @@ from cvsap_ryu.problem.delays import is_late, terminal_delays
 from cvsap_ryu.problem.failures import shared_by
 from cvsap_ryu.problem.numbered import Problem, Request, Solution
 from cvsap_ryu.problem.paths import Tree, is_same_tree, top_down
-from cvsap_ryu.problem.result import Shared
-from cvsap_ryu.problem.tree_check import InvalidTreeError
+from cvsap_ryu.problem.result import Result, Shared
 
+_ONE = Fraction(1)
 _Use: TypeAlias = tuple[dict[int, float], dict[int, float]]
 """What is taken from each arc, or `~arc` against its direction, and from each site."""
+
+
+class InvalidTreeError(Exception):
+    """A result breaks a rule of its request. The message names the rule and the place."""
 
 
 def check(problem: Problem, solution: Solution, childless: Sequence[Collection[int]] = ()) -> None:
@@ -39,11 +43,9 @@ def check(problem: Problem, solution: Solution, childless: Sequence[Collection[i
             raise InvalidTreeError(
                 f"requests[{number}]: " * (len(trees) > 1) + str(error)
             ) from None
-        costs += problem.costs(request, tree)
-        costs += [problem.sites_of(request)[site][0] for site in idle]
+        costs += problem.costs(request, tree, idle)
     room.check(_total(uses))
-    check_cost(solution.cost, costs)
-    _check_bound(solution)
+    check_figures(solution, costs)
     _check_pairs(problem, solution)
     _check_moves(problem, solution, room, uses)
 
@@ -95,11 +97,10 @@ def crossings(problem: Problem, request: Request, tree: Tree) -> dict[int, int]:
     return load
 
 
-def _children(request: Request, tree: Tree) -> dict[int, int]:
+def child_counts(request: Request, tree: Tree) -> dict[int, int]:
     counts: dict[int, int] = {}
-    side = 2 if request.towards_root else 0
-    for parent in [path[side] for path in tree]:
-        counts[parent] = counts.get(parent, 0) + 1  # type: ignore[index, arg-type]
+    for parent in [path.head for path in tree] if request.towards_root else [p.tail for p in tree]:
+        counts[parent] = counts.get(parent, 0) + 1
     return counts
 
 
@@ -108,7 +109,7 @@ def _check_arborescence(
 ) -> None:
     """VA-1 and CVSAP-1 to CVSAP-4."""
     names, sites, root = problem.whole.names, problem.sites_of(request), request.root
-    children = _children(request, tree) | dict.fromkeys(childless, 0)
+    children = child_counts(request, tree) | dict.fromkeys(childless, 0)
     for parent, count in children.items():
         if parent != root and parent not in sites:
             raise InvalidTreeError(f"{names[parent]!r} has children but is not the root or a site")
@@ -129,21 +130,17 @@ def _check_arborescence(
         raise InvalidTreeError(f"{names[node]!r} is not connected to the root")
 
 
-def check_cost(claimed: float | None, costs: Sequence[float]) -> None:
+def check_figures(claim: Solution | Result, costs: Sequence[float]) -> None:
     """Whole costs must add up exactly. Others may be off by the rounding of a sum in floats."""
-    cost = math.fsum(costs)
-    if claimed == cost:
-        return
-    is_exact = cost < 2**53 and all(part % 1 == 0 for part in costs)
-    if claimed is None or is_exact or not abs(claimed - cost) <= (len(costs) + 50) * math.ulp(cost):
-        raise InvalidTreeError(f"the tree costs {cost}, not {claimed}")
-
-
-def _check_bound(solution: Solution) -> None:
-    cost, bound = solution.cost or 0, solution.lower_bound
-    if bound is not None and bound > cost:
+    cost, bound = math.fsum(costs), claim.lower_bound
+    if claim.cost != cost:
+        is_exact = cost < 2**53 and all(part % 1 == 0 for part in costs)
+        allowed = 0 if is_exact else (len(costs) + 50) * math.ulp(cost)
+        if claim.cost is None or not abs(claim.cost - cost) <= allowed:
+            raise InvalidTreeError(f"the tree costs {cost}, not {claim.cost}")
+    if bound is not None and bound > claim.cost:
         raise InvalidTreeError(f"the lower bound {bound} is above the cost {cost}")
-    if solution.status == "optimal" and bound != cost:
+    if claim.status == "optimal" and bound != claim.cost:
         raise InvalidTreeError(f"optimal at {cost}, but the lower bound is {bound}")
 
 
@@ -161,7 +158,7 @@ class _Room:
     def use(self, number: int, tree: Tree, load: dict[int, int]) -> _Use:
         problem, rate = self._problem, self._rates[number]
         request, arcs, sites = problem.requests[number], problem.capacities, problem.site_capacities
-        children = _children(request, tree) if sites else {}
+        children = child_counts(request, tree) if sites else {}
         return (
             {arc: count * rate for arc, count in load.items() if arc in arcs or ~arc in arcs},
             {site: count for site, count in children.items() if site != request.root},
@@ -186,9 +183,6 @@ class _Room:
                     f"{when}site {graph.names[site]!r} has {taken} children in all, "
                     f"over its capacity of {most}"
                 )
-
-
-_ONE = Fraction(1)
 
 
 def _total(uses: Iterable[_Use]) -> _Use:

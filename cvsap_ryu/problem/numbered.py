@@ -6,7 +6,7 @@ Nothing here validates: `numbering.py` makes these values from the public classe
 import pickle
 from array import array
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -125,10 +125,14 @@ class Problem:
     def sites_of(self, request: Request) -> Sites:
         return self.graph.sites if request.sites is None else request.sites
 
-    def costs(self, request: Request, tree: Tree) -> list[float]:
+    def alone(self, request: Request) -> "Problem":
+        """The same network with only this request."""
+        return replace(self, requests=(request,), pairs=(), make_room=False)
+
+    def costs(self, request: Request, tree: Tree, childless: Iterable[int] = ()) -> list[float]:
         """Of each arc of each path, and of each active site."""
         cost, sites = self.whole.cost, self.sites_of(request)
-        active = active_sites(tree, request.root, request.towards_root)
+        active = *active_sites(tree, request.root, request.towards_root), *childless
         return [cost[arc] for path in tree for arc in path[1]] + [sites[s][0] for s in active]
 
     def cost(self, trees: Iterable[Tree]) -> float:

@@ -1,21 +1,22 @@
 """From the public classes to the numbered problem, and back."""
 
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, overload
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem.decimals import decimal_sum
-from cvsap_ryu.problem.delays import worst_delay
+from cvsap_ryu.problem.decimals import decimal_sum, paths_that_fit
+from cvsap_ryu.problem.delays import least_delays, worst_delay
+from cvsap_ryu.problem.feasibility import InvalidTreeError
 from cvsap_ryu.problem.instance import Instance
 from cvsap_ryu.problem.joint import JointInstance, TreeRequest
 from cvsap_ryu.problem.numbered import Graph, Problem, Request, Sites, Solution
 from cvsap_ryu.problem.parts import Link, Node, Site
 from cvsap_ryu.problem.paths import Path, Tree, active_sites
 from cvsap_ryu.problem.result import JointResult, Result, Shared
-from cvsap_ryu.problem.tree_check import InvalidTreeError
 
 
 def problem_of(instance: Instance | JointInstance) -> Problem:
@@ -44,7 +45,7 @@ def problem_of(instance: Instance | JointInstance) -> Problem:
 
     def request(index: int, given: TreeRequest) -> Request:
         try:
-            start = given.start and tree_of(instance, number, given.start)
+            start = tree_of(instance, number, given.start) if given.start else None
         except InvalidTreeError as error:
             raise InputError(f"requests[{index}].start: {error}") from None
         roles = given.mode, number[given.root], tuple(number[end] for end in given.terminals)
@@ -94,6 +95,33 @@ def tree_of(instance: Instance | JointInstance, number: Mapping[Node, int], give
     )
 
 
+def solution_of(instance: Instance | JointInstance, result: Result | JointResult) -> Solution:
+    """Raises as `tree_of` does. Of a `Result` it takes only the tree and its figures."""
+    number = {node: index for index, node in enumerate(instance.nodes)}
+    figures = result.status, result.cost, result.lower_bound, result.seconds
+    if isinstance(result, Result):
+        return Solution(*figures, (tree_of(instance, number, result),))
+    trees = []
+    for index, tree in enumerate(result.trees):
+        with about_request(index):
+            trees.append(tree_of(instance, number, tree))
+    try:
+        shared = tuple(_with_nodes(entry, number) for entry in result.shared)
+    except KeyError as node:
+        raise InvalidTreeError(f"the pairs cannot share {node}, which is not a node") from None
+    short = result.short_links, tuple(number[site] for site in result.short_sites)
+    found = tuple(trees), result.moves, result.in_turn, shared
+    return Solution(*figures, *found, result.reason, (), *short)
+
+
+@contextmanager
+def about_request(index: int | None) -> Iterator[None]:
+    try:
+        yield
+    except InvalidTreeError as error:
+        raise error if index is None else InvalidTreeError(f"requests[{index}]: {error}") from None
+
+
 @overload
 def result_of(instance: Instance, problem: Problem, solution: Solution) -> Result: ...
 @overload
@@ -118,13 +146,13 @@ def result_of(
         trees=tuple(trees),
         moves=solution.moves,
         in_turn=solution.in_turn,
-        shared=tuple(with_nodes(entry, names) for entry in solution.shared),
+        shared=tuple(_with_nodes(entry, names) for entry in solution.shared),
         short_links=solution.short_arcs,
         short_sites=tuple(names[site] for site in solution.short_sites),
     )
 
 
-def with_nodes(entry: Shared, other_name: Any) -> Shared:
+def _with_nodes(entry: Shared, other_name: Any) -> Shared:
     """The entry with each node looked up in `other_name`."""
     terminals, nodes = (tuple(other_name[n] for n in of) for of in (entry.terminals, entry.nodes))
     return entry._replace(terminals=terminals, nodes=nodes)
@@ -144,10 +172,10 @@ def named_tree(problem: Problem, request: Request, tree: Tree) -> Result:
 
 
 def instance_of(problem: Problem) -> Instance:
-    """Of a problem with one request, whose rate is whole. Capacities then count its paths."""
+    """Of a problem with one request. Capacities then count its paths."""
     graph, (request,) = problem.whole, problem.requests
     names, shared = graph.names, problem.site_capacities
-    paths = {arc: int(room // request.rate) for arc, room in problem.capacities.items()}
+    paths = {arc: paths_that_fit(room, request.rate) for arc, room in problem.capacities.items()}
     paths |= dict.fromkeys(request.avoid, 0)
     arcs = enumerate(zip(graph.tail, graph.head, graph.cost, graph.delay, strict=True))
     links = tuple(
@@ -164,3 +192,9 @@ def instance_of(problem: Problem) -> Instance:
     return Instance(
         *roles, sites, links, graph.directed, request.root_capacity, max_delay=request.max_delay
     )
+
+
+def least_delay(instance: Instance) -> float:
+    """No bound below this can be kept."""
+    problem = problem_of(instance)
+    return max(least_delays(problem, problem.requests[0]).values(), default=0)

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem.common import Extended, split
@@ -13,6 +13,7 @@ Node: TypeAlias = Hashable
 MODES = ("multicast", "aggregation", "undirected")
 # Sums of such costs stay far below what SCIP takes as infinite.
 MAX_COST = 1e12
+_Self = TypeVar("_Self", bound="NamedOnly")
 _PLAIN = frozenset((str, int, float))
 
 
@@ -41,7 +42,7 @@ class NamedOnly:
     def _asdict(self) -> dict[str, Any]:
         return {**super()._asdict(), **vars(self)}  # type: ignore[misc]
 
-    def _replace(self, **changes: Any) -> Any:
+    def _replace(self: _Self, **changes: Any) -> _Self:
         return type(self)(**self._asdict() | changes)
 
 

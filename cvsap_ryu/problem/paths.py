@@ -25,7 +25,7 @@ Tree: TypeAlias = tuple[Path[int, int], ...]
 
 
 def active_sites(paths: Iterable[Path[End, Step]], root: End, towards_root: bool) -> list[End]:
-    parents = dict.fromkeys([path[2 if towards_root else 0] for path in paths])
+    parents = dict.fromkeys([path.head if towards_root else path.tail for path in paths])
     return [parent for parent in parents if parent != root]
 
 

@@ -1,6 +1,6 @@
 """From an instance to a checked result."""
 
 from cvsap_ryu.solver.methods import METHODS
-from cvsap_ryu.solver.supervisor import solve
+from cvsap_ryu.solver.supervisor import solve, solve_problem
 
-__all__ = ["METHODS", "solve"]
+__all__ = ["METHODS", "solve", "solve_problem"]

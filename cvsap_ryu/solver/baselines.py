@@ -9,14 +9,16 @@ So it obeys every rule of the problem except the capacities and the delay bound,
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import networkx as nx
 
 from cvsap_ryu.problem import Instance, Node, Result
-from cvsap_ryu.problem.routes import is_late, terminal_delays, tree_delay
+from cvsap_ryu.problem.delays import is_late, terminal_delays
+from cvsap_ryu.problem.numbering import named_tree, problem_of
+from cvsap_ryu.problem.paths import Path
 
 __all__ = ["Comparison", "compare"]
 
@@ -80,8 +82,8 @@ class _Network:
     """The instance with every arc pointing away from the root, whichever way the data runs."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance = instance
-        self.nodes = instance.nodes
+        self.instance, self.problem = instance, problem_of(instance)
+        self.nodes = self.problem.graph.names
         number = {node: index for index, node in enumerate(self.nodes)}
         self.terminals = [number[node] for node in instance.terminals]
         self.sites = {number[s.node]: s for s in instance.sites if s.node != instance.root}
@@ -120,30 +122,25 @@ class _Network:
     def realise(self, name: str, parents: _Parents, *, use_sites: bool) -> Comparison:
         active = self._branching_sites(parents) if use_sites else []
         servers = {_ROOT, *active}
-        routes = [_route(t, t, parents, servers) for t in self.terminals]
-        routes += [_route(site, parents[site], parents, servers) for site in active]
+        # A site's path goes before that of a terminal on the same node.
+        routes = [_route(site, parents[site], parents, servers) for site in reversed(active)]
+        routes += [_route(t, t, parents, servers) for t in self.terminals]
 
         load: Counter[int] = Counter()
         path_links = [tuple(self._cross(hop, load) for hop in pairwise(route)) for route in routes]
-        cost = math.fsum(self.instance.links[index].cost * n for index, n in load.items())
-        cost += math.fsum(self.sites[site].cost for site in active)
-        tree = Result(
-            "feasible",
-            cost,
-            active_sites=tuple(self.nodes[site] for site in active),
-            paths=tuple(tuple(self.nodes[node] for node in r[:: self.step]) for r in routes),
-            path_links=tuple(links[:: self.step] for links in path_links),
+        problem, (request,) = self.problem, self.problem.requests
+        paths = tuple(
+            Path(route[:: self.step][0], links[:: self.step], route[:: self.step][-1])
+            for route, links in zip(routes, path_links, strict=True)
         )
-        children = Counter(route[0] for route in routes)
-        whole = (self.instance.links, self.instance.mode, self.instance.root, tree)
-        bound = self.instance.max_delay
         late = tuple(
-            f"terminal {node} has a delay of {delay:.12g}, over the bound of {bound:.12g}"
-            for node, delay in (terminal_delays(*whole) if bound is not None else {}).items()
-            if is_late(delay, bound)
+            f"terminal {self.nodes[node]} has a delay of {delay:.12g}, "
+            f"over the bound of {request.max_delay:.12g}"
+            for node, delay in terminal_delays(problem, request, paths).items()
+            if is_late(delay, request.max_delay)
         )
-        violations = self._violations(children, load) + late
-        return Comparison(name, cost, violations, replace(tree, delay=tree_delay(*whole)))
+        tree, children = named_tree(problem, request, paths), Counter(route[0] for route in routes)
+        return Comparison(name, tree.cost, self._violations(children, load) + late, tree)
 
     def _branching_sites(self, parents: _Parents) -> list[int]:
         """The sites from which more than one stream leaves."""

@@ -2,11 +2,11 @@
 
 import importlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem import Instance, JointInstance
+from cvsap_ryu.problem.numbered import Problem
 
 if TYPE_CHECKING:
     from cvsap_ryu.solver.run import Run
@@ -25,16 +25,16 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
 METHODS = tuple(_METHODS)
 
 
-def load_solver(
-    name: str, instance: Instance | JointInstance
-) -> tuple[Callable[..., Any], Callable[[Any], None]]:
-    """The kind of run that the instance needs, and the method that works on it."""
-    if isinstance(instance, Instance) and instance.max_delay is None:
+def load_solver(name: str, problem: Problem) -> tuple[Callable[..., Any], Callable[[Any], None]]:
+    """The kind of run that the problem needs, and the method that works on it."""
+    requests = problem.requests
+    is_single = len(requests) == 1 and requests[0].start is None and not problem.make_room
+    if is_single and requests[0].max_delay is None:
         work = load_method(name)
         return _load("run:Run"), work
     if name not in ("auto", "heuristic"):
         load_method(name)
-        term = "a bound on the delay" if isinstance(instance, Instance) else "several requests"
+        term = "a bound on the delay" if is_single else "several requests"
         raise InputError(f"method: {name} cannot model {term}; use auto or heuristic")
     return _load("joint.run:JointRun"), partial(
         _load("joint.method:solve_jointly"), exact=name == "auto"
@@ -48,6 +48,7 @@ def load_method(name: str) -> Callable[["Run"], None]:
     return partial(_load(place), **options)
 
 
+@cache
 def _load(place: str) -> Any:
     module, name = place.split(":")
     return getattr(importlib.import_module(f"{__package__}.{module}"), name)

@@ -6,14 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Generic, TypeVar
+from typing import NamedTuple
 
-from cvsap_ryu.problem import InvalidTreeError, JointResult, Result
+from cvsap_ryu.problem.feasibility import InvalidTreeError
+from cvsap_ryu.problem.numbered import Problem, Solution
 from cvsap_ryu.solver.cost_scale import CostScale
 from cvsap_ryu.solver.kernels import Limit
-
-Answer = TypeVar("Answer", Result, JointResult)
 
 # A bound from a linear program may be too high by this share of it, plus this amount.
 _RELATIVE_NOISE, _ABSOLUTE_NOISE = 2e-12, 1e-5
@@ -23,35 +21,53 @@ _LEAST_SAVING = 1e-9
 _EXACT_STEPS = 2**53
 
 
-class Progress(Generic[Answer]):
+class Settings(NamedTuple):
+    """Times are those of `time.monotonic`."""
+
+    started: float
+    deadline: float = math.inf
+    gap: float = 0.0
+    seed: int = 0
+    cores: int = 1
+    publish: Callable[[Solution], None] | None = None
+    first_tree_deadline: float = math.inf
+
+
+class Cause(NamedTuple):
+    """Why there is no tree. The other fields are those of `Solution`."""
+
+    text: str
+    arcs: tuple[int, ...] = ()
+    sites: tuple[int, ...] = ()
+    late: tuple[tuple[int, float], ...] = ()
+
+    def after(self, opening: str | None) -> "Cause":
+        return self._replace(text=f"{opening}; {self.text}")
+
+    def solution(self, status: str) -> Solution:
+        text, arcs, sites, late = self
+        return Solution(status, reason=text, short_arcs=arcs, short_sites=sites, late=late)
+
+
+class Progress:
     """Methods report here, from any thread, in the costs of `scale`.
 
     `bound` and `solved` say what the methods claim, and steer the search. A result says only
     what is left of that once their rounding errors are allowed for.
     """
 
-    def __init__(
-        self,
-        nothing_yet: Answer,
-        scale: CostScale,
-        started: float,
-        time_limit: float | None,
-        gap: float,
-        seed: int,
-        cores: int,
-        publish: Callable[[Answer], None],
-    ) -> None:
-        self.scale = scale
-        self.started = started
-        self.deadline = math.inf if time_limit is None else started + time_limit
-        self.seed = seed % 2**31
-        self.cores = cores
+    def __init__(self, problem: Problem, scale: CostScale, settings: Settings) -> None:
+        self.problem, self.scale, self._settings = problem, scale, settings
+        self.started, self.deadline, self.cores = (
+            settings.started,
+            settings.deadline,
+            settings.cores,
+        )
+        self.seed = settings.seed % 2**31
         self.cost = math.inf
         self.bound = self._exact_bound = 0.0
-        self._gap = gap
-        self._publish: Callable[[Answer], None] = publish
-        self._best: Answer = nothing_yet
-        self._reason: str | None = None
+        self.cause: Cause | None = None
+        self._best = Solution("unknown")
         self._stop_cause: str | None = None
         self._stop_flag, self._abandon_flag = ctypes.c_int(0), ctypes.c_int(0)
         self._interrupt: Callable[[], None] | None = None
@@ -102,9 +118,10 @@ class Progress(Generic[Answer]):
 
     def first_tree_limit(self) -> Limit:
         """Outlasts the time limit, for as long as the caller waits for a first tree."""
-        return Limit(ctypes.pointer(self._abandon_flag), math.inf)
+        seconds = self._settings.first_tree_deadline - time.monotonic()
+        return Limit(ctypes.pointer(self._abandon_flag), seconds)
 
-    def _keep(self, result: Answer, cost: float) -> None:
+    def _keep(self, result: Solution, cost: float) -> None:
         """With the lock held, for a checked result that is the best so far."""
         if cost + self._noise(cost) < min(self._proven_bound(), self.cutoff):
             raise InvalidTreeError(f"a tree of cost {result.cost} disproves the lower bound")
@@ -138,8 +155,9 @@ class Progress(Generic[Answer]):
             bound = math.ceil(bound / step) * step
         return min(self.cost, max(bound, self._exact_bound))
 
-    def refute(self, reason: str) -> None:
-        self._reason = reason
+    def refute(self, cause: Cause) -> None:
+        """It is proven that there is no tree."""
+        self.cause = self.cause or cause
         self.prove(math.inf)
 
     @contextmanager
@@ -167,7 +185,7 @@ class Progress(Generic[Answer]):
         if self._interrupt is not None:
             self._interrupt()
 
-    def final_result(self) -> Answer:
+    def final_result(self) -> Solution:
         with self._lock:
             result = self._result()
         if result.status != "unknown":
@@ -178,23 +196,30 @@ class Progress(Generic[Answer]):
             reason = "the time limit passed before a tree was found"
         else:
             reason = "no tree was found, and this method could not prove that there is none"
-        return replace(result, reason=reason)
+        return result._replace(reason=reason)
 
     def _announce(self) -> None:
-        result = self._result()
-        if self.solved or (self._gap and result.gap is not None and result.gap <= self._gap):
+        gap, publish = self._settings.gap, self._settings.publish
+        if self.solved:
             self._stop_flag.value = 1
-        self._publish(replace(result, seconds=time.monotonic() - self.started))
+        if gap or publish:
+            result = self._result()
+            if gap and result.gap is not None and result.gap <= gap:
+                self._stop_flag.value = 1
+            if publish:
+                publish(result._replace(seconds=time.monotonic() - self.started))
 
-    def _result(self) -> Answer:
+    def _result(self) -> Solution:
         proven, cost = self._proven_bound(), self._best.cost
         if self.solved and self.has_tree and proven == self.cost:
-            return replace(self._best, status="optimal", lower_bound=cost)
+            return self._best._replace(status="optimal", lower_bound=cost)
         if proven < math.inf:
             bound = self.scale.given(proven)
             if cost is not None:
                 # A float may be too coarse to show the gap that is left.
                 bound = min(bound, math.nextafter(cost, 0))
-            return replace(self._best, lower_bound=bound or None)
-        reason = "no tree fits the capacities of the links, the sites and the root together"
-        return replace(self._best, status="infeasible", reason=self._reason or reason)
+            return self._best._replace(lower_bound=bound or None)
+        return (self.cause or self._unexplained()).solution("infeasible")
+
+    def _unexplained(self) -> Cause:
+        return Cause("no tree fits the capacities of the links, the sites and the root together")

@@ -1,30 +1,19 @@
-"""A solve of one instance: its network, and the best tree on it."""
+"""A solve of one request with no delay bound: its network, and the best tree on it."""
 
-from collections.abc import Callable
-
-from cvsap_ryu.problem import Instance, Result, check_result
-from cvsap_ryu.solver.progress import Progress
+from cvsap_ryu.problem.feasibility import check
+from cvsap_ryu.problem.numbered import Problem, Solution
+from cvsap_ryu.solver.progress import Progress, Settings
 from cvsap_ryu.solver.translation import Translation
 from cvsap_ryu.solver.tree import Tree, tidy, tree_cost
 
 
-class Run(Progress[Result]):
-    def __init__(
-        self,
-        instance: Instance,
-        started: float,
-        time_limit: float | None,
-        gap: float,
-        seed: int,
-        cores: int,
-        publish: Callable[[Result], None],
-    ) -> None:
-        self.translation = Translation(instance)
+class Run(Progress):
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.translation = Translation(problem)
         self.network = self.translation.network
         self.tree: Tree | None = None
-        scale = self.translation.scale
-        super().__init__(Result("unknown"), scale, started, time_limit, gap, seed, cores, publish)
-        if not instance.terminals:
+        super().__init__(problem, self.translation.scale, settings)
+        if not self.network.terminal_count:
             self.offer({})
 
     def offer(self, tree: Tree) -> None:
@@ -33,9 +22,10 @@ class Run(Progress[Result]):
         cost = tree_cost(self.network, tree)
         if cost > self.cutoff:
             return
-        result = self.translation.result_of(tree)
-        check_result(self.translation.instance, result)
+        trees = (self.translation.paths_of(tree),)
+        solution = Solution("feasible", self.problem.cost(trees), trees=trees)
+        check(self.problem, solution)
         with self._lock:
             if cost < self.cost:
                 self.tree = tree
-                self._keep(result, cost)
+                self._keep(solution, cost)

@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem import Instance, JointInstance, JointResult, Result
+from cvsap_ryu.problem.numbered import Problem, Solution
+from cvsap_ryu.problem.numbering import problem_of, result_of
 from cvsap_ryu.solver.methods import load_solver
 
 if TYPE_CHECKING:
@@ -79,44 +81,92 @@ def solve(
     """
     started = time.monotonic()
     _check_options(instance, time_limit, gap, seed, workers)
-    news: queue.SimpleQueue[Result | BaseException | None] = queue.SimpleQueue()
-    cores = len(os.sched_getaffinity(0)) if workers is None else int(workers)
-    limit = None if time_limit is None else float(time_limit)
-    run: Progress[Any] | None = None
+    problem: Problem | None = None
 
-    def work_and_report(run: "Progress[Any]") -> None:
+    def named(solution: Solution) -> Result | JointResult:
+        if problem is None:
+            kind = Result if isinstance(instance, Instance) else JointResult
+            return kind(solution.status, reason=solution.reason)
+        return result_of(instance, problem, solution)
+
+    try:
+        problem = problem_of(instance)
+        solution = solve_problem(
+            problem,
+            method=method,
+            time_limit=None if time_limit is None else float(time_limit),
+            gap=float(gap),
+            seed=int(seed),
+            on_progress=on_progress and (lambda solution: on_progress(named(solution))),
+            should_stop=should_stop,
+            workers=len(os.sched_getaffinity(0)) if workers is None else int(workers),
+            started=started,
+        )
+    except KeyboardInterrupt as interrupt:
+        early = Solution("unknown", reason="the search was interrupted before it began")
+        best = named(getattr(interrupt, "result", early))
+        interrupt.result = replace(best, seconds=time.monotonic() - started)  # type: ignore[attr-defined]
+        raise
+    return named(solution)
+
+
+def solve_problem(
+    problem: Problem,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    seed: int = 0,
+    on_progress: Callable[[Solution], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    workers: int = 1,
+    started: float | None = None,
+    supervised: bool = True,
+) -> Solution:
+    """As `solve`. Unless `supervised`, it saves the thread: the method keeps the time limit by
+    itself, may overrun it by one step, and cannot be stopped."""
+    # NumPy loads only now, when there is something to solve.
+    from cvsap_ryu.solver.progress import Settings
+
+    started = time.monotonic() if started is None else started
+    new_run, work = load_solver(method, problem)
+    deadline = math.inf if time_limit is None else started + time_limit
+    options = started, deadline, gap, seed, workers
+    if not supervised:
+        run: Progress = new_run(
+            problem, Settings(*options, on_progress, deadline + _FIRST_TREE_SECONDS)
+        )
+        if not run.solved:
+            work(run)
+        return run.final_result()._replace(seconds=time.monotonic() - started)
+
+    news: queue.SimpleQueue[Solution | BaseException | None] = queue.SimpleQueue()
+
+    def work_and_report() -> None:
         try:
             work(run)
         except BaseException as error:
             news.put(error)
         news.put(None)
 
+    run = new_run(problem, Settings(*options, news.put))
     try:
-        # NumPy loads only now, when there is something to solve.
-        new_run, work = load_solver(method, instance)
-        run = new_run(instance, started, limit, float(gap), int(seed), cores, news.put)
         if not run.solved:
-            threading.Thread(target=work_and_report, args=[run], name="cvsap-solve").start()
+            threading.Thread(target=work_and_report, name="cvsap-solve").start()
             _supervise(run, news, on_progress, should_stop)
     except KeyboardInterrupt as interrupt:
-        kind = Result if isinstance(instance, Instance) else JointResult
-        best = kind("unknown", reason="the search was interrupted before it began")
-        if run is not None:
-            run.stop("interrupted")
-            best = run.final_result()
-        interrupt.result = replace(best, seconds=time.monotonic() - started)  # type: ignore[attr-defined]
+        run.stop("interrupted")
+        interrupt.result = run.final_result()  # type: ignore[attr-defined]
         raise
     finally:
-        if run is not None:
-            run.abandon()
-    result: Result | JointResult = run.final_result()
-    return replace(result, seconds=time.monotonic() - started)
+        run.abandon()
+    return run.final_result()._replace(seconds=time.monotonic() - started)
 
 
 def _supervise(
-    run: "Progress[Any]",
-    news: "queue.SimpleQueue[Result | BaseException | None]",
-    on_progress: Callable[[Result], None] | None,
+    run: "Progress",
+    news: "queue.SimpleQueue[Solution | BaseException | None]",
+    on_progress: Callable[[Solution], None] | None,
     should_stop: Callable[[], bool] | None,
 ) -> None:
     stopped_at = math.inf

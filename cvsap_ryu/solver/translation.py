@@ -1,110 +1,95 @@
-"""From an instance to a network, and from a tree on that network back to a result."""
-
-from collections.abc import Sequence
-from dataclasses import replace
+"""From a problem of one request to a network, and from a tree on that network back to paths."""
 
 import numpy as np
 
-from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem import Instance, Link, Node, Result
-from cvsap_ryu.problem.common import split
-from cvsap_ryu.problem.decimals import decimal_sum
-from cvsap_ryu.problem.parts import link_ends
-from cvsap_ryu.problem.routes import tree_delay
+from cvsap_ryu.problem import numbered, paths
+from cvsap_ryu.problem.decimals import paths_that_fit
+from cvsap_ryu.problem.numbered import Problem, Sites
 from cvsap_ryu.solver.cost_scale import CostScale
-from cvsap_ryu.solver.network import ROOT_NODE, UNLIMITED, Graph, Network, Reals, ints, reals
+from cvsap_ryu.solver.network import ROOT_NODE, UNLIMITED, Graph, Ints, Network, Reals, ints, reals
 from cvsap_ryu.solver.tree import Tree
 
 
 class Translation:
     """Leaves out what no cheapest tree needs: loops, closed links, and sites that cannot merge.
 
-    The network's costs are those of `scale`.
+    The network's costs are those of `scale`. The root swaps numbers with node 0, so `node` leads
+    from the problem's numbers to the network's and back.
     """
 
-    def __init__(self, instance: Instance) -> None:
-        if instance.max_delay is not None:
-            raise InputError("max_delay: this method cannot model a bound on the delay")
-        self.instance = instance
-        self.nodes = instance.nodes
-        number = {node: index for index, node in enumerate(self.nodes)}
-        count = len(instance.terminals)
+    def __init__(self, problem: Problem) -> None:
+        graph, (request,) = problem.whole, problem.requests
+        self._towards_root, count = request.towards_root, len(request.terminals)
+        self.node = np.arange(graph.node_count, dtype=np.int32)
+        self.node[request.root], self.node[ROOT_NODE] = ROOT_NODE, request.root
 
-        merging = (s for s in instance.sites if s.capacity is None or s.capacity > 1)
-        sites = [site for site in merging if site.node != instance.root] if count > 1 else []
-        common, own = split(instance.links)
-        columns = (_renumbered(*each, number) for each in (common.derived(_columns), _columns(own)))
-        tails, heads, cost, limits = np.concatenate(list(columns), axis=1)
-        tail, head = ints(tails), ints(heads)
-        # A tree whose sites all have two children has fewer than 2 * count paths.
-        capacity = ints(np.where(limits >= 2 * count, UNLIMITED, limits))
-        self.link_of_arc = ints(np.flatnonzero((tail != head) & (capacity > 0)))
-        tail, head = tail[self.link_of_arc], head[self.link_of_arc]
-        if instance.mode != "aggregation":
-            tail, head = head, tail
-        if not instance.directed:
-            tail, head = np.concatenate([tail, head]), np.concatenate([head, tail])
-            self.link_of_arc = np.tile(self.link_of_arc, 2)
-        pool = self.link_of_arc
-        if instance.mode != "undirected":
-            pool, capacity = ints(np.arange(len(pool))), capacity[pool]
+        capacity = np.full(graph.arc_count, UNLIMITED, np.int32)
+        for arc, room in problem.capacities.items():
+            # A tree whose sites all have two children has fewer than 2 * count paths.
+            if room < 2 * count * request.rate:
+                capacity[arc] = paths_that_fit(room, request.rate)
+        if request.avoid:
+            capacity[list(request.avoid)] = 0
+        tail, head = self.node[ints(graph.tail)], self.node[ints(graph.head)]
+        links = ints(np.flatnonzero((tail != head) & (capacity > 0)))
+        tail, head = (tail[links], head[links])[:: 1 if request.towards_root else -1]
+        if not graph.directed:
+            tail, head, links = (
+                np.concatenate(x) for x in ((tail, head), (head, tail), [links] * 2)
+            )
+        self.link_of_arc = pool = links
+        if request.mode != "undirected":
+            pool, capacity = np.arange(len(links), dtype=np.int32), capacity[links]
 
-        self._member_cost = reals([0] * count + [site.cost for site in sites] + [0])
-        given = np.concatenate([cost[self.link_of_arc], self._member_cost])
-        self.scale = CostScale(given, len(number), 2 * count)
-        weight, member_cost = np.split(self.scale.costs, [len(tail)])
-        hub_nodes = [number[site.node] for site in sites] + [ROOT_NODE]
-        hub_capacities = [site.capacity for site in sites] + [instance.root_capacity]
+        sites, site_cost, children = site_arrays(problem, request.sites)
+        merges = (children > 1) & (sites != request.root) & (count > 1)
+        nothing = np.zeros(count)
+        given = np.concatenate([reals(graph.cost)[links], nothing, site_cost[merges], [0]])
+        self.scale = CostScale(given, graph.node_count, 2 * count)
+        self._members = ints(np.concatenate([request.terminals, sites[merges], [request.root]]))
+        at_root = count if request.root_capacity is None else min(count, request.root_capacity)
         self.network = Network(
-            Graph(len(number), tail, head, weight),
+            Graph(graph.node_count, tail, head, self.scale.costs[: len(links)]),
             pool,
             capacity,
             count,
-            ints([number[terminal] for terminal in instance.terminals] + hub_nodes),
-            ints([0] * count + [count if n is None or n > count else n for n in hub_capacities]),
-            member_cost,
-            directions_share_pools=instance.mode == "undirected",
+            self.node[self._members],
+            ints(np.concatenate([nothing, np.minimum(children[merges], count), [at_root]])),
+            self.scale.costs[len(links) :],
+            directions_share_pools=request.mode == "undirected",
         )
 
-    def result_of(self, tree: Tree) -> Result:
-        """Paths are listed from the root outwards."""
-        network, links = self.network, self.instance.links
-        way = 1 if self.instance.mode == "aggregation" else -1
+    def paths_of(self, tree: Tree) -> paths.Tree:
+        """They are listed from the root outwards."""
         children: dict[int, list[int]] = {}
         for member in sorted(tree):
             children.setdefault(tree[member].parent, []).append(member)
-        members = list(children.get(network.root, ()))
+        node, link = self._members.item, self.link_of_arc.item
+        members, found = list(children.get(self.network.root, ())), []
         for member in members:
             members += children.get(member, ())
-
-        paths, path_links = [], []
-        for member in members:
-            arcs = list(tree[member].arcs)
-            stops = [network.member_node[member], *network.graph.head[arcs].tolist()]
-            paths.append(tuple(self.nodes[node] for node in stops[::way]))
-            path_links.append(tuple(self.link_of_arc[arcs].tolist()[::way]))
-        sites = [member for member in members if member in network.sites]
-        costs = [links[index].cost for indices in path_links for index in indices]
-        costs += self._member_cost[sites].tolist()
-        result = Result(
-            "feasible",
-            decimal_sum(costs),
-            active_sites=tuple(self.nodes[node] for node in network.member_node[sites]),
-            paths=tuple(paths),
-            path_links=tuple(path_links),
-        )
-        return replace(result, delay=tree_delay(links, self.instance.mode, self.nodes[0], result))
+            parent, arcs = tree[member]
+            if self._towards_root:
+                found.append(paths.Path(node(member), tuple(map(link, arcs)), node(parent)))
+            else:
+                found.append(paths.Path(node(parent), tuple(map(link, arcs[::-1])), node(member)))
+        return tuple(found)
 
 
-def _columns(links: Sequence[Link]) -> tuple[list[Node], Reals]:
-    """The nodes, and the links' tails, heads, costs and capacities as rows."""
-    nodes = link_ends(links)
-    place = {node: index for index, node in enumerate(nodes)}
-    ends = ([place[link[end]] for link in links] for end in (0, 1))
-    limits = [UNLIMITED if link[3] is None else min(link[3], UNLIMITED) for link in links]
-    return nodes, reals([*ends, [link[2] for link in links], limits])
+def site_arrays(problem: Problem, sites: Sites | None) -> tuple[Ints, Reals, Reals]:
+    """A request's sites: their nodes, their costs, and the most children that each can have."""
+    nodes, costs, children = problem.graph.derived(_of_graph) if sites is None else _arrays(sites)
+    if shared := problem.site_capacities:
+        room = np.full(problem.whole.node_count, np.inf)
+        room[list(shared)] = list(shared.values())
+        children = np.minimum(children, room[nodes])
+    return nodes, costs, children
 
 
-def _renumbered(nodes: list[Node], columns: Reals, number: dict[Node, int]) -> Reals:
-    ends = reals([number[node] for node in nodes])[ints(columns[:2])]
-    return np.concatenate([ends, columns[2:]])
+def _of_graph(graph: numbered.Graph) -> tuple[Ints, Reals, Reals]:
+    return _arrays(graph.sites)
+
+
+def _arrays(sites: Sites) -> tuple[Ints, Reals, Reals]:
+    children = [np.inf if most is None else min(most, UNLIMITED) for _, most in sites.values()]
+    return ints(list(sites)), reals([cost for cost, _ in sites.values()]), reals(children)

@@ -2,11 +2,15 @@
 
 import logging
 from collections.abc import Generator, Iterable, Iterator
+from functools import partial
 from typing import Any
 
-from cvsap_ryu.problem import Instance, InvalidTreeError, JointInstance, check_result
+from cvsap_ryu.problem import Instance, InvalidTreeError, JointInstance
+from cvsap_ryu.problem.feasibility import check
+from cvsap_ryu.problem.numbered import Problem, Solution
+from cvsap_ryu.problem.numbering import problem_of, result_of, solution_of
 from cvsap_ryu.workers.cluster import Cluster, dask_is_installed, order_for
-from cvsap_ryu.workers.messages import AnyResult, Ending, Failed, Finished, Tree
+from cvsap_ryu.workers.messages import Ending, Failed, Finished, Tree
 from cvsap_ryu.workers.spread import can_spread, solve_spread
 
 log = logging.getLogger(__name__)
@@ -29,8 +33,9 @@ def solve_batch(
     cluster = Cluster(scheduler)
     try:
         listed: list[Any] = list(instances)
-        if len(listed) == 1 and can_spread(listed[0]):
-            yield solve_spread(listed[0], cluster, solve_options, _solve_here)
+        if len(listed) == 1 and can_spread(problem := problem_of(instance := listed[0])):
+            here = partial(_solution_here, instance)
+            yield result_of(instance, problem, solve_spread(problem, cluster, solve_options, here))
         else:
             yield from _Batch(listed, cluster, solve_options).results()
     finally:
@@ -43,6 +48,10 @@ def _solve_here(instance: Any, options: dict[str, Any]) -> Any:
     return solve(instance, **options)
 
 
+def _solution_here(instance: Any, options: dict[str, Any]) -> Solution:
+    return solution_of(instance, _solve_here(instance, options))
+
+
 class _Batch:
     def __init__(
         self, instances: list[Instance | JointInstance], cluster: Cluster, options: dict[str, Any]
@@ -51,12 +60,12 @@ class _Batch:
         self._cluster = cluster
         self._options = options
         self._next = 0
-        self._running: set[int] = set()
-        self._best: dict[int, AnyResult] = {}
+        self._running: dict[int, Problem] = {}
+        self._best: dict[int, Solution] = {}
         # None stands for an instance that is left to this machine.
-        self._ended: dict[int, AnyResult | None] = {}
+        self._ended: dict[int, Any] = {}
 
-    def results(self) -> Iterator[AnyResult]:
+    def results(self) -> Iterator[Any]:
         for number, instance in enumerate(self._instances):
             while number not in self._ended:
                 self._step()
@@ -65,8 +74,8 @@ class _Batch:
     def _step(self) -> None:
         cluster = self._cluster
         while self._next < len(self._instances) and len(self._running) < cluster.seats.count:
-            self._running.add(self._next)
-            cluster.submit(self._next, order_for(self._instances[self._next], self._options))
+            problem = self._running[self._next] = problem_of(self._instances[self._next])
+            cluster.submit(self._next, order_for(problem, self._options))
             self._next += 1
         if cluster.channel.connected:
             for number, message in cluster.news(wait=not self._is_stranded()):
@@ -84,17 +93,17 @@ class _Batch:
             if valid:
                 self._best[number] = message.result
             return
-        self._running.remove(number)
-        best = self._best.pop(number, None)
+        problem, best = self._running.pop(number), self._best.pop(number, None)
         if isinstance(message, Finished):
-            self._ended[number] = message.result if valid else None
+            best = message.result if valid else None
         else:
             log.warning("instance %d: %s", number + 1, message.reason)
-            self._ended[number] = best if isinstance(message, Failed) else None
+            best = best if isinstance(message, Failed) else None
+        self._ended[number] = best and result_of(self._instances[number], problem, best)
 
-    def _is_valid(self, number: int, result: AnyResult) -> bool:
+    def _is_valid(self, number: int, result: Solution) -> bool:
         try:
-            check_result(self._instances[number], result)
+            check(self._running[number], result)
         except InvalidTreeError as error:
             log.error("instance %d: the cluster sent an invalid tree: %s", number + 1, error)
             return False

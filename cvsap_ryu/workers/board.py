@@ -9,23 +9,28 @@ The rules:
 - No improvement starts outside the quick lane while quick jobs wait.
 - Outside the quick lane, running jobs make way for more urgent ones that have no seat. The least
   urgent go first.
+- While long jobs hold every seat, the spare lane gives each waiting job short trials, the least
+  tried first. So a small job does not wait for a long one, and the long one loses nothing.
 """
 
 import threading
+import time
 from collections import OrderedDict
 from enum import Enum, auto
 
-from cvsap_ryu.workers.channel import Bell
+from cvsap_ryu.workers.channel import Wakeup
 from cvsap_ryu.workers.jobs import Job, Priority
-from cvsap_ryu.workers.ticket import Ticket
+from cvsap_ryu.workers.ticket import TRIAL_SECONDS, Ticket
 
 
 class Lane(Enum):
     QUICK = auto()
     LOCAL = auto()
     CLUSTER = auto()
+    SPARE = auto()
 
 
+LONG_SECONDS = 0.2
 _URGENT = tuple(priority for priority in Priority if priority < Priority.IMPROVEMENT)
 
 
@@ -39,23 +44,23 @@ class Board:
             lane: {priority: OrderedDict() for priority in Priority} for lane in Lane
         }
         self._running: dict[Lane, set[Ticket]] = {lane: set() for lane in Lane}
-        self._bells: dict[Bell, Lane] = {}
+        self._wakeups: dict[Wakeup, Lane] = {}
         self.closed = False
 
-    def add_bell(self, bell: Bell, lane: Lane) -> None:
+    def add_wakeup(self, wakeup: Wakeup, lane: Lane) -> None:
         with self._lock:
-            self._bells[bell] = lane
+            self._wakeups[wakeup] = lane
 
-    def remove_bell(self, bell: Bell) -> None:
+    def remove_wakeup(self, wakeup: Wakeup) -> None:
         with self._lock:
-            del self._bells[bell]
+            del self._wakeups[wakeup]
 
     def submit(self, job: Job) -> None:
         with self._lock:
             if not self.closed and job not in self._tickets:
                 ticket = self._tickets[job] = Ticket(job)
                 self._queues[_home(job)][job.priority][ticket] = None
-                self._ring(quick=job.quick)
+                self._wake(quick=job.quick)
 
     def cancel(self, job: Job) -> None:
         with self._lock:
@@ -64,7 +69,7 @@ class Board:
                 for queues in self._queues.values():
                     for queue in queues.values():
                         queue.pop(ticket, None)
-                self._ring(quick=False)
+                self._wake(quick=False)
 
     def cancel_all(self) -> None:
         for job in list(self._tickets):
@@ -75,8 +80,8 @@ class Board:
             self.closed = True
             for ticket in self._tickets.values():
                 ticket.cancelled = True
-            self._ring(quick=True)
-            self._ring(quick=False)
+            self._wake(quick=True)
+            self._wake(quick=False)
 
     def waiting(self) -> int:
         return self._queued_before(Priority.IMPROVEMENT, tuple(Lane))
@@ -88,10 +93,18 @@ class Board:
         with self._lock:
             if seats != self._seats[Lane.CLUSTER]:
                 self._seats[Lane.CLUSTER] = seats
-                self._ring(quick=False)
+                self._wake(quick=False)
+
+    def needs_spare(self) -> bool:
+        with self._lock:
+            return self._next_trial() is not None
 
     def take(self, lane: Lane) -> Ticket | None:
         with self._lock:
+            if lane is Lane.SPARE:
+                if trial := self._next_trial():
+                    del self._queues[Lane.CLUSTER][trial.job.priority][trial]
+                return trial
             if self.closed or len(self._running[lane]) >= self._seats[lane]:
                 return None
             held_back = lane is not Lane.QUICK and self.quick_backlog()
@@ -101,7 +114,7 @@ class Board:
                         ticket, _ = queue.popitem(last=False)
                         self._running[lane].add(ticket)
                         if lane is Lane.QUICK and self._improvements_are_free_again():
-                            self._ring(quick=False)
+                            self._wake(quick=False)
                         return ticket
             return None
 
@@ -110,8 +123,8 @@ class Board:
         with self._lock:
             if lane is Lane.QUICK:
                 return False
-            if ticket.cancelled or ticket.preempted:
-                return True
+            if ticket.cancelled or ticket.preempted or lane is Lane.SPARE:
+                return ticket.cancelled or ticket.preempted
             own = ticket.job.priority
             if urgent := self._queued_before(own, self._sources(lane)):
                 staying = sum(
@@ -129,7 +142,7 @@ class Board:
                 queue = self._queues[target][ticket.job.priority]
                 queue[ticket] = None
                 queue.move_to_end(ticket, last=False)
-                self._ring(quick=ticket.job.quick)
+                self._wake(quick=ticket.job.quick)
 
     def release(self, ticket: Ticket, lane: Lane) -> None:
         """Free the ticket's seat and forget its job."""
@@ -137,6 +150,23 @@ class Board:
             self._running[lane].discard(ticket)
             if self._tickets.get(ticket.job) is ticket:
                 del self._tickets[ticket.job]
+
+    def _next_trial(self) -> Ticket | None:
+        lane = Lane.CLUSTER if self._seats[Lane.CLUSTER] else Lane.LOCAL
+        long_ago = time.monotonic() - LONG_SECONDS
+        held = sum(
+            each.started < long_ago and not (each.cancelled or each.preempted)
+            for each in self._running[lane]
+        )
+        if self.closed or held < self._seats[lane]:
+            return None
+        priorities = _URGENT if self.quick_backlog() else Priority
+        for priority in priorities:
+            queue = self._queues[Lane.CLUSTER][priority]
+            for trials in range(len(TRIAL_SECONDS)):
+                if ticket := next((each for each in queue if each.trials == trials), None):
+                    return ticket
+        return None
 
     def _sources(self, lane: Lane) -> tuple[Lane, ...]:
         if lane is Lane.LOCAL and not self._seats[Lane.CLUSTER]:
@@ -151,10 +181,11 @@ class Board:
             queues[Priority.IMPROVEMENT] for queues in self._queues.values()
         )
 
-    def _ring(self, *, quick: bool) -> None:
-        for bell, lane in self._bells.items():
-            if (lane is Lane.QUICK) == quick:
-                bell.ring()
+    def _wake(self, *, quick: bool) -> None:
+        for wakeup, lane in self._wakeups.items():
+            # The spare lane goes by the clock.
+            if (lane is Lane.QUICK) == quick and (lane is not Lane.SPARE or self.closed):
+                wakeup.set()
 
 
 def _home(job: Job) -> Lane:

@@ -15,29 +15,31 @@ _LENGTH = struct.Struct("!Q")
 _CHUNK = 1 << 16
 
 
-class Bell:
-    """Wakes the one thread that waits on it. Ringing never blocks or yields."""
+class Wakeup:
+    """Wakes the one thread that waits on it. `set` never blocks or yields."""
 
     def __init__(self) -> None:
-        self._rope, self.socket = socket.socketpair()
-        self._rope.setblocking(False)
+        self._sender, self.socket = socket.socketpair()
+        self._sender.setblocking(False)
         self.socket.setblocking(False)
+        self._is_set = False
 
-    def ring(self) -> None:
-        # A full buffer means that it is ringing already.
-        with contextlib.suppress(BlockingIOError):
-            self._rope.send(b"!")
+    def set(self) -> None:
+        if not self._is_set:
+            self._is_set = True
+            self._sender.send(b"!")
 
     def wait(self, timeout: float | None) -> None:
-        _select([self.socket], [], timeout)
-        self.silence()
+        if _select([self.socket], [], timeout):
+            self.clear()
 
-    def silence(self) -> None:
+    def clear(self) -> None:
         with contextlib.suppress(BlockingIOError):
             self.socket.recv(_CHUNK)
+            self._is_set = False
 
     def close(self) -> None:
-        self._rope.close()
+        self._sender.close()
         self.socket.close()
 
 
@@ -67,12 +69,12 @@ class Channel:
             _select([], [self._socket], None)
             self._write()
 
-    def receive(self, timeout: float | None, bell: Bell | None = None) -> list[Any]:
+    def receive(self, timeout: float | None, wakeup: Wakeup | None = None) -> list[Any]:
         """Wait for something to happen, and return the messages that are complete, if any."""
-        readers = [self._socket, bell.socket] if bell else [self._socket]
-        _select(readers, [self._socket] if self._outbox else [], timeout)
-        if bell:
-            bell.silence()
+        readers = [self._socket, wakeup.socket] if wakeup else [self._socket]
+        ready = _select(readers, [self._socket] if self._outbox else [], timeout)
+        if wakeup and wakeup.socket in ready:
+            wakeup.clear()
         self._write()
         self._read()
         messages = []
@@ -102,6 +104,8 @@ class Channel:
         try:
             while data := self._socket.recv(_CHUNK):
                 self._inbox += data
+                if len(data) < _CHUNK:
+                    return
         except BlockingIOError:
             return
         except OSError:
@@ -111,9 +115,10 @@ class Channel:
 
 def _select(
     readers: list[socket.socket], writers: list[socket.socket], timeout: float | None
-) -> None:
-    select.select(readers, writers, [], None if timeout is None else max(timeout, 0))
+) -> list[socket.socket]:
+    ready = select.select(readers, writers, [], None if timeout is None else max(timeout, 0))[0]
     # Eventlet wakes a thread once for each socket that was ready. The spare wake-ups must land
     # here, and not in whatever a job's callback waits for next.
     for _ in range(len(readers) + len(writers) - 1):
         time.sleep(0)
+    return ready

@@ -5,11 +5,11 @@ import logging
 import time
 from typing import Any
 
-from cvsap_ryu.problem import Instance, JointInstance
+from cvsap_ryu.problem.numbered import Problem
 from cvsap_ryu.workers import solver_process
-from cvsap_ryu.workers.channel import Bell
+from cvsap_ryu.workers.channel import Wakeup
 from cvsap_ryu.workers.child import Child
-from cvsap_ryu.workers.messages import Ending, Lost, Order, Seats, Stop, Tree, pack
+from cvsap_ryu.workers.messages import Ending, LastGraph, Lost, Order, Seats, Stop, Tree, pack
 
 log = logging.getLogger(__name__)
 
@@ -26,12 +26,12 @@ def dask_is_installed() -> bool:
     return True
 
 
-def order_for(instance: Instance | JointInstance, options: dict[str, Any]) -> Order:
+def order_for(problem: Problem, options: dict[str, Any]) -> Order:
     """`options` are those of `solve`. Its callbacks cannot travel."""
     options = {k: value for k, value in options.items() if k not in ("on_progress", "should_stop")}
     limit = options.get("time_limit")
     deadline = None if limit is None else limit + solver_process.GRACE_SECONDS
-    return Order(pack(instance), options, deadline)
+    return Order(problem.graph.pickled, pack(problem), options, deadline)
 
 
 class Cluster(Child):
@@ -41,21 +41,24 @@ class Cluster(Child):
         super().__init__(GATEWAY_MODULE, scheduler, solver_process.WORKER_MODULE)
         self.seats = Seats(0)
         self._scheduler = scheduler
+        self._last_graph = LastGraph()
         self._open: set[int] = set()
         self._heard_by = time.monotonic() + GATEWAY_START_SECONDS
 
     def submit(self, number: int, order: Order) -> None:
         self._open.add(number)
-        self.channel.send((number, order))
+        self.channel.send((number, self._last_graph.leave_out(order)))
 
     def withdraw(self, number: int) -> None:
         self._open.remove(number)
         self.channel.send((number, Stop()))
 
-    def news(self, bell: Bell | None = None, wait: bool = True) -> list[tuple[int, Tree | Ending]]:
+    def news(
+        self, wakeup: Wakeup | None = None, wait: bool = True
+    ) -> list[tuple[int, Tree | Ending]]:
         """Wait for something to happen. A gateway that fails leaves its channel disconnected."""
         left = self._heard_by - time.monotonic()
-        messages = self.channel.receive(left if wait else 0, bell)
+        messages = self.channel.receive(left if wait else 0, wakeup)
         news = []
         for number, message in messages:
             if isinstance(message, Seats):

@@ -6,12 +6,13 @@ import time
 from abc import ABC, abstractmethod
 from functools import partial
 
+from cvsap_ryu.problem.numbered import Solution
 from cvsap_ryu.workers import solver_process
-from cvsap_ryu.workers.board import Board, Lane
-from cvsap_ryu.workers.channel import Bell
+from cvsap_ryu.workers.board import LONG_SECONDS, Board, Lane
+from cvsap_ryu.workers.channel import Wakeup
 from cvsap_ryu.workers.child import Child
 from cvsap_ryu.workers.cluster import Cluster
-from cvsap_ryu.workers.messages import AnyResult, Crashed, Ending, Finished, Lost, Tree
+from cvsap_ryu.workers.messages import Crashed, Ending, Finished, Lost, Tree
 from cvsap_ryu.workers.solver_process import SolverProcess
 from cvsap_ryu.workers.ticket import Ticket
 
@@ -23,7 +24,7 @@ _LONGEST_PAUSE_SECONDS = 30.0
 
 
 class Driver(ABC):
-    _bell: Bell
+    _wakeup: Wakeup
 
     def __init__(self, board: Board, lane: Lane) -> None:
         self._board = board
@@ -33,8 +34,8 @@ class Driver(ABC):
 
     def run(self) -> None:
         """The thread's whole life."""
-        self._bell = Bell()
-        self._board.add_bell(self._bell, self._lane)
+        self._wakeup = Wakeup()
+        self._board.add_wakeup(self._wakeup, self._lane)
         try:
             while not self._board.closed:
                 try:
@@ -49,8 +50,8 @@ class Driver(ABC):
                     if self._child:
                         self._child.close()
         finally:
-            self._board.remove_bell(self._bell)
-            self._bell.close()
+            self._board.remove_wakeup(self._wakeup)
+            self._wakeup.close()
 
     def kill_child(self) -> None:
         if self._child:
@@ -69,17 +70,21 @@ class Driver(ABC):
                 self._board.release(ticket, self._lane)
             except Exception as error:
                 log.exception("a solver job could not be prepared")
-                self._end(ticket, ticket.salvage(f"the instance could not be built: {error}"))
+                self._end(ticket, ticket.salvage(f"the problem could not be built: {error}"))
             # A long run of dropped jobs must not starve the other green threads.
             time.sleep(0)
         return None
 
     def _settle(self, ticket: Ticket, ending: Ending) -> None:
-        proven = isinstance(ending, Finished) and ending.result.status in ("optimal", "infeasible")
+        proven = isinstance(ending, Finished) and ending.is_proven
         self._held.discard(ticket)
         if ticket.cancelled:
             self._board.release(ticket, self._lane)
         elif ticket.preempted and not proven:
+            ticket.start_over()
+            self._board.put_back(ticket, self._lane)
+        elif self._lane is Lane.SPARE and ticket.needs_more_than_its_trial(ending):
+            ticket.trials += 1
             ticket.start_over()
             self._board.put_back(ticket, self._lane)
         elif isinstance(ending, Finished):
@@ -95,7 +100,7 @@ class Driver(ABC):
             log.warning("%s", ending.reason)
             self._end(ticket, ticket.salvage(ending.reason))
 
-    def _end(self, ticket: Ticket, result: AnyResult) -> None:
+    def _end(self, ticket: Ticket, result: Solution) -> None:
         self._held.discard(ticket)
         # Released first, so that `on_done` may submit the same job again.
         self._board.release(ticket, self._lane)
@@ -109,7 +114,11 @@ class LocalDriver(Driver):
         self.warm = False
 
     def _serve(self) -> None:
-        self.warm = False
+        self.warm, is_spare = False, self._lane is Lane.SPARE
+        while is_spare and not self._board.needs_spare():
+            if self._board.closed:
+                return
+            self._wakeup.wait(LONG_SECONDS)
         niceness = 0 if self._lane is Lane.QUICK else LOCAL_NICENESS
         try:
             process = self._child = SolverProcess(solver_process.WORKER_MODULE, niceness)
@@ -122,11 +131,13 @@ class LocalDriver(Driver):
         self.warm = True
         while process.channel.connected and not self._board.closed:
             if ticket := self._next_ticket():
-                order = ticket.order(backlog=self._board.quick_backlog())
+                order = ticket.order(self._board.quick_backlog(), is_trial=is_spare)
                 must_stop = partial(self._board.must_stop, ticket, self._lane)
-                self._settle(ticket, process.run(order, ticket.offer, must_stop, self._bell))
+                # Nothing stops a quick job, and one socket less saves a switch of threads.
+                wakeup = None if self._lane is Lane.QUICK else self._wakeup
+                self._settle(ticket, process.run(order, ticket.offer, must_stop, wakeup))
             else:
-                process.channel.receive(None, self._bell)
+                process.channel.receive(LONG_SECONDS if is_spare else None, self._wakeup)
 
     def _after_failed_start(self, reason: str) -> None:
         """Pause before the next start. From the second failure on, jobs are told why."""
@@ -135,11 +146,12 @@ class LocalDriver(Driver):
         resume = time.monotonic() + min(pause, _LONGEST_PAUSE_SECONDS)
         self._failed_starts += 1
         while not self._board.closed and (left := resume - time.monotonic()) > 0:
-            if self._failed_starts > 1 and (ticket := self._next_ticket()):
+            is_hopeless = self._failed_starts > 1 and self._lane is not Lane.SPARE
+            if is_hopeless and (ticket := self._next_ticket()):
                 self._end(ticket, ticket.salvage(reason))
                 time.sleep(0)
             else:
-                self._bell.wait(left)
+                self._wakeup.wait(left)
 
 
 class ClusterDriver(Driver):
@@ -161,7 +173,7 @@ class ClusterDriver(Driver):
                 self._step(cluster)
         resume = time.monotonic() + RESTART_PAUSE_SECONDS
         while not self._board.closed and (left := resume - time.monotonic()) > 0:
-            self._bell.wait(left)
+            self._wakeup.wait(left)
 
     def _step(self, cluster: Cluster) -> None:
         for number, ticket in list(self._running.items()):
@@ -172,7 +184,7 @@ class ClusterDriver(Driver):
             number = next(self._numbers)
             self._running[number] = taken
             cluster.submit(number, taken.order())
-        news = cluster.news(self._bell)
+        news = cluster.news(self._wakeup)
         self._board.set_cluster_seats(cluster.seats.count)
         for number, message in news:
             if isinstance(message, Tree):

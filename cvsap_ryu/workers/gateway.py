@@ -20,7 +20,7 @@ import distributed
 from cvsap_ryu.workers import remote
 from cvsap_ryu.workers.channel import Channel
 from cvsap_ryu.workers.child import channel_to_parent
-from cvsap_ryu.workers.messages import PROTOCOL_VERSION, Ending, Lost, Order, Seats, Tree
+from cvsap_ryu.workers.messages import PROTOCOL_VERSION, Ending, LastGraph, Lost, Order, Seats, Tree
 
 POLL_SECONDS = 0.25
 SCHEDULER_SECONDS = 3.0
@@ -48,6 +48,9 @@ class Gateway:
         self._warm_ups: dict[str, asyncio.Task[None]] = {}
         self._unfit: dict[str, str] = {}
         self._running: dict[int, _Running] = {}
+        self._last_graph = LastGraph()
+        self._graphs: dict[str, tuple[bytes | None, Any]] = {}
+        """The graph that each worker holds, and its future."""
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
@@ -60,7 +63,7 @@ class Gateway:
     def _read(self) -> None:
         for number, message in self._channel.receive(0):
             if isinstance(message, Order):
-                self._start(number, message)
+                self._start(number, self._last_graph.put_back(message))
             elif running := self._running.pop(number, None):
                 running.task.cancel()
         if not self._channel.connected:
@@ -136,6 +139,7 @@ class Gateway:
     def _drop(self, worker: str, reason: str) -> None:
         """Give the worker's orders back. If it is still listed, it must warm up again."""
         self._warm_threads.pop(worker, None)
+        self._graphs.pop(worker, None)
         self._unfit.pop(worker, None)
         self._warm_ups.pop(worker).cancel()
         self._announce_seats()
@@ -155,8 +159,13 @@ class Gateway:
         self._running[number] = _Running(worker, task)
 
     async def _solve(self, number: int, order: Order, worker: str) -> None:
-        call = self._call(worker, remote.solve_order, self._module, order, self._topic, number)
         try:
+            if worker not in self._graphs or self._graphs[worker][0] != order.graph:
+                future = self._client.submit(bytes, order.graph, workers=[worker], pure=False)
+                self._graphs[worker] = order.graph, future
+            # Dask would take a named tuple apart.
+            parts = self._graphs[worker][1], pickle.dumps(order._replace(graph=None))
+            call = self._call(worker, remote.solve_order, self._module, *parts, self._topic, number)
             messages = await asyncio.wait_for(
                 call, None if order.deadline is None else order.deadline + SLACK_SECONDS
             )

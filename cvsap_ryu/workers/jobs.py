@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Protocol
 
-from cvsap_ryu.problem import Instance, JointInstance
+from cvsap_ryu.problem.numbered import Problem
 
 
 class Priority(IntEnum):
@@ -19,14 +19,11 @@ class Priority(IntEnum):
 
 @dataclass(eq=False)
 class Job:
-    """One solve. Its callbacks run on the pool's threads and see only checked trees.
-
-    They get a `Result` for an `Instance`, and a `JointResult` for a `JointInstance`.
-    """
+    """One solve. Its callbacks run on the pool's threads and see only checked trees."""
 
     priority: Priority
-    prepare: Callable[[], Instance | JointInstance | None]
-    """Called when a worker takes the job, so that the instance is fresh. None drops the job."""
+    prepare: Callable[[], Problem | Any | None]
+    """Called each time that a worker takes the job, so that the problem is fresh. None drops it."""
     time_limit: float
     on_done: Callable[[Any], None]
     """Called exactly once, unless the job is cancelled or dropped."""

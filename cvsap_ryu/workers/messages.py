@@ -3,31 +3,44 @@
 A worker answers an `Order` with any number of `Tree`s and then one `Ending`.
 """
 
-import dataclasses
 import pickle
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
-from itertools import starmap
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from cvsap_ryu.problem import Instance, JointInstance, JointResult, Link, Result, Site
-from cvsap_ryu.problem.common import Common, Extended, split
+from cvsap_ryu.problem.numbered import Graph, Problem, Solution
 
 # The machines of a cluster may hold another release than the controller.
-PROTOCOL_VERSION = 3
-AnyResult: TypeAlias = Result | JointResult
+PROTOCOL_VERSION = 4
+_OWN_FIELDS = [field.name for field in fields(Problem)][1:]
 
 
-@dataclass(frozen=True)
-class Order:
-    packed_instance: bytes
+class Order(NamedTuple):
+    graph: bytes | None
+    """Pickled. None stands for that of the last order on the same channel."""
+    problem: bytes
+    """All but the graph, from `pack`."""
     options: dict[str, Any]
-    """Keyword arguments of `solve`."""
+    """Keyword arguments of `solve_problem`."""
     deadline: float | None
     """Seconds after which the worker is killed."""
     compare: bool = False
     reports_trees: bool = True
+
+
+class LastGraph:
+    """Each end of a channel keeps one, so that a graph crosses once for many orders."""
+
+    def __init__(self) -> None:
+        self._graph: bytes | None = None
+
+    def leave_out(self, order: Order) -> Order:
+        is_known, self._graph = order.graph == self._graph, order.graph
+        return order._replace(graph=None) if is_known else order
+
+    def put_back(self, order: Order) -> Order:
+        self._graph = order.graph or self._graph
+        return order._replace(graph=self._graph)
 
 
 @dataclass(frozen=True)
@@ -42,13 +55,17 @@ class Warm:
 
 @dataclass(frozen=True)
 class Tree:
-    result: AnyResult
+    result: Solution
 
 
 @dataclass(frozen=True)
 class Finished:
-    result: AnyResult
+    result: Solution
     comparison: list[dict[str, Any]] | None = None
+
+    @property
+    def is_proven(self) -> bool:
+        return self.result.status in ("optimal", "infeasible")
 
 
 @dataclass(frozen=True)
@@ -82,31 +99,16 @@ class Seats:
 Ending: TypeAlias = Finished | Failed | Crashed | Lost
 
 
-def pack(instance: Instance | JointInstance) -> bytes:
-    fields = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
-    for name in _PARTS:
-        common, own = split(fields[name])
-        fields[name] = common.derived(_packed), _packed(own)
-    return pickle.dumps(fields | {"positions": {}}, pickle.HIGHEST_PROTOCOL)
+def pack(problem: Problem) -> bytes:
+    return pickle.dumps([getattr(problem, name) for name in _OWN_FIELDS], pickle.HIGHEST_PROTOCOL)
 
 
-def unpack(packed: bytes) -> Any:
-    fields = pickle.loads(packed)
-    for name, kind in _PARTS.items():
-        common, own = fields[name]
-        fields[name] = Extended(_common(kind, common), starmap(kind, pickle.loads(own)))
-    return (JointInstance if "requests" in fields else Instance)(**fields)
+def unpack(order: Order) -> Problem:
+    return Problem(_graph(order.graph), *pickle.loads(order.problem))
 
 
-_PARTS = {"links": Link, "sites": Site}
-
-
-def _packed(items: Sequence[Link | Site]) -> bytes:
-    # Plain tuples pickle several times faster than named ones, on the controller's time.
-    rows = [(*each, each.delay) if isinstance(each, Link) else tuple(each) for each in items]
-    return pickle.dumps(rows, pickle.HIGHEST_PROTOCOL)
-
-
-@lru_cache(maxsize=8)
-def _common(kind: type, packed: bytes) -> Common:
-    return Common(list(starmap(kind, pickle.loads(packed))))
+@lru_cache(maxsize=1)
+def _graph(pickled: bytes) -> Graph:
+    """What the solver has derived from it stays too."""
+    graph: Graph = pickle.loads(pickled)
+    return graph

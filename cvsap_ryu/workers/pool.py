@@ -12,6 +12,7 @@ from cvsap_ryu.workers.jobs import Job, Solvers
 class WorkerPool(Solvers):
     """One warm process for quick jobs, and `workers` of them, or a Dask cluster, for the rest.
 
+    A spare process starts when long jobs first hold up others.
     `spawn` starts a background thread, green or real, for each process.
     """
 
@@ -28,6 +29,7 @@ class WorkerPool(Solvers):
         self._quick = LocalDriver(self._board, Lane.QUICK)
         self._drivers: list[Driver] = [self._quick]
         self._drivers += [LocalDriver(self._board, Lane.LOCAL) for _ in range(workers)]
+        self._drivers.append(LocalDriver(self._board, Lane.SPARE))
         if dask_scheduler and dask_is_installed():
             self._drivers.append(ClusterDriver(self._board, dask_scheduler))
         for driver in self._drivers:

@@ -9,7 +9,8 @@ import queue
 
 import distributed
 
-from cvsap_ryu.workers.messages import PROTOCOL_VERSION, AnyResult, Ending, Lost, Order, Tree
+from cvsap_ryu.problem.numbered import Solution
+from cvsap_ryu.workers.messages import PROTOCOL_VERSION, Ending, Lost, Order, Tree
 from cvsap_ryu.workers.solver_process import SolverProcess
 
 _idle: dict[str, queue.SimpleQueue[SolverProcess]] = {}
@@ -27,13 +28,16 @@ def warm_up(version: int, module: str, count: int) -> None:
             _idle[module].put(process)
 
 
-def solve_order(module: str, order: Order, topic: str, number: int) -> list[Tree | Ending]:
+def solve_order(
+    module: str, graph: bytes, rest: bytes, topic: str, number: int
+) -> list[Tree | Ending]:
     """Publishes each tree under the topic, and returns the last one again with the ending."""
+    order: Order = pickle.loads(rest)._replace(graph=graph)
     worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     last_tree: list[Tree] = []
 
-    def publish(result: AnyResult) -> None:
+    def publish(result: Solution) -> None:
         last_tree[:] = [Tree(result)]
         worker.log_event(topic, [number, pickle.dumps(last_tree[0])])
 

@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import psutil
 
-from cvsap_ryu.workers.channel import Bell
+from cvsap_ryu.problem.numbered import Solution
+from cvsap_ryu.workers.channel import Wakeup
 from cvsap_ryu.workers.child import Child
-from cvsap_ryu.workers.messages import AnyResult, Crashed, Ending, Failed, Order, Stop, Tree
+from cvsap_ryu.workers.messages import Crashed, Ending, Failed, LastGraph, Order, Stop, Tree
 
 WORKER_MODULE = "cvsap_ryu.workers.worker"
 # How long a solver may take to heed its time limit or a `Stop`.
@@ -23,6 +24,7 @@ class SolverProcess(Child):
     def __init__(self, module: str, niceness: int = 0) -> None:
         super().__init__(module, niceness=niceness)
         self.warm = False
+        self._last_graph = LastGraph()
 
     def is_alive(self) -> bool:
         """Only between orders."""
@@ -49,21 +51,21 @@ class SolverProcess(Child):
     def run(
         self,
         order: Order,
-        on_tree: Callable[[AnyResult], None],
+        on_tree: Callable[[Solution], None],
         should_stop: Callable[[], bool],
-        bell: Bell | None = None,
+        wakeup: Wakeup | None = None,
     ) -> Ending:
-        """Solve the order. `should_stop` is asked whenever `bell` rings, and now and then.
+        """Solve the order. `should_stop` is asked whenever `wakeup` is set, and now and then.
 
         A worker that had to be killed leaves its channel disconnected.
         """
         deadline = time.monotonic() + (math.inf if order.deadline is None else order.deadline)
         stopping = False
-        self.channel.send(order)
+        self.channel.send(self._last_graph.leave_out(order))
         while True:
             # Taken before reading, so that time spent in `on_tree` is not held against the worker.
             left = deadline - time.monotonic()
-            for message in self.channel.receive(min(left, _POLL_SECONDS), bell):
+            for message in self.channel.receive(min(left, _POLL_SECONDS), wakeup):
                 if not isinstance(message, Tree):
                     ending: Ending = message
                     return ending

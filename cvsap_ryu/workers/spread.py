@@ -1,4 +1,4 @@
-"""One instance of several requests, spread over every seat of a cluster.
+"""One problem of several requests, spread over every seat of a cluster.
 
 Where there are more seats than requests, each request is also solved by itself. The other seats
 solve the whole, each from its own seed. The answer has the best trees and the best bound of all.
@@ -7,63 +7,63 @@ solve the whole, each from its own seed. The answer has the best trees and the b
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from cvsap_ryu.problem import InvalidTreeError, JointInstance, JointResult, check_result
 from cvsap_ryu.problem.decimals import decimal_sum
+from cvsap_ryu.problem.feasibility import InvalidTreeError, check
+from cvsap_ryu.problem.numbered import Problem, Solution
 from cvsap_ryu.workers.cluster import Cluster, order_for
 from cvsap_ryu.workers.messages import Ending, Finished, Tree
 
 log = logging.getLogger(__name__)
 
-# An instance that ends every worker that it meets must not go round for ever.
+# A problem that ends every worker that it meets must not go round for ever.
 MOST_LOSSES = 8
 
 
-def can_spread(instance: object) -> bool:
+def can_spread(problem: Problem) -> bool:
     """Only where the cost is the one aim can the answers be compared by it."""
     return (
-        isinstance(instance, JointInstance)
-        and not instance.make_room
-        and not any(pair.best_effort for pair in instance.pairs)
+        len(problem.requests) > 1
+        and not problem.make_room
+        and not any(pair.best_effort for pair in problem.pairs)
     )
 
 
 def solve_spread(
-    instance: JointInstance,
+    problem: Problem,
     cluster: Cluster,
     options: dict[str, Any],
-    solve_here: Callable[[JointInstance, dict[str, Any]], JointResult],
-) -> JointResult:
+    solve_here: Callable[[dict[str, Any]], Solution],
+) -> Solution:
     """`options` are those of `solve`. What the cluster leaves unfinished goes to `solve_here`."""
     while cluster.channel.connected and not cluster.seats.count and not cluster.seats.reason:
         cluster.news()
-    spread = _Spread(instance, cluster, options)
+    spread = _Spread(problem, cluster, options)
     best = spread.run()
     if best is None or not (spread.is_over() or spread.has_run_its_course):
         if spread.has_begun:
             log.warning("the cluster has not finished; solving here")
-        here = solve_here(instance, spread.options_now() if best else options)
+        here = solve_here(spread.options_now() if best else options)
         best = spread.merged(here) or here
-    return replace(best, seconds=time.monotonic() - spread.started)
+    return best._replace(seconds=time.monotonic() - spread.started)
 
 
 class _Spread:
-    def __init__(self, instance: JointInstance, cluster: Cluster, options: dict[str, Any]) -> None:
-        self._instance = instance
+    def __init__(self, problem: Problem, cluster: Cluster, options: dict[str, Any]) -> None:
+        self._problem = problem
         self._cluster = cluster
         self._options = options
-        requests = instance.requests
-        is_plain = not instance.pairs and not any(request.start for request in requests)
+        requests = problem.requests
+        is_plain = not problem.pairs and not any(request.start for request in requests)
         # Orders are numbered: first each request alone, then the searches of the whole.
         apart = requests if is_plain and len(requests) > 1 else ()
-        self._alone = [replace(instance, requests=(request,)) for request in apart]
+        self._alone = [problem.alone(request) for request in apart]
         self._alone_to_start = list(range(len(self._alone)))
         self._searches = self._losses = 0
         self._running: set[int] = set()
-        self._latest: dict[int, JointResult] = {}
-        self._best: JointResult | None = None
+        self._latest: dict[int, Solution] = {}
+        self._best: Solution | None = None
         self.started = time.monotonic()
         self.has_run_its_course = False
         """A search of the whole has ended by itself, so another would get no further."""
@@ -72,7 +72,7 @@ class _Spread:
     def has_begun(self) -> bool:
         return self._searches > 0
 
-    def run(self) -> JointResult | None:
+    def run(self) -> Solution | None:
         self._fill_seats()
         while self._is_searching() and not self._is_proven():
             for number, message in self._cluster.news():
@@ -91,11 +91,11 @@ class _Spread:
             return self._options
         return {**self._options, "time_limit": max(0, self.started + limit - time.monotonic())}
 
-    def merged(self, *others: JointResult) -> JointResult | None:
+    def merged(self, *others: Solution) -> Solution | None:
         count = len(self._alone)
         wholes = [result for number, result in self._latest.items() if number >= count]
         alone = [self._latest.get(number) for number in range(count)]
-        return _merged(self._instance, [*others, *wholes], alone)
+        return _merged(self._problem, [*others, *wholes], alone)
 
     def _is_searching(self) -> bool:
         return any(number >= len(self._alone) for number in self._running)
@@ -124,8 +124,8 @@ class _Spread:
             self._running.add(number)
             self._cluster.submit(number, order_for(self._part(number), options))
 
-    def _part(self, number: int) -> JointInstance:
-        return self._alone[number] if number < len(self._alone) else self._instance
+    def _part(self, number: int) -> Problem:
+        return self._alone[number] if number < len(self._alone) else self._problem
 
     def _take(self, number: int, message: Tree | Ending) -> None:
         if not isinstance(message, Tree):
@@ -133,7 +133,7 @@ class _Spread:
         if not isinstance(message, Tree | Finished):
             log.warning("%s", message.reason)
             self._losses += 1
-        elif isinstance(message.result, JointResult) and _fits(self._part(number), message.result):
+        elif _fits(self._part(number), message.result):
             self._latest[number] = message.result
             self._best = self.merged()
             self.has_run_its_course |= isinstance(message, Finished) and number >= len(self._alone)
@@ -143,29 +143,31 @@ class _Spread:
 
 
 def _merged(
-    instance: JointInstance, wholes: list[JointResult], alone: list[JointResult | None]
-) -> JointResult | None:
+    problem: Problem, wholes: list[Solution], alone: list[Solution | None]
+) -> Solution | None:
     bounds = [result.lower_bound or 0 for result in wholes]
     bounds.append(_total([result.lower_bound for result in alone if result]))
     trees = tuple(tree for result in alone if result for tree in result.trees)
-    together = JointResult("feasible", _total([tree.cost for tree in trees]), trees=trees)
+    together = Solution(
+        "feasible", _total([result.cost for result in alone if result]), trees=trees
+    )
     found = [result for result in wholes if result.cost is not None]
-    found += [together] if alone and _fits(instance, together) else []
+    found += [together] if alone and _fits(problem, together) else []
     if not found:
         return min(wholes, key=lambda result: result.status != "infeasible", default=None)
     best = min(found, key=lambda result: result.cost or 0)
     if max(bounds) >= (best.cost or 0):
-        return replace(best, status="optimal", lower_bound=best.cost)
-    return replace(best, lower_bound=max(bounds) or None)
+        return best._replace(status="optimal", lower_bound=best.cost)
+    return best._replace(lower_bound=max(bounds) or None)
 
 
 def _total(figures: list[float | None]) -> float:
     return decimal_sum(figure or 0 for figure in figures)
 
 
-def _fits(instance: JointInstance, result: JointResult) -> bool:
+def _fits(problem: Problem, result: Solution) -> bool:
     try:
-        check_result(instance, result)
+        check(problem, result)
     except InvalidTreeError:
         return False
     return True

@@ -3,26 +3,22 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from cvsap_ryu.problem import (
-    Instance,
-    InvalidTreeError,
-    JointInstance,
-    JointResult,
-    Result,
-    check_result,
-)
+from cvsap_ryu.problem.feasibility import InvalidTreeError, check
+from cvsap_ryu.problem.numbered import Problem, Solution
+from cvsap_ryu.problem.numbering import problem_of, result_of
 from cvsap_ryu.workers.jobs import Job
-from cvsap_ryu.workers.messages import AnyResult, Finished, Order, pack
+from cvsap_ryu.workers.messages import Ending, Finished, Order, pack
 from cvsap_ryu.workers.solver_process import GRACE_SECONDS
 
 log = logging.getLogger(__name__)
 
-QUICK = {"method": "auto", "time_limit": 0.04}
-QUICK_UNDER_BACKLOG = {"method": "auto", "time_limit": 0.01}
+QUICK = {"time_limit": 0.04, "supervised": False}
+QUICK_UNDER_BACKLOG = {"time_limit": 0.01, "supervised": False}
 QUICK_DEADLINE_SECONDS = 4.0
+TRIAL_SECONDS = (0.05, 0.5)
+"""A job that waits behind long ones is tried for so long, in turn, on the spare worker."""
 
 
 class Ticket:
@@ -31,44 +27,50 @@ class Ticket:
         self.cancelled = False
         self.preempted = False
         self.crashed_before = False
-        self.best: AnyResult | None = None
-        self._instance: Instance | JointInstance | None = None
-        self._packed: bytes | None = None
-        self._started = time.monotonic()
+        self.trials = 0
+        self.best: Solution | None = None
+        self.started = time.monotonic()
+        self._problem: Problem | None = None
+        self._instance: Any = None
 
     def prepare(self) -> bool:
-        """False drops the job. A job that is tried again keeps its instance and its best tree."""
-        if self._packed is None:
-            instance = self.job.prepare()
-            if instance is None:
-                return False
-            self._instance, self._packed = instance, pack(instance)
-            self._started = time.monotonic()
-        return not self.cancelled
+        """False drops the job. A job that is tried again keeps its problem and its best tree."""
+        if self._problem is None:
+            self._problem = self.job.prepare()
+            if self._problem and not isinstance(self._problem, Problem):
+                self._instance, self._problem = self._problem, problem_of(self._problem)
+            self.started = time.monotonic()
+        return self._problem is not None and not self.cancelled
 
     def start_over(self) -> None:
         self.preempted = False
-        self._packed = self.best = None
+        self._problem = self.best = None
 
-    def order(self, backlog: bool = False) -> Order:
-        assert self._packed is not None
-        compare = self.job.on_comparison is not None and isinstance(self._instance, Instance)
-        if self.job.quick:
+    def order(self, backlog: bool = False, is_trial: bool = False) -> Order:
+        problem, job = self._problem, self.job
+        assert problem is not None
+        packed = problem.graph.pickled, pack(problem)
+        compare = job.on_comparison is not None and len(problem.requests) == 1
+        if job.quick:
             options = QUICK_UNDER_BACKLOG if backlog else QUICK
-            return Order(
-                self._packed, options, QUICK_DEADLINE_SECONDS, compare, bool(self.job.on_tree)
-            )
-        limit = self.job.time_limit
-        options = {"method": "auto", "time_limit": limit}
-        return Order(self._packed, options, limit + GRACE_SECONDS, compare)
+            return Order(*packed, options, QUICK_DEADLINE_SECONDS, compare, bool(job.on_tree))
+        limit = min(job.time_limit, TRIAL_SECONDS[self.trials]) if is_trial else job.time_limit
+        return Order(*packed, {"time_limit": limit}, limit + GRACE_SECONDS, compare)
 
-    def offer(self, tree: AnyResult) -> None:
+    def needs_more_than_its_trial(self, ending: Ending) -> bool:
+        limit = TRIAL_SECONDS[self.trials]
+        if not isinstance(ending, Finished):
+            return True
+        has_ended_early = ending.result.has_tree and ending.result.seconds < limit / 2
+        return not (ending.is_proven or has_ended_early or self.job.time_limit <= limit)
+
+    def offer(self, tree: Solution) -> None:
         """Take a tree that was found on the way."""
         if not self.cancelled and self._beats(tree, self.best) and self._fault(tree) is None:
             self.best = tree
             self._call(self.job.on_tree, tree)
 
-    def accept(self, finished: Finished) -> AnyResult:
+    def accept(self, finished: Finished) -> Solution:
         """The job's result, given the solver's last word. Delivers the comparison."""
         result = finished.result
         if fault := self._fault(result):
@@ -79,25 +81,24 @@ class Ticket:
             self._call(self.job.on_comparison, finished.comparison)
         return result
 
-    def salvage(self, reason: str) -> AnyResult:
+    def salvage(self, reason: str) -> Solution:
         """The job's result, given that the solver has no last word."""
-        kind = JointResult if isinstance(self._instance, JointInstance) else Result
-        result = self.best or kind("unknown", reason=reason)
-        return replace(result, seconds=time.monotonic() - self._started)
+        result = self.best or Solution("unknown", reason=reason)
+        return result._replace(seconds=time.monotonic() - self.started)
 
-    def deliver(self, result: AnyResult) -> None:
+    def deliver(self, result: Solution) -> None:
         self._call(self.job.on_done, result)
 
     @staticmethod
-    def _beats(result: AnyResult, other: AnyResult | None) -> bool:
+    def _beats(result: Solution, other: Solution | None) -> bool:
         if result.cost is None:
             return False
         return other is None or other.cost is None or result.cost < other.cost
 
-    def _fault(self, result: AnyResult) -> str | None:
-        assert self._instance is not None
+    def _fault(self, result: Solution) -> str | None:
+        assert self._problem is not None
         try:
-            check_result(self._instance, result)
+            check(self._problem, result)
         except (InvalidTreeError, TypeError, LookupError, ValueError) as error:
             log.error("the solver sent an invalid tree: %s", error)
             return str(error) or type(error).__name__
@@ -106,6 +107,8 @@ class Ticket:
     def _call(self, callback: Callable[[Any], None] | None, value: object) -> None:
         if callback is not None and not self.cancelled:
             try:
+                if self._instance and self._problem and isinstance(value, Solution):
+                    value = result_of(self._instance, self._problem, value)
                 callback(value)
             except Exception:
                 log.exception("a solver job's callback raised an error")

@@ -10,21 +10,23 @@ import time
 import traceback
 from collections.abc import Callable
 
-from cvsap_ryu.problem import Instance, JointInstance, Link, Pair, Result, Site, TreeRequest
+from cvsap_ryu.problem import Instance, JointInstance, Link, Pair, Site, TreeRequest
+from cvsap_ryu.problem.numbered import Solution
+from cvsap_ryu.problem.numbering import instance_of, result_of
 from cvsap_ryu.workers.channel import Channel
 from cvsap_ryu.workers.child import channel_to_parent
-from cvsap_ryu.workers.messages import Failed, Finished, Order, Stop, Tree, Warm, unpack
+from cvsap_ryu.workers.messages import Failed, Finished, LastGraph, Order, Stop, Tree, Warm, unpack
 
-Solve = Callable[..., Result]
+Solve = Callable[..., Solution]
 STRAY_THREAD_SECONDS = 5.0
 
 
 def main() -> None:
     channel = channel_to_parent()
-    from cvsap_ryu.solver import solve
+    from cvsap_ryu.solver import solve_problem
 
-    _warm_up(solve)
-    serve(channel, solve)
+    _warm_up()
+    serve(channel, solve_problem)
 
 
 def serve(channel: Channel, solve: Solve) -> None:
@@ -32,6 +34,7 @@ def serve(channel: Channel, solve: Solve) -> None:
     gc.freeze()
     channel.send(Warm())
     strays: dict[threading.Thread, float] = {}
+    last_graph = LastGraph()
     while channel.connected:
         # A solve that is stopped leaves its thread to wind down. One that never does would eat
         # a core, so the process makes way for a new one.
@@ -46,7 +49,7 @@ def serve(channel: Channel, solve: Solve) -> None:
             # A `Stop` before the order came too late for the previous one.
             if isinstance(message, Order):
                 attempt = _Attempt(channel, stopped=Stop() in messages[index:])
-                channel.send(attempt.run(message, solve))
+                channel.send(attempt.run(last_graph.put_back(message), solve))
 
 
 class _Attempt:
@@ -57,21 +60,23 @@ class _Attempt:
 
     def run(self, order: Order, solve: Solve) -> Finished | Failed:
         try:
-            instance = unpack(order.packed_instance)
+            problem = unpack(order)
             options = {**order.options, "workers": 1}
-            report = self._report if order.reports_trees else lambda result: None
-            result = solve(instance, on_progress=report, should_stop=self._stop, **options)
+            report = self._report if order.reports_trees else None
+            result = solve(problem, on_progress=report, should_stop=self._stop, **options)
             if not order.compare:
                 return Finished(result)
             from cvsap_ryu.solver.baselines import compare
 
             self._report(result)
-            return Finished(result, [entry.to_dict() for entry in compare(instance, result)])
+            instance = instance_of(problem)
+            entries = compare(instance, result_of(instance, problem, result))
+            return Finished(result, [entry.to_dict() for entry in entries])
         except Exception as error:
             traceback.print_exc()
             return Failed(f"the solver raised {type(error).__name__}: {error}")
 
-    def _report(self, result: Result) -> None:
+    def _report(self, result: Solution) -> None:
         if result.cost is not None and result.cost < self._best_cost:
             self._best_cost = result.cost
             self._channel.send(Tree(result))
@@ -83,9 +88,9 @@ class _Attempt:
         return self._stopped
 
 
-def _warm_up(solve: Solve) -> None:
+def _warm_up() -> None:
     """Load what the first orders would otherwise wait for. The solver imports lazily."""
-    from cvsap_ryu import solver
+    from cvsap_ryu import solve, solver
     from cvsap_ryu.solver.baselines import compare
 
     for module in pkgutil.walk_packages(solver.__path__, f"{solver.__name__}."):

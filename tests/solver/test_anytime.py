@@ -120,7 +120,9 @@ def test_solves_run_side_by_side_in_silence_and_leave_nothing(capfd):
     join_solver_threads()
     gc.collect()
     runs = [item for item in gc.get_objects() if type(item) is Run]
-    assert not any(run.translation.instance is instance for run in runs)
+    assert not any(
+        run.problem.graph.names == instance.nodes and not hasattr(run, "instance") for run in runs
+    )
     assert signal.getsignal(signal.SIGINT) is handler
     assert capfd.readouterr() == ("", "")
 

@@ -37,7 +37,7 @@ def by_the_cut_model(instance):
 def assert_survives(reference, threads=1):
     """Returns the number of nodes, and the share of all pairs that are left."""
     assert reference.solved
-    run = new_run(reference.translation.instance)
+    run = new_run(reference.instance)
     network, search = run.network, kernels.Search(run.network)
     distances = search.distances(run.limit())
     proof = kernels.Proof(search, (reference.cost or 1) / network.terminal_count, threads, 0)
@@ -74,7 +74,7 @@ def test_the_optimum_survives_splits_on_instances_with_a_gap(first):
     nodes = [assert_survives(run, 1 + first % 2)[0] for run in references if run.has_tree]
     assert max(nodes) > 2
     for reference in references:
-        result = solve(reference.translation.instance)
+        result = solve(reference.instance)
         assert result.status == reference.final_result().status
         assert result.cost == same_cost(reference.final_result().cost)
 
@@ -109,7 +109,7 @@ def test_whole_costs_are_proven_with_nothing_left_for_scip():
 @pytest.mark.parametrize("typical_cost", [1e-30, 1e-3, 1e9, 1e38, math.inf])
 def test_a_misleading_scale_proves_nothing_false(typical_cost):
     reference = by_the_cut_model(grid_instance(6, 1, link_capacity=1))
-    run = new_run(reference.translation.instance)
+    run = new_run(reference.instance)
     search = kernels.Search(run.network)
     search.distances(run.limit())
     proof = kernels.Proof(search, typical_cost, 1, 0)

@@ -23,14 +23,15 @@ from cvsap_ryu import (
     check_result,
     solve,
 )
-from cvsap_ryu.problem.routes import least_delays
+from cvsap_ryu.problem.numbering import least_delay
 from cvsap_ryu.solver.joint import exact
 from cvsap_ryu.solver.joint.native import Dual, Problem, Search
 from cvsap_ryu.solver.joint.run import JointRun
 from tests.support.enumeration import cheapest, tiny_instance
+from tests.support.random_instances import new_run
 
 CASES = Path(__file__).parents[3] / "shared/data/constrained-cases.jsonl"
-KINDS = ["delay", "joint", "pair"]
+KINDS = ["delay", "joint", "pair", "risks"]
 
 
 @cache
@@ -71,7 +72,7 @@ def test_the_integer_program_is_exact_by_itself(kind, few_members, monkeypatch):
     monkeypatch.setattr(exact, "_FEW_MEMBERS", few_members)
     for seed in range(12):
         instance, optimum = tiny_case(kind, seed)
-        run = JointRun(instance, 0, None, 0, 0, 1, lambda result: None)
+        run = new_run(instance, JointRun)
         exact.solve_exactly(run)
         assert (run.solved, run.final_result().cost) == (True, optimum)
 
@@ -82,7 +83,7 @@ def test_prices_never_prove_more_than_the_optimum(is_whole):
     closed = 0
     for kind, seed in product(KINDS, range(25)):
         instance, optimum = tiny_case(kind, seed)
-        run = JointRun(instance, 0, None, 0, 0, 1, lambda result: None)
+        run = new_run(instance, JointRun)
         dual = Dual(Problem(run.model, run.starts), [is_whole] * len(instance.requests), [])
         dual.improve(math.inf, math.inf, 300, 2, run.limit())
         if optimum is not None:
@@ -100,9 +101,9 @@ def test_with_many_terminals_the_search_and_the_bound_meet_the_whole_program(sit
         links = [Link(*ends, rng.randint(1, 9), None, rng.randint(1, 9)) for ends in grid.edges]
         root, *terminals = rng.sample(list(grid), 13)
         free = Instance("aggregation", root, terminals, [Site(n, *site) for n in grid], links)
-        instance = replace(free, max_delay=1.1 * max(least_delays(free).values()))
+        instance = replace(free, max_delay=1.1 * least_delay(free))
         best = solve(instance)
-        run = JointRun(instance, 0, None, 0, 0, 1, lambda result: None)
+        run = new_run(instance, JointRun)
         problem = Problem(run.model, run.starts)
         run.take(Search(problem, 0).run(1000, run.limit()))
         dual = Dual(problem, [False], [])
@@ -203,4 +204,4 @@ def test_requests_may_be_empty(requests):
 
 def test_the_papers_methods_refuse_several_requests():
     with pytest.raises(InputError, match="virtucast cannot model several requests"):
-        solve(JointInstance([stream(0, 1)], *ring(3)), method="virtucast")
+        solve(JointInstance([stream(0, 1)] * 2, *ring(3)), method="virtucast")

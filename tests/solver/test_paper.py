@@ -75,7 +75,7 @@ def test_rounding_a_blend_of_two_trees_gives_a_tree(seed):
         pruned = prune_steiner_nodes(extended, rounded, lambda: False)
         assert fits(run.network, rounded)
         assert tree_cost(run.network, pruned) <= tree_cost(run.network, rounded)
-        new_run(run.translation.instance).offer(pruned)
+        new_run(run.instance).offer(pruned)
 
 
 @pytest.mark.parametrize(("site_cost", "cost"), [(5, 4), (0.5, 3.5)])

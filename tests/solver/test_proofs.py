@@ -22,7 +22,7 @@ from cvsap_ryu.solver import METHODS
 from cvsap_ryu.solver.joint.exact import solve_exactly
 from cvsap_ryu.solver.joint.run import JointRun
 from tests.support.enumeration import cheapest, tiny_instance
-from tests.support.random_instances import crowded_instance, random_steiner_instance
+from tests.support.random_instances import crowded_instance, new_run, random_steiner_instance
 
 # A factor for all costs, and the costs of new links that every tree must cross once.
 ROUND = [("1", [10**12] * 2), ("0.01", [10**10]), ("0.001", [10**7] * 2), ("0.000001", [10**9])]
@@ -171,7 +171,7 @@ def one_link(rates, capacity, detour):
 def test_rates_far_apart_fill_a_link_exactly(rates, full, short, detour):
     for capacity, optimum in ((full, len(rates)), (short, len(rates) + 9 if detour else None)):
         instance = one_link(rates, capacity, detour)
-        by_scip = JointRun(instance, 0, None, 0, 0, 1, lambda result: None)
+        by_scip = new_run(instance, JointRun)
         solve_exactly(by_scip)
         for result in (solve(instance), by_scip.final_result()):
             assert (result.status, result.cost) == ("optimal" if optimum else "infeasible", optimum)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations, product
 
 import networkx as nx
@@ -10,7 +11,9 @@ from cvsap_ryu import JointInstance, Link, Pair, Site, TreeRequest
 
 
 def tiny_instance(rng, kind):
-    """`kind` is `delay`, `joint` or `pair`."""
+    """`kind` is `delay`, `joint`, `pair` or `risks`."""
+    if kind == "risks":
+        return _pair_with_risks(rng)
     nodes = list(range(5))
     ends = [(node, (node + 1) % 5) for node in nodes[: rng.choice([4, 5, 5])]]
     ends += [tuple(rng.sample(nodes, 2)) for _ in range(rng.randint(1, 2))]
@@ -56,6 +59,16 @@ def tiny_instance(rng, kind):
         requests[1] = requests[0]
     pairs = [Pair(0, 1, rng.choice(["links", "nodes", "both"]))] if kind == "pair" else []
     return JointInstance(requests, sites(), links, directed, pairs)
+
+
+def _pair_with_risks(rng):
+    """With more links than a plain pair, so that there is often a way round a risk."""
+    pair = tiny_instance(rng, "pair")
+    links = [link._replace(capacity=None) for link in pair.links]
+    links += [Link(*rng.sample(range(5), 2), rng.randint(1, 9)) for _ in range(2)]
+    links = [link._replace(risks=rng.sample("xyz", rng.choice([0, 0, 1, 1, 2]))) for link in links]
+    cables = [rng.randrange(30) for _ in links] if rng.random() < 0.2 else None
+    return replace(pair, links=links, cables=cables)
 
 
 def cheapest(instance):
@@ -163,7 +176,8 @@ def _is_apart(instance, pair, graphs, chosen):
         hidden = [
             edge
             for edge in graph.edges(keys=True)
-            if kind == "links" and cables[edge[2][0]] == name
+            if (kind == "links" and cables[edge[2][0]] == name)
+            or (kind == "risks" and name in instance.links[edge[2][0]].risks)
         ]
         rest = nx.restricted_view(graph, [name] if kind == "nodes" else [], hidden)
         ends = request.root, request.terminals[place]
@@ -173,10 +187,11 @@ def _is_apart(instance, pair, graphs, chosen):
         used = [
             {("links", cables[hop[2][0]]) for hop in route}
             | {("nodes", n) for hop in route for n in hop[:2]}
+            | {("risks", risk) for hop in route for risk in instance.links[hop[2][0]].risks}
             for route in routes
         ]
         for kind, name in used[0] & used[1]:
-            if pair.kind in (kind, "both") and not all(
+            if (kind == "risks" or pair.kind in (kind, "both")) and not all(
                 cuts_off(side, place, kind, name) for side in pair[:2]
             ):
                 return False

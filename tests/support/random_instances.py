@@ -6,6 +6,8 @@ import time
 import pytest
 
 from cvsap_ryu.problem import MODES, Instance, Link, Site
+from cvsap_ryu.problem.numbering import problem_of
+from cvsap_ryu.solver.progress import Settings
 from cvsap_ryu.solver.run import Run
 
 COSTS = (
@@ -94,5 +96,7 @@ def same_cost(cost):
     return cost if cost is None or cost == round(cost, 6) else pytest.approx(cost, rel=2e-9, abs=0)
 
 
-def new_run(instance):
-    return Run(instance, time.monotonic(), None, 0.0, 0, 1, lambda result: None)
+def new_run(instance, kind=Run):
+    run = kind(problem_of(instance), Settings(time.monotonic()))
+    run.instance = instance
+    return run

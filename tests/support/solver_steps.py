@@ -1,5 +1,6 @@
 """The exact steps of `auto` alone, with no heuristic to hide a wrong bound behind a right tree."""
 
+from cvsap_ryu.problem.numbering import result_of
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.diagnosis import diagnose
 from cvsap_ryu.solver.virtual.problem import ArcProblem
@@ -26,4 +27,4 @@ def by_virtual_arcs(instance, relaxed_first):
         if relaxed_first:
             search.branch()
         branch_with_routes(run, search, Deaf())
-    return run.final_result()
+    return result_of(instance, run.problem, run.final_result())

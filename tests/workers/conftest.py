@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from cvsap_ryu.workers import WorkerPool, solver_process
+from cvsap_ryu.workers import WorkerPool, board, solver_process
 from tests.workers.scripts import FOLDER, SCRIPTED_WORKER
 
 
@@ -10,6 +10,8 @@ from tests.workers.scripts import FOLDER, SCRIPTED_WORKER
 def scripted_solver(monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(solver_process, "WORKER_MODULE", SCRIPTED_WORKER)
+    # Jobs that a test holds back would otherwise go to the spare worker.
+    monkeypatch.setattr(board, "LONG_SECONDS", 600)
 
 
 @pytest.fixture

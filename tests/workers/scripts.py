@@ -7,6 +7,7 @@ from pathlib import Path
 import psutil
 
 from cvsap_ryu.problem import Instance, Link
+from cvsap_ryu.problem.numbering import problem_of
 from cvsap_ryu.workers import Job, Priority
 
 # Other processes import from this folder itself: tinyrpc installs a package named `tests`.
@@ -14,9 +15,13 @@ FOLDER = Path(__file__).parent
 SCRIPTED_WORKER = "scripted_worker"
 
 
-def scripted(*steps, costs=(9, 5, 3)):
+def scripted_instance(*steps, costs=(9, 5, 3)):
     """Parallel links from the root to one terminal. Tree N takes link N; the last is returned."""
     return Instance("multicast", steps, ("t",), (), [Link(steps, "t", cost) for cost in costs])
+
+
+def scripted(*steps, **costs):
+    return problem_of(scripted_instance(*steps, **costs))
 
 
 class Probe:

@@ -13,10 +13,11 @@ import psutil
 import pytest
 
 from cvsap_ryu import JointInstance, Link, TreeRequest
+from cvsap_ryu.problem.numbering import problem_of, result_of
 from cvsap_ryu.workers import Priority, batch, solve_batch, solver_process
 from cvsap_ryu.workers.cluster import Cluster
 from tests.workers import scripted_worker
-from tests.workers.scripts import FOLDER, Probe, scripted, seen, wait_for
+from tests.workers.scripts import FOLDER, Probe, scripted_instance, seen, wait_for
 
 if importlib.util.find_spec("distributed") is None:
     pytest.skip("the extra `dask` is not installed", allow_module_level=True)
@@ -115,15 +116,17 @@ def test_the_local_lanes_rules_hold_on_the_cluster(pool, dask, gate, tmp_path):
 
 
 def test_a_batch_keeps_its_order_and_solves_failures_here(dask, monkeypatch, tmp_path):
-    monkeypatch.setattr(
-        batch, "_solve_here", lambda i, options: scripted_worker.solve(i, **options)
-    )
+    def solve_here(instance, options):
+        problem = problem_of(instance)
+        return result_of(instance, problem, scripted_worker.solve(problem, **options))
+
+    monkeypatch.setattr(batch, "_solve_here", solve_here)
     marker = tmp_path / "crashed"
     instances = [
-        scripted(f"until {marker}", costs=[1]),
-        scripted(costs=[2]),
-        scripted(f"crash-once {marker}", costs=[3]),
-        scripted("send 0", "raise", costs=[4]),
+        scripted_instance(f"until {marker}", costs=[1]),
+        scripted_instance(costs=[2]),
+        scripted_instance(f"crash-once {marker}", costs=[3]),
+        scripted_instance("send 0", "raise", costs=[4]),
     ]
     results = list(solve_batch(instances, scheduler=dask.address, seed=5))
     assert [result.cost for result in results] == [1, 2, 3, 4]

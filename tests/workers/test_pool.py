@@ -8,7 +8,8 @@ import psutil
 import pytest
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.workers import Job, Priority, drivers, solver_process, ticket
+from cvsap_ryu.workers import Job, Priority, board, drivers, solver_process, ticket
+from cvsap_ryu.workers.channel import Channel
 from tests.workers.scripts import Probe, has_ended, scripted, seen, wait_for
 
 
@@ -18,7 +19,7 @@ def test_a_job_gets_each_better_tree_and_then_its_result(pool):
     assert [tree.cost for tree in probe.trees] == [9, 5]
     assert probe.prepared == 1
     exact = seen(probe.result())
-    assert (exact["method"], exact["time_limit"], exact["workers"]) == ("auto", 7, 1)
+    assert (exact["time_limit"], exact["workers"]) == (7, 1)
 
     quick = seen(Probe(quick=True).submit(pool).result())
     assert pool.ready
@@ -43,8 +44,8 @@ def test_jobs_start_by_priority_and_then_by_age(pool, gate, quick):
     assert order == sorted(probes, key=lambda probe: probe.job.priority)
     assert pool.waiting() == 0
     if quick:
-        efforts = [(seen(p.result())["method"], seen(p.result())["time_limit"]) for p in order]
-        assert efforts == [("auto", 0.01)] * 7 + [("auto", 0.04)]
+        efforts = [seen(probe.result())["time_limit"] for probe in order]
+        assert efforts == [0.01] * 7 + [0.04]
 
 
 def test_a_long_solve_does_not_hold_up_a_quick_job(pool, gate):
@@ -52,6 +53,32 @@ def test_a_long_solve_does_not_hold_up_a_quick_job(pool, gate):
     long.running()
     assert Probe(quick=True).submit(pool).result().cost == 3
     assert not long.results
+
+
+def test_a_long_search_holds_up_no_short_one_and_is_not_disturbed(pool, gate, monkeypatch):
+    long = Probe("send 0", f"until {gate}").submit(pool)
+    long.running()
+    order = []
+    second_long, medium, short = (
+        Probe(f"take {seconds}", order=order).submit(pool) for seconds in (0.6, 0.1, 0)
+    )
+    monkeypatch.setattr(board, "LONG_SECONDS", 0)
+    assert (short.result().cost, medium.result().seconds) == (3, 0.1)
+    assert order[:3] == [second_long, medium, short]
+    wait_for(lambda: second_long.prepared == 2 and pool.waiting() == 1)
+    assert not long.results and not second_long.results
+    gate.touch()
+    assert (long.result().cost, long.prepared) == (3, 1)
+    assert seen(second_long.result())["time_limit"] == 60
+
+
+def test_a_graph_goes_to_a_worker_once(pool, monkeypatch):
+    sent, send = [], Channel.send
+    monkeypatch.setattr(Channel, "send", lambda *call: sent.append(call[1]) or send(*call))
+    probes = [Probe(quick=True), Probe(quick=True), Probe("send 0", quick=True)]
+    first, same, other = (seen(probe.submit(pool).result())["graph"] for probe in probes)
+    assert first == same != other
+    assert [order.graph is None for order in sent] == [False, True, False]
 
 
 def test_no_improvement_starts_while_quick_jobs_wait(pool, gate):

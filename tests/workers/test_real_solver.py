@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 from cvsap_ryu.problem import Instance, JointInstance, Link, Site, TreeRequest
+from cvsap_ryu.problem.numbering import problem_of
 from cvsap_ryu.workers import solve_batch, solver_process
 from tests.workers.scripts import Probe
 
@@ -16,16 +17,16 @@ def test_both_lanes_solve_and_compare(make_pool):
     pool = make_pool(REAL_WORKER)
     for quick in (True, False):
         probe, comparisons = Probe(quick=quick), []
-        probe.instance = fork(2)
+        probe.instance = problem_of(fork(2))
         probe.job.on_comparison = comparisons.append
         probe.job.on_done = lambda result, p=probe, c=comparisons: p.results.append((result, [*c]))
         result, [comparison] = probe.submit(pool).result()
-        assert (result.cost, result.active_sites) == (8, ("s",))
+        assert (result.cost, len(result.trees[0])) == (8, 3)
         verdicts = [(entry["cost"], entry["fits"]) for entry in comparison]
         assert verdicts == [(8, True), (4, False), (8, True), (8, True)]
 
     impossible = Probe()
-    impossible.instance = fork(1)
+    impossible.instance = problem_of(fork(1))
     assert impossible.submit(pool).result().status == "infeasible"
 
 
@@ -38,10 +39,10 @@ def test_both_lanes_take_delay_bounds_and_several_requests(make_pool):
         results = []
         for instance in (hurried, two, replace(two, make_room=True)):
             probe = Probe(quick=quick)
-            probe.instance = instance
+            probe.instance = problem_of(instance)
             results.append(probe.submit(pool).result())
         assert [result.cost for result in results] == [4, 5, 5]
-        assert (results[0].delay, len(results[1].trees)) == (2, 2)
+        assert [len(result.trees) for result in results] == [1, 2, 2]
 
 
 def test_a_batch_without_a_cluster():

@@ -1,17 +1,20 @@
 """Putting together what the seats of a cluster found. A real cluster is in test_cluster.py."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
-from cvsap_ryu import JointInstance, JointResult, Link, TreeRequest, check_result, solve
+from cvsap_ryu import JointInstance, Link, TreeRequest
+from cvsap_ryu.problem.feasibility import check
+from cvsap_ryu.problem.numbered import Solution
+from cvsap_ryu.problem.numbering import problem_of
+from cvsap_ryu.solver import solve_problem
 from cvsap_ryu.workers.messages import Crashed, Finished, Lost, Seats, Tree, unpack
 from cvsap_ryu.workers.spread import solve_spread
 
 LINKS = [Link("r", "a", 1, 1), Link("r", "a", 4)]
 THERE, BACK = TreeRequest("multicast", "r", "a"), TreeRequest("aggregation", "r", "a")
-RIVALS = JointInstance([THERE, THERE], [], LINKS)
+RIVALS = problem_of(JointInstance([THERE, THERE], [], LINKS))
 
 
 class FakeCluster:
@@ -25,7 +28,7 @@ class FakeCluster:
         self.steps, self.open, self.orders, self.busy = list(steps), {}, [], []
 
     def submit(self, number, order):
-        self.open[number] = unpack(order.packed_instance)
+        self.open[number] = unpack(order)
         self.orders.append(order)
 
     def withdraw(self, number):
@@ -36,33 +39,33 @@ class FakeCluster:
         seats, message = self.steps.pop(0) if len(self.steps) > 1 else self.steps[0]
         self.seats, news = Seats(seats), []
         for number, part in list(self.open.items()):
-            if said := (message if len(part.requests) > 1 else Finished(solve(part))):
+            if said := (message if len(part.requests) > 1 else Finished(solve_problem(part))):
                 news.append((number, said))
                 if not isinstance(said, Tree):
                     del self.open[number]
         return news
 
 
-def spread(instance, cluster, **options):
+def spread(problem, cluster, **options):
     """The result, and the options of each solve on this machine."""
     here = []
 
-    def solve_here(instance, options):
+    def solve_here(options):
         here.append(options)
-        return solve(instance, **options)
+        return solve_problem(problem, **options)
 
-    return solve_spread(instance, cluster, options, solve_here), here
+    return solve_spread(problem, cluster, options, solve_here), here
 
 
 def unproven():
-    return replace(solve(RIVALS), status="feasible", lower_bound=1)
+    return solve_problem(RIVALS)._replace(status="feasible", lower_bound=1)
 
 
 def test_requests_that_fit_as_solved_alone_are_the_optimum():
-    instance = JointInstance([THERE, BACK], [], LINKS)
-    result, here = spread(instance, FakeCluster(3, (3, Finished(JointResult("unknown")))))
+    problem = problem_of(JointInstance([THERE, BACK], [], LINKS))
+    result, here = spread(problem, FakeCluster(3, (3, Finished(Solution("unknown")))))
     assert (result.status, result.cost, here) == ("optimal", 2, [])
-    check_result(instance, result)
+    check(problem, result)
 
 
 def test_requests_that_collide_still_lend_their_bounds():
@@ -87,8 +90,8 @@ def test_a_lost_cluster_leaves_the_proof_and_the_rest_of_the_time_to_this_machin
 
 
 @pytest.mark.parametrize(
-    "ending", [Lost("gone"), Crashed("again"), Finished(JointResult("optimal", 0, 0))]
+    "ending", [Lost("gone"), Crashed("again"), Finished(Solution("optimal", 0, 0))]
 )
-def test_without_a_sound_answer_the_instance_is_left_to_this_machine(ending):
+def test_without_a_sound_answer_the_problem_is_left_to_this_machine(ending):
     result, here = spread(RIVALS, FakeCluster(3, (3, ending)))
     assert (result.status, result.cost, len(here)) == ("optimal", 5, 1)

@@ -15,7 +15,8 @@ from cvsap_ryu.cli.offline.results import NO_TREE, live_line, report
 from cvsap_ryu.cli.offline.roles import Roles, Source, with_role_flags
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem import Instance, Result
-from cvsap_ryu.problem.routes import is_late, least_delays
+from cvsap_ryu.problem.delays import is_late
+from cvsap_ryu.problem.numbering import least_delay
 from cvsap_ryu.solver import solve
 
 
@@ -75,7 +76,7 @@ def _tightening(
 ) -> Iterator[tuple[float, Result]]:
     """Evenly spaced bounds, without those that the last tree keeps anyway."""
     result = solve(instance, **settings)
-    slowest, least = result.delay or 0, max(least_delays(instance).values(), default=0)
+    slowest, least = result.delay or 0, least_delay(instance)
     yield slowest, result
     for step in reversed(range(count - 1)):
         if result.status == "infeasible" or (not result.has_tree and step == count - 2):

@@ -5,94 +5,55 @@ Its bounds add up to one for the whole, and its trees are an answer if they happ
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from cvsap_ryu.problem import Instance, Result, Site
+from cvsap_ryu.problem.numbered import Solution
 from cvsap_ryu.solver.auto import solve_auto
-from cvsap_ryu.solver.diagnosis import diagnose
-from cvsap_ryu.solver.joint.model import Model
-from cvsap_ryu.solver.joint.reasons import Cause, late_terminals
+from cvsap_ryu.solver.diagnosis import diagnose, late_terminals
 from cvsap_ryu.solver.joint.run import JointRun
+from cvsap_ryu.solver.progress import Cause, Settings
 from cvsap_ryu.solver.run import Run
 
 _POLL_SECONDS = 0.01
 
 
-def instance_alone(model: Model, index: int) -> Instance:
-    """With the links in their places, and capacities counted in paths."""
-    instance, demand = model.instance, model.demands[index]
-    request = demand.request
-    paths = np.floor(model.capacity[: len(instance.links)] / demand.rate)
-    paths[list(request.avoid)] = 0
-    links = tuple(
-        link._replace(capacity=None if most == math.inf else int(most))
-        for link, most in zip(instance.links, paths.tolist(), strict=True)
-    )
-    sites = tuple(
-        Site(site.node, site.cost, int(demand.site_capacity[model.number[site.node]]))
-        for site in instance.sites_of(request)
-    )
-    roles = (request.mode, request.root, request.terminals)
-    return Instance(
-        *roles, sites, links, instance.directed, request.root_capacity, max_delay=request.max_delay
-    )
-
-
 def refute_alone(run: JointRun, index: int) -> None:
-    """Refute the instance if it is plain that the request would not fit even by itself."""
-    instance = instance_alone(run.model, index)
-    cause = late_terminals(instance)
+    """Refute the problem if it is plain that the request would not fit even by itself."""
+    cause = late_terminals(run.problem, run.problem.requests[index])
     if cause is None:
-        single = _run_of(run, instance, None, 1, lambda result: None)
-        diagnose(single)
-        if single.solved and not single.has_tree:
-            cause = Cause(single.final_result().reason or "")
+        diagnose(single := _run_alone(run, index, Settings(time.monotonic())))
+        cause = single.cause
     if cause is not None:
-        _fail(run, index, cause)
+        _refute(run, index, cause)
 
 
-def _fail(run: JointRun, index: int, cause: Cause) -> None:
-    if not run.is_single:
-        request, links = run.instance.requests[index], run.instance.links
-        thin = [
-            i
-            for i, link in enumerate(links)
-            if link.capacity is not None and link.capacity < request.rate
-        ]
-        note = f", on the links that can carry its rate of {request.rate:.12g}" if thin else ""
+def _refute(run: JointRun, index: int, cause: Cause) -> None:
+    rate = run.problem.requests[index].rate
+    thin = tuple(arc for arc, capacity in run.problem.capacities.items() if capacity < rate)
+    if len(run.problem.requests) > 1:
+        note = f", on the links that can carry its rate of {rate:.12g}" if thin else ""
         text = f"request {index + 1} does not fit even alone{note}: {cause.text}"
-        cause = cause._replace(text=text, links=tuple(thin))
-    run.fail(cause)
+        cause = cause._replace(text=text)
+    run.refute(cause._replace(arcs=cause.arcs or thin))
 
 
-def _run_of(
-    run: JointRun,
-    instance: Instance,
-    seconds: float | None,
-    cores: int,
-    publish: Callable[[Result], None],
-) -> Run:
-    plain = replace(instance, max_delay=None)
-    return Run(plain, time.monotonic(), seconds, 0.0, run.seed, cores, publish)
+def _run_alone(run: JointRun, index: int, settings: Settings) -> Run:
+    request = run.problem.requests[index]._replace(max_delay=None, start=None, pinned=False)
+    return Run(run.problem.alone(request), settings)
 
 
 class Alone:
     def __init__(self, run: JointRun) -> None:
         self._run = run
         self._running: list[Run] = []
-        self.results = [
-            replace(
-                run.starts.trees[index], status="optimal", lower_bound=run.starts.trees[index].cost
-            )
-            if request.pinned
-            else Result("unknown")
-            for index, request in enumerate(run.instance.requests)
-        ]
+        self.results = [Solution("unknown")] * len(run.problem.requests)
+        for index, request in enumerate(run.problem.requests):
+            if request.pinned:
+                trees = (run.starts.trees[index],)
+                cost = run.problem.alone(request).cost(trees)
+                self.results[index] = Solution("optimal", cost, cost, trees=trees)
         self.fit = False
         """Whether the trees fit together."""
 
@@ -127,22 +88,22 @@ class Alone:
         run = self._run
         if run.over:
             return
-        seconds = (end - time.monotonic()) / turns_left
-        instance = instance_alone(run.model, index)
-        single = _run_of(run, instance, seconds, cores, partial(self._report, index))
+        now, report = time.monotonic(), partial(self._report, index)
+        settings = Settings(now, now + (end - now) / turns_left, 0.0, run.seed, cores, report)
+        single = _run_alone(run, index, settings)
         self._running.append(single)
         if not single.solved:
             solve_auto(single)
 
-    def _report(self, index: int, result: Result) -> None:
+    def _report(self, index: int, result: Solution) -> None:
         run, before = self._run, self.results[index]
         if result.status == "infeasible":
-            _fail(run, index, Cause(result.reason or ""))
+            _refute(run, index, Cause(result.reason or "", result.short_arcs, result.short_sites))
             return
         is_new = result.cost is not None and result.cost != before.cost
         self.results[index] = result
         results = list(self.results)
         if is_new and all(result.has_tree for result in results):
-            self.fit = run.offer_if_feasible(results)
+            self.fit = run.offer_if_feasible([result.trees[0] for result in results])
         bounds = (run.scale.scaled(result.lower_bound or 0) for result in results)
         run.prove(math.fsum(bounds), is_exact=True)

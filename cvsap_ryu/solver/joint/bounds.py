@@ -22,7 +22,7 @@ def whole_seconds(model: Model, demand: Demand) -> float:
     """A rough forecast of how long pricing the request's whole tree takes."""
     count, capacity = len(demand.terminals), demand.site_capacity
     layers = np.where(capacity > count, 1 + (demand.site_cost > 0), capacity).sum()
-    if count > _MOST_TERMINALS or 2**count * (layers + len(model.nodes)) > _MOST_FRONTS:
+    if count > _MOST_TERMINALS or 2**count * (layers + model.node_count) > _MOST_FRONTS:
         return math.inf
     steps = 3**count * layers + 2**count * 25 * len(model.tail)
     return float(steps) * (1e-9 if demand.max_delay == math.inf else 4e-9)
@@ -59,7 +59,7 @@ def raise_bound(run: JointRun, dual: Dual, seconds: float) -> None:
         enough = run.cutoff if run.has_tree else math.inf
         dual.improve(run.cost, enough, rounds, run.cores, run.limit())
         if dual.bound == math.inf and (cause := priced_out(run.model, dual.prices)):
-            run.fail(cause.after(no_fit(run.given)))
+            run.refute(cause.after(no_fit(run.problem)))
         elif dual.bound > 0:
             run.prove(dual.bound)
         now = time.monotonic()

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING
 
-from cvsap_ryu.problem import InvalidTreeError
-from cvsap_ryu.problem.check import check_request
-from cvsap_ryu.problem.routes import terminal_routes
+from cvsap_ryu.problem.failures import PairFailures
+from cvsap_ryu.problem.feasibility import InvalidTreeError, check_tree
+from cvsap_ryu.problem.paths import terminal_routes
 from cvsap_ryu.solver.cost_scale import find_tiers
 from cvsap_ryu.solver.joint.flows import Flows
 from cvsap_ryu.solver.joint.members import Members
-from cvsap_ryu.solver.joint.points import result_of
+from cvsap_ryu.solver.joint.points import tree_of
 from cvsap_ryu.solver.joint.run import JointRun
 from cvsap_ryu.solver.joint.sizes import member_count
 from cvsap_ryu.solver.network import Reals
@@ -98,12 +98,13 @@ class _Whole:
             lambda room: tiers.shrink_limit(int(room)) / least,
         )
 
-    def _first_risks(self, index: int) -> list[tuple[int, int]]:
+    def _first_failures(self, index: int) -> list[tuple[int, int]]:
         """Each paired terminal of the request, with the first resource of its couple."""
         model = self._model
         couples = [(t, c) for t, c in model.demands[index].couples if not model.couple_is_soft[c]]
         return [
-            (terminal, model.first_risk + couple * model.risk_count) for terminal, couple in couples
+            (terminal, model.first_failure + couple * model.failure_count)
+            for terminal, couple in couples
         ]
 
     def _add_usage(self, index: int) -> None:
@@ -112,29 +113,29 @@ class _Whole:
             self._terms[model.pool.item(arc)].append((column, part.demand.rate))
         for site, column in part.opens.items():
             self._terms[model.pool_count + site] += [(column, 1), (part.gains[site], 1)]
-        root = model.cable_count + part.demand.root
-        for terminal, first in self._first_risks(index):
-            is_limited = np.isfinite(model.capacity[first : first + model.risk_count])
+        root = model.group_count + part.demand.root
+        for terminal, first in self._first_failures(index):
+            is_limited = np.isfinite(model.capacity[first : first + model.failure_count])
             limited = set(np.flatnonzero(is_limited).tolist()) - {root}
             self._room[first + root] -= 1
-            for risk, columns in part.risks(terminal, limited).items():
-                self._terms[first + risk] += [(column, 1) for column in columns]
+            for failure, columns in part.failures(terminal, limited).items():
+                self._terms[first + failure] += [(column, 1) for column in columns]
 
     def _add_pinned(self, index: int) -> None:
         model, tree = self._model, self._run.starts.trees[index]
         demand = model.demands[index]
         for resource, amount in model.usage(demand, tree).items():
             self._room[resource] -= amount
-        routes = terminal_routes(demand.request.mode, demand.request.root, tree)
-        for terminal, first in self._first_risks(index):
-            links = list(routes[demand.request.terminals[terminal]])
-            nodes = model.cable_count + np.concatenate([model.tail[links], model.head[links]])
-            self._room[first + np.union1d(model.cable[links], nodes)] -= 1
+        routes = terminal_routes(tree, demand.root, demand.is_reversed)
+        for terminal, first in self._first_failures(index):
+            pair = model.couples[(first - model.first_failure) // model.failure_count][0]
+            for failure in PairFailures(model.problem, pair).on(routes[demand.terminals[terminal]]):
+                self._room[first + model.failure_number(failure)] -= 1
 
     def offer(self, values: Reals) -> None:
         run = self._run
         count = len(self._model.demands)
-        trees = run.results_of(
+        trees = run.trees_of(
             [self.parts[i].tree(values) if i in self.parts else [] for i in range(count)]
         )
         fits = run.offer_if_feasible(trees)
@@ -148,9 +149,7 @@ class _Whole:
             points = part.tree(values)
             copies = Counter(point.arc for point in points if point.arc >= 0)
             try:
-                check_request(
-                    model.instance, part.demand.request, result_of(model, part.demand, points)
-                )
+                check_tree(model.problem, part.demand.request, tree_of(model, part.demand, points))
             except InvalidTreeError:
                 found.add(index)
             if any(count > values[part.copies[arc]] + 0.5 for arc, count in copies.items()):

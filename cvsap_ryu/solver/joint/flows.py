@@ -55,7 +55,7 @@ class Flows:
         self.used = self.variables(arcs, 0, 1) if self.opens else self.copies
         if self.opens:
             self._charge_forks()
-        timed = Graph(len(model.nodes), ends[0][arcs], ends[1][arcs], model.delay[arcs])
+        timed = Graph(model.node_count, ends[0][arcs], ends[1][arcs], model.delay[arcs])
         earliest = kernels.distances(timed, ints([demand.root]))
         self.routes = [self._route(end, arcs, timed, earliest) for end in demand.terminals]
 
@@ -125,17 +125,27 @@ class Flows:
             program.require(list(route.values()), self.model.delay[arcs] / demand.max_delay, most=1)
         return route
 
-    def by_risk(self, columns: Columns) -> dict[int, list[int]]:
-        """The columns of the arcs on each cable, and of those that enter each node."""
-        found = defaultdict(list)
+    def by_failure(self, columns: Columns) -> dict[int, list[list[int]]]:
+        """The columns of the arcs that each failure hits, in sets of which a path has one each."""
+        model = self.model
+        found: defaultdict[int, defaultdict[object, list[int]]]
+        found = defaultdict(lambda: defaultdict(list))
         for arc, column in columns.items():
-            found[self.model.cable.item(arc)].append(column)
-            found[self.model.cable_count + self.far[arc]].append(column)
-        return found
+            for group in model.groups_of_link[model.link_of_arc[arc]]:
+                found[group][model.span(arc)].append(column)
+            found[model.group_count + self.far[arc]][None].append(column)
+        return {failure: list(sets.values()) for failure, sets in found.items()}
 
-    def risks(self, terminal: int, limited: set[int]) -> dict[int, list[int]]:
-        """For each risk, columns whose sum is at most 1 and is 0 unless the terminal runs it."""
-        return self.by_risk(self.routes[terminal])
+    def failures(self, terminal: int, limited: set[int]) -> dict[int, list[int]]:
+        """For each failure, columns whose sum is at least 1 if it hits the terminal's route."""
+        found = {}
+        for failure, sets in self.by_failure(self.routes[terminal]).items():
+            found[failure] = sets[0]
+            if len(sets) > 1 and failure in limited:
+                found[failure] = list(self.variables([0], 0, 1, "C").values())
+                for columns in sets:
+                    self.program.require_difference(columns, found[failure], most=0)
+        return found
 
     def path(self, columns: Columns, values: Reals, start: int, end: int) -> list[int]:
         """A path among the arcs that have flow."""

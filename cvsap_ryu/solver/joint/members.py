@@ -77,12 +77,12 @@ class Members(Flows):
                         [earlier, taken, column], [arrival[member]], most=1
                     )
 
-    def risks(self, terminal: int, limited: set[int]) -> dict[int, list[int]]:
+    def failures(self, terminal: int, limited: set[int]) -> dict[int, list[int]]:
         require = self.program.require_difference
-        runs = self.variables(sorted(limited), 0, 1, "C")
-        for risk, columns in super().risks(terminal, limited).items():
-            if risk in runs:
-                require(columns, [runs[risk]], most=0)
+        is_hit = self.variables(sorted(limited), 0, 1, "C")
+        for failure, columns in super().failures(terminal, limited).items():
+            if failure in is_hit:
+                require(columns, [is_hit[failure]], most=0)
         is_above = self.variables(self.opens, 0, 1, "C")
         for site in (None, *self.opens):
             member = terminal if site is None else self._member_of[site]
@@ -90,10 +90,10 @@ class Members(Flows):
             for parent, column in self.parents[member].items():
                 if parent in is_above:
                     require([column, *condition], [is_above[parent]], most=len(condition))
-            for risk, columns in self.by_risk(self.paths[member]).items():
-                if risk in runs:
-                    require([*columns, *condition], [runs[risk]], most=len(condition))
-        return {risk: [column] for risk, column in runs.items()}
+            for failure, sets in self.by_failure(self.paths[member]).items():
+                for columns in sets if failure in is_hit else ():
+                    require([*columns, *condition], [is_hit[failure]], most=len(condition))
+        return {failure: [column] for failure, column in is_hit.items()}
 
     def chosen(self, values: Reals) -> list[int]:
         """The columns that spell out the solution's tree."""

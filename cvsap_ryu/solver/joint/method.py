@@ -32,12 +32,12 @@ _BEST_EFFORT_RESTARTS = 8
 
 def solve_jointly(run: JointRun, exact: bool) -> None:
     """Unless `exact`, it uses no integer program of the whole and makes a fixed effort."""
-    if run.instance.make_room:
+    if run.problem.make_room:
         make_room(run, exact)
         return
     plan = _Plan(run)
     plan.find_first()
-    if not run.has_tree and any(pair.best_effort for pair in run.instance.pairs):
+    if not run.has_tree and any(pair.best_effort for pair in run.problem.pairs):
         plan.share_least(exact)
         return
     plan.bound_each_request(exact)
@@ -60,7 +60,7 @@ class _Plan:
 
     def find_first(self) -> None:
         run, search = self._run, self._searches[0]
-        is_strict = not any(pair.best_effort for pair in run.instance.pairs)
+        is_strict = not any(pair.best_effort for pair in run.problem.pairs)
         for _ in range(_FIRST_TRIES):
             outcome = search.run(100 + self._sweep, run.first_tree_limit(), until_it_fits=True)
             (take_and_diagnose if is_strict else JointRun.take)(run, outcome)
@@ -73,7 +73,7 @@ class _Plan:
         """For best-effort pairs that could not be kept wholly apart."""
         run = self._run
         run.give_up_on_bounds()
-        run.model = Model(run.instance, strict=False)
+        run.model = Model(run.problem, strict=False)
         run.closest_load = None
         problem = Problem(run.model, run.starts)
         for restart in range(_BEST_EFFORT_RESTARTS):
@@ -103,7 +103,7 @@ class _Plan:
         if alone.fit and alone.open and not run.over:
             alone.solve((1 - _ALONE_SHARE) * run.seconds_left)
         trees = [
-            points_of(run.model, demand, tree)
+            points_of(run.model, demand, tree.trees[0])
             if tree.has_tree and not demand.request.pinned
             else []
             for demand, tree in zip(run.model.demands, alone.results, strict=True)

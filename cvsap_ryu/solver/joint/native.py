@@ -34,16 +34,18 @@ class Problem(_Native):
         self.model = model
         rates = [demand.rate for demand in model.demands]
         self.rate_unit = float(np.median(rates)) if rates else 1.0
-        values: list[Any] = [len(model.nodes), model.pool_count, model.cable_count, self.rate_unit]
-        values += [model.typical_cost, model.tail, model.head, model.pool, model.cable, model.cost]
+        values: list[Any] = [model.node_count, model.pool_count, model.group_count, self.rate_unit]
+        values += [model.typical_cost, model.tail, model.head, model.pool, model.cost]
+        groups = [model.groups_of_link[link] for link in model.link_of_arc if model.couples]
+        values += [list(map(len, groups)), _flat(groups), model.group_spans]
         values += [model.delay, model.capacity, model.couple_is_soft, len(rates)]
         for index, demand in enumerate(model.demands):
             start, may_stay = demand.request.start, index in starts.trees
             values += [demand.is_reversed, demand.root, demand.root_capacity, demand.rate]
             values += [demand.max_delay, demand.terminals, demand.site_capacity, demand.site_cost]
             values += [may_stay, demand.request.pinned]
-            values.append(_flat(points_of(model, demand, start) if start else []))
-            values.append(idle_sites(model, demand, start) if start and may_stay else [])
+            values.append(_flat(points_of(model, demand, start) if start is not None else []))
+            values.append(idle_sites(demand, start) if start and may_stay else [])
             values += [demand.avoided_arcs, _flat(demand.couples)]
         super().__init__("problem", _packed(values))
 

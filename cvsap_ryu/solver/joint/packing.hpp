@@ -122,16 +122,19 @@ private:
 
     int centre(const Tree &tree, int resource) {
         const int offset = random.below(tree.size()),
-                  risks = problem.cable_count + problem.node_count;
+                  failures = problem.group_count + problem.node_count;
         const int couple =
-            resource < problem.first_risk() ? 0 : (resource - problem.first_risk()) / risks;
+            resource < problem.first_failure() ? 0 : (resource - problem.first_failure()) / failures;
         for (size_t step = 0; resource != kNone && step < tree.size(); ++step) {
             const Point &point = tree[(offset + step) % tree.size()];
             if (resource == problem.site(point.node)) return point.node;
-            if (point.arc != kNone && (resource == problem.pool[point.arc] ||
-                                       resource == problem.cable_risk(couple, point.arc) ||
-                                       resource == problem.node_risk(couple, point.node)))
-                return tree[point.parent].node;
+            if (point.arc == kNone) continue;
+            bool is_here =
+                resource == problem.pool[point.arc] || resource == problem.node_failure(couple, point.node);
+            if (resource >= problem.first_failure())
+                for (int group : problem.groups[point.arc])
+                    is_here |= resource == problem.group_failure(couple, group);
+            if (is_here) return tree[point.parent].node;
         }
         return tree[offset].node;
     }

@@ -8,7 +8,7 @@ namespace cvsap::joint {
 // A tree, or a forest, with what it costs and takes.
 struct Placement {
     Placement() = default;
-    Placement(const Network &network, const Request &request, Tree points, bool with_risks = true)
+    Placement(const Network &network, const Request &request, Tree points, bool with_failures = true)
         : tree(std::move(points)) {
         const Ints children = child_counts(tree);
         for (size_t index = 1; index < tree.size(); ++index) {
@@ -21,13 +21,13 @@ struct Placement {
                 cost += request.site_cost[point.node];
                 usage.push_back({network.site(point.node), 1.0 * children[index]});
             }
-            if (with_risks && point.terminal != kNone)
+            if (with_failures && point.terminal != kNone)
                 for (int couple : request.couples[point.terminal])
-                    add_risks(network, couple, index);
+                    add_failures(network, couple, index);
         }
         merge_repeats(usage);
         for (Use &use : usage)
-            if (use.resource >= network.first_risk()) use.amount = 1;
+            if (use.resource >= network.first_failure()) use.amount = 1;
     }
     double amount(int resource) const {
         const auto found = std::lower_bound(usage.begin(), usage.end(), Use{resource, 0});
@@ -40,13 +40,14 @@ struct Placement {
     bool is_start = false;
 
 private:
-    void add_risks(const Network &network, int couple, int index) {
-        const auto add = [&](int risk) {
-            if (network.capacity[risk] < kInfinity) usage.push_back({risk, 1});
+    void add_failures(const Network &network, int couple, int index) {
+        const auto add = [&](int failure) {
+            if (network.capacity[failure] < kInfinity) usage.push_back({failure, 1});
         };
         for (; index != kNone; index = tree[index].parent) {
-            add(network.node_risk(couple, tree[index].node));
-            if (tree[index].arc != kNone) add(network.cable_risk(couple, tree[index].arc));
+            add(network.node_failure(couple, tree[index].node));
+            if (tree[index].arc == kNone) continue;
+            for (int group : network.groups[tree[index].arc]) add(network.group_failure(couple, group));
         }
     }
 };
@@ -54,10 +55,9 @@ private:
 inline Placement start_placement(const Network &network, const Request &request) {
     Placement start(network, request, request.start);
     start.is_start = true;
-    for (size_t at = 0; at < request.idle_sites.size(); at += 2) {
-        start.cost += request.site_cost[request.idle_sites[at]];
-        start.usage.push_back(
-            {network.site(request.idle_sites[at]), 1.0 * request.idle_sites[at + 1]});
+    for (int site : request.idle_sites) {
+        start.cost += request.site_cost[site];
+        start.usage.push_back({network.site(site), 1});
     }
     merge_repeats(start.usage);
     return start;

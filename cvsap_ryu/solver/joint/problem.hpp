@@ -20,6 +20,13 @@ public:
         const Reals items = reals();
         return Ints(items.begin(), items.end());
     }
+    std::vector<Ints> lists() {
+        const Ints sizes = ints(), items = ints();
+        std::vector<Ints> found;
+        auto next = items.begin();
+        for (int size : sizes) found.emplace_back(next, next + size), next += size;
+        return found;
+    }
     double number() { return reals()[0]; }
 
 private:
@@ -72,19 +79,20 @@ inline void merge_repeats(Usage &usage) {
 }
 
 // Resources are what trees compete for: the pools of arcs, then each node's site, and then each
-// risk (a cable or a node) once for each couple of paired terminals.
+// failure (of a group of links, or of a node) once for each couple of paired terminals.
 struct Network {
     explicit Network(Input &input)
         : node_count(input.number()),
           pool_count(input.number()),
-          cable_count(input.number()),
+          group_count(input.number()),
           rate_unit(input.number()),
           typical_cost(input.number()),
           tail(input.ints()),
           head(input.ints()),
           pool(input.ints()),
-          cable(input.ints()),
           cost(input.reals()),
+          groups(input.lists()),
+          group_spans(input.ints()),
           delay(input.reals()),
           capacity(input.reals()),
           couple_is_soft(input.ints()),
@@ -97,26 +105,29 @@ struct Network {
             }
     }
     int site(int node) const { return pool_count + node; }
-    int first_risk() const { return pool_count + node_count; }
-    int cable_risk(int couple, int arc) const { return risks(couple) + cable[arc]; }
-    int node_risk(int couple, int node) const { return risks(couple) + cable_count + node; }
+    int first_failure() const { return pool_count + node_count; }
+    int group_failure(int couple, int group) const { return failures(couple) + group; }
+    int node_failure(int couple, int node) const { return failures(couple) + group_count + node; }
     // A soft resource may be overused, as a last resort.
     bool is_soft(int resource) const {
-        return resource >= first_risk() &&
-               couple_is_soft[(resource - first_risk()) / (cable_count + node_count)];
+        return resource >= first_failure() &&
+               couple_is_soft[(resource - first_failure()) / (group_count + node_count)];
     }
     // About how much of the resource one path takes.
     double unit(int resource) const { return resource < pool_count ? rate_unit : 1; }
 
-    int node_count, pool_count, cable_count;
+    int node_count, pool_count, group_count;
     double rate_unit, typical_cost;
-    Ints tail, head, pool, cable;  // Arcs run the way the data does.
-    Reals cost, delay, capacity;
+    Ints tail, head, pool;  // Arcs run the way the data does.
+    Reals cost;
+    std::vector<Ints> groups;  // For each arc, if there are pairs: its cable and its risks.
+    Ints group_spans;          // How many arcs of each group a route without loops can cross.
+    Reals delay, capacity;
     Ints couple_is_soft;
     std::vector<bool> is_dead_end;
 
 private:
-    int risks(int couple) const { return first_risk() + couple * (cable_count + node_count); }
+    int failures(int couple) const { return first_failure() + couple * (group_count + node_count); }
 };
 
 struct Request {
@@ -158,7 +169,7 @@ struct Request {
     Reals site_cost;
     bool may_stay, is_pinned, is_paired;
     Tree start;
-    Ints idle_sites;  // Active in the start with fewer than two children: node, children, ...
+    Ints idle_sites;  // Active in the start, with one child.
     // What the request can use, numbered anew. Arcs lead away from the root, which is node 0.
     Ints local_node, local_arc, nodes, arcs;
     Graph graph;

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from cvsap_ryu.problem import Instance, JointInstance, Node
-from cvsap_ryu.problem.routes import is_late, least_delays
+from cvsap_ryu.problem.delays import least_delays
+from cvsap_ryu.problem.numbered import Problem
 from cvsap_ryu.solver import kernels
-from cvsap_ryu.solver.diagnosis import listed
+from cvsap_ryu.solver.diagnosis import listed, within_bound
 from cvsap_ryu.solver.joint.model import Model
 from cvsap_ryu.solver.network import Graph, Mask, Reals, ints
+from cvsap_ryu.solver.progress import Cause
 
 _MOST_CUTS_TRIED = 4
 _MOST_PARTS_TRIED = 12
@@ -19,46 +19,19 @@ _MOST_PARTS_TRIED = 12
 _LEAST_PRICE_SHARE = 0.05
 
 
-class Cause(NamedTuple):
-    text: str
-    links: tuple[int, ...] = ()
-    sites: tuple[Node, ...] = ()
-    late: tuple[tuple[Node, float], ...] = ()
-
-    def after(self, opening: str) -> "Cause":
-        return self._replace(text=f"{opening}; {self.text}")
-
-
-def late_terminals(instance: Instance) -> Cause | None:
-    """A proof, if some terminal's fastest route is too slow."""
-    least = least_delays(instance)
-    late = tuple(
-        (node, delay) for node, delay in least.items() if is_late(delay, instance.max_delay)
-    )
-    if not late or math.inf in least.values():
-        return None
-    names = listed("terminal", (f"{node} (at least {delay:.12g})" for node, delay in late))
-    return Cause(
-        f"no route keeps within the delay bound of {instance.max_delay:.12g} for {names}", late=late
-    )
-
-
-def no_fit(instance: Instance | JointInstance) -> str:
+def no_fit(problem: Problem) -> str:
     """How a reason opens when the capacities are at fault."""
-    if isinstance(instance, JointInstance):
+    request, *others = problem.requests
+    if others or request.max_delay is None:
         return "the requests do not all fit"
-    least = sorted(least_delays(instance).items(), key=lambda item: -item[1])
-    names = listed("terminal", (f"{node} (at least {delay:.12g})" for node, delay in least))
-    return (
-        f"the capacities allow no one tree within the delay bound of {instance.max_delay:.12g} "
-        f"for {names}"
-    )
+    least = dict(sorted(least_delays(problem, request).items(), key=lambda item: -item[1]))
+    return f"the capacities allow no one tree {within_bound(problem, request, least)}"
 
 
 def narrow_cut(model: Model, load: Reals) -> Cause | None:
     """A proof, if more streams must enter a set of nodes near an overload than its links carry."""
     room = (model.capacity - load)[model.pool]
-    graph = Graph(len(model.nodes), model.tail, model.head, np.zeros(len(room)))
+    graph = Graph(model.node_count, model.tail, model.head, np.zeros(len(room)))
     rate = min(demand.rate for demand in model.demands)
     for arc in np.flatnonzero(room < 0)[:_MOST_CUTS_TRIED].tolist():
         for least_room in (math.inf, rate, 3 * rate):
@@ -131,24 +104,18 @@ def closest_fit(model: Model, load: Reals | None) -> Cause | None:
 
 
 def _naming(model: Model, resources: list[int]) -> Cause:
-    pools = [index for index in resources if index < model.pool_count]
-    sites = tuple(
-        model.nodes[i - model.pool_count]
-        for i in resources
-        if model.pool_count <= i < model.first_risk
-    )
-    couples = dict.fromkeys(
-        (i - model.first_risk) // model.risk_count for i in resources if i >= model.first_risk
-    )
+    names, first_site = model.problem.whole.names, model.pool_count
+    pools = [index for index in resources if index < first_site]
+    sites = tuple(i - first_site for i in resources if first_site <= i < model.first_failure)
+    failures = [i - model.first_failure for i in resources if i >= model.first_failure]
+    couples = dict.fromkeys(model.couples[i // model.failure_count][1] for i in failures)
     groups: dict[str, Iterable[str]] = {
-        "link": (
-            f"{model.nodes[model.tail[arc]]} - {model.nodes[model.head[arc]]}" for arc in pools
-        ),
-        "site": map(str, sites),
+        "link": (f"{names[model.tail[arc]]} - {names[model.head[arc]]}" for arc in pools),
+        "site": (str(names[site]) for site in sites),
         "separate routes to terminal": (
-            "/".join(map(str, dict.fromkeys(model.couples[couple][1]))) for couple in couples
+            "/".join(str(names[end]) for end in dict.fromkeys(ends)) for ends in couples
         ),
     }
-    parts = [listed(kind, names) for kind, items in groups.items() if (names := list(items))]
+    parts = [listed(kind, texts) for kind, items in groups.items() if (texts := list(items))]
     links = tuple(dict.fromkeys(model.link_of_arc[pools].tolist()))
     return Cause(", and on ".join(parts), links, sites)

@@ -1,8 +1,6 @@
 // One request's cheapest tree under prices on the resources, or a lower bound on it.
 #pragma once
 
-#include <array>
-
 #include "joint/window.hpp"
 
 namespace cvsap::joint {
@@ -125,8 +123,10 @@ public:
         for (int couple : request_.couples[terminal]) {
             if (weight.empty()) weight.assign(toll, toll + arcs_);
             for (int arc = 0; arc < arcs_; ++arc)
-                for (int risk : risks(couple, arc)) weight[arc] += pricing.price[risk];
-            usage.push_back({network_.node_risk(couple, request_.root), 1});
+                for_failures(couple, arc, [&](const Use &use) {
+                    weight[arc] += use.amount * pricing.price[use.resource];
+                });
+            usage.push_back({network_.node_failure(couple, request_.root), 1});
             value += pricing.price[usage.back().resource];
         }
         std::vector<Front> fronts(graph_.node_count);
@@ -141,7 +141,7 @@ public:
         for (int index = found; ways[index].arc != kItem; index = ways[index].first) {
             slope[ways[index].arc] = 1;
             for (int couple : request_.couples[terminal])
-                for (int risk : risks(couple, ways[index].arc)) usage.push_back({risk, 1});
+                for_failures(couple, ways[index].arc, [&](const Use &use) { usage.push_back(use); });
         }
         return value + ways[found].cost;
     }
@@ -198,9 +198,12 @@ private:
         const int most = std::min(request_.site_capacity[node], count_);
         return most > 1 ? most : 0;
     }
-    std::array<int, 2> risks(int couple, int arc) const {
-        return {network_.cable_risk(couple, request_.arcs[arc]),
-                network_.node_risk(couple, request_.nodes[graph_.head[arc]])};
+    // A group counts once however often a route crosses it, so each arc may pay only its share.
+    template <class Visit>
+    void for_failures(int couple, int arc, Visit visit) const {
+        for (int group : network_.groups[request_.arcs[arc]])
+            visit(Use{network_.group_failure(couple, group), 1.0 / network_.group_spans[group]});
+        visit(Use{network_.node_failure(couple, request_.nodes[graph_.head[arc]]), 1});
     }
 
     // The arcs into the set of nodes that reach the terminal for nothing; none if the root does.

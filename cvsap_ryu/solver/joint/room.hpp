@@ -103,7 +103,7 @@ private:
             const size_t before = needs.size();
             for (const auto &[resource, amount] : placed[index].usage) {
                 const double more = amount - starts_[index].amount(resource);
-                if (resource < problem.first_risk() && more > std::max(room[resource], 0.0))
+                if (resource < problem.first_failure() && more > std::max(room[resource], 0.0))
                     needs.push_back({resource, more});
             }
             if (needs.size() > before) return false;

@@ -29,7 +29,7 @@ def take_and_diagnose(run: JointRun, outcome: Outcome) -> None:
     elif outcome.closest_load is not None and (
         cause := narrow_cut(run.model, outcome.closest_load)
     ):
-        run.fail(cause)
+        run.refute(cause)
 
 
 def settle_if_small(run: JointRun) -> None:

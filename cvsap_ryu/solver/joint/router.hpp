@@ -154,7 +154,7 @@ private:
                         Tariff &tariff) {
         bool raised = false;
         for (const auto &[resource, amount] : found.usage) {
-            if (resource >= network_.first_risk() || !loads_.excess(resource, amount)) continue;
+            if (resource >= network_.first_failure() || !loads_.excess(resource, amount)) continue;
             const bool is_site = resource >= network_.pool_count;
             const double step = is_site ? 1 : request.rate, before = kept.amount(resource);
             if (amount < before + 1.5 * step || loads_.excess(resource, before + step)) continue;
@@ -188,12 +188,12 @@ private:
                 Reals &extra =
                     tariff.terminal_arc.emplace_back(couples.empty() ? 0 : request.arcs.size());
                 for (int couple : couples)
-                    for (size_t arc = 0; arc < extra.size(); ++arc)
-                        extra[arc] +=
-                            loads_.charge(network_.cable_risk(couple, request.arcs[arc]), 1) +
-                            loads_.charge(
-                                network_.node_risk(couple, request.nodes[request.graph.head[arc]]),
-                                1);
+                    for (size_t arc = 0; arc < extra.size(); ++arc) {
+                        const int node = request.nodes[request.graph.head[arc]];
+                        extra[arc] += loads_.charge(network_.node_failure(couple, node), 1);
+                        for (int group : network_.groups[request.arcs[arc]])
+                            extra[arc] += loads_.charge(network_.group_failure(couple, group), 1);
+                    }
             }
         return tariff;
     }

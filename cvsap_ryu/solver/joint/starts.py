@@ -1,17 +1,13 @@
 """The trees that requests start from, and the order in which they can move to new ones."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem import InvalidTreeError, Result
-from cvsap_ryu.problem.check import check_request, is_same_tree
-from cvsap_ryu.problem.tree_check import paths_on_links
+from cvsap_ryu.problem.feasibility import InvalidTreeError, check_tree
+from cvsap_ryu.problem.paths import Tree, is_same_tree
 from cvsap_ryu.solver.joint.model import Model
-from cvsap_ryu.solver.joint.points import with_figures
 from cvsap_ryu.solver.network import Reals
 
 _MOST_ORDERS_TRIED = 2000
@@ -20,50 +16,41 @@ _MOST_ORDERS_TRIED = 2000
 class Starts:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.trees: dict[int, Result] = {}
-        """The starts that still serve their requests, with their figures."""
+        self.trees: dict[int, Tree] = {}
+        """The starts that still serve their requests."""
         self.faults: dict[int, str] = {}
         """Why each other start does not."""
         for index, demand in enumerate(model.demands):
             if (start := demand.request.start) is None:
                 continue
             try:
-                tree = with_figures(model, demand, start)
-                check_request(model.instance, demand.request, tree)
-                self.trees[index] = tree
-            except (InvalidTreeError, LookupError, ValueError) as fault:
+                check_tree(model.problem, demand.request, start)
+                self.trees[index] = start
+            except InvalidTreeError as fault:
                 self.faults[index] = str(fault)
-                try:
-                    paths_on_links(model.instance, demand.request, start)
-                except InvalidTreeError as error:
-                    raise InputError(f"requests[{index}].start: {error}") from None
 
-    def as_start(self, index: int, tree: Result) -> Result:
+    def as_start(self, index: int, tree: Tree) -> Tree:
         """The start itself, if the tree has the same paths."""
         start = self.trees.get(index)
-        return (
-            start
-            if start and is_same_tree(start, tree)
-            else replace(tree, lower_bound=None, seconds=0.0, status="feasible")
-        )
+        return start if start and is_same_tree(start, tree) else tree
 
     @cached_property
     def _room(self) -> Reals:
         """What all starts leave free."""
-        room = self._model.capacity[: self._model.first_risk].tolist()
+        room = self._model.capacity[: self._model.first_failure].tolist()
         for demand in self._model.demands:
             if demand.request.start is not None:
                 for resource, amount in self._model.usage(demand, demand.request.start).items():
                     room[resource] -= amount
         return np.array(room)
 
-    def moves(self, trees: Sequence[Result]) -> tuple[tuple[int, ...], bool]:
+    def moves(self, trees: Sequence[Tree]) -> tuple[tuple[int, ...], bool]:
         """The requests that move, and whether each finds room at its turn in that order."""
         growth: dict[int, Reals] = {}
         for index, (demand, tree) in enumerate(zip(self._model.demands, trees, strict=True)):
             start = demand.request.start
             if start is not None and not is_same_tree(start, tree):
-                growth[index] = np.zeros(self._model.first_risk)
+                growth[index] = np.zeros(self._model.first_failure)
                 for sign, taken in ((1, tree), (-1, start)):
                     for resource, amount in self._model.usage(demand, taken).items():
                         growth[index][resource] += sign * amount

@@ -12,7 +12,7 @@ from cvsap_ryu.solver.progress import Progress
 from cvsap_ryu.solver.run import Run
 
 _Answer = TypeVar("_Answer")
-RunKind = TypeVar("RunKind", bound=Progress[Any], default=Run)
+RunKind = TypeVar("RunKind", bound=Progress, default=Run)
 
 
 class LinearModel(Generic[RunKind]):
