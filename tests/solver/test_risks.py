@@ -1,6 +1,9 @@
 """Shared risks by example. test_joint.py holds them against trying every tree."""
 
+import json
 import pickle
+import subprocess
+import sys
 from dataclasses import replace
 
 import networkx as nx
@@ -64,6 +67,18 @@ def test_risks_come_from_files_and_graphs():
     assert instance != replace(instance, links=map(tuple, instance.links))
     graph = nx.Graph([(1, 2, {"risks": {"b", "a"}})])
     assert Instance.from_graph(graph, 1, [2]).links[0].risks == ("a", "b")
+
+
+def test_the_command_names_a_forced_risk_and_a_slip_of_case(tmp_path):
+    path = tmp_path / "pair.json"
+    path.write_text(
+        json.dumps(three_routes(["river", "Duct"], ["river"], ["river", "duct"]).to_dict())
+    )
+    said = subprocess.run(
+        [sys.executable, "-m", "cvsap_ryu", "solve", path], capture_output=True, text=True
+    )
+    assert "the routes to t must share the risk river" in said.stdout
+    assert "different risks: 'Duct' and 'duct'" in said.stderr
 
 
 @pytest.mark.parametrize("risks", [[""], [["duct"]], {"duct": 1}, True, 1.5])

@@ -63,6 +63,7 @@ def report(result: Result | JointResult, instance: Instance | JointInstance) -> 
             parts += [
                 f"node {shown([n], '')}" for n in entry.nodes if n not in (*roots, *entry.terminals)
             ]
+            parts += [f"the risk {risk}" for risk in entry.risks]
             if parts:
                 ends = shown(dict.fromkeys(entry.terminals), " and ")
                 lines.append(
