@@ -12,6 +12,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from cvsap_ryu.solver.bindings import kernel
+
 Ints: TypeAlias = NDArray[np.int32]
 Reals: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -35,6 +37,10 @@ class Graph:
 
     def with_weight(self, weight: Reals) -> "Graph":
         return Graph(self.node_count, self.tail, self.head, weight)
+
+    @cached_property
+    def handle(self) -> object:
+        return kernel("graph")(self.node_count, self.tail, self.head, self.weight)
 
     @cached_property
     def out_arcs(self) -> list[list[int]]:
@@ -73,6 +79,18 @@ class Network:
     @property
     def terminal_nodes(self) -> Ints:
         return self.member_node[: self.terminal_count]
+
+    @cached_property
+    def handle(self) -> object:
+        return kernel("network")(
+            self.graph.handle,
+            terminal_count=self.terminal_count,
+            pool=self.pool,
+            pool_capacity=self.pool_capacity,
+            member_node=self.member_node,
+            member_capacity=self.usable_capacity,
+            member_cost=self.member_cost,
+        )
 
     @cached_property
     def arc_capacity(self) -> Ints:

@@ -2,14 +2,14 @@
 
 import math
 import random
-from ctypes import c_double, c_int, pointer
+from ctypes import c_int, pointer
 from functools import cache
 
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
-from cvsap_ryu.solver import kernels
+from cvsap_ryu.solver.bindings import Limit, kernel
 from cvsap_ryu.solver.network import Graph, ints, reals
 
 pytestmark = pytest.mark.native
@@ -58,9 +58,9 @@ def problem(seed, is_directed):
 def arcs_left(seed, is_directed, rules, slack=math.inf):
     """Asserts that the optimum survives."""
     graph, terminals, best = problem(seed, is_directed)
-    limit, cutoff = kernels.Limit(pointer(c_int(0)), math.inf), c_double(best + slack)
-    reply = kernels.ask("steiner_shrink", graph, len(terminals), terminals, rules, cutoff, limit)
-    (fixed,), required, tails, heads, costs = reply
+    limit = Limit(pointer(c_int(0)), math.inf)
+    shrunk = kernel("steiner_shrink")(graph.handle, terminals, rules, best + slack, limit)
+    fixed, required, tails, heads, costs = shrunk
     size = 1 + int(max([*required, *tails, *heads]))
     left = Graph(size, ints(tails), ints(heads), costs)
     assert fixed + optimum(left, ints(required)) == best, f"seed {seed}"

@@ -2,12 +2,13 @@
 #pragma once
 
 #include <algorithm>
+#include <cstdint>
 #include <limits>
 #include <numeric>
 #include <queue>
 #include <vector>
 
-#include "bindings/abi.hpp"
+#include "core/limit.hpp"
 
 namespace cvsap {
 
@@ -15,6 +16,7 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr int kNone = -1;
 using Ints = std::vector<int>;
 using Reals = std::vector<double>;
+using Lists = std::vector<Ints>;
 
 struct Span {
     const int *first, *last;
@@ -50,10 +52,6 @@ struct Graph {
           weight(std::move(weights)),
           out(nodes, tail),
           in(nodes, head) {}
-    explicit Graph(const GraphView &view)
-        : Graph(view.node_count, Ints(view.tail, view.tail + view.arc_count),
-                Ints(view.head, view.head + view.arc_count),
-                Reals(view.weight, view.weight + view.arc_count)) {}
     int arc_count() const { return tail.size(); }
 
     int node_count;

@@ -8,16 +8,6 @@ namespace cvsap {
 constexpr int kRootNode = 0;
 
 struct Network {
-    explicit Network(const NetworkView &view)
-        : graph(view.graph),
-          terminal_count(view.terminal_count),
-          root(view.member_count - 1),
-          pool(view.pool, view.pool + view.graph.arc_count),
-          pool_capacity(view.pool_capacity, view.pool_capacity + view.pool_count),
-          node(view.member_node, view.member_node + view.member_count),
-          capacity(view.member_capacity, view.member_capacity + view.member_count),
-          cost(view.member_cost, view.member_cost + view.member_count) {}
-
     int member_count() const { return root + 1; }
     int hub_count() const { return member_count() - terminal_count; }
     bool is_site(int member) const { return member >= terminal_count && member < root; }
@@ -34,9 +24,15 @@ struct Tree {
     explicit Tree(const Network &network)
         : parent(network.member_count(), kNone), route(network.member_count()) {}
 
-    void write(Reply &reply) const {
-        reply.add(parent);
-        reply.add_lists(route);
+    // For Python: a list for each member that has a parent, of the two and then the route.
+    Lists branches() const {
+        Lists lists;
+        for (int member = 0; member < int(parent.size()); ++member) {
+            if (parent[member] == kNone) continue;
+            Ints &list = lists.emplace_back(Ints{member, parent[member]});
+            list.insert(list.end(), route[member].begin(), route[member].end());
+        }
+        return lists;
     }
 
     Ints parent;  // Empty if there is no tree.

@@ -9,8 +9,8 @@ namespace cvsap {
 // succeeded nothing changes any more, and threads may share the object.
 class Distances {
 public:
-    explicit Distances(const NetworkView &view)
-        : network(view),
+    explicit Distances(const Network &network)
+        : network(network),
           near_hubs(network.member_count()),
           near_members(network.member_count()),
           to_(network.member_count()),
@@ -53,7 +53,7 @@ public:
         return table[size_t(member) * network.hub_count() + hub - network.terminal_count];
     }
 
-    const Network network;
+    const Network &network;
     Reals table;
     std::vector<Ints> near_hubs, near_members;
 

@@ -1,6 +1,7 @@
 // Dreyfus and Wagner's dynamic program over the subsets of terminals, with site costs and
 // capacities. It ignores link capacities and may use a site twice, so its value is a lower
 // bound, and its tree is optimal whenever it is feasible at that cost.
+#include "bindings/kernel.hpp"
 #include "core/network.hpp"
 
 using namespace cvsap;
@@ -165,13 +166,9 @@ private:
 
 }  // namespace
 
-// Replies with the bound and the tree. The bound is 0 if time runs out.
-extern "C" const double *cvsap_subsets(const NetworkView *view, const LimitView *limit) {
-    return answer([&](Reply &reply) {
-        const Network network(*view);
-        SubsetProgram program(network);
-        const bool finished = program.run(Limit(*limit));
-        reply.add_number(finished ? program.value() : 0);
-        (finished && program.value() < kInfinity ? program.tree() : Tree()).write(reply);
-    });
+// Returns the bound and the tree. The bound is 0 if time runs out.
+CVSAP_KERNEL(subset_program, (const Network &network, const Limit &limit), double, Lists) {
+    SubsetProgram program(network);
+    if (!program.run(limit)) return {};
+    return {program.value(), program.value() < kInfinity ? program.tree().branches() : Lists()};
 }

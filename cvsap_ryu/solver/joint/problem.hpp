@@ -1,4 +1,4 @@
-// Several requests on one network, and trees for them. solver/joint/model.py writes the input.
+// Several requests on one network, and trees for them. model.py describes the values.
 #pragma once
 
 #include <cmath>
@@ -7,32 +7,6 @@
 
 namespace cvsap::joint {
 
-// Reads arrays that are each stored as their length and then their items.
-class Input {
-public:
-    explicit Input(const double *data) : next_(data) {}
-    Reals reals() {
-        const double *first = next_ + 1;
-        next_ = first + static_cast<size_t>(*next_);
-        return Reals(first, next_);
-    }
-    Ints ints() {
-        const Reals items = reals();
-        return Ints(items.begin(), items.end());
-    }
-    std::vector<Ints> lists() {
-        const Ints sizes = ints(), items = ints();
-        std::vector<Ints> found;
-        auto next = items.begin();
-        for (int size : sizes) found.emplace_back(next, next + size), next += size;
-        return found;
-    }
-    double number() { return reals()[0]; }
-
-private:
-    const double *next_;
-};
-
 // A copy of the stream that reaches `node` over `arc`, or else a terminal that takes its parent's.
 // The root is point 0, and parents come first. Any other point with two children is an active site.
 struct Point {
@@ -40,8 +14,7 @@ struct Point {
 };
 using Tree = std::vector<Point>;
 
-inline Tree read_tree(Input &input) {
-    const Ints flat = input.ints();
+inline Tree tree_of(const Ints &flat) {
     Tree tree;
     for (size_t at = 0; at < flat.size(); at += 4)
         tree.push_back({flat[at], flat[at + 1], flat[at + 2], flat[at + 3]});
@@ -81,22 +54,8 @@ inline void merge_repeats(Usage &usage) {
 // Resources are what trees compete for: the pools of arcs, then each node's site, and then each
 // failure (of a group of links, or of a node) once for each couple of paired terminals.
 struct Network {
-    explicit Network(Input &input)
-        : node_count(input.number()),
-          pool_count(input.number()),
-          group_count(input.number()),
-          rate_unit(input.number()),
-          typical_cost(input.number()),
-          tail(input.ints()),
-          head(input.ints()),
-          pool(input.ints()),
-          cost(input.reals()),
-          groups(input.lists()),
-          group_spans(input.ints()),
-          delay(input.reals()),
-          capacity(input.reals()),
-          couple_is_soft(input.ints()),
-          is_dead_end(node_count, true) {
+    void mark_dead_ends() {
+        is_dead_end.assign(node_count, true);
         Ints neighbour(node_count, kNone);
         for (size_t arc = 0; arc < tail.size(); ++arc)
             for (auto [node, other] : {std::pair(tail[arc], head[arc]), {head[arc], tail[arc]}}) {
@@ -106,6 +65,7 @@ struct Network {
     }
     int site(int node) const { return pool_count + node; }
     int first_failure() const { return pool_count + node_count; }
+    int failures(int couple) const { return first_failure() + couple * (group_count + node_count); }
     int group_failure(int couple, int group) const { return failures(couple) + group; }
     int node_failure(int couple, int node) const { return failures(couple) + group_count + node; }
     // A soft resource may be overused, as a last resort.
@@ -124,34 +84,31 @@ struct Network {
     Ints group_spans;          // How many arcs of each group a route without loops can cross.
     Reals delay, capacity;
     Ints couple_is_soft;
-    std::vector<bool> is_dead_end;
-
-private:
-    int failures(int couple) const { return first_failure() + couple * (group_count + node_count); }
+    std::vector<bool> is_dead_end = {};
 };
 
-struct Request {
-    Request(const Network &network, Input &input)
-        : is_reversed(input.number()),
-          root(input.number()),
-          root_capacity(input.number()),
-          rate(input.number()),
-          max_delay(input.number()),
-          terminals(input.ints()),
+struct Terms {
+    bool is_reversed;  // The data flows towards the root.
+    int root, root_capacity;
+    double rate, max_delay;
+    Ints terminals;
+    Ints site_capacity;  // For each node; 0 where there is no site.
+    Reals site_cost;
+    bool may_stay, is_pinned;
+    Tree start;
+    Ints idle_sites;  // Active in the start, with one child.
+};
+
+struct Request : Terms {
+    // `paired` holds pairs of a terminal's place and a couple that it is in.
+    Request(const Network &network, Terms terms, const Ints &avoided_arcs, const Lists &paired)
+        : Terms(std::move(terms)),
           couples(terminals.size()),
-          site_capacity(input.ints()),
-          site_cost(input.reals()),
-          may_stay(input.number()),
-          is_pinned(input.number()),
-          start(read_tree(input)),
-          idle_sites(input.ints()),
           local_node(network.node_count, kNone),
           local_arc(network.tail.size(), kNone),
-          graph(own_graph(network, input.ints())),
+          graph(own_graph(network, avoided_arcs)),
           delay(arcs.size()) {
-        const Ints paired = input.ints();
-        for (size_t at = 0; at < paired.size(); at += 2)
-            couples[paired[at]].push_back(paired[at + 1]);
+        for (const Ints &pair : paired) couples[pair[0]].push_back(pair[1]);
         is_paired = !paired.empty();
         if (is_timed())
             for (size_t arc = 0; arc < arcs.size(); ++arc) delay[arc] = network.delay[arcs[arc]];
@@ -160,16 +117,8 @@ struct Request {
     bool is_timed() const { return max_delay < kInfinity; }
     int terminal_count() const { return terminals.size(); }
 
-    bool is_reversed;  // The data flows towards the root.
-    int root, root_capacity;
-    double rate, max_delay;
-    Ints terminals;
-    std::vector<Ints> couples;  // For each terminal.
-    Ints site_capacity;         // For each node; 0 where there is no site.
-    Reals site_cost;
-    bool may_stay, is_pinned, is_paired;
-    Tree start;
-    Ints idle_sites;  // Active in the start, with one child.
+    Lists couples;  // For each terminal.
+    bool is_paired;
     // What the request can use, numbered anew. Arcs lead away from the root, which is node 0.
     Ints local_node, local_arc, nodes, arcs;
     Graph graph;
@@ -205,9 +154,7 @@ private:
 };
 
 struct Problem : Network {
-    explicit Problem(Input input) : Network(input) {
-        for (int left = input.number(); left > 0; --left) requests.emplace_back(*this, input);
-    }
+    explicit Problem(Network network) : Network(std::move(network)) { mark_dead_ends(); }
     std::vector<Request> requests;
 };
 

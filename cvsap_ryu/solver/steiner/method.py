@@ -6,14 +6,14 @@ Such a tree uses each arc once, so no link capacity binds.
 import math
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from ctypes import c_double, c_uint64
 from enum import IntEnum, IntFlag
 
 import numpy as np
 
 from cvsap_ryu.solver import kernels
+from cvsap_ryu.solver.bindings import kernel
 from cvsap_ryu.solver.diagnosis import diagnose
-from cvsap_ryu.solver.network import ROOT_NODE, Ints, Network, ints
+from cvsap_ryu.solver.network import ROOT_NODE, Ints, Network
 from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.tree import Branch, Tree
 
@@ -78,9 +78,17 @@ class SteinerSearch:
     def __init__(self, run: Run, methods: Method, cost_to_beat: float = math.inf) -> None:
         self._run = run
         self._rounds_without_gain = 0
-        costs = map(c_double, (run.scale.step, run.scale.resolution, cost_to_beat))
-        options = (int(methods), c_uint64(run.seed), run.limit())
-        self._handle = kernels.new_object(self, "steiner", run.network, *costs, *options)
+        self._handle = kernel("steiner_solver")(
+            run.network.graph.handle,
+            root=ROOT_NODE,
+            terminals=run.network.terminal_nodes,
+            step=run.scale.step,
+            resolution=run.scale.resolution,
+            cost_to_beat=cost_to_beat,
+            methods=methods,
+            seed=run.seed,
+            limit=run.limit(),
+        )
 
     def start(self) -> None:
         if self._run.network.graph.arc_count > _MOST_ARCS_WITHOUT_A_FIRST_TREE:
@@ -95,11 +103,10 @@ class SteinerSearch:
 
     def _take(self, step: _Step) -> bool:
         run = self._run
-        *numbers, arcs = kernels.ask("steiner_step", self._handle, int(step), c_double(run.cutoff))
-        had_work, bound, rounds = (float(number[0]) for number in numbers)
-        self._rounds_without_gain = int(rounds)
+        had_work, bound, rounds, arcs = kernel("steiner_step")(self._handle, step, run.cutoff)
+        self._rounds_without_gain = rounds
         if len(arcs):
-            run.offer(_tree_within(run.network, ints(arcs)))
+            run.offer(_tree_within(run.network, arcs))
         elif bound == math.inf and not run.has_tree:
             diagnose(run)
         run.prove(bound, is_exact=True)

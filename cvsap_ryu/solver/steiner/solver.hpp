@@ -17,7 +17,7 @@ public:
     enum Method { kBreeding, kSubsets, kCuts, kMethodCount };
 
     Solver(const Problem &given, const Tree &first, double step, double resolution,
-           double cost_to_beat, int methods, uint64_t seed, const LimitView &limit)
+           double cost_to_beat, int methods, uint64_t seed, const Limit &limit)
         : input(given, first, step),
           limit_(limit),
           incumbent(input.base, input.margin(resolution, limit_), input.own_cost(cost_to_beat)),

@@ -1,8 +1,8 @@
 // Rows that a part's LP solution breaks, and that every tree without idle sites respects.
 #pragma once
 
-#include "core/capacity_cuts.hpp"
-#include "core/connectivity_cuts.hpp"
+#include "general/exact/capacity_cuts.hpp"
+#include "general/exact/connectivity_cuts.hpp"
 #include "general/exact/flow_model.hpp"
 
 namespace cvsap::flow {
