@@ -95,7 +95,7 @@ def cuts(app, bodies, title):
     losses = []
     for body in bodies:
         app.create(body)
-        first_link = next(iter(app.settle().copies()))
+        first_link = next(iter(app.settle().copies))
         ends = first_link.source.switch, first_link.target.switch
         app.expect_cut()
         with app.lab.stream(body["root"], body["group"], body["terminals"], rate=RATE) as stream:

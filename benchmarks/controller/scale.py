@@ -80,7 +80,7 @@ def whole_streams(lab, bodies):
 def cut_under(lab, wanted, rank):
     """Of the links that carry at least the wanted number of trees, cuts the one at this rank."""
     before = stored_trees(lab)
-    links = {id: {tuple(sorted(hop)) for hop in tree.copies()} for id, tree in before.items()}
+    links = {id: {tuple(sorted(hop)) for hop in tree.copies} for id, tree in before.items()}
     load = Counter(link for used in links.values() for link in used)
     link = sorted((each for each in load if load[each] >= wanted), key=load.get)[rank]
     hit = {id for id, used in links.items() if link in used}

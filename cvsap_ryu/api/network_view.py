@@ -71,10 +71,11 @@ def _drain(
     }
 
 
-def part_fields(part: Hop | int) -> schemas.Part:
-    if isinstance(part, Hop):
-        return {"link": link_ends(part), "switch": None}
-    return {"link": None, "switch": switch_name(part)}
+def part_fields(part: Hop | int | None) -> schemas.Part:
+    return {
+        "link": link_ends(part) if isinstance(part, Hop) else None,
+        "switch": switch_name(part) if isinstance(part, int) else None,
+    }
 
 
 def link_ends(hop: Hop) -> schemas.LinkEnds:
@@ -91,6 +92,7 @@ def _link(inventory: Inventory, hop: Hop) -> schemas.NetworkLink:
         "capacity_mbps": capacity,
         "reserved_mbps": reserved,
         "delay_ms": inventory.file.link_delay(hop),
+        "risks": list(inventory.file.risks(hop)),
         "drained": inventory.file.drains(hop),
     }
 

@@ -46,6 +46,7 @@ class NetworkLink(LinkEnds):
     capacity_mbps: float | None
     reserved_mbps: float
     delay_ms: float
+    risks: list[str]
     drained: bool
     """Also where one of its switches is."""
 
@@ -170,8 +171,9 @@ class BatchOfRequest(TypedDict):
 
 
 class SharedPart(Part):
-    """A link or a switch on both routes of a live-live pair to these terminals."""
+    """A link, a switch or a risk on both routes of a live-live pair to these terminals."""
 
+    risk: str | None
     terminals: list[str]
     forced: bool
     """Its loss would cut them off on any route."""

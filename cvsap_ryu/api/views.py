@@ -9,13 +9,12 @@ from pydantic_core import to_json
 from cvsap_ryu.agent.protocol import DROP_CAUSES
 from cvsap_ryu.api import schemas
 from cvsap_ryu.api.network_view import link_ends, part_fields
+from cvsap_ryu.control.calls.dry_runs import Plan
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
-from cvsap_ryu.control.planning.bottleneck import abridged
-from cvsap_ryu.control.plans import Plan
+from cvsap_ryu.control.planning.refusals import abridged
 from cvsap_ryu.control.rollout.agents import Agents
-from cvsap_ryu.control.rollout.deployment import Deployment
-from cvsap_ryu.control.room.sharing import shared_parts
+from cvsap_ryu.control.rollout.deployment import Deployment, Figures
 from cvsap_ryu.control.spec import Spec
 from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
@@ -24,6 +23,7 @@ from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import switch_name
 from cvsap_ryu.problem import Result
 from cvsap_ryu.rules.entries import Flow, Group
+from cvsap_ryu.rules.tree import Endpoint, Route, Tree
 
 MOST_TERMINALS_NAMED = 20
 
@@ -36,7 +36,6 @@ class RequestViews:
         self._inventory = controller.inventory
         self._warnings = controller.warnings
         self._counters = controller.counters
-        self._requests = controller.requests
         self._trees: WeakKeyDictionary[Deployment, bytes] = WeakKeyDictionary()
         self._network = NetworkFile()
 
@@ -77,15 +76,16 @@ class RequestViews:
         }
 
     def _shared(self, request: Request) -> list[schemas.SharedPart] | None:
-        partner = self._requests.get(request.partner or "")
-        if not (partner and partner.in_force and request.in_force):
+        if (parts := self._warnings.shared(request)) is None:
             return None
-        trees = request.in_force.tree, partner.in_force.tree
         return [
-            {**part_fields(part), "terminals": terminals, "forced": is_forced}
-            for part, terminals, is_forced, _ in shared_parts(
-                self._inventory, request, partner, trees
-            )
+            {
+                **part_fields(None if isinstance(part, str) else part),
+                "risk": part if isinstance(part, str) else None,
+                "terminals": terminals,
+                "forced": is_forced,
+            }
+            for part, terminals, is_forced, _ in parts
         ]
 
     def _tree_json(self, deployment: Deployment | None, protect: bool) -> bytes:
@@ -119,7 +119,7 @@ def _agent_counts(reported: dict[str, int] | None) -> schemas.AgentCounts | None
 
 def plan_view(plan: Plan, spec: Spec, inventory: Inventory) -> schemas.PlanFields:
     network = inventory.file
-    solution = _solution(plan.result or Result("unknown"))
+    solution = _solution(plan.figures, plan.deployment.tree if plan.deployment else None)
     reason = plan.reason or _reason(plan.cut_off)
     return {
         **solution,
@@ -129,7 +129,10 @@ def plan_view(plan: Plan, spec: Spec, inventory: Inventory) -> schemas.PlanField
         "unreachable": list(plan.cut_off),
         "comparison": cast("list[schemas.Comparison] | None", plan.comparison),
         "warnings": list(map(network.names.shown_in, warnings(inventory, spec, plan.deployment))),
-        "moves": [{"id": id, "solution": _solution(each)} for id, each in plan.moves.items()],
+        "moves": [
+            {"id": id, "solution": _solution(each.solution, each.tree)}
+            for id, each in plan.moves.items()
+        ],
         "displaces": [{"id": id, "terminals": sorted(ips)} for id, ips in plan.displaces.items()],
     }
 
@@ -155,8 +158,8 @@ def _tree_fields(
     tree, entries = deployment.tree, deployment.rules.entries()
     kinds = Counter(map(type, entries))
     return {
-        "solution": _solution(deployment.solution),
-        "links": [{**link_ends(hop), "copies": copies} for hop, copies in tree.copies().items()],
+        "solution": _solution(deployment.solution, tree),
+        "links": [{**link_ends(hop), "copies": copies} for hop, copies in tree.copies.items()],
         "entries": {"flows": kinds[Flow], "groups": kinds[Group]},
         "unprotected_links": [link_ends(hop) for hop in tree.unprotected()] if protect else [],
         "switch_names": {
@@ -167,8 +170,31 @@ def _tree_fields(
     }
 
 
-def _solution(result: Result) -> schemas.Solution:
+def _solution(figures: Figures, tree: Tree | None) -> schemas.Solution:
+    """Here a tree gets its names. Its paths are listed from the root outwards."""
+    paths = [tree.paths[index] for index in tree.top_down] if tree else []
+    sites = [tree.child(path) for path in paths if not tree.leaf(path)] if tree else []
+    result = Result(
+        figures.status,
+        figures.cost,
+        figures.lower_bound,
+        figures.seconds,
+        active_sites=tuple(map(_end_name, sites)),
+        paths=tuple(map(_node_names, paths)),
+        delay=figures.delay,
+    )
     return cast("schemas.Solution", result.to_dict())
+
+
+def _end_name(end: int | Endpoint) -> str:
+    return switch_name(end) if isinstance(end, int) else end.host.ip
+
+
+def _node_names(path: Route) -> tuple[str, ...]:
+    tail, hops, head = path
+    first = [] if isinstance(tail, int) else [switch_name(tail.host.port.switch)]
+    last = [] if isinstance(head, int) else [head.host.ip]
+    return _end_name(tail), *first, *(switch_name(hop.target.switch) for hop in hops), *last
 
 
 def _reason(causes: dict[str, str]) -> str | None:

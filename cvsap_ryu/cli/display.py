@@ -66,7 +66,9 @@ def short_id(switch: str) -> str:
 
 
 def part_name(part: Mapping[str, Any], names: Mapping[str, str]) -> str:
-    """Of a document that has either a `link` or a `switch`."""
+    """Of a document that has a `link`, a `switch` or a `risk`."""
+    if risk := part.get("risk"):
+        return f"risk {risk}"
     if link := part.get("link"):
         return "link " + " - ".join(
             names.get(link[end], short_id(link[end]))

@@ -1,11 +1,9 @@
 """The switches and links that a request keeps away from."""
 
-from functools import cached_property
-
 from pydantic import ConfigDict, Field
 
 from cvsap_ryu.network.fields import Checked, Count, SwitchId
-from cvsap_ryu.network.topology import Hop
+from cvsap_ryu.network.topology import Hop, Topology
 
 MAX_AVOIDED = 4096
 
@@ -20,13 +18,15 @@ class AvoidedLink(Checked):
     from_port: Count | None = None
     to_port: Count | None = None
 
-    def matches(self, hop: Hop) -> bool:
-        return any(
-            (near.switch, far.switch) == (self.source, self.target)
-            and self.from_port in (None, near.number)
-            and self.to_port in (None, far.number)
-            for near, far in (hop, hop.reversed())
-        )
+    def hops_in(self, topology: Topology) -> list[Hop]:
+        """In the direction from `source`."""
+        return [
+            hop
+            for hop in (topology.hops_from(self.source) if self.source in topology.switches else ())
+            if hop.target.switch == self.target
+            and self.from_port in (None, hop.source.number)
+            and self.to_port in (None, hop.target.number)
+        ]
 
 
 class Avoid(Checked):
@@ -35,18 +35,9 @@ class Avoid(Checked):
     switches: list[SwitchId] = Field(default_factory=list, max_length=MAX_AVOIDED)
     links: list[AvoidedLink] = Field(default_factory=list, max_length=MAX_AVOIDED)
 
-    def matches(self, hop: Hop) -> bool:
-        ends = frozenset(port.switch for port in hop)
-        links = self._links_between.get(ends, ())
-        return not ends.isdisjoint(self._switches) or any(link.matches(hop) for link in links)
-
-    @cached_property
-    def _switches(self) -> frozenset[int]:
-        return frozenset(self.switches)
-
-    @cached_property
-    def _links_between(self) -> dict[frozenset[int], list[AvoidedLink]]:
-        links: dict[frozenset[int], list[AvoidedLink]] = {}
-        for link in self.links:
-            links.setdefault(frozenset((link.source, link.target)), []).append(link)
-        return links
+    def hops_in(self, topology: Topology) -> frozenset[Hop]:
+        """In both directions."""
+        switches = topology.switches.keys() & self.switches
+        hops = [hop for switch in switches for hop in topology.hops_from(switch)]
+        hops += (hop for link in self.links for hop in link.hops_in(topology))
+        return frozenset([*hops, *(hop.reversed() for hop in hops)])

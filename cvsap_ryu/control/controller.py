@@ -5,9 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from cvsap_ryu.clock import Clock
-from cvsap_ryu.control.admission import Admission
+from cvsap_ryu.control.calls.admission import Admission
+from cvsap_ryu.control.calls.dry_runs import Plans
+from cvsap_ryu.control.calls.members import GroupMembers
 from cvsap_ryu.control.capacity.inventory import Inventory
-from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.deciding.journal import log
 from cvsap_ryu.control.deciding.loop import Loop
 from cvsap_ryu.control.deciding.triggers import Triggers
@@ -18,8 +19,7 @@ from cvsap_ryu.control.errors import (
     UnknownError,
 )
 from cvsap_ryu.control.fabric import Fabric
-from cvsap_ryu.control.members import GroupMembers
-from cvsap_ryu.control.plans import Plans
+from cvsap_ryu.control.planning.model import Member, Model
 from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.counters import Counters
 from cvsap_ryu.control.spec import MAX_TERMINALS, BatchSpec, MulticastSpec, Spec
@@ -32,6 +32,7 @@ from cvsap_ryu.control.warnings import Warnings
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.problem import Instance
+from cvsap_ryu.problem.numbering import instance_of
 from cvsap_ryu.rules.reconciler import Reconciler
 from cvsap_ryu.workers import Solvers
 
@@ -57,7 +58,7 @@ class Controller:
         """Oldest first. Each is a snapshot, which the next change replaces."""
         self.journal = loop.journal
         self.backlog = loop.planner.backlog
-        self.plans = Plans(fabric, loop.arranger)
+        self.plans = Plans(fabric, solvers, loop.solves)
         self._store = store
         self._admission = Admission(store, fabric, self.requests, self.backlog)
         self.check_function = self._admission.check_function
@@ -160,9 +161,8 @@ class Controller:
         request, hosts = self.get(id), self.inventory.topology.hosts
         if request.spec.root not in hosts:
             raise ConflictError(f"root: {request.spec.root} is not found on any port")
-        offer, terminals = Offer(self.inventory, request.spec, id), request.goal & hosts.keys()
-        modeller = self._loop.planner.modeller
-        return modeller.model(offer, terminals, Obstacles(), every_capacity=True).instance
+        member = Member(replace(request, obstacles=Obstacles()), request.goal.intersection(hosts))
+        return instance_of(Model(self.inventory, [member], every_capacity=True).problem)
 
     def use_network_file(self, file: NetworkFile) -> None:
         self.inventory.file = file

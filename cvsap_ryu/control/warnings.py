@@ -5,18 +5,20 @@ Each begins with the name of its term.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from weakref import WeakKeyDictionary
 
 from cvsap_ryu.clock import Clock, Coalesced, every
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.deciding.journal import LOG, log
-from cvsap_ryu.control.planning.bottleneck import abridged
+from cvsap_ryu.control.planning.protection import shared_risks
+from cvsap_ryu.control.planning.receivers import receivers
+from cvsap_ryu.control.planning.refusals import abridged
+from cvsap_ryu.control.planning.sharing import SharedPart, shared_parts
 from cvsap_ryu.control.rollout.deployment import Deployment
-from cvsap_ryu.control.room.receivers import receivers
-from cvsap_ryu.control.room.sharing import shared_parts
 from cvsap_ryu.control.spec import DEFAULT_RATE_MBPS, Spec
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.network.topology import Hop, switch_name
-from cvsap_ryu.problem.routes import is_late
+from cvsap_ryu.problem.delays import is_late
 from cvsap_ryu.rules.entries import Meter
 from cvsap_ryu.rules.tree import Tree
 
@@ -38,6 +40,7 @@ class Warnings:
         self._requests = requests
         self._changed = changed
         self._logged: dict[str, list[str]] = {}
+        self._shared = WeakKeyDictionary[Deployment, tuple[object, list[SharedPart] | None]]()
         self._stale: set[str] = set()
         self._network_seen: object = None
         self._look_soon = Coalesced(clock, LOOK_SECONDS, self._look)
@@ -49,8 +52,22 @@ class Warnings:
         found = warnings(self._inventory, request.spec, request.in_force)
         if request.partner and request.record.admitted:
             partner = self._requests.get(request.partner)
-            found += (f"disjoint: {each}" for each in _of_pair(self._inventory, request, partner))
+            of_pair = _of_pair(self._inventory, request, partner, self.shared(request) or [])
+            found += (f"disjoint: {each}" for each in of_pair)
         return found
+
+    def shared(self, request: Request) -> list[SharedPart] | None:
+        """What its routes have in common with its partner's. None where that is not known."""
+        own, partner = request.in_force, self._requests.get(request.partner or "")
+        if not (own and partner and partner.in_force):
+            return None
+        trees = own.tree, partner.in_force.tree
+        inputs = self._inventory.switch_graph(), trees, request.record, partner.record
+        known = self._shared.get(own)
+        if known is None or known[0] != inputs or known[1] is None:
+            known = inputs, shared_parts(self._inventory, request, partner, trees)
+            self._shared[own] = known
+        return known[1]
 
     def terms(self) -> list[set[str]]:
         """For each request that has warnings, the terms that they are about."""
@@ -97,11 +114,15 @@ def warnings(inventory: Inventory, spec: Spec, tree: Deployment | None) -> list[
     if spec.max_delay_ms is not None:
         found += (f"max_delay_ms: {e}" for e in _of_delay(inventory, spec.max_delay_ms, tree.tree))
     if spec.rate_mbps != DEFAULT_RATE_MBPS:
-        unknown = [hop for hop in tree.tree.copies() if inventory.link_terms(hop).mbps is None]
+        unknown = [hop for hop in tree.tree.copies if inventory.link_terms(hop).mbps is None]
         if unknown:
             found.append(f"rate_mbps: no capacity is known for {_links(unknown)}")
     if spec.protect and (exposed := tree.tree.unprotected()):
         found.append(f"protect: no detour leads around {_links(exposed)}")
+    for detour in tree.tree.detours:
+        if risks := shared_risks(inventory.file, detour):
+            around, named = _links([detour.around]), _listed(map(repr, risks))
+            found.append(f"protect: the detour around {around} shares its risk {named}")
     if spec.meter and (switches := unmetered_switches(inventory, tree)):
         found.append(f"meter: no meter limits its rate at switch {_listed(switches)}")
     return found
@@ -130,14 +151,13 @@ def _of_avoid(inventory: Inventory, spec: Spec) -> Iterator[str]:
         if switch not in topology.switches:
             yield f"switch {switch_name(switch)} is not connected"
     for link in spec.avoid.links if spec.avoid else ():
-        hops = topology.hops_from(link.source) if link.source in topology.switches else ()
-        if not any(map(link.matches, hops)):
+        if not link.hops_in(topology):
             yield f"no link is up between {switch_name(link.source)} and {switch_name(link.target)}"
 
 
 def _of_delay(inventory: Inventory, bound: float, tree: Tree) -> Iterator[str]:
     file = inventory.file
-    if unknown := [hop for hop in dict.fromkeys(tree.all_hops()) if not file.knows_delay(hop)]:
+    if unknown := [hop for hop in sorted(tree.all_hops) if not file.knows_delay(hop)]:
         yield f"it cannot be checked, as no delay is known for {_links(unknown)}"
     if not tree.detours:
         return
@@ -155,7 +175,9 @@ def _of_delay(inventory: Inventory, bound: float, tree: Tree) -> Iterator[str]:
         yield f"it does not hold on the detour around {_links(slow)}"
 
 
-def _of_pair(inventory: Inventory, request: Request, partner: Request | None) -> Iterator[str]:
+def _of_pair(
+    inventory: Inventory, request: Request, partner: Request | None, shared: list[SharedPart]
+) -> Iterator[str]:
     if partner is None or partner.is_over:
         yield f"it is alone, as request {request.partner} is deleted"
         return
@@ -175,14 +197,18 @@ def _of_pair(inventory: Inventory, request: Request, partner: Request | None) ->
         )
     if single:
         yield f"request {partner.id} does not serve the receiver of {_listed(single)}"
-    if request.in_force and partner.in_force:
-        trees = request.in_force.tree, partner.in_force.tree
-        for each in shared_parts(inventory, request, partner, trees):
-            if not each.is_an_end:
-                part = each.part
-                name = _links([part]) if isinstance(part, Hop) else f"switch {switch_name(part)}"
-                why = ", as the network has no other way" if each.is_forced else ""
-                yield f"both routes to {_listed(each.terminals)} cross {name}{why}"
+    for part, terminals, is_forced, is_an_end in shared:
+        if not is_an_end:
+            why = ", as the network has no other way" if is_forced else ""
+            yield f"both routes to {_listed(terminals)} {_sharing(part)}{why}"
+
+
+def _sharing(part: Hop | int | str) -> str:
+    if isinstance(part, str):
+        return f"run the risk {part!r}"
+    return (
+        f"cross switch {switch_name(part)}" if isinstance(part, int) else f"cross {_links([part])}"
+    )
 
 
 def _links(hops: list[Hop]) -> str:

@@ -27,6 +27,15 @@ class SwitchSpec(Checked):
     drained: bool = False
 
 
+def _risk_names(value: object) -> object:
+    """One name may stand without a list, and a number is a name. Letter case does not count."""
+    names = value if isinstance(value, list) else [] if value is None else [value]
+    return [str(each).strip().casefold() if type(each) in (str, int) else each for each in names]
+
+
+Risks = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_risk_names)]
+
+
 class LinkSpec(Checked):
     source: SwitchId = Field(alias="from")
     target: SwitchId = Field(alias="to")
@@ -37,6 +46,7 @@ class LinkSpec(Checked):
     delay_ms: Amount | None = None
     drained: bool | None = None
     directed: bool = False
+    risks: Risks = Field(default_factory=list)
 
     def directions(self) -> list[tuple[int, int | None, int, int | None]]:
         forward = (self.source, self.from_port, self.target, self.to_port)

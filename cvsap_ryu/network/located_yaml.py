@@ -92,7 +92,7 @@ class LocatedYaml:
         elif isinstance(event, yaml.MappingStartEvent):
             value = self._mapping(location)
         else:
-            value = self._scalar(event, bool(location) and location[-1] in self._text_keys)
+            value = self._scalar(event, not self._text_keys.isdisjoint(location[-2:]))
         if event.anchor:
             self._anchors[event.anchor] = _Anchored(value, self._size - before)
         return value

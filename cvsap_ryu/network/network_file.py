@@ -69,6 +69,10 @@ class NetworkFile(Checked):
         return {direction: link for link in self.links for direction in link.directions()}
 
     @cached_property
+    def _linked(self) -> set[tuple[int, int]]:
+        return {(source, target) for source, _, target, _ in self._links}
+
+    @cached_property
     def pins(self) -> dict[str, tuple[Port, int | None]]:
         """The port and VLAN of each pinned host."""
         return {
@@ -133,6 +137,17 @@ class NetworkFile(Checked):
         given = [spec.delay_ms for spec in self._entries_for(hop) if spec.delay_ms is not None]
         return given[-1] if given else self.defaults.link_delay_ms
 
+    def risks(self, hop: Hop) -> tuple[str, ...]:
+        """Those of every entry that covers the link, in either direction."""
+        if not self._has_risks:
+            return ()
+        specs = self._entries_for(hop) + self._entries_for(hop.reversed())
+        return tuple(sorted({risk for spec in specs for risk in spec.risks}))
+
+    @cached_property
+    def _has_risks(self) -> bool:
+        return any(link.risks for link in self.links)
+
     def is_drained(self, hop: Hop) -> bool:
         """Whether the link itself is marked. Its switches have `is_switch_drained`."""
         given = [spec.drained for spec in self._entries_for(hop) if spec.drained is not None]
@@ -155,6 +170,8 @@ class NetworkFile(Checked):
     def _entries_for(self, hop: Hop) -> list[LinkSpec]:
         """The last one wins: an entry that names ports comes after one that does not."""
         (source, out), (target, to) = hop
+        if (source, target) not in self._linked:
+            return []
         ports = ((None, None), (None, to), (out, None), (out, to))
         return [spec for a, b in ports if (spec := self._links.get((source, a, target, b)))]
 
@@ -179,7 +196,7 @@ def parse_network_file(
     text: str, source: str, pause: Callable[[], object] = lambda: None
 ) -> NetworkFile | None:
     """None if the text says nothing. `pause` is called every few milliseconds."""
-    document = LocatedYaml(text, source, frozenset({"name", "receiver"}), pause)
+    document = LocatedYaml(text, source, frozenset({"name", "receiver", "risks"}), pause)
     data, faults = document.data, list[str]()
 
     def validated(model: type[Checked], value: object, *place: str | int) -> Any:

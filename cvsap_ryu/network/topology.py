@@ -65,7 +65,7 @@ class Topology:
         self._hops_at: dict[Port, list[Hop]] = {}
         self._vlans_at: dict[Port, set[int]] = {}
         self._hosts_at: dict[Port, set[str]] = defaultdict(set)
-        self._components: dict[int, int] = {}
+        self._components: dict[int, set[int]] = {}
         self._hops_from: dict[int, tuple[Hop, ...]] = {}
         self._listeners: list[Callable[[Event], None]] = []
 
@@ -122,7 +122,18 @@ class Topology:
         return hops
 
     def connected(self, one: int, other: int) -> bool:
-        return self._component(one) == self._component(other)
+        return other in self.component(one)
+
+    def component(self, switch: int) -> Collection[int]:
+        """The switches that links join it with, and itself."""
+        if switch not in self._components:
+            reached, frontier = {switch}, [switch]
+            for each in frontier:
+                fresh = {hop.target.switch for hop in self.hops_from(each)} - reached
+                reached |= fresh
+                frontier += fresh
+            self._components.update(dict.fromkeys(reached, reached))
+        return self._components[switch]
 
     def add_switch(self, switch: Switch) -> None:
         self.switches[switch.id] = switch
@@ -238,14 +249,3 @@ class Topology:
         for event in events:
             for listener in self._listeners:
                 listener(event)
-
-    def _component(self, switch: int) -> int:
-        if switch not in self._components:
-            self._components[switch] = switch
-            frontier = [switch]
-            while frontier:
-                for hop in self.hops_from(frontier.pop()):
-                    if hop.target.switch not in self._components:
-                        self._components[hop.target.switch] = switch
-                        frontier.append(hop.target.switch)
-        return self._components[switch]

@@ -6,7 +6,7 @@ Packets travel without a VLAN tag, and get their receiver's at the last hop.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import count, pairwise
@@ -39,7 +39,7 @@ from cvsap_ryu.rules.entries import (
     by_place,
     label,
 )
-from cvsap_ryu.rules.tree import Endpoint, Labels, Path, Tree
+from cvsap_ryu.rules.tree import Endpoint, Labels, Route, Tree
 
 MIN_BURST_KBITS = 150  # about twelve full-size packets
 
@@ -58,6 +58,8 @@ class TreeRules:
     """For each receiving host, the flows whose counters add up to what it was sent."""
     labels: Labels
     detour_labels: Labels
+    starts: list[tuple[int, int]]
+    """Where the share of each path begins in `body` and `last_flows`, and where the last ends."""
 
     def entries(self) -> tuple[Entry, ...]:
         return self.body + self.gates
@@ -66,10 +68,25 @@ class TreeRules:
     def placed_body(self) -> dict[Place, Entry]:
         return by_place(self.body)
 
+    @cached_property
+    def placed_gates(self) -> dict[Place, Entry]:
+        return by_place(self.gates)
 
-def compile_tree(tree: Tree, kept: Iterable[Group] = (), taken: Iterable[Group] = ()) -> TreeRules:
-    """A group that equals one of `kept` gets its id, and no other gets the id of one in `taken`."""
-    return _Compiler(tree, kept, taken).run()
+    @cached_property
+    def groups(self) -> list[Group]:
+        return [entry for entry in self.body if type(entry) is Group]
+
+
+Compiled = tuple[Tree, TreeRules]
+
+
+def compile_tree(tree: Tree, installed: Sequence[Compiled] = ()) -> TreeRules:
+    """`installed` is the tree's predecessor, and then its request's other trees on the switches.
+
+    Only the paths that differ from the predecessor's are compiled. A group that equals one of
+    the predecessor's gets its id, and no other gets an id that is in use.
+    """
+    return _Compiler(tree, installed).run()
 
 
 def stream_match(
@@ -95,37 +112,77 @@ def _untag(host: Host) -> Actions:
     return (Action("pop_vlan", 0),) if host.vlan else ()
 
 
+def _unchanged_paths(tree: Tree, before: Tree, rules: TreeRules) -> dict[int, int]:
+    """For each path whose entries stay as they are, its index in the tree before.
+
+    Paths share groups where they have detours, so such a tree is compiled whole.
+    """
+    is_plain = not any(each.detours or each.bridged for each in (tree, before))
+    if not (tree.group and tree.labels and is_plain and tree.root == before.root):
+        return {}
+    known = {key: index for index, key in enumerate(_inputs(before, rules.labels))}
+    found = enumerate(map(known.get, _inputs(tree, tree.labels)))
+    return {index: old for index, old in found if old is not None}
+
+
+def _inputs(tree: Tree, labels: Labels) -> list[object]:
+    """All that each path's entries depend on: itself, and how its children's paths begin."""
+    delivering, children = set(tree.deliveries.values()), tree.children
+    beginnings = [
+        (arcs[0], labels[index][0]) if arcs else (head, index in delivering)
+        for index, (_, arcs, head) in enumerate(tree.paths)
+    ]
+    return [
+        (
+            path,
+            labels[index],
+            tuple([beginnings[child] for child in children.get(path.head, ())])
+            if isinstance(path.head, int)
+            else index in delivering,
+        )
+        for index, path in enumerate(tree.paths)
+    ]
+
+
 class _Compiler:
     """Works from arrivals: the actions at a switch depend on the port that a packet came in on."""
 
-    def __init__(self, tree: Tree, kept: Iterable[Group], taken: Iterable[Group]) -> None:
+    def __init__(self, tree: Tree, installed: Sequence[Compiled]) -> None:
         self.tree = tree
+        self.predecessor = installed[0] if installed else None
         self.stored_ids = iter(tree.groups)
-        self.kept_ids = {(group.switch, group.buckets): group.id for group in kept}
-        self.taken_ids = {(group.switch, group.id) for group in taken}
+        self.kept_groups = installed[0][1].groups if installed else []
+        self.taken_ids = {group[:2] for _, rules in installed for group in rules.groups}
         self.detours = dict(tree.detours)
         self.body: list[Entry] = []
         self.last_flows: list[tuple[str, Flow]] = []
         self.groups: dict[int, dict[tuple[Bucket, ...], int]] = defaultdict(dict)
         self.labels: dict[tuple[int, int | None], int] = {}
-        self.children: dict[int, list[int]] = defaultdict(list)
-        self.speakers = set(tree.speakers().values())
-        for index, path in enumerate(tree.paths):
-            if isinstance(path.tail, int):
-                self.children[path.tail].append(index)
+        self.delivering = set(tree.deliveries.values())
+        self.first_label = label(tree.number, 0)
 
     def run(self) -> TreeRules:
-        for index, path in enumerate(self.tree.paths):
-            for position, hop in enumerate(path.hops):
-                self.add_hop(index, position, hop)
-        gates = [self.multicast_gate()] if self.tree.group else self.aggregation_gates()
-        return TreeRules(tuple(self.body), tuple(gates), tuple(self.last_flows), *self.all_labels())
+        tree, body, last_flows = self.tree, self.body, self.last_flows
+        unchanged = _unchanged_paths(tree, *self.predecessor) if self.predecessor else {}
+        starts = [(0, 0)]
+        for index, path in enumerate(tree.paths):
+            if self.predecessor and index in unchanged:
+                old, at = self.predecessor[1], unchanged[index]
+                (first, first_last), (end, end_last) = old.starts[at : at + 2]
+                body += old.body[first:end]
+                last_flows += old.last_flows[first_last:end_last]
+            else:
+                for position, hop in enumerate(path.arcs):
+                    self.add_hop(index, position, hop)
+            starts.append((len(body), len(last_flows)))
+        gates = [self.multicast_gate()] if tree.group else self.aggregation_gates()
+        return TreeRules(tuple(body), tuple(gates), tuple(last_flows), *self.all_labels(), starts)
 
     def all_labels(self) -> tuple[Labels, Labels]:
         if self.tree.labels:
             return self.tree.labels, self.tree.detour_labels
-        rows = [(index, range(len(path.hops))) for index, path in enumerate(self.tree.paths)]
-        plain = tuple((self.labels.get((index, None), 0),) * len(row) for index, row in rows)
+        rows = [(index, range(len(path.arcs))) for index, path in enumerate(self.tree.paths)]
+        plain = tuple([(self.labels.get((index, None), 0),) * len(row) for index, row in rows])
         diverted = (tuple(self.labels.get((index, at), 0) for at in row) for index, row in rows)
         return plain, tuple(diverted) if self.detours else ()
 
@@ -155,7 +212,7 @@ class _Compiler:
                 self.body.append(flow)
             else:
                 gates.append(flow)
-            if not self.tree.paths[index].hops:
+            if not self.tree.paths[index].arcs:
                 self.count_for(self.tree.paths[index].head, flow)
         return gates
 
@@ -173,7 +230,7 @@ class _Compiler:
 
     def add_arrival(self, index: int, position: int, hop: Hop, arriving_label: int) -> None:
         path, port = self.tree.paths[index], hop.target
-        is_last = position == len(path.hops)
+        is_last = position == len(path.arcs)
         match, actions = self.take_off(index, hop, arriving_label)
         if is_last and not self.tree.group:
             match = match._replace(eth_type=IPV4, ip_proto=UDP)  # to be allowed to rewrite them
@@ -198,17 +255,17 @@ class _Compiler:
         source = tunnel.port_mac(sender.port) if sender.mac == BROADCAST_MAC else sender.mac
         return tunnel.out_of_bridge(hop, mark), (Action("eth_src", source),)
 
-    def sender(self, path: Path) -> Host:
+    def sender(self, path: Route) -> Host:
         return path.tail.host if isinstance(path.tail, Endpoint) else self.tree.root
 
     def onward(self, index: int, position: int, arrival: Port, labelled: bool) -> Actions:
         """What a path's packet meets at the switch before hop `position`."""
         path = self.tree.paths[index]
-        if position == len(path.hops):
+        if position == len(path.arcs):
             if isinstance(path.head, int):
                 return self.copy(arrival)
             return self.deliver(index, path.head, arrival)
-        hop = path.hops[position]
+        hop = path.arcs[position]
         actions = self.put_on(hop, self.label(index, position), arrival, labelled)
         detour = self.detours.get(hop)
         if not detour:
@@ -223,7 +280,7 @@ class _Compiler:
     def copy(self, arrival: Port) -> Actions:
         branches = [
             actions
-            for child in self.children[arrival.switch]
+            for child in self.tree.children.get(arrival.switch, ())
             if (actions := self.onward(child, 0, arrival, labelled=False))
         ]
         if len(branches) > 1:
@@ -237,7 +294,7 @@ class _Compiler:
             # Or a bridge on that port would learn that the sender is on our side of it.
             send = (Action("eth_src", tunnel.port_mac(head.host.port)), *send)
         if self.tree.group:
-            if index not in self.speakers:
+            if index not in self.delivering:
                 return ()
             return (Action("eth_dst", multicast_mac(self.tree.group)), *send)
         rewrites = [Action("eth_dst", head.host.mac)]
@@ -252,8 +309,8 @@ class _Compiler:
         if isinstance(end, Endpoint):
             self.last_flows.append((end.host.ip, flow))
             return
-        for child in self.children[end]:
-            if not self.tree.paths[child].hops:
+        for child in self.tree.children.get(end, ()):
+            if not self.tree.paths[child].arcs:
                 self.count_for(self.tree.paths[child].head, flow)
 
     def label(self, index: int, position: int, is_detour: bool = False) -> int:
@@ -263,12 +320,13 @@ class _Compiler:
         else:
             key = index, position if is_detour else None
             number = self.labels.setdefault(key, len(self.labels))
-        return label(tree.number, number)
+        return self.first_label | number
 
     def use_group(self, switch: int, kind: GroupKind, buckets: tuple[Bucket, ...]) -> Actions:
         known = self.groups[switch]
         if buckets not in known:
-            id = next(self.stored_ids, None) or self.kept_ids.get((switch, buckets))
+            same = (g.id for g in self.kept_groups if g.switch == switch and g.buckets == buckets)
+            id = next(self.stored_ids, None) or next(same, None)
             known[buckets] = id = id or self.free_group_id(switch, len(known))
             self.taken_ids.add((switch, id))
             self.body.append(Group(switch, id, kind, buckets, self.tree.cookie))

@@ -11,32 +11,30 @@ Aggregation copies nothing, so there a path keeps its labels if it runs as befor
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import count
+from itertools import chain, count
 
 from cvsap_ryu.network.topology import Hop
-from cvsap_ryu.rules.compiler import TreeRules, compile_tree
-from cvsap_ryu.rules.entries import LABELS_PER_TREE, Group
+from cvsap_ryu.rules.compiler import Compiled, TreeRules, compile_tree
+from cvsap_ryu.rules.entries import LABELS_PER_TREE
 from cvsap_ryu.rules.tree import Tree
 
-Installed = tuple[Tree, TreeRules]
 _Place = tuple[int, int]
 """A path's index, and a hop's position on it."""
 
 
-def compile_successor(tree: Tree, installed: Sequence[Installed]) -> Installed:
+def compile_successor(tree: Tree, installed: Sequence[Compiled]) -> Compiled:
     """`installed` is the predecessor, and then its request's other trees on the switches."""
     before, rules = installed[0]
     installed = [each for each in installed if each[0].number == before.number]
     kept = _same_receivers(tree, installed) if tree.group else _same_paths(tree, before)
-    taken = {n for _, each in installed for row in (*each.labels, *each.detour_labels) for n in row}
+    taken = set(chain(*(row for _, each in installed for row in each.labels + each.detour_labels)))
     # They go round, so that a late packet never meets the successor of its label.
     first = max(each.next_label for each, _ in installed) or max(taken, default=0) + 1
     fresh = (label for n in count(first) if (label := n % LABELS_PER_TREE) not in taken)
     old_detours, detours = dict(before.detours), dict(tree.detours)
     labels, detour_labels = [], []
     for index, path in enumerate(tree.paths):
-        origins = [kept.get((index, position)) for position in range(len(path.hops))]
+        origins = [kept.get((index, position)) for position in range(len(path.arcs))]
         own = 0 if all(origins) else next(fresh)
         labels.append(tuple(rules.labels[at[0]][at[1]] if at else own for at in origins))
         if detours:
@@ -44,19 +42,17 @@ def compile_successor(tree: Tree, installed: Sequence[Installed]) -> Installed:
                 rules.detour_labels[at[0]][at[1]]
                 if at and hop in detours and old_detours.get(hop) == detours[hop]
                 else next(fresh)
-                for hop, at in zip(path.hops, origins, strict=True)
+                for hop, at in zip(path.arcs, origins, strict=True)
             )
             detour_labels.append(tuple(diverted))
-    tree = replace(
-        tree,
+    tree = tree.relabelled(
         number=before.number,
         labels=tuple(labels),
         detour_labels=tuple(detour_labels),
         next_label=next(fresh) or 1,
     )
-    groups = [[e for e in each.body if isinstance(e, Group)] for _, each in installed]
-    rules = compile_tree(tree, groups[0], [group for some in groups for group in some])
-    return replace(tree, groups=tuple(e.id for e in rules.body if isinstance(e, Group))), rules
+    rules = compile_tree(tree, installed)
+    return tree.relabelled(groups=tuple(group.id for group in rules.groups)), rules
 
 
 def _same_paths(tree: Tree, before: Tree) -> dict[_Place, _Place]:
@@ -65,18 +61,18 @@ def _same_paths(tree: Tree, before: Tree) -> dict[_Place, _Place]:
         (index, position): (known[path[:2]], position)
         for index, path in enumerate(tree.paths)
         if path[:2] in known
-        for position in range(len(path.hops))
+        for position in range(len(path.arcs))
     }
 
 
-def _same_receivers(tree: Tree, installed: Sequence[Installed]) -> dict[_Place, _Place]:
+def _same_receivers(tree: Tree, installed: Sequence[Compiled]) -> dict[_Place, _Place]:
     bits: dict[object, int] = defaultdict(lambda: 1 << len(bits))
     new = _Shape(tree, bits)
     shapes = [(_Shape(each, bits), rules) for each, rules in installed]
     (old, old_rules), staying = shapes[0], shapes[0][0].everyone & new.everyone
     candidates: dict[tuple[Hop, int], list[tuple[int, _Place]]] = defaultdict(list)
     for index in old.top_down:
-        for position, hop in enumerate(old.tree.paths[index].hops):
+        for position, hop in enumerate(old.tree.paths[index].arcs):
             depth = old.depth[index] + position
             candidates[hop, old.behind[index] & staying].append((depth, (index, position)))
     # Packets may still be on the older trees, so a label must be safe with each of those too.
@@ -102,7 +98,7 @@ def _same_receivers(tree: Tree, installed: Sequence[Installed]) -> dict[_Place, 
     for index in new.top_down:
         path, behind = tree.paths[index], new.behind[index]
         floor = deepest.get(path.tail, -1)
-        for position, hop in enumerate(path.hops if behind & staying else ()):
+        for position, hop in enumerate(path.arcs if behind & staying else ()):
             # Labels keep their order along a route, or a mixture of flows could loop.
             for depth, origin in candidates.get((hop, behind & staying), ()):
                 if depth > floor and is_safe(hop, origin, behind):
@@ -134,28 +130,24 @@ class _Shape:
 
     def __init__(self, tree: Tree, bits: dict[object, int]) -> None:
         self.tree = tree
-        below = defaultdict(list)
-        for index, path in enumerate(tree.paths):
-            below[path.tail].append(index)
-        self.top_down = list(below[tree.root.port.switch])
-        self.depth = [0] * len(tree.paths)
-        for index in self.top_down:
-            _, hops, head = tree.paths[index]
-            for child in below.get(head, ()):
-                self.depth[child] = self.depth[index] + len(hops)
-                self.top_down.append(child)
-        self.behind = [0] * len(tree.paths)
+        self.top_down = tree.top_down
+        self.depth = depth = [0] * len(tree.paths)
+        self.behind = behind = [0] * len(tree.paths)
         self.everyone = 0
-        for receiver, index in tree.speakers().items():
-            self.behind[index] = bits[receiver]
-            self.everyone |= bits[receiver]
-        for index in reversed(self.top_down):
-            for child in below.get(tree.paths[index].head, ()):
-                self.behind[index] |= self.behind[child]
+        for receiver, index in tree.deliveries.items():
+            behind[index] = bits[receiver]
+            self.everyone |= behind[index]
+        forks = [(n, tree.paths[n]) for n in tree.top_down if isinstance(tree.paths[n].head, int)]
+        for index, (_, arcs, head) in forks:
+            for child in tree.children.get(head, ()):
+                depth[child] = depth[index] + len(arcs)
+        for index, (_, _, head) in reversed(forks):
+            for child in tree.children.get(head, ()):
+                behind[index] |= behind[child]
 
     def by_label(self, rules: TreeRules) -> dict[tuple[Hop, int], int]:
         return {
             (hop, rules.labels[index][position]): self.behind[index]
             for index, path in enumerate(self.tree.paths)
-            for position, hop in enumerate(path.hops)
+            for position, hop in enumerate(path.arcs)
         }

@@ -1,12 +1,13 @@
 """A virtual arborescence placed on real ports: all that its rules are made from."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from cvsap_ryu.network.topology import Hop, Host, Port
+from cvsap_ryu.problem.paths import Path, terminal_routes
 
 Labels = tuple[tuple[int, ...], ...]
 """For each hop of each path."""
@@ -19,12 +20,8 @@ class Endpoint(NamedTuple):
     agent_port: int | None = None
 
 
-class Path(NamedTuple):
-    """A virtual path, the way the data runs. An integer end is a switch that copies."""
-
-    tail: int | Endpoint
-    hops: tuple[Hop, ...]
-    head: int | Endpoint
+Route: TypeAlias = Path[int | Endpoint, Hop]
+"""A path that is bound to ports. An integer end is a switch that copies."""
 
 
 class Detour(NamedTuple):
@@ -38,7 +35,7 @@ class Tree:
     """Tells its labels, groups and meters from those of other requests."""
     cookie: int
     root: Host
-    paths: tuple[Path, ...]
+    paths: tuple[Route, ...]
     group: str | None = None
     """Set for multicast."""
     port: int | None = None
@@ -54,46 +51,91 @@ class Tree:
     """Their ids, in the order in which the compiler makes them."""
     next_label: int = 0
 
-    def all_hops(self) -> Iterator[Hop]:
-        return chain(*(path.hops for path in self.paths), *(each.hops for each in self.detours))
+    def relabelled(self, **changes: Any) -> "Tree":
+        """The same paths under other labels and groups. What is cached stays true."""
+        tree = object.__new__(Tree)
+        tree.__dict__.update(self.__dict__, **changes)
+        return tree
 
+    @cached_property
     def copies(self) -> Counter[Hop]:
-        return Counter(hop for path in self.paths for hop in path.hops)
+        return Counter(chain.from_iterable(path.arcs for path in self.paths))
 
-    def hosts(self) -> set[Host]:
-        ends = (end for path in self.paths for end in (path.tail, path.head))
-        return {self.root} | {end.host for end in ends if isinstance(end, Endpoint)}
+    @cached_property
+    def all_hops(self) -> frozenset[Hop]:
+        """With those of its detours."""
+        return frozenset(self.copies).union(*(each.hops for each in self.detours))
 
-    def leaf(self, path: Path) -> str | None:
+    @cached_property
+    def hosts(self) -> dict[str, Host]:
+        """The root, the terminals and the agents."""
+        ends = map(self.child, self.paths)
+        hosts = [self.root, *(end.host for end in ends if isinstance(end, Endpoint))]
+        return {host.ip: host for host in hosts}
+
+    @cached_property
+    def terminals(self) -> frozenset[str]:
+        return frozenset(filter(None, map(self.leaf, self.paths)))
+
+    @cached_property
+    def sites(self) -> list[int | Endpoint]:
+        """The switches that copy, or the agents that merge."""
+        return [self.child(path) for path in self.paths if not self.leaf(path)]
+
+    @cached_property
+    def children(self) -> dict[int | Endpoint, list[int]]:
+        """For the root and each site, the indices of the paths to its children."""
+        children: dict[int | Endpoint, list[int]] = {}
+        for index, path in enumerate(self.paths):
+            children.setdefault(self.parent(path), []).append(index)
+        return children
+
+    @cached_property
+    def top_down(self) -> list[int]:
+        """The paths' indices, each after that of its parent."""
+        order = list(self.children.get(self.top, ()))
+        for index in order:
+            order += self.children.get(self.child(self.paths[index]), ())
+        return order
+
+    @cached_property
+    def deliveries(self) -> dict[tuple[Port, int | None], int]:
+        """Hosts in one VLAN of one port hear the same frame, so one path delivers for them all."""
+        first: dict[tuple[Port, int | None], int] = {}
+        for index, (_, _, head) in enumerate(self.paths):
+            if isinstance(head, Endpoint):
+                first.setdefault((head.host.port, head.host.vlan), index)
+        first.pop((self.root.port, self.root.vlan), None)
+        return first
+
+    @property
+    def top(self) -> int | Endpoint:
+        """The end of the paths that touch the root."""
+        return self.root.port.switch if self.group else Endpoint(self.root)
+
+    def parent(self, path: Route) -> int | Endpoint:
+        return path.tail if self.group else path.head
+
+    def child(self, path: Route) -> int | Endpoint:
+        return path.head if self.group else path.tail
+
+    def leaf(self, path: Route) -> str | None:
         """The terminal that a path ends or starts at, if any."""
-        end = path.head if self.group else path.tail
+        end = self.child(path)
         return end.host.ip if isinstance(end, Endpoint) and end.agent_port is None else None
 
-    def terminals(self) -> frozenset[str]:
-        return frozenset(ip for path in self.paths if (ip := self.leaf(path)))
-
-    def chains(self) -> dict[str, list[Path]]:
-        """For each terminal, the paths between it and the root."""
-        towards_root = {(path.head if self.group else path.tail): path for path in self.paths}
-        chains = {ip: [path] for path in self.paths if (ip := self.leaf(path))}
-        for paths in chains.values():
-            while path := towards_root.get(paths[-1].tail if self.group else paths[-1].head):
-                paths.append(path)
-        return chains
+    def chains(self) -> dict[str, list[Route]]:
+        """For each terminal, the paths between the root and it."""
+        above: dict[int | Endpoint, list[Route]] = {self.top: []}
+        for path in map(self.paths.__getitem__, self.top_down):
+            above[self.child(path)] = [*above[self.parent(path)], path]
+        return {ip: above[self.child(path)] for path in self.paths if (ip := self.leaf(path))}
 
     def routes(self) -> dict[str, tuple[Hop, ...]]:
-        """For each terminal, the links between it and the root, in no order."""
-        return {ip: sum((path.hops for path in paths), ()) for ip, paths in self.chains().items()}
-
-    def speakers(self) -> dict[tuple[Port, int | None], int]:
-        """Hosts in one VLAN of one port hear the same frame, so one path speaks for them all."""
-        speakers: dict[tuple[Port, int | None], int] = {}
-        for index, path in enumerate(self.paths):
-            if isinstance(path.head, Endpoint):
-                speakers.setdefault((path.head.host.port, path.head.host.vlan), index)
-        speakers.pop((self.root.port, self.root.vlan), None)
-        return speakers
+        """For each terminal, the links between the root and it."""
+        routes = terminal_routes(self.paths, self.top, not self.group).items()
+        return {end.host.ip: hops for end, hops in routes if isinstance(end, Endpoint)}
 
     def unprotected(self) -> list[Hop]:
         protected = {detour.around for detour in self.detours}
-        return [hop for hop in self.copies() if hop not in protected]
+        return [hop for hop in self.copies if hop not in protected]

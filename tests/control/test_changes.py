@@ -296,7 +296,7 @@ def test_a_better_tree_that_breaks_on_its_way_in_is_sought_again(make_world):
     request = world.request(1, [4, 6])
     world.clock.wait_until(lambda: request.trees.live and request.trees.staged, 5)
     rollout = request.trees
-    only_in_the_better = rollout.staged.tree.copies().keys() - rollout.live.tree.copies().keys()
+    only_in_the_better = rollout.staged.tree.copies.keys() - rollout.live.tree.copies.keys()
     world.set_link(min(only_in_the_better), up=False)
     assert world.settled(request).in_force.solution.status == "optimal"
 
@@ -307,12 +307,12 @@ def test_a_shrunk_link_evicts_a_tree_whose_successor_never_arrives(make_world):
     request = world.request(1, [4, 6])
     world.clock.wait_until(lambda: request.trees.live and request.trees.staged, 5)
     rollout = request.trees
-    assert max(rollout.live.tree.copies().values()) > 1
+    assert max(rollout.live.tree.copies.values()) > 1
     world.reload({"defaults": {"link_capacity_mbps": 1}})
     assert (request.trees.live.condemned, request.trees.staged.condemned) == (True, False)
-    world.set_link(min(rollout.staged.tree.copies().keys() - rollout.live.tree.copies()), up=False)
+    world.set_link(min(rollout.staged.tree.copies.keys() - rollout.live.tree.copies), up=False)
     assert request.state == "solving"
-    assert max(world.settled(request).in_force.tree.copies().values()) == 1
+    assert max(world.settled(request).in_force.tree.copies.values()) == 1
 
 
 def test_a_stored_tree_that_broke_while_nobody_looked_is_never_called_active(make_world):

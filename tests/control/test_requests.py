@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from cvsap_ryu.control import admission
+from cvsap_ryu.control.calls import admission
 from cvsap_ryu.control.errors import BusyError, ConflictError
 from cvsap_ryu.network.topology import switch_name
 from cvsap_ryu.rules.entries import Group, Meter
@@ -116,7 +116,7 @@ def test_a_switch_without_groups_never_copies(make_world):
     world.net.switches[1].has_groups = False
     world.connect(1)
     request = world.settled(world.request(1, [2, 3], sites=[{"switch": 2, "cost": 50}]))
-    assert request.in_force.solution.active_sites == (switch_name(2),)
+    assert request.in_force.tree.sites == [2]
     assert world.net.send(ip(1), GROUP).receivers == {ip(2): 1, ip(3): 1}
 
 

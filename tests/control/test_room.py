@@ -61,7 +61,7 @@ def test_a_plan_shows_the_move_and_makes_none(crowded):
     world, small = crowded
     spec = SPEC.validate_python(body(1, [2], rate_mbps=2, group=group(2)))
     plan = world.controller.plans.make(spec, compare=False)
-    assert (plan.result.cost, plan.moves[small.id].cost, plan.displaces) == (1, 2, {})
+    assert (plan.figures.cost, plan.moves[small.id].solution.cost, plan.displaces) == (1, 2, {})
     world.settle(1)
     assert small.in_force.solution.cost == 1
 
@@ -82,7 +82,7 @@ def test_a_repair_makes_room(make_world):
     large = world.settled(world.request(1, [2], rate_mbps=2, group=group(2)))
     small = world.settled(world.request(1, [2]))
     watch_for_overbooking(world)
-    world.set_link(next(iter(large.in_force.tree.copies())), up=False)
+    world.set_link(next(iter(large.in_force.tree.copies)), up=False)
     world.settle()
     assert (large.state, small.state, small.in_force.solution.cost) == ("active", "active", 2)
 

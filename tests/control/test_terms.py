@@ -2,7 +2,7 @@
 
 import pytest
 
-from cvsap_ryu.control.room.sharing import shared_parts
+from cvsap_ryu.control.planning.sharing import shared_parts
 from tests.control.test_changes import RING, assert_each_arrived_once, cost, stream
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import GROUP, body
@@ -147,3 +147,65 @@ def test_after_a_cut_the_unharmed_tree_stays_and_the_other_says_what_it_shares(m
     world.set_link(world.net.link(1, 3), up=True)
     world.settle(3)
     assert (shared(world, made), around.in_force.tree) == (set(), untouched)
+
+
+DIAMOND = [(1, 2), (2, 5), (1, 3), (3, 5), (1, 4), (4, 6), (6, 5)]
+
+
+def in_one_duct(*links, risk="duct"):
+    return [{"from": a, "to": b, "risks": [risk]} for a, b in links]
+
+
+def test_a_pair_leaves_a_shared_duct_when_the_file_names_it(make_world):
+    world = make_world(DIAMOND)
+    made = pair(world, [5])
+    assert sorted(map(cost, made)) == [2, 2]
+    world.reload({"links": in_one_duct((1, 2)) + in_one_duct((5, 3), risk=" Duct")})
+    world.settle(1)
+    assert (sorted(map(cost, made)), shared(world, made)) == ([2, 3], set())
+
+
+def test_a_pair_names_the_risk_that_the_network_forces(make_world):
+    world = make_world(DIAMOND, network={"links": in_one_duct((1, 2), (1, 3), (1, 4))})
+    made = pair(world, [5])
+    assert (sorted(map(cost, made)), shared(world, made)) == ([2, 2], {("duct", True)})
+    assert world.controller.warnings.of(world.controller.get(made[0].id)) == [
+        f"disjoint: both routes to {ip(5)} run the risk 'duct', as the network has no other way"
+    ]
+
+
+def test_a_new_pair_that_only_a_full_link_could_keep_from_a_risk_fails(make_world):
+    links = [*in_one_duct((1, 2), (1, 3)), {"from": 1, "to": 4, "capacity_mbps": 0}]
+    assert {each.state for each in pair(make_world(DIAMOND, network={"links": links}), [5])} == {
+        "failed"
+    }
+
+
+def test_a_detour_avoids_the_risks_of_its_link_where_it_can(make_world):
+    world = make_world([(1, 2), (1, 3), (3, 2), (1, 4), (4, 5), (5, 2)])
+    request = world.settled(world.request(1, [2], protect=True))
+
+    def detour_and_warnings(links):
+        world.reload({"links": links})
+        world.settle(1)
+        (detour,) = request.in_force.tree.detours
+        warnings = world.controller.warnings.of(world.controller.get(request.id))
+        return len(detour.hops), [each.rpartition(" shares ")[2] for each in warnings]
+
+    assert detour_and_warnings([]) == (2, [])
+    assert detour_and_warnings(in_one_duct((1, 2), (2, 3))) == (3, [])
+    both = [{"from": a, "to": b, "risks": ["bridge", "duct"]} for a, b in ((1, 2), (2, 3))]
+    assert detour_and_warnings(both + in_one_duct((4, 5), risk="bridge")) == (
+        3,
+        ["its risk 'bridge'"],
+    )
+
+
+def test_an_avoided_link_that_returns_during_a_solve_carries_no_detour(make_world):
+    world = make_world([(1, 2), (1, 3), (3, 2)])
+    world.settled(world.request(1, [2], group=OTHER))
+    world.set_link(world.net.link(1, 3), up=False)
+    request = world.request(1, [2], protect=True, avoid={"links": [{"from": 1, "to": 3}]})
+    assert world.clock.wait_until(lambda: world.solvers.running, 1)
+    world.set_link(world.net.link(1, 3), up=True)
+    assert world.settled(request).in_force.tree.detours == ()

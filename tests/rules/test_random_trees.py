@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvsap_ryu.agent.protocol import Task
+from cvsap_ryu.problem.paths import Path
 from cvsap_ryu.rules.changes import staged_changes
 from cvsap_ryu.rules.compiler import compile_tree
 from cvsap_ryu.rules.entries import COOKIE_BASE, MAX_BUCKETS, Group
-from cvsap_ryu.rules.tree import Detour, Endpoint, Path, Tree
+from cvsap_ryu.rules.tree import Detour, Endpoint, Tree
 from tests.support.fake_network import FakeNetwork, ip
 
 GROUP, PORT, COOKIE = "239.200.1.1", 5000, COOKIE_BASE + 2
@@ -73,7 +74,7 @@ def random_aggregation(random, net):
 
 def with_detours(random, net, tree):
     routes = {
-        h: random_route(random, net, h.source.switch, h.target.switch, h) for h in tree.copies()
+        h: random_route(random, net, h.source.switch, h.target.switch, h) for h in tree.copies
     }
     return replace(tree, detours=tuple(Detour(*item) for item in routes.items() if item[1]))
 
@@ -89,10 +90,10 @@ def install(net, tree, remove=False, after_each=lambda: None):
 def assert_delivers(net, tree):
     if tree.group:
         journey = net.send(ip(1), GROUP)
-        assert journey.receivers == Counter(tree.terminals())
+        assert journey.receivers == Counter(tree.terminals)
         assert all(packet == journey.sent for _, packet in journey.arrivals)
         return
-    for terminal in tree.terminals():
+    for terminal in tree.terminals:
         assert net.send(terminal, ip(1), PORT).receivers == {ip(1): 1}
 
 
@@ -109,8 +110,8 @@ def test_multicast_delivers_once_and_links_carry_what_was_paid_for(random):
     counted = Counter()
     for host, flow in compile_tree(tree).last_flows:
         counted[host] += net.switches[flow.switch].packets[flow.match]
-    assert counted == Counter(tree.terminals())
-    assert net.send(ip(1), GROUP).links == tree.copies()
+    assert counted == Counter(tree.terminals)
+    assert net.send(ip(1), GROUP).links == tree.copies
     copying = {entry.switch for entry in net.entries() if isinstance(entry, Group)}
     assert copying <= {path.tail for path in tree.paths}
     assert not net.send(ip(2), GROUP).arrivals
@@ -126,13 +127,13 @@ def test_aggregation_takes_each_terminal_through_its_own_agents(random):
     install(net, tree)
     assert_delivers(net, tree)
     path_from = {path.tail: path for path in tree.paths}
-    for terminal in tree.terminals():
+    for terminal in tree.terminals:
         chain = [path_from[Endpoint(net.hosts[terminal])]]
         while chain[-1].head in path_from:
             chain.append(path_from[chain[-1].head])
         journey = net.send(terminal, ip(1), PORT)
         assert journey.agents == [path.tail.host.ip for path in chain[1:]]
-        assert journey.links == Counter(hop for path in chain for hop in path.hops)
+        assert journey.links == Counter(hop for path in chain for hop in path.arcs)
 
 
 @settings(max_examples=200)
@@ -173,7 +174,7 @@ def test_no_packet_meets_an_agent_twice_while_a_whole_tree_is_written_or_removed
     tree = random_aggregation(random, net)
 
     def send_all():
-        for terminal in tree.terminals():
+        for terminal in tree.terminals:
             agents = net.send(terminal, ip(1), PORT).agents
             assert len(agents) == len(set(agents))
 

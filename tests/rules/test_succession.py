@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from hypothesis import given, settings
 
+from cvsap_ryu.problem.paths import Path
 from cvsap_ryu.rules.compiler import compile_tree
 from cvsap_ryu.rules.entries import LABELS_PER_TREE
 from cvsap_ryu.rules.succession import compile_successor
-from cvsap_ryu.rules.tree import Endpoint, Path, Tree
+from cvsap_ryu.rules.tree import Endpoint, Tree
 from tests.rules.test_random_trees import (
     COOKIE,
     GROUP,
@@ -54,7 +55,7 @@ def test_any_mixture_serves_those_who_stay_once_and_nobody_twice(random):
         tree, rules = compile_successor(tree, installed)
         assert compile_tree(tree).entries() == rules.entries(), "a restart would rewrite it"
         installed.insert(0, (tree, rules))
-    staying = frozenset.intersection(*(tree.terminals() for tree, _ in installed))
+    staying = frozenset.intersection(*(tree.terminals for tree, _ in installed))
     entries = [entry for _, rules in installed for entry in rules.entries()]
     for _ in range(10):
         for entry in random.sample(entries, len(entries)):

@@ -1,14 +1,15 @@
 """The real solver, in this process, taking simulated time."""
 
-from cvsap_ryu.problem import JointInstance, Result
-from cvsap_ryu.solver import solve
+from cvsap_ryu.problem.numbered import Solution
+from cvsap_ryu.problem.numbering import instance_of, result_of
 from cvsap_ryu.solver.baselines import compare
+from cvsap_ryu.solver.supervisor import solve_problem
 
 QUICK_SECONDS, EXACT_SECONDS = 0.01, 0.1
 
 
 class FakeSolvers:
-    """Two lanes, as in the real pool, so that solves overlap and their instances go stale."""
+    """Two lanes, as in the real pool, so that solves overlap and their problems go stale."""
 
     def __init__(self, clock):
         self.queued = []
@@ -16,7 +17,7 @@ class FakeSolvers:
         self.started = []
         self.crashes = False
         self.gives_up_on_joint_instances = False
-        self.first_tree = lambda instance: solve(instance, workers=1)
+        self.first_tree = solve_problem
         self._clock = clock
 
     def submit(self, job):
@@ -37,24 +38,26 @@ class FakeSolvers:
         for job in sorted(self.queued, key=lambda each: each.priority):
             if job.quick not in self.running and job in self.queued:
                 self.queued.remove(job)
-                if (instance := job.prepare()) is not None:
+                if (problem := job.prepare()) is not None:
                     self.running[job.quick] = job
                     self.started.append(job)
                     delay = QUICK_SECONDS if job.quick else EXACT_SECONDS
-                    self._clock.later(delay, lambda j=job, i=instance: self._finish(j, i))
+                    self._clock.later(delay, lambda j=job, p=problem: self._finish(j, p))
 
-    def _finish(self, job, instance):
+    def _finish(self, job, problem):
         if self.running.get(job.quick) is not job:
             return
         del self.running[job.quick]
-        is_joint = isinstance(instance, JointInstance)
+        is_joint = len(problem.requests) > 1 or problem.make_room
         if self.crashes or (is_joint and self.gives_up_on_joint_instances):
-            result = Result("unknown", reason="the solver crashed")
+            solution = Solution("unknown", reason="the solver crashed")
         elif is_joint:
-            result = solve(instance, time_limit=job.time_limit + 10, workers=1)
+            solution = solve_problem(problem, time_limit=job.time_limit + 10)
         else:
-            result = self.first_tree(instance) if job.quick else solve(instance, workers=1)
+            solution = (self.first_tree if job.quick else solve_problem)(problem)
         if job.on_comparison:
-            job.on_comparison([each.to_dict() for each in compare(instance, result)])
-        job.on_done(result)
+            instance = instance_of(problem)
+            baselines = compare(instance, result_of(instance, problem, solution))
+            job.on_comparison([each.to_dict() for each in baselines])
+        job.on_done(solution)
         self._dispatch()

@@ -17,7 +17,7 @@ from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Port, Switch, Topology
 from cvsap_ryu.rules.base import BaseRules
 from cvsap_ryu.rules.reconciler import Reconciler
-from cvsap_ryu.solver import solve
+from cvsap_ryu.solver.supervisor import solve_problem
 from tests.support.fake_network import FakeNetwork, ip
 from tests.support.fake_solvers import FakeSolvers
 from tests.support.sim_clock import Lifetime, SimClock
@@ -34,12 +34,12 @@ def body(root, terminals, **fields):
     return {**kind, "root": ip(root), "terminals": [ip(each) for each in terminals], **fields}
 
 
-def poor_first_tree(instance):
+def poor_first_tree(problem):
     """A valid tree without sites where there is one, which leaves room to improve."""
-    result = solve(replace(instance, sites=()), workers=1)
-    if not result.paths:
-        return solve(instance, workers=1)
-    return replace(result, status="feasible", lower_bound=None)
+    solution = solve_problem(replace(problem, requests=(problem.requests[0]._replace(sites={}),)))
+    if not any(solution.trees):
+        return solve_problem(problem)
+    return solution._replace(status="feasible", lower_bound=None)
 
 
 class _Channel:

@@ -58,6 +58,7 @@ export class Network {
 
   /** Of a document that has either a `link` or a `switch`. */
   partName(part) {
+    if (part.risk) return `Risk “${part.risk}”`;
     return part.link ? `Link ${this.linkName(part.link)}` : `Switch ${this.name(part.switch)}`;
   }
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cvsap_ryu.control.capacity.ledger import Ledger
+from cvsap_ryu.control.capacity.switch_graph import SwitchGraph
 from cvsap_ryu.network.network_file import NetworkFile
-from cvsap_ryu.network.topology import Hop, Topology
+from cvsap_ryu.network.topology import Hop, Host, Topology
 
 
 def bits(mbps: float | None) -> int | None:
@@ -31,10 +32,16 @@ class Inventory:
     grown_at: float = -math.inf
     """When the last switch or link appeared."""
     _terms: dict[Hop, LinkTerms] = field(default_factory=dict)
-    _inlets: dict[int, list[tuple[Hop, float]]] = field(default_factory=dict)
+    _access: dict[str, tuple[Host | None, tuple[float, int | None]]] = field(default_factory=dict)
+    _graph: SwitchGraph | None = None
     _version: int = 0
     _file: NetworkFile | None = None
-    """With `_version`, what the terms and inlets were worked out for."""
+    """With `_version`, what the terms and the graph were worked out for."""
+
+    def switch_graph(self) -> SwitchGraph:
+        self._forget_what_is_stale()
+        self._graph = self._graph or SwitchGraph(self.topology, self.file, self.link_terms)
+        return self._graph
 
     def link_terms(self, hop: Hop) -> LinkTerms:
         """A link's slower end sets its speed."""
@@ -45,23 +52,20 @@ class Inventory:
             terms = self._terms[hop] = LinkTerms(cost, mbps, bits(mbps))
         return terms
 
-    def inlets(self, switch: int) -> list[tuple[Hop, float]]:
-        """The links into a switch that are not drained, with their costs."""
+    def access_terms(self, ip: str) -> tuple[float, int | None]:
+        """The cost of a host's link, and its bits a second."""
         self._forget_what_is_stale()
-        if switch not in self._inlets:
-            hops = (hop.reversed() for hop in self.topology.hops_from(switch))
-            usable = (hop for hop in hops if not self.file.drains(hop))
-            self._inlets[switch] = [(hop, self.link_terms(hop).cost) for hop in usable]
-        return self._inlets[switch]
+        host = self.topology.hosts.get(ip)
+        known = self._access.get(ip)
+        if known is None or known[0] is not host:
+            cost, mbps = self.file.access_terms(ip, host and self.topology.speed(host.port))
+            known = self._access[ip] = host, (cost, bits(mbps))
+        return known[1]
 
     def _forget_what_is_stale(self) -> None:
         if self._version != self.topology.version or self._file is not self.file:
-            self._terms, self._inlets = {}, {}
+            self._terms, self._access, self._graph = {}, {}, None
             self._version, self._file = self.topology.version, self.file
-
-    def access_terms(self, ip: str) -> tuple[float, float | None]:
-        host = self.topology.hosts.get(ip)
-        return self.file.access_terms(ip, self.topology.speed(host.port) if host else None)
 
     def astray(self, root: str, target: str | int) -> str | None:
         port, host = self.topology.astray.get((root, str(target))), self.topology.hosts.get(root)
@@ -74,10 +78,10 @@ class Inventory:
         hosts = self.topology.hosts
         if root not in hosts:
             return dict.fromkeys(terminals, f"the root {root} is not found")
-        causes = {}
+        causes, reached = {}, self.topology.component(hosts[root].port.switch)
         for ip in terminals:
             if ip not in hosts:
                 causes[ip] = "not found on any port"
-            elif not self.topology.connected(hosts[root].port.switch, hosts[ip].port.switch):
+            elif hosts[ip].port.switch not in reached:
                 causes[ip] = "no route to the root"
         return causes

@@ -29,8 +29,8 @@ from typing import Any, NamedTuple
 
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.capacity.soundness import is_intact, still_served
-from cvsap_ryu.control.planning.bottleneck import abridged
-from cvsap_ryu.control.planning.merit import merit, outranks, restated
+from cvsap_ryu.control.planning.ranking import outranks, rank, restated
+from cvsap_ryu.control.planning.refusals import abridged
 from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment
 from cvsap_ryu.control.rollout.installer import TaskRefused
 from cvsap_ryu.control.rollout.trees import Progress, Trees
@@ -143,7 +143,9 @@ def _serves_nobody(request: Request) -> str | None:
 
 def _taking_its_turn(request: Request, queued: Queued, is_required: bool, view: View) -> Request:
     offer, blueprint = view.offer, queued.blueprint
-    holding = view._replace(offer=Offer(offer.inventory, offer.spec, offer.owner, "holding"))
+    holding = view._replace(
+        offer=Offer(offer.inventory, offer.spec, offer.owner, ignores_promises=True)
+    )
     paused = replace(request, phase=Pausing(view.now))
     unsettled = _wanting_cheaper(paused)
     if view.now >= queued.gives_up_at or not is_intact(offer, blueprint.tree, ()):
@@ -272,7 +274,7 @@ def _awaiting(request: Request, hosts: Iterable[str], view: View) -> Request:
 def _needed_tree_solved(
     request: Request, solving: Solving, solved: facts.Solved, view: View
 ) -> Request:
-    if solved.result.status == "unknown" and solving.effort == "quick":
+    if solved.figures.status == "unknown" and solving.effort == "quick":
         return replace(request, phase=replace(solving, effort="exact"))
     was_offered_more, is_new = request.agenda.cheaper, not request.record.admitted
     unsettled = _wanting_cheaper(replace(request, phase=Pausing(view.now)))
@@ -301,7 +303,7 @@ def _needed_tree_solved(
 
 def _with_tree(request: Request, blueprint: Blueprint, is_required: bool, view: View) -> Request:
     """Stages the tree if it can, and takes back the shed terminals that it serves."""
-    terminals = blueprint.tree.terminals()
+    terminals = blueprint.tree.terminals
     match _staging(request, blueprint, view, is_required):
         case Trees() as trees:
             shed = {ip: why for ip, why in request.obstacles.shed.items() if ip not in terminals}
@@ -328,12 +330,12 @@ def _cheaper_solved(request: Request, solved: facts.Solved, view: View) -> Reque
     if not newest or newest.terminals != solved.terminals:
         return _wanting_cheaper(request)
     better = solved.blueprint
-    if better and outranks(merit(view.offer, better), merit(view.offer, newest.blueprint)):
+    if better and outranks(rank(view.offer, better.tree), rank(view.offer, newest.tree)):
         after = _with_tree(request, better, False, view)
         if after.trees is not request.trees:
             return replace(after, agenda=request.agenda)
         request = after
-    solution = restated(view.offer, newest.blueprint, solved.result)
+    solution = restated(view.offer, newest, solved.figures)
     return replace(request, trees=request.trees.amend(newest.tree, solution=solution))
 
 

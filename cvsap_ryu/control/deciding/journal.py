@@ -36,8 +36,8 @@ class Journal:
                 self.moves += 1
                 log(id, "makes room for request %s", fact.makes_room_for)
             elif isinstance(fact, facts.Solved) and fact.is_final:
-                self.solves[fact.result.status] += 1
-                self.solve_seconds += fact.result.seconds
+                self.solves[fact.figures.status] += 1
+                self.solve_seconds += fact.figures.seconds
         self.repairs += after.record.repairs - before.record.repairs
         if left_out := after.obstacles.shed.keys() - before.obstacles.shed.keys():
             cause = after.obstacles.shed[min(left_out)]

@@ -15,10 +15,10 @@ from cvsap_ryu.control.deciding.journal import Journal
 from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.planning.placement import Placer
 from cvsap_ryu.control.planning.planner import Planner
+from cvsap_ryu.control.planning.solves import Solves
 from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.installer import Installer
 from cvsap_ryu.control.rollout.trees import Trees
-from cvsap_ryu.control.room.arranger import Arranger
 from cvsap_ryu.control.state.facts import Fact, Freed
 from cvsap_ryu.control.state.request import Request, Restoring
 from cvsap_ryu.control.storage.recovery import stored_record
@@ -48,9 +48,8 @@ class Loop:
         """The requests that a new host or link may help."""
         self.journal = Journal()
         placer = Placer(inventory, agents.free_port)
-        planner = Planner(clock, inventory, solvers, placer, self.requests, self.post)
-        self.planner = planner
-        self.arranger = Arranger(clock, inventory, solvers, planner, self.requests, self.post_each)
+        self.solves = Solves(clock, inventory, placer, self.requests)
+        self.planner = planner = Planner(clock, solvers, self.solves, self.requests, self.post_each)
         self._installer = Installer(
             clock,
             reconciler,
@@ -170,7 +169,6 @@ class Loop:
             self.post_all(self._inventory.ledger.book(id, held, next_tree), Freed())
         if after.solve is not before.solve or after.is_over:
             self.planner.follow(after)
-            self.arranger.follow(after)
         if after.record.batch and _standing(after) != _standing(before):
             self.post_all(after.siblings)
         if after.due < math.inf and after.due != before.due:

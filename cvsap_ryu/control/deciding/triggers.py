@@ -137,7 +137,7 @@ class Triggers:
     def _reconsider(self) -> None:
         since, until = min(each[0] for each in self._absences), max(e[1] for e in self._absences)
         self._absences.clear()
-        modelled = self._loop.planner.modelled_at
+        modelled = self._loop.solves.modelled_at
         self._loop.post_all([id for id, at in modelled.items() if since <= at <= until], Offered())
 
     def _host_changed(self, event: HostChanged) -> None:

@@ -4,165 +4,154 @@ It looks only at the network near the change, and proves nothing. Its answer is 
 solver's, and a solve for a cheaper tree follows.
 """
 
-import heapq
 import math
-from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from collections import Counter
 
 from cvsap_ryu.control.capacity.ledger import Resource
-from cvsap_ryu.control.capacity.offer import Offer
-from cvsap_ryu.network.topology import Hop, switch_name
-from cvsap_ryu.rules.tree import Endpoint, Path, Tree
+from cvsap_ryu.control.planning.model import Model
+from cvsap_ryu.problem.decimals import decimal_sum
+from cvsap_ryu.problem.feasibility import InvalidTreeError, check
+from cvsap_ryu.problem.numbered import Solution
+from cvsap_ryu.problem.paths import Path
+from cvsap_ryu.rules.tree import Endpoint, Tree
+
+_Copy = tuple[int, list[tuple[int, "_Copy"]]]
+"""One copy of the stream at one node, and the arcs by which it goes on to further copies."""
 
 
-@dataclass(eq=False)
-class _Visit:
-    """One copy of the stream at one switch."""
-
-    switch: int
-    branches: list[tuple[Hop, "_Visit"]] = field(default_factory=list)
-    leaves: list[Endpoint] = field(default_factory=list)
-
-    @property
-    def outputs(self) -> int:
-        return len(self.branches) + len(self.leaves)
-
-
-def graft(offer: Offer, tree: Tree, terminals: frozenset[str]) -> tuple[Path, ...] | None:
-    """The terminals must be in the topology. None if some part finds no place."""
-    if offer.inventory.topology.hosts.get(tree.root.ip) != tree.root:
+def graft(model: Model, tree: Tree) -> Solution | None:
+    """For the model's one member. None if some part finds no place."""
+    problem = model.problem
+    if model.roots[0] != tree.root:
         return None
-    root, loose = _take_apart(offer, tree, terminals)
-    trunk = _Trunk(offer, root)
-    return _paths(root) if all(map(trunk.attach, loose)) else None
+    root, loose = _take_apart(model, tree)
+    trunk = _Trunk(model, root)
+    if not all(map(trunk.attach, loose)):
+        return None
+    paths = _paths(root)
+    try:
+        cost = decimal_sum(problem.costs(problem.requests[0], paths))
+        solution = Solution("feasible", cost, trees=(paths,))
+        check(problem, solution)
+    except (InvalidTreeError, KeyError):  # KeyError: it forks where there is no site any more
+        return None
+    return solution
 
 
-def _take_apart(offer: Offer, tree: Tree, terminals: frozenset[str]) -> tuple[_Visit, list[_Visit]]:
+def _take_apart(model: Model, tree: Tree) -> tuple[_Copy, list[_Copy]]:
     """What still hangs on the root, and the loose parts: subtrees behind faults, and joiners."""
-    topology = offer.inventory.topology
-    below = defaultdict(list)
-    for path in tree.paths:
-        below[path.tail].append(path)
-    root = _Visit(tree.root.port.switch)
-    visits, sites, loose, served = [root], [root], [], set()
-    for site in sites:
-        for path in below[site.switch]:
-            visit = site
-            for hop in path.hops:
-                visits.append(_Visit(hop.target.switch))
-                if topology.has_hop(hop):
-                    visit.branches.append((hop, visits[-1]))
-                else:
-                    loose.append(visits[-1])
-                visit = visits[-1]
-            if not isinstance(path.head, Endpoint):
-                sites.append(visit)
-            elif (host := path.head.host).ip in terminals and topology.hosts[host.ip] == host:
-                visit.leaves.append(path.head)
-                served.add(host.ip)
-    for visit in reversed(visits):
-        visit.branches = [branch for branch in visit.branches if branch[1].outputs]
-    joiners = [topology.hosts[ip] for ip in sorted(terminals - served)]
-    subtrees = [_first_fork(visit) for visit in loose if visit.outputs]
-    return root, subtrees + [_Visit(h.port.switch, leaves=[Endpoint(h)]) for h in joiners]
+    node_of, arc_of = model.network.node_of, model.network.arc_of
+    unserved = {model.hosts[node]: node for node in model.problem.requests[0].terminals}
+    forks: dict[object, list[tuple[int, _Copy]]] = {}
+    loose: list[_Copy] = []
+
+    def leaf(node: int) -> list[tuple[int, _Copy]]:
+        return [(model.access_arc(node), (node, []))]
+
+    for index in reversed(tree.top_down):
+        tail, hops, head = tree.paths[index]
+        if isinstance(head, Endpoint):
+            onward = leaf(unserved.pop(head.host)) if head.host in unserved else []
+        else:
+            onward = forks.pop(head, [])
+        for hop in reversed(hops if onward else ()):
+            copy = node_of.get(hop.target.switch, -1), onward
+            if (arc := arc_of.get(hop)) is None:
+                loose.append(_first_fork(copy))
+                onward = []
+                break
+            onward = [(arc, copy)]
+        forks.setdefault(tail, []).extend(onward)
+    joiners = [(node_of[host.port.switch], leaf(node)) for host, node in unserved.items()]
+    return (model.problem.requests[0].root, forks.get(tree.top, [])), loose[::-1] + joiners
 
 
-def _first_fork(visit: _Visit) -> _Visit:
-    while len(visit.branches) == 1 and not visit.leaves:
-        visit = visit.branches[0][1]
-    return visit
+def _first_fork(copy: _Copy) -> _Copy:
+    """Or else the last switch before its one receiver."""
+    while len(copy[1]) == 1 and copy[1][0][1][1]:
+        copy = copy[1][0][1]
+    return copy
 
 
 class _Trunk:
     """The part that the stream reaches."""
 
-    def __init__(self, offer: Offer, root: _Visit) -> None:
-        self._offer = offer
-        self._root = root
-        self._rate = offer.spec.bits_per_second
-        self._visits: dict[int, list[_Visit]] = defaultdict(list)
-        self._copies: Counter[Hop] = Counter()
-        self._visits[root.switch].append(root)
-        self._add(root.branches)
+    def __init__(self, model: Model, root: _Copy) -> None:
+        self._model, self._root = model, root
+        self._request = model.problem.requests[0]
+        self._copies_at: dict[int, list[_Copy]] = {root[0]: [root]}
+        self._arcs: list[int] = []
+        self._barred = self._request.avoid.union(_into_full_tables(model))
+        self._add(root[1])
 
-    def attach(self, part: _Visit) -> bool:
+    def attach(self, part: _Copy) -> bool:
         """By the cheapest route from any switch that can make one more copy."""
-        best: tuple[float, _Visit | None] = (math.inf, None)
-        onward: dict[int, Hop | None] = {}
-        frontier: list[tuple[float, int, int, Hop | None]] = [(0.0, 0, part.switch, None)]
-        while frontier and frontier[0][0] < best[0]:
-            distance, length, switch, hop = heapq.heappop(frontier)
-            # Most links are never reached, so each is checked only now.
-            if switch in onward or (hop and not self._may_take(hop)):
-                continue
-            onward[switch] = hop
-            for visit in self._visits.get(switch, ()):
-                price = distance + self._fork_price(visit, 1 if hop else part.outputs)
-                best = (price, visit) if price < best[0] else best
-            for inlet, cost in self._offer.inventory.inlets(switch):
-                if (before := inlet.source.switch) not in onward:
-                    heapq.heappush(frontier, (distance + cost, length + 1, before, inlet))
-        if (end := best[1]) is None:
+        network, (goal, branches) = self._model.network, part
+        ways = network.ways_to(goal, self._barred.union(self._full_arcs()))
+        least, end = math.inf, None
+        for distance, node in ways:
+            if distance >= least:
+                break
+            for copy in self._copies_at.get(node, ()):
+                price = distance + self._fork_price(copy, len(branches) if node == goal else 1)
+                if price < least:
+                    least, end = price, copy
+        if end is None:
             return False
-        while hop := onward[end.switch]:
-            end.branches.append((hop, _Visit(hop.target.switch)))
-            self._add(end.branches[-1:])
-            end = end.branches[-1][1]
-        end.branches += part.branches
-        end.leaves += part.leaves
-        self._add(part.branches)
+        while (arc := ways.first_arc[end[0]]) is not None:
+            end[1].append((arc, (network.graph.head[arc], [])))
+            self._add(end[1][-1:])
+            end = end[1][-1][1]
+        end[1].extend(branches)
+        self._add(branches)
         return True
 
-    def _add(self, branches: list[tuple[Hop, _Visit]]) -> None:
+    def _add(self, branches: list[tuple[int, _Copy]]) -> None:
         pending = list(branches)
-        while pending:
-            hop, visit = pending.pop()
-            self._copies[hop] += 1
-            self._visits[visit.switch].append(visit)
-            pending += visit.branches
+        for arc, copy in pending:
+            self._arcs.append(arc)
+            self._copies_at.setdefault(copy[0], []).append(copy)
+            pending += copy[1]
 
-    def _may_take(self, hop: Hop) -> bool:
-        offer, inventory = self._offer, self._offer.inventory
-        if inventory.file.caps_entries:
-            table: Resource = ("flows", hop.target.switch)
-            entries = offer.free(table)
-            if entries is not None and entries <= inventory.ledger.held(offer.owner).get(table, 0):
-                return False
-        free = offer.free(hop)
-        has_room = free is None or free >= (self._copies.get(hop, 0) + 1) * self._rate
-        return has_room and not offer.avoids(hop)
+    def _full_arcs(self) -> list[int]:
+        if not (capacities := self._model.problem.capacities):
+            return []
+        copies, rate = Counter(self._arcs), self._request.rate
+        return [arc for arc, room in capacities.items() if room < (copies[arc] + 1) * rate]
 
-    def _fork_price(self, visit: _Visit, more: int) -> float:
-        offer, switch, node = self._offer, visit.switch, switch_name(visit.switch)
-        outputs = visit.outputs + more
-        if outputs > offer.most_copies(switch):
-            return math.inf
-        if visit is self._root:
-            room, price = offer.spec.root_capacity, 0.0
-        elif not offer.has_site(node) or any(
-            other is self._root or (other is not visit and other.outputs > 1)
-            for other in self._visits[switch]
-        ):
-            return math.inf
-        else:
-            room, price = (
-                offer.free(("site", node)),
-                offer.site_terms(node)[0] * (visit.outputs < 2),
-            )
-        return price if room is None or outputs <= room else math.inf
+    def _fork_price(self, copy: _Copy, more: int) -> float:
+        (node, branches), problem = copy, self._model.problem
+        price, room = 0.0, self._request.root_capacity
+        if copy is not self._root:
+            site, others = problem.sites_of(self._request).get(node), self._copies_at[node]
+            if site is None or others[0] is self._root:
+                return math.inf
+            if any(other is not copy and len(other[1]) > 1 for other in others):
+                return math.inf
+            price, room = site[0] * (len(branches) < 2), problem.site_capacities.get(node, site[1])
+        return price if room is None or len(branches) + more <= room else math.inf
 
 
-def _paths(root: _Visit) -> tuple[Path, ...]:
-    paths, sites = [], [root]
-    for site in sites:
-        paths += [Path(site.switch, (), leaf) for leaf in site.leaves]
-        for hop, visit in site.branches:
-            hops = [hop]
-            while len(visit.branches) == 1 and not visit.leaves:
-                hop, visit = visit.branches[0]
-                hops.append(hop)
-            if visit.outputs > 1:
-                sites.append(visit)
-            head = visit.switch if visit.outputs > 1 else visit.leaves[0]
-            paths.append(Path(site.switch, tuple(hops), head))
+def _into_full_tables(model: Model) -> list[int]:
+    """While the tree changes, its new flows stand beside its old ones."""
+    offer, network, arcs = model.offers[0], model.network, []
+    held = model.inventory.ledger.held(offer.owner)
+    for node, switch in enumerate(network.switches if model.inventory.file.caps_entries else ()):
+        table: Resource = ("flows", switch)
+        if offer.overbooked({table: held.get(table, 0) + 1}):
+            arcs += network.arcs_into[node]
+    return arcs
+
+
+def _paths(root: _Copy) -> tuple[Path[int, int], ...]:
+    paths, forks = [], [root]
+    for tail, branches in forks:
+        for arc, copy in branches:
+            arcs = [arc]
+            while len(copy[1]) == 1:
+                arc, copy = copy[1][0]
+                arcs.append(arc)
+            if copy[1]:
+                forks.append(copy)
+            paths.append(Path(tail, tuple(arcs), copy[0]))
     return tuple(paths)

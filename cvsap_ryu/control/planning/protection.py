@@ -1,8 +1,10 @@
 """Detours that let a tree survive the loss of any one link."""
 
 from collections import Counter
+from collections.abc import Collection
 
 from cvsap_ryu.control.capacity.offer import Offer
+from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.routing import cheapest_route
 from cvsap_ryu.network.topology import Hop
 from cvsap_ryu.rules.tree import Detour, Tree
@@ -10,31 +12,46 @@ from cvsap_ryu.rules.tree import Detour, Tree
 
 def find_detours(offer: Offer, tree: Tree) -> tuple[Detour, ...]:
     """For each link, the cheapest way around it that has bandwidth for all of its copies."""
-    topology, copies = offer.inventory.topology, tree.copies()
-    branches = Counter(path.tail for path in tree.paths)
-    found: dict[Hop, tuple[Hop, ...]] = {}
-    for hop in copies:
-        switch = topology.switches.get(hop.source.switch)
+    switches, found = offer.inventory.topology.switches, dict[Hop, tuple[Hop, ...]]()
+    for hop in tree.copies:
+        switch, is_copying = (
+            switches.get(hop.source.switch),
+            len(tree.children.get(hop.source.switch, ())) > 1,
+        )
         # Where a switch copies, its copying group has to lead to the failover group.
-        is_able = switch and switch.has_failover and (switch.has_chains or branches[switch.id] < 2)
-        if is_able and (route := _around(offer, hop, copies, found)):
+        is_able = switch and switch.has_failover and (switch.has_chains or not is_copying)
+        if is_able and (route := _around(offer, hop, tree.copies, found)):
             found[hop] = route
     return tuple(Detour(*item) for item in found.items())
+
+
+def shared_risks(file: NetworkFile, detour: Detour) -> list[str]:
+    """Those that would take a link down together with its detour."""
+    risks = file.risks(detour.around)
+    return [risk for risk in risks if any(risk in file.risks(hop) for hop in detour.hops)]
 
 
 def _around(
     offer: Offer, failed: Hop, copies: Counter[Hop], found: dict[Hop, tuple[Hop, ...]]
 ) -> tuple[Hop, ...] | None:
-    back = failed.reversed()
+    """It avoids each risk of the link that it can avoid along with the ones before."""
+    back, inventory, avoided = failed.reversed(), offer.inventory, offer.avoided_hops()
 
-    def cost(hop: Hop) -> float | None:
-        # A link fails in both directions at once, so the detours of both count together.
-        load = copies[hop] + copies[failed] + (copies[back] if hop in found.get(back, ()) else 0)
-        free = offer.free(hop)
-        if hop in (failed, back) or (free is not None and load * offer.spec.bits_per_second > free):
-            return None
-        return offer.link_cost(hop)
+    def route_without(risks: Collection[str]) -> tuple[Hop, ...] | None:
+        def cost(hop: Hop) -> float | None:
+            # A link fails in both directions at once, so the detours of both count together.
+            load = copies[hop] + copies[failed] + copies[back] * (hop in found.get(back, ()))
+            if hop in (failed, back) or offer.overbooked({hop: load * offer.spec.bits_per_second}):
+                return None
+            is_at_risk = risks and any(risk in risks for risk in inventory.file.risks(hop))
+            if is_at_risk or hop in avoided or inventory.file.drains(hop):
+                return None
+            return inventory.link_terms(hop).cost
 
-    return cheapest_route(
-        offer.inventory.topology, failed.source.switch, failed.target.switch, cost
-    )
+        return cheapest_route(inventory.topology, failed.source.switch, failed.target.switch, cost)
+
+    route, escaped = route_without(()), list[str]()
+    for risk in inventory.file.risks(failed) if route else ():
+        if safer := route_without([*escaped, risk]):
+            route, escaped = safer, [*escaped, risk]
+    return route

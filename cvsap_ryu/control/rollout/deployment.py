@@ -8,7 +8,7 @@ from typing import Literal
 from cvsap_ryu.agent.protocol import Task
 from cvsap_ryu.control.capacity.demand import demand_of
 from cvsap_ryu.control.capacity.ledger import Demand, Resource
-from cvsap_ryu.problem import Result
+from cvsap_ryu.problem.result import relative_gap
 from cvsap_ryu.rules.compiler import TreeRules, compile_tree
 from cvsap_ryu.rules.entries import Entry, Flow, Group
 from cvsap_ryu.rules.succession import compile_successor
@@ -16,11 +16,26 @@ from cvsap_ryu.rules.tree import Endpoint, Tree
 
 
 @dataclass(frozen=True)
+class Figures:
+    """What a solve found and proved, as in a `Result`."""
+
+    status: str
+    cost: float | None = None
+    lower_bound: float | None = None
+    seconds: float = 0.0
+    delay: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.cost, self.lower_bound)
+
+
+@dataclass(frozen=True)
 class Blueprint:
     """What is stored of a tree. The rest follows from it."""
 
     tree: Tree
-    solution: Result
+    solution: Figures
     tasks: dict[str, Task]
 
 
@@ -29,7 +44,7 @@ class Deployment:
     """Known by its `tree`, which stays the same object when the rest is amended."""
 
     tree: Tree
-    solution: Result
+    solution: Figures
     tasks: dict[str, Task]
     rules: TreeRules
     demand: Demand
@@ -63,7 +78,7 @@ def deploy(
             tree, tasks = _with_running_tasks(tree, tasks, predecessor)
         tree, rules = compile_successor(tree, [(d.tree, d.rules) for d in (predecessor, *others)])
     demand = demand_of(tree, bits_per_second)
-    return Deployment(tree, blueprint.solution, tasks, rules, demand, tree.terminals())
+    return Deployment(tree, blueprint.solution, tasks, rules, demand, tree.terminals)
 
 
 def table_demand(entries: Iterable[Entry]) -> Counter[Resource]:

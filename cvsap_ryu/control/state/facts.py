@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from cvsap_ryu.control.capacity.ledger import Demand
-from cvsap_ryu.control.rollout.deployment import Blueprint
+from cvsap_ryu.control.rollout.deployment import Blueprint, Figures
 from cvsap_ryu.control.rollout.installer import TaskRefused
 from cvsap_ryu.control.rollout.trees import Progress
 from cvsap_ryu.control.state.request import Solve
-from cvsap_ryu.problem import Result
 from cvsap_ryu.rules.entries import Entry
 from cvsap_ryu.rules.tree import Tree
 
@@ -57,7 +56,7 @@ class EntryRefused(NamedTuple):
 class Solved(NamedTuple):
     solve: Solve
     terminals: frozenset[str]
-    result: Result
+    figures: Figures
     blueprint: Blueprint | None
     cause: str = ""
     """Why there is no blueprint."""

@@ -69,7 +69,7 @@ class Recovery:
         for request in restoring:
             for each in request.trees.installed():
                 self._absent.update(entry.switch for entry in each.rules.entries())
-            for host in request.trees.current.tree.hosts() if request.trees.current else ():
+            for host in request.trees.current.tree.hosts.values() if request.trees.current else ():
                 self._hosts_on[host.port.switch].add(host)
         for switch in self._absent:
             reconciler.expect(switch)

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from cvsap_ryu.control.capacity.demand import node_name
+from cvsap_ryu.control.capacity.demand import access_links, site_key
 from cvsap_ryu.control.capacity.ledger import Demand, Resource
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.rollout.deployment import Blueprint
 from cvsap_ryu.control.state.request import Request
-from cvsap_ryu.rules.tree import Endpoint, Path
+from cvsap_ryu.rules.tree import Route
 
 
 class Change(NamedTuple):
@@ -74,13 +74,8 @@ def terminals_using(request: Request, resources: set[Resource]) -> frozenset[str
     if tree.detours or ("uplink", tree.root.ip) in resources:
         return newest.terminals
 
-    def uses(path: Path) -> bool:
-        taken: list[Resource] = [
-            *path.hops,
-            ("site", node_name(path.tail if tree.group else path.head)),
-        ]
-        taken += [("uplink", path.tail.host.ip)] if isinstance(path.tail, Endpoint) else []
-        taken += [("downlink", path.head.host.ip)] if isinstance(path.head, Endpoint) else []
-        return not resources.isdisjoint(taken)
+    def uses(path: Route) -> bool:
+        site: Resource = ("site", site_key(tree.parent(path)))
+        return not resources.isdisjoint([*path.arcs, site, *access_links(path)])
 
     return frozenset(ip for ip, chain in tree.chains().items() if any(map(uses, chain)))

@@ -4,41 +4,35 @@
 2. As few of them as possible move.
 3. Those of lower priority are displaced: the lowest that suffice, and of those as few as can be
    found. One that can stay by a move stays.
-
-Each step is one joint solve. The search is a generator, which yields a `Step` and is sent its
-result, so it knows nothing of workers.
 """
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from cvsap_ryu.control.capacity.demand import demand_of
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.capacity.soundness import is_intact
-from cvsap_ryu.control.planning.modelling import Modeller
+from cvsap_ryu.control.planning.model import Member, Model
 from cvsap_ryu.control.planning.placement import Placer
+from cvsap_ryu.control.planning.refusals import why_no_room
+from cvsap_ryu.control.planning.schedule import Change, contested, schedule, terminals_using
+from cvsap_ryu.control.planning.steps import Step, Steps
 from cvsap_ryu.control.rollout.deployment import Blueprint, table_demand
-from cvsap_ryu.control.room.joint_model import JointModel, Member
-from cvsap_ryu.control.room.schedule import Change, contested, schedule, terminals_using
 from cvsap_ryu.control.state.request import Improving, Request, Resting
-from cvsap_ryu.problem import JointInstance, JointResult
+from cvsap_ryu.problem.numbered import Problem, Solution
 from cvsap_ryu.rules.compiler import TreeTooLargeError, compile_tree
 
 MOST_MOVABLE = 400
-SHORT_STEP_SECONDS = 0.5
+SHORT_STEP_SECONDS, LONGEST_SEARCH_SECONDS = 0.5, 10.0
 MOST_SINGLE_VICTIMS = 8
+MOST_ROUNDS = 5
 
 
-class Step(NamedTuple):
-    prepare: Callable[[], JointInstance]
-    seconds: float | None
-    """None asks for a quick answer."""
-
-
-_T = TypeVar("_T")
-Steps = Generator[Step, JointResult, _T]
+class Refusal(NamedTuple):
+    cause: str
+    is_proven: bool
 
 
 @dataclass(frozen=True)
@@ -47,7 +41,7 @@ class Arrangement:
     """In the order in which they go in."""
     staying: list[Request]
     victims: list[Request]
-    result: JointResult
+    solution: Solution
 
     def displaced(self) -> dict[str, frozenset[str]]:
         """The terminals that each victim loses."""
@@ -58,7 +52,6 @@ class Arrangement:
 @dataclass
 class Search:
     inventory: Inventory
-    modeller: Modeller
     placer: Placer
     requests: Mapping[str, Request]
     needy: Callable[[], list[Member]]
@@ -66,17 +59,41 @@ class Search:
     seconds_left: Callable[[], float]
     best_effort: bool = False
     """A pair may share what it cannot keep apart."""
-    last: tuple[JointModel, JointResult] | None = None
+    last: tuple[Model, Solution] | None = None
     """The latest solve."""
     left_someone_out: bool = False
     """That solve took a tree as fixed that may move later, so its `infeasible` proves nothing."""
 
-    def alone(
+    def place(self, cause: str, is_repair: bool) -> Steps[Arrangement | Refusal]:
+        """`cause` says why a single request does not fit as the others lie, if that is known."""
+        first = self.needy()[0].request
+        self.best_effort = first.record.admitted
+        for _ in range(MOST_ROUNDS):
+            plan = None
+            if first.record.batch and not cause:
+                plan = yield from self.as_others_lie(None if first.partner else SHORT_STEP_SECONDS)
+            if plan and not is_repair and not all(each.forced for each in plan.solution.shared):
+                self.best_effort = False
+                plan = (yield from self.as_others_lie(SHORT_STEP_SECONDS, True)) or plan
+            plan = plan or (yield from self._with_room())
+            if plan and (current := self.rescheduled(plan, plan.victims)):
+                return current
+            is_stale = plan or (self.last and self.last[1].has_tree)
+            if not is_stale or self.seconds_left() < SHORT_STEP_SECONDS:
+                break
+        return self.refusal(cause)
+
+    def refusal(self, cause: str) -> Refusal:
+        model, solution = self.last or (None, Solution("unknown"))
+        is_proven = solution.status == "infeasible" and not self.left_someone_out
+        return Refusal(why_no_room(model, solution, cause, is_proven), is_proven)
+
+    def as_others_lie(
         self, seconds: float | None, frees_partner: bool = False
     ) -> Steps[Arrangement | None]:
         return (yield from self._solve(seconds, False, (), frees_partner))
 
-    def with_room(self) -> Steps[Arrangement | None]:
+    def _with_room(self) -> Steps[Arrangement | None]:
         has_lower = bool(self._lower())
         found = yield from self._solve(self.seconds_left() / (4 if has_lower else 1.1), True, ())
         if found or not has_lower:
@@ -165,23 +182,23 @@ class Search:
     ) -> Steps[Arrangement | None]:
         models = []
 
-        def prepare() -> JointInstance:
+        def prepare() -> Problem:
             members = self.needy()
             members += self._partner(members, frees_partner)
             self.left_someone_out = False
             if make_room:
                 taken = {each.id for each in victims} | {each.request.id for each in members}
                 members += self._movable(members[0], taken)
-            parts = members, victims, make_room, self.best_effort
-            models.append(JointModel(self.inventory, self.modeller, *parts))
-            return models[-1].instance
+            options = {"make_room": make_room, "best_effort": self.best_effort}
+            models.append(Model(self.inventory, members, victims, **options))
+            return models[-1].problem
 
-        result = yield Step(prepare, seconds)
-        self.last = (models[-1], result) if models else None
-        if not (models and result.has_tree):
+        solution = yield Step(prepare, seconds)
+        self.last = (models[-1], solution) if models else None
+        if not (models and solution.has_tree):
             return None
         try:
-            return self._arrange(models[-1], result, victims)
+            return self._arrange(models[-1], solution, victims)
         except TreeTooLargeError:
             return None
 
@@ -190,7 +207,7 @@ class Search:
         partner = self.requests.get(request.partner or "")
         if len(needy) > 1 or partner is None or (terminals := self._served(partner)) is None:
             return []
-        return [Member(partner, terminals, is_pinned=not (is_free and self._is_settled(partner)))]
+        return [Member(partner, terminals, False, not (is_free and self._is_settled(partner)))]
 
     def _movable(self, first: Member, taken: set[str]) -> list[Member]:
         """A protected tree would lose its detours by a move, and a pair its promise."""
@@ -201,14 +218,11 @@ class Search:
             if each.trees.newest and each.trees.newest.terminals
         ]
         if len(others) > MOST_MOVABLE:
-            offer = Offer(self.inventory, first.request.spec, first.request.id)
-            cramped = self.modeller.model(
-                offer, first.terminals, first.request.obstacles
-            ).cramped_by
+            cramped = Model(self.inventory, [first]).cramped_by
             held = self.inventory.ledger.held
             others.sort(key=lambda each: -len(cramped.intersection(held(each.id))))
         movable = [
-            Member(each, terminals)
+            Member(each, terminals, needs_tree=False)
             for each in others[:MOST_MOVABLE]
             if self._is_settled(each) and (terminals := self._served(each))
         ]
@@ -225,22 +239,20 @@ class Search:
         return isinstance(request.phase, Resting | Improving)
 
     def _arrange(
-        self, model: JointModel, result: JointResult, victims: Sequence[Request]
+        self, model: Model, solution: Solution, victims: Sequence[Request]
     ) -> Arrangement | None:
-        asked = model.instance.requests
+        asked, moves = model.problem.requests, solution.moves
         changes, staying = [], []
-        for n in (*result.moves, *(n for n in range(len(asked)) if n not in result.moves)):
-            request, offer = model.members[n].request, model.offers[n]
-            if asked[n].start and n not in result.moves and not model.members[n].needs_tree:
+        for n in (*moves, *(n for n in range(len(asked)) if n not in moves)):
+            request, _, needs_tree, _ = model.members[n]
+            if asked[n].start is not None and n not in moves and not needs_tree:
                 staying.append(request)
-                continue
-            placed = self.placer.place(model.models[n], result.trees[n], request.cookie)
-            cost = offer.cost(placed.tree, placed.solution.active_sites)
-            solution = replace(placed.solution, status="feasible", cost=cost, lower_bound=None)
-            changes.append(_change(request, offer, replace(placed, solution=solution)))
+            else:
+                placed = self.placer.place(model, solution, n)
+                changes.append(_change(request, model.offers[n], placed))
         if self.inventory.file.caps_entries and any(map(_overfills_a_table, changes)):
             return None
-        plan = Arrangement(changes, staying, [], result)
+        plan = Arrangement(changes, staying, [], solution)
         # Each tree chose its detours by itself. If they collide, they are added later.
         bare = [_change(*each[:2], _without_detours(each.blueprint)) for each in changes]
         return self.rescheduled(plan, victims) or self.rescheduled(
@@ -254,7 +266,7 @@ def _change(request: Request, offer: Offer, blueprint: Blueprint) -> Change:
 
 def _without_detours(blueprint: Blueprint) -> Blueprint:
     tree = replace(blueprint.tree, detours=())
-    bridged = tuple(hop for hop in tree.bridged if hop in tree.copies())
+    bridged = tuple(hop for hop in tree.bridged if hop in tree.copies)
     return replace(blueprint, tree=replace(tree, bridged=bridged))
 
 

@@ -1,0 +1,1 @@
+"""What users and hosts ask for: new requests, plans, and joins by IGMP."""

@@ -1,0 +1,85 @@
+"""One version of the topology as the numbered graph that all solves have in common."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from cvsap_ryu.network.network_file import NetworkFile
+from cvsap_ryu.network.topology import Hop, Topology, switch_name
+from cvsap_ryu.problem.numbered import Graph
+from cvsap_ryu.problem.parts import MAX_COST
+
+_DEAREST = 1e11
+_SEARCHES_KEPT = 256
+
+
+class SwitchGraph:
+    """Node n is `switches[n]`, and arc a is `hops[a]`."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        file: NetworkFile,
+        terms: Callable[[Hop], tuple[float, float | None, int | None]],
+    ) -> None:
+        self.switches, self.hops = sorted(topology.switches), sorted(topology.hops)
+        self.node_of = node_of = {switch: node for node, switch in enumerate(self.switches)}
+        self.arc_of = {hop: arc for arc, hop in enumerate(self.hops)}
+        known = list(map(terms, self.hops))
+        self.limits = np.array([math.inf if bits is None else bits for _, _, bits in known], float)
+        self.drained = frozenset(arc for arc, hop in enumerate(self.hops) if file.drains(hop))
+        costs = [cost for cost, _, _ in known]
+        self.penalty = min(_DEAREST, 100 * (1 + sum(costs)))
+        """More than any way around a link costs. The graph adds it to those that are drained."""
+        for arc in self.drained:
+            costs[arc] = min(MAX_COST, costs[arc] + self.penalty)
+        copying = (node_of[id] for id in self.switches if topology.switches[id].has_groups)
+        self.graph = Graph.of(
+            map(switch_name, self.switches),
+            (
+                (node_of[hop.source.switch], node_of[hop.target.switch], cost, file.link_delay(hop))
+                for hop, cost in zip(self.hops, costs, strict=True)
+            ),
+            sites=dict.fromkeys(copying, (file.defaults.site_cost, None)),
+            cables=[min(arc, self.arc_of[hop.reversed()]) for arc, hop in enumerate(self.hops)],
+            risks={arc: risks for arc, hop in enumerate(self.hops) if (risks := file.risks(hop))},
+        )
+        self.has_delays = any(self.graph.delay)
+        self.arcs_into: list[list[int]] = [[] for _ in self.switches]
+        for arc, head in enumerate(self.graph.head):
+            self.arcs_into[head].append(arc)
+        # The repairs after one fault mostly seek ways to the same few switches.
+        self.ways_to = lru_cache(_SEARCHES_KEPT)(self._ways_to)
+
+    def _ways_to(self, node: int, barred: frozenset[int]) -> "Ways":
+        return Ways(self.graph, self.arcs_into, node, barred | self.drained)
+
+
+class Ways:
+    """The cheapest ways to one node, by Dijkstra's search, which goes only as far as it is read."""
+
+    def __init__(
+        self, graph: Graph, arcs_into: list[list[int]], goal: int, barred: frozenset[int]
+    ) -> None:
+        self.first_arc: dict[int, int | None] = {}
+        """For each node that was reached. The goal has None."""
+        self._graph, self._arcs_into, self._barred = graph, arcs_into, barred
+        self._reached: list[tuple[float, int]] = []
+        self._frontier: list[tuple[float, int, int, int | None]] = [(0.0, 0, goal, None)]
+
+    def __iter__(self) -> Iterator[tuple[float, int]]:
+        """Each distance with its node, nearest first."""
+        yield from self._reached
+        tail, cost, frontier = self._graph.tail, self._graph.cost, self._frontier
+        while frontier:
+            distance, length, node, first = heapq.heappop(frontier)
+            if node not in self.first_arc:
+                self.first_arc[node] = first
+                self._reached.append((distance, node))
+                for arc in self._arcs_into[node]:
+                    if tail[arc] not in self.first_arc and arc not in self._barred:
+                        heapq.heappush(frontier, (distance + cost[arc], length + 1, tail[arc], arc))
+                yield distance, node

@@ -1,1 +1,0 @@
-"""Placing several trees at once: batches, live-live pairs, moves and displacement."""
