@@ -14,6 +14,7 @@ SUITES = {
     "cut": scale.run_busiest_cut,
     "room": room.run,
     "simulated": simulated.run_growth,
+    "full-link": simulated.run_full_link,
     "many": simulated.run_many,
     "churn": simulated.run_churn,
     "standby": standby.run,

@@ -148,13 +148,14 @@ def priced_sites(chance, switches):
     return [{"switch": switch, "cost": chance.randint(1, 5)} for switch in chosen]
 
 
-def run_bare(network, trees, cut=None):
+def run_bare(network, trees, rate, cut=None):
+    """`rate` and `cut` are ours, to which the bare app's are compared."""
     with bare_lab(network) as (lab, bare), ThreadPoolExecutor(CLIENTS) as threads:
         bare.prepare(trees)
         start = time.monotonic()
         list(threads.map(bare.push, trees))
-        rate = len(trees) / (time.monotonic() - start)
-        report("the bare app pushes the same trees", f"{rate:.1f} a second")
+        own = len(trees) / (time.monotonic() - start)
+        report("the bare app pushes the same trees", f"{own:.1f} a second", f"we {rate / own:.2f}")
         if cut:
             bare.prepare(cut.repaired)
             list(map(bare.arm, cut.repaired))
@@ -162,18 +163,8 @@ def run_bare(network, trees, cut=None):
             lab.fabric.cut_link(*cut.switches)
             wait_until(bare.repaired, "the bare app's repair", interval=0.02)
             seconds = time.monotonic() - start
-            report(f"and repairs {len(cut.repaired)} of them after the cut", f"{seconds:.2f} s")
-
-
-def run_admission(quick):
-    network, count = ("grid:6x6", 100) if quick else ("grid:10x10", 1000)
-    chance = random.Random(1)
-    with Lab(network) as lab:
-        bodies = [random_body(chance, lab.layout.addresses, number) for number in range(count)]
-        rate = admit_like_the_bare_app(lab, bodies)
-        report(f"{count} requests from {CLIENTS} clients become active", f"{rate:.1f} a second")
-        trees = list(stored_trees(lab).values())
-    run_bare(network, trees)
+            title = f"and repairs {len(cut.repaired)} of them after the cut"
+            report(title, f"{seconds:.2f} s", f"we {cut.seconds / seconds:.2f} times")
 
 
 def run_priced(quick):
@@ -192,7 +183,7 @@ def run_priced(quick):
         rate = admit_like_the_bare_app(lab, bodies[count:])
         report(f"{count} more from {CLIENTS} clients", f"{rate:.1f} a second")
         trees = list(stored_trees(lab).values())
-    run_bare(network, trees)
+    run_bare(network, trees, rate)
 
 
 def run_busiest_cut(quick):
@@ -203,11 +194,31 @@ def run_busiest_cut(quick):
     file = {"links": [{"from": 1, "to": 1 + side, "cost": 50}]}
     with Lab(layout, network_file=json.dumps(file)) as lab:
         root, *others = layout.addresses
-        admit(lab, [random_body(chance, others, n, root=root) for n in range(count)])
+        bodies = [random_body(chance, others, n, root=root) for n in range(count)]
+        rate = admit_like_the_bare_app(lab, bodies)
         wait_until_final(lab.client)
         trees, cut = list(stored_trees(lab).values()), cut_under(lab, count, 0)
         report(f"a cut under {len(cut.repaired)} trees is repaired", f"{cut.seconds:.2f} s")
-    run_bare(network, trees, cut)
+    run_bare(network, trees, rate, cut)
+
+
+def run_admission(quick):
+    network, count = ("grid:6x6", 100) if quick else ("grid:10x10", 1000)
+    chance = random.Random(1)
+    with Lab(network) as lab:
+        bodies = [random_body(chance, lab.layout.addresses, number) for number in range(count)]
+        rate = admit_like_the_bare_app(lab, bodies)
+        report(f"{count} requests from {CLIENTS} clients become active", f"{rate:.1f} a second")
+        wait_until_final(lab.client)
+        trees = list(stored_trees(lab).values())
+        cuts = [cut_and_mend(lab, count // 10, rank) for rank in range(5)]
+        hit, repairs = [len(cut.repaired) for cut in cuts], [cut.seconds for cut in cuts]
+        report(
+            f"5 cuts under {min(hit)} to {max(hit)} trees are repaired",
+            f"{median(repairs):.2f} s, max {max(repairs):.2f}",
+            f"{sum(cut.others_moved for cut in cuts)} other trees moved",
+        )
+    run_bare(network, trees, rate, cuts[0]._replace(seconds=median(repairs)))
 
 
 def run(quick):
@@ -230,13 +241,6 @@ def run(quick):
             sum(each[kind] for each in entries) / count for kind in ("flows", "groups")
         )
         report("entries for each tree", f"{flows:.1f} flows, {groups:.1f} groups")
-        cuts = [cut_and_mend(lab, count // 10, rank) for rank in range(5)]
-        hit, repairs = [len(cut.repaired) for cut in cuts], [cut.seconds for cut in cuts]
-        report(
-            f"5 cuts under {min(hit)} to {max(hit)} trees are repaired",
-            f"{median(repairs):.2f} s, max {max(repairs):.2f}",
-            f"{sum(cut.others_moved for cut in cuts)} other trees moved",
-        )
         total, connected, rewritten, flows = restart(lab)
         report("kill -9 to all active", f"{total:.1f} s", f"last switch back at {connected:.1f} s")
         report("flows rewritten by the restart", f"{rewritten} of {flows}")
@@ -246,4 +250,4 @@ def run(quick):
             str(losses),
             f"{cycles} requests, {whole} of 5 streams whole",
         )
-    run_bare(network, trees, cuts[0])
+    run_bare(network, trees, rate)

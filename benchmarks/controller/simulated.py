@@ -1,6 +1,7 @@
 """Simulated switches: how time and memory grow with the load, and what many cycles leave."""
 
 import itertools
+import json
 import math
 import random
 import sys
@@ -26,10 +27,10 @@ AUDIT_CYCLE_SECONDS = 15
 
 
 @contextmanager
-def simulated_grid(rows, columns):
+def simulated_grid(rows, columns, network_file=""):
     with Sandbox() as sandbox, closing(Relay(sandbox, API_PORT)) as relay:
         controller = Controller(sandbox, [OUR_APP], {})
-        controller.write_network_file("")
+        controller.write_network_file(network_file)
         controller.start()
         controller.wait_until_listening()
         module, size = "benchmarks.controller.switch_simulator", (rows, columns, OPENFLOW_PORT)
@@ -87,6 +88,36 @@ def run_growth(quick):
         for place, (grid, area) in enumerate(setups):
             report(
                 f"{len(grid.addresses)} switches, of which {math.prod(area)} are used",
+                f"{median(turn[place] for turn in turns):.1f} ms a request",
+                f"{median(turn[place] / turn[0] for turn in turns):.2f} times the first",
+            )
+
+
+def processor_seconds(pid):
+    """Of the controller and its workers."""
+    process = psutil.Process(pid)
+    return sum(sum(each.cpu_times()[:2]) for each in (process, *process.children(recursive=True)))
+
+
+def run_full_link(quick):
+    """One stream fills the link in the far corner of one network. The two take turns."""
+    shape, count = ((6, 6), 40) if quick else ((10, 10), 200)
+    last = math.prod(shape)
+    file = json.dumps({"links": [{"from": last - 1, "to": last, "capacity_mbps": 100}]})
+    with simulated_grid(*shape) as free, simulated_grid(*shape, file) as full:
+        root, terminal = full.addresses[-2:]
+        filler = {"mode": "multicast", "root": root, "terminals": [terminal], "rate_mbps": 100}
+        full.client.wait(full.client.create({**filler, "group": "239.0.0.2"})["id"])
+
+        def milliseconds(grid, turn):
+            before = processor_seconds(grid.controller.pid)
+            milliseconds_each(grid, range(turn * count, (turn + 1) * count), shape, shape)
+            return (processor_seconds(grid.controller.pid) - before) / count * 1000
+
+        turns = [[milliseconds(grid, turn) for grid in (free, full)] for turn in range(7)]
+        for place, title in enumerate(("every link has room", "one link is full")):
+            report(
+                f"processor time when {title}",
                 f"{median(turn[place] for turn in turns):.1f} ms a request",
                 f"{median(turn[place] / turn[0] for turn in turns):.2f} times the first",
             )

@@ -172,8 +172,7 @@ class _Compiler:
                 body += old.body[first:end]
                 last_flows += old.last_flows[first_last:end_last]
             else:
-                for position, hop in enumerate(path.arcs):
-                    self.add_hop(index, position, hop)
+                self.add_path(index, path.arcs)
             starts.append((len(body), len(last_flows)))
         gates = [self.multicast_gate()] if tree.group else self.aggregation_gates()
         return TreeRules(tuple(body), tuple(gates), tuple(last_flows), *self.all_labels(), starts)
@@ -215,6 +214,19 @@ class _Compiler:
             if not self.tree.paths[index].arcs:
                 self.count_for(self.tree.paths[index].head, flow)
         return gates
+
+    def add_path(self, index: int, hops: tuple[Hop, ...]) -> None:
+        is_plain, cookie = not (self.detours or self.tree.bridged), self.tree.cookie
+        for position, hop in enumerate(hops):
+            if not is_plain or position + 1 == len(hops):
+                self.add_hop(index, position, hop)
+                continue
+            # Most flows only pass a label on, which needs none of the cases below.
+            (switch, port), mark = hop.target, self.label(index, position)
+            actions = output(hops[position + 1].source.number, port)
+            if (next_mark := self.label(index, position + 1)) != mark:
+                actions = (Action("eth_dst", next_mark), *actions)
+            self.body.append(Flow(switch, Match(Rank.LABEL, port, mark), actions, cookie))
 
     def add_hop(self, index: int, position: int, hop: Hop) -> None:
         """The flows that take one path off one link, and off the detour around it."""

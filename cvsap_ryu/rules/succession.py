@@ -70,11 +70,10 @@ def _same_receivers(tree: Tree, installed: Sequence[Compiled]) -> dict[_Place, _
     new = _Shape(tree, bits)
     shapes = [(_Shape(each, bits), rules) for each, rules in installed]
     (old, old_rules), staying = shapes[0], shapes[0][0].everyone & new.everyone
-    candidates: dict[tuple[Hop, int], list[tuple[int, _Place]]] = defaultdict(list)
+    same_path = {path: index for index, path in enumerate(old.tree.paths)}
+    alike: dict[int, list[int]] = defaultdict(list)
     for index in old.top_down:
-        for position, hop in enumerate(old.tree.paths[index].arcs):
-            depth = old.depth[index] + position
-            candidates[hop, old.behind[index] & staying].append((depth, (index, position)))
+        alike[old.behind[index] & staying].append(index)
     # Packets may still be on the older trees, so a label must be safe with each of those too.
     older = [(shape.by_label(rules), shape.everyone) for shape, rules in shapes[1:]]
     # One who left and came back has two places, and gets a way of its own from the gate.
@@ -98,9 +97,23 @@ def _same_receivers(tree: Tree, installed: Sequence[Compiled]) -> dict[_Place, _
     for index in new.top_down:
         path, behind = tree.paths[index], new.behind[index]
         floor = deepest.get(path.tail, -1)
-        for position, hop in enumerate(path.arcs if behind & staying else ()):
-            # Labels keep their order along a route, or a mixture of flows could loop.
-            for depth, origin in candidates.get((hop, behind & staying), ()):
+        # Labels keep their order along a route, or a mixture of flows could loop.
+        twins = alike.get(behind & staying, []) if behind & staying else []
+        if (
+            not (older or returning)
+            and (at := same_path.get(path, -1)) in twins
+            and old.depth[at] > floor
+        ):
+            kept.update(((index, n), (at, n)) for n in range(len(path.arcs)))
+            deepest[path.head] = old.depth[at] + len(path.arcs) - 1
+            continue
+        candidates: dict[Hop, list[_Place]] = defaultdict(list)
+        for twin in twins:
+            for position, hop in enumerate(old.tree.paths[twin].arcs):
+                candidates[hop].append((twin, position))
+        for position, hop in enumerate(path.arcs):
+            for origin in candidates.get(hop, ()):
+                depth = old.depth[origin[0]] + origin[1]
                 if depth > floor and is_safe(hop, origin, behind):
                     kept[index, position], floor = origin, depth
                     break

@@ -20,6 +20,7 @@ from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.installer import Installer
 from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.state.facts import Fact, Freed
+from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.state.request import Request, Restoring
 from cvsap_ryu.control.storage.recovery import stored_record
 from cvsap_ryu.control.storage.store import Store
@@ -82,22 +83,21 @@ class Loop:
                 self.post(request.id)
 
     def post(self, id: str, fact: Fact | None = None) -> None:
-        self.post_all([id], fact)
+        self.post_each([(id, fact)])
 
     def post_all(self, ids: Iterable[str], fact: Fact | None = None) -> None:
-        """Without a fact, the requests only look at the network again."""
-        with self.gathering():
-            for request in filter(None, map(self.find, ids)):
-                if request.id not in self._news:
-                    self._news[request.id] = []
-                    rank = -request.spec.priority, request.record.serial
-                    heapq.heappush(self._queue, (*rank, request.id))
-                self._news[request.id] += [] if fact is None else [fact]
+        self.post_each((id, fact) for id in ids)
 
-    def post_each(self, news: Iterable[tuple[str, Fact]]) -> None:
+    def post_each(self, news: Iterable[tuple[str, Fact | None]]) -> None:
+        """Without a fact, a request only looks at the network again."""
         with self.gathering():
             for id, fact in news:
-                self.post(id, fact)
+                if request := self.find(id):
+                    if id not in self._news:
+                        self._news[id] = []
+                        rank = -request.spec.priority, request.record.serial
+                        heapq.heappush(self._queue, (*rank, id))
+                    self._news[id] += [] if fact is None else [fact]
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -154,7 +154,7 @@ class Loop:
         else:
             self.requests[id] = after
         has_moved = after.trees is not before.trees
-        if after.record is not before.record or (
+        if _must_save(before.record, after.record) or (
             has_moved and _stored_trees(after) != _stored_trees(before)
         ):
             self._unsaved.add(id)
@@ -162,11 +162,13 @@ class Loop:
             # Aggregated data is worth the wait; a stream that was deleted is not.
             drain = not after.is_over or after.spec.mode == "aggregation"
             self._installer.follow(id, before.trees, after.trees, drain)
-        if _holdings(after) != _holdings(before):
+        may_hold_otherwise = has_moved or after.is_over or after.queued or before.queued
+        if may_hold_otherwise and _holdings(after) != _holdings(before):
             traffic = {} if after.is_deleted else after.trees.traffic_demand()
             held = {**traffic, **after.trees.rule_demand()}
             next_tree = after.queued.demand if after.queued else {}
-            self.post_all(self._inventory.ledger.book(id, held, next_tree), Freed())
+            if woken := self._inventory.ledger.book(id, held, next_tree):
+                self.post_all(woken, Freed())
         if after.solve is not before.solve or after.is_over:
             self.planner.follow(after)
         if after.record.batch and _standing(after) != _standing(before):
@@ -209,6 +211,11 @@ class _Wanted:
         if request is None or request.is_over:
             return False
         return ip == request.spec.root or ip in request.cut_off or ip in request.terminals
+
+
+def _must_save(before: Record, after: Record) -> bool:
+    """A count of repairs can wait for the repaired tree."""
+    return after is not before and vars(after) != vars(before) | {"repairs": after.repairs}
 
 
 def _stored_trees(request: Request) -> list[tuple[int, int]]:

@@ -42,8 +42,8 @@ class Installer:
     def follow(self, id: str, before: Trees, after: Trees, drain: bool) -> None:
         """Without `drain`, packets on a tree that retires now may be lost."""
         held, wanted = before.entries(), after.entries()
-        written = [entry for key, entry in wanted.items() if held.get(key) != entry]
-        dropped = [held[key] for key in held.keys() - wanted.keys()]
+        written = [entry for key, entry in wanted.items() if held.pop(key, None) != entry]
+        dropped = list(held.values())
         self.reconciler.drop(dropped)
         self.reconciler.put(written)
         once_confirmed = partial(self.reconciler.after, {e.switch for e in written + dropped})

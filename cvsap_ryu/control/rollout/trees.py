@@ -16,7 +16,7 @@ from typing import Any, Literal, NamedTuple
 from cvsap_ryu.agent.protocol import Task
 from cvsap_ryu.control.capacity.ledger import Demand, overlaid
 from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment, deploy, table_demand
-from cvsap_ryu.rules.entries import Entry, Place, by_place
+from cvsap_ryu.rules.entries import Entry, Place
 from cvsap_ryu.rules.tree import Tree
 
 
@@ -66,7 +66,7 @@ class Trees:
         for each in self.installed():
             entries |= each.rules.placed_body
         for each in open_trees:
-            entries |= by_place(each.rules.gates)
+            entries |= each.rules.placed_gates
         return entries
 
     def tasks(self) -> dict[int, tuple[str, Task]]:
