@@ -73,7 +73,7 @@ class _Batch:
 
     def _step(self) -> None:
         cluster = self._cluster
-        while self._next < len(self._instances) and len(self._running) < cluster.seats.count:
+        while self._next < len(self._instances) and len(self._running) < cluster.slots.count:
             problem = self._running[self._next] = problem_of(self._instances[self._next])
             cluster.submit(self._next, order_for(problem, self._options))
             self._next += 1
@@ -85,7 +85,7 @@ class _Batch:
             self._next += 1
 
     def _is_stranded(self) -> bool:
-        return bool(self._cluster.seats.reason) and not self._running and not self._ended
+        return bool(self._cluster.slots.reason) and not self._running and not self._ended
 
     def _take(self, number: int, message: Tree | Ending) -> None:
         valid = isinstance(message, Tree | Finished) and self._is_valid(number, message.result)

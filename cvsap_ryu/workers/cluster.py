@@ -9,7 +9,7 @@ from cvsap_ryu.problem.numbered import Problem
 from cvsap_ryu.workers import solver_process
 from cvsap_ryu.workers.channel import Wakeup
 from cvsap_ryu.workers.child import Child
-from cvsap_ryu.workers.messages import Ending, LastGraph, Lost, Order, Seats, Stop, Tree, pack
+from cvsap_ryu.workers.messages import Ending, LastGraph, Lost, Order, Slots, Stop, Tree, pack
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class Cluster(Child):
 
     def __init__(self, scheduler: str) -> None:
         super().__init__(GATEWAY_MODULE, scheduler, solver_process.WORKER_MODULE)
-        self.seats = Seats(0)
+        self.slots = Slots(0)
         self._scheduler = scheduler
         self._last_graph = LastGraph()
         self._open: set[int] = set()
@@ -61,8 +61,8 @@ class Cluster(Child):
         messages = self.channel.receive(left if wait else 0, wakeup)
         news = []
         for number, message in messages:
-            if isinstance(message, Seats):
-                self._set_seats(message)
+            if isinstance(message, Slots):
+                self._set_slots(message)
             elif number in self._open:
                 news.append((number, message))
                 if not isinstance(message, Tree):
@@ -73,14 +73,14 @@ class Cluster(Child):
             expected = self.killed
             reason = f"the Dask gateway {self.close()}"
             if not expected:
-                self._set_seats(Seats(0, reason))
+                self._set_slots(Slots(0, reason))
             news += [(number, Lost(reason)) for number in sorted(self._open)]
             self._open.clear()
         return news
 
-    def _set_seats(self, seats: Seats) -> None:
-        if seats != self.seats and seats.count:
-            log.info("the Dask cluster at %s takes %d jobs at once", self._scheduler, seats.count)
-        elif seats != self.seats and seats.reason:
-            log.warning("solving here, not on %s: %s", self._scheduler, seats.reason)
-        self.seats = seats
+    def _set_slots(self, slots: Slots) -> None:
+        if slots != self.slots and slots.count:
+            log.info("the Dask cluster at %s takes %d jobs at once", self._scheduler, slots.count)
+        elif slots != self.slots and slots.reason:
+            log.warning("solving here, not on %s: %s", self._scheduler, slots.reason)
+        self.slots = slots

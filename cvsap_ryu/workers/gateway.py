@@ -20,7 +20,7 @@ import distributed
 from cvsap_ryu.workers import remote
 from cvsap_ryu.workers.channel import Channel
 from cvsap_ryu.workers.child import channel_to_parent
-from cvsap_ryu.workers.messages import PROTOCOL_VERSION, Ending, LastGraph, Lost, Order, Seats, Tree
+from cvsap_ryu.workers.messages import PROTOCOL_VERSION, Ending, LastGraph, Lost, Order, Slots, Tree
 
 POLL_SECONDS = 0.25
 SCHEDULER_SECONDS = 3.0
@@ -57,7 +57,7 @@ class Gateway:
         loop.add_reader(self._channel, self._read)
         connection = asyncio.create_task(self._stay_connected())
         while self._channel.connected and not connection.done():
-            self._announce_seats()
+            self._announce_slots()
             await asyncio.sleep(POLL_SECONDS)
 
     def _read(self) -> None:
@@ -69,7 +69,7 @@ class Gateway:
         if not self._channel.connected:
             asyncio.get_running_loop().remove_reader(self._channel)
 
-    def _send(self, number: int | None, message: Seats | Tree | Ending) -> None:
+    def _send(self, number: int | None, message: Slots | Tree | Ending) -> None:
         self._channel.send((number, message))
         if self._channel.has_backlog:
             asyncio.get_running_loop().add_writer(self._channel, self._write)
@@ -79,12 +79,12 @@ class Gateway:
         if not self._channel.has_backlog:
             asyncio.get_running_loop().remove_writer(self._channel)
 
-    def _announce_seats(self) -> None:
+    def _announce_slots(self) -> None:
         count = sum(self._warm_threads.values())
         reason = self._trouble
         if reason is None and self._unfit and len(self._unfit) == len(self._warm_ups):
             reason = min(self._unfit.values())
-        self._send(None, Seats(count, None if count else reason))
+        self._send(None, Slots(count, None if count else reason))
 
     async def _stay_connected(self) -> None:
         while True:
@@ -133,7 +133,7 @@ class Gateway:
             else:
                 self._unfit.pop(worker, None)
                 self._warm_threads[worker] = threads
-                self._announce_seats()
+                self._announce_slots()
                 return
 
     def _drop(self, worker: str, reason: str) -> None:
@@ -142,7 +142,7 @@ class Gateway:
         self._graphs.pop(worker, None)
         self._unfit.pop(worker, None)
         self._warm_ups.pop(worker).cancel()
-        self._announce_seats()
+        self._announce_slots()
         for number, running in list(self._running.items()):
             if running.worker == worker:
                 self._running.pop(number).task.cancel()
@@ -193,7 +193,7 @@ class Gateway:
 
 def main() -> None:
     channel = channel_to_parent()
-    # What matters reaches the parent's log, once, as the reason for having no seats.
+    # What matters reaches the parent's log, once, as the reason for having no slots.
     logging.disable()
     scheduler, worker_module = sys.argv[1:]
     asyncio.run(Gateway(channel, scheduler, worker_module).run())

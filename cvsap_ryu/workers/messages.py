@@ -88,7 +88,7 @@ class Lost:
 
 
 @dataclass(frozen=True)
-class Seats:
+class Slots:
     """How many orders the cluster takes at once. The gateway repeats this as its heartbeat."""
 
     count: int

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.workers.board import Board, Lane
 from cvsap_ryu.workers.cluster import dask_is_installed
 from cvsap_ryu.workers.drivers import ClusterDriver, Driver, LocalDriver
+from cvsap_ryu.workers.job_queue import JobQueue, Lane
 from cvsap_ryu.workers.jobs import Job, Solvers
 
 
@@ -25,35 +25,35 @@ class WorkerPool(Solvers):
     ) -> None:
         if workers < 1:
             raise InputError(f"workers: at least 1 is needed, not {workers}")
-        self._board = Board(workers)
-        self._quick = LocalDriver(self._board, Lane.QUICK)
+        self._jobs = JobQueue(workers)
+        self._quick = LocalDriver(self._jobs, Lane.QUICK)
         self._drivers: list[Driver] = [self._quick]
-        self._drivers += [LocalDriver(self._board, Lane.LOCAL) for _ in range(workers)]
-        self._drivers.append(LocalDriver(self._board, Lane.SPARE))
+        self._drivers += [LocalDriver(self._jobs, Lane.LOCAL) for _ in range(workers)]
+        self._drivers.append(LocalDriver(self._jobs, Lane.SPARE))
         if dask_scheduler and dask_is_installed():
-            self._drivers.append(ClusterDriver(self._board, dask_scheduler))
+            self._drivers.append(ClusterDriver(self._jobs, dask_scheduler))
         for driver in self._drivers:
             spawn(driver.run)
 
     @property
     def ready(self) -> bool:
         """Whether the quick worker is warm. Jobs may be submitted before that."""
-        return self._quick.warm and not self._board.closed
+        return self._quick.warm and not self._jobs.closed
 
     def submit(self, job: Job) -> None:
-        self._board.submit(job)
+        self._jobs.submit(job)
 
     def cancel(self, job: Job) -> None:
-        self._board.cancel(job)
+        self._jobs.cancel(job)
 
     def cancel_all(self) -> None:
-        self._board.cancel_all()
+        self._jobs.cancel_all()
 
     def waiting(self) -> int:
-        return self._board.waiting()
+        return self._jobs.waiting()
 
     def close(self) -> None:
         """Cancel every job and end the processes. The threads then end by themselves."""
-        self._board.close()
+        self._jobs.close()
         for driver in self._drivers:
             driver.kill_child()

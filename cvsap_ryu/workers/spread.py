@@ -1,6 +1,6 @@
-"""One problem of several requests, spread over every seat of a cluster.
+"""One problem of several requests, spread over every slot of a cluster.
 
-Where there are more seats than requests, each request is also solved by itself. The other seats
+Where there are more slots than requests, each request is also solved by itself. The other slots
 solve the whole, each from its own seed. The answer has the best trees and the best bound of all.
 """
 
@@ -37,7 +37,7 @@ def solve_spread(
     solve_here: Callable[[dict[str, Any]], Solution],
 ) -> Solution:
     """`options` are those of `solve`. What the cluster leaves unfinished goes to `solve_here`."""
-    while cluster.channel.connected and not cluster.seats.count and not cluster.seats.reason:
+    while cluster.channel.connected and not cluster.slots.count and not cluster.slots.reason:
         cluster.news()
     spread = _Spread(problem, cluster, options)
     best = spread.run()
@@ -73,11 +73,11 @@ class _Spread:
         return self._searches > 0
 
     def run(self) -> Solution | None:
-        self._fill_seats()
+        self._fill_slots()
         while self._is_searching() and not self._is_proven():
             for number, message in self._cluster.news():
                 self._take(number, message)
-            self._fill_seats()
+            self._fill_slots()
         for number in self._running:
             self._cluster.withdraw(number)
         return self._best
@@ -106,16 +106,16 @@ class _Spread:
             return False
         return best.status == "infeasible" or (best.gap is not None and best.gap <= wanted)
 
-    def _fill_seats(self) -> None:
-        """Seats come one by one as the workers warm up, and come free as requests are solved."""
-        seats = self._cluster.seats.count
-        while len(self._running) < seats and self._losses < MOST_LOSSES:
+    def _fill_slots(self) -> None:
+        """Slots come one by one as the workers warm up, and come free as requests are solved."""
+        slots = self._cluster.slots.count
+        while len(self._running) < slots and self._losses < MOST_LOSSES:
             options = self.options_now()
             if self.has_run_its_course or self._is_proven():
                 return
             if self.has_begun and options.get("time_limit") == 0:
                 return
-            if self._alone_to_start and seats > len(self._alone) and self._is_searching():
+            if self._alone_to_start and slots > len(self._alone) and self._is_searching():
                 number = self._alone_to_start.pop(0)
             else:
                 number = len(self._alone) + self._searches

@@ -25,7 +25,7 @@ from cvsap_ryu import (
 )
 from cvsap_ryu.problem.numbering import least_delay
 from cvsap_ryu.solver.joint import exact
-from cvsap_ryu.solver.joint.native import Dual, Problem, Search
+from cvsap_ryu.solver.joint.native import Dual, NativeProblem, Search
 from cvsap_ryu.solver.joint.run import JointRun
 from tests.support.enumeration import cheapest, tiny_instance
 from tests.support.random_instances import new_run
@@ -84,7 +84,7 @@ def test_prices_never_prove_more_than_the_optimum(is_whole):
     for kind, seed in product(KINDS, range(25)):
         instance, optimum = tiny_case(kind, seed)
         run = new_run(instance, JointRun)
-        dual = Dual(Problem(run.model, run.starts), [is_whole] * len(instance.requests), [])
+        dual = Dual(NativeProblem(run.model, run.starts), [is_whole] * len(instance.requests), [])
         dual.improve(math.inf, math.inf, 300, 2, run.limit())
         if optimum is not None:
             assert dual.bound <= run.scale.scaled(optimum) + 1e-9
@@ -104,7 +104,7 @@ def test_with_many_terminals_the_search_and_the_bound_meet_the_whole_program(sit
         instance = replace(free, max_delay=1.1 * least_delay(free))
         best = solve(instance)
         run = new_run(instance, JointRun)
-        problem = Problem(run.model, run.starts)
+        problem = NativeProblem(run.model, run.starts)
         run.take(Search(problem, 0).run(1000, run.limit()))
         dual = Dual(problem, [False], [])
         dual.improve(run.cost, math.inf, 500, 1, run.limit())

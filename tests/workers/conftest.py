@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from cvsap_ryu.workers import WorkerPool, board, solver_process
+from cvsap_ryu.workers import WorkerPool, job_queue, solver_process
 from tests.workers.scripts import FOLDER, SCRIPTED_WORKER
 
 
@@ -11,7 +11,7 @@ def scripted_solver(monkeypatch):
     monkeypatch.syspath_prepend(FOLDER)
     monkeypatch.setattr(solver_process, "WORKER_MODULE", SCRIPTED_WORKER)
     # Jobs that a test holds back would otherwise go to the spare worker.
-    monkeypatch.setattr(board, "LONG_SECONDS", 600)
+    monkeypatch.setattr(job_queue, "LONG_SECONDS", 600)
 
 
 @pytest.fixture

@@ -139,7 +139,7 @@ def test_a_batch_keeps_its_order_and_solves_failures_here(dask, monkeypatch, tmp
         assert [r.cost for r in solve_batch(instances[:3], scheduler=nowhere)] == [1, 2, 3]
 
 
-def test_one_file_of_several_requests_takes_every_seat(dask, monkeypatch):
+def test_one_file_of_several_requests_takes_every_slot(dask, monkeypatch):
     monkeypatch.setattr(solver_process, "WORKER_MODULE", REAL_WORKER)
     monkeypatch.setattr(batch, "_solve_here", None)
     orders, submit = [], Cluster.submit

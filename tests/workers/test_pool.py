@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.workers import Job, Priority, board, drivers, solver_process, ticket
+from cvsap_ryu.workers import Job, Priority, drivers, job_queue, solver_process, ticket
 from cvsap_ryu.workers.channel import Channel
 from tests.workers.scripts import Probe, has_ended, scripted, seen, wait_for
 
@@ -62,7 +62,7 @@ def test_a_long_search_holds_up_no_short_one_and_is_not_disturbed(pool, gate, mo
     second_long, medium, short = (
         Probe(f"take {seconds}", order=order).submit(pool) for seconds in (0.6, 0.1, 0)
     )
-    monkeypatch.setattr(board, "LONG_SECONDS", 0)
+    monkeypatch.setattr(job_queue, "LONG_SECONDS", 0)
     assert (short.result().cost, medium.result().seconds) == (3, 0.1)
     assert order[:3] == [second_long, medium, short]
     wait_for(lambda: second_long.prepared == 2 and pool.waiting() == 1)

@@ -1,4 +1,4 @@
-"""Putting together what the seats of a cluster found. A real cluster is in test_cluster.py."""
+"""Putting together what the slots of a cluster found. A real cluster is in test_cluster.py."""
 
 from types import SimpleNamespace
 
@@ -9,7 +9,7 @@ from cvsap_ryu.problem.feasibility import check
 from cvsap_ryu.problem.numbered import Solution
 from cvsap_ryu.problem.numbering import problem_of
 from cvsap_ryu.solver import solve_problem
-from cvsap_ryu.workers.messages import Crashed, Finished, Lost, Seats, Tree, unpack
+from cvsap_ryu.workers.messages import Crashed, Finished, Lost, Slots, Tree, unpack
 from cvsap_ryu.workers.spread import solve_spread
 
 LINKS = [Link("r", "a", 1, 1), Link("r", "a", 4)]
@@ -18,13 +18,13 @@ RIVALS = problem_of(JointInstance([THERE, THERE], [], LINKS))
 
 
 class FakeCluster:
-    """Each call of `news` takes a step: the seats, and what the searches of the whole say.
+    """Each call of `news` takes a step: the slots, and what the searches of the whole say.
 
     Each request alone is really solved.
     """
 
-    def __init__(self, seats, *steps):
-        self.channel, self.seats = SimpleNamespace(connected=True), Seats(seats)
+    def __init__(self, slots, *steps):
+        self.channel, self.slots = SimpleNamespace(connected=True), Slots(slots)
         self.steps, self.open, self.orders, self.busy = list(steps), {}, [], []
 
     def submit(self, number, order):
@@ -36,8 +36,8 @@ class FakeCluster:
 
     def news(self):
         self.busy.append(len(self.open))
-        seats, message = self.steps.pop(0) if len(self.steps) > 1 else self.steps[0]
-        self.seats, news = Seats(seats), []
+        slots, message = self.steps.pop(0) if len(self.steps) > 1 else self.steps[0]
+        self.slots, news = Slots(slots), []
         for number, part in list(self.open.items()):
             if said := (message if len(part.requests) > 1 else Finished(solve_problem(part))):
                 news.append((number, said))
@@ -73,7 +73,7 @@ def test_requests_that_collide_still_lend_their_bounds():
     assert (result.status, result.cost, result.lower_bound, here) == ("feasible", 5, 2, [])
 
 
-def test_seats_that_come_late_or_come_free_are_taken():
+def test_slots_that_come_late_or_come_free_are_taken():
     cluster = FakeCluster(1, (2, None), (3, None), (3, None), (3, None), (3, Finished(unproven())))
     spread(RIVALS, cluster, time_limit=60)
     assert cluster.busy == [1, 2, 3, 3, 3]

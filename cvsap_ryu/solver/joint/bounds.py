@@ -6,13 +6,13 @@ import time
 import numpy as np
 
 from cvsap_ryu.solver.joint.model import Demand, Model
-from cvsap_ryu.solver.joint.native import Dual, Problem
+from cvsap_ryu.solver.joint.native import Dual, NativeProblem
 from cvsap_ryu.solver.joint.reasons import no_fit, priced_out
 from cvsap_ryu.solver.joint.run import JointRun
 
 _MOST_TERMINALS = 16
 _MOST_FRONTS = 2e7
-_MOST_TOLLS = 2e7
+_MOST_MULTIPLIERS = 2e7
 _CALL_SECONDS = 0.05
 # Pricing a tree of so few terminals exactly is about as quick as pricing each terminal's route.
 _FEW_TERMINALS = 7
@@ -32,14 +32,14 @@ def is_small(demand: Demand) -> bool:
     return len(demand.terminals) <= _FEW_TERMINALS
 
 
-def whole_dual(run: JointRun, problem: Problem, seconds: float) -> Dual | None:
+def whole_dual(run: JointRun, problem: NativeProblem, seconds: float) -> Dual | None:
     """One that prices every tree exactly but ignores pairs, if a round takes at most so long."""
     if sum(whole_seconds(run.model, demand) for demand in run.model.demands) > seconds:
         return None
     return Dual(problem, [True] * len(run.model.demands), run.points)
 
 
-def lasting_dual(run: JointRun, problem: Problem) -> Dual | None:
+def lasting_dual(run: JointRun, problem: NativeProblem) -> Dual | None:
     """One with rounds that are quick enough for many. None if it would not fit in memory."""
     model = problem.model
     is_whole = [
@@ -48,7 +48,11 @@ def lasting_dual(run: JointRun, problem: Problem) -> Dual | None:
     routes = sum(
         len(d.terminals) for d, whole in zip(model.demands, is_whole, strict=True) if not whole
     )
-    return Dual(problem, is_whole, run.points) if routes * len(model.tail) <= _MOST_TOLLS else None
+    return (
+        Dual(problem, is_whole, run.points)
+        if routes * len(model.tail) <= _MOST_MULTIPLIERS
+        else None
+    )
 
 
 def raise_bound(run: JointRun, dual: Dual, seconds: float) -> None:

@@ -1,6 +1,6 @@
-// The cheapest way to feed a few items from given sources, by a dynamic program over sets of items.
-// It keeps the delay bound and each site's limit. It is blind to two of its paths sharing a link's
-// capacity, and may use a site twice. Nodes and arcs are those of the request's own graph.
+// The cheapest label to feed a few items from given sources, by a dynamic program over sets of
+// items. It keeps the delay bound and each site's limit. It is blind to two of its paths sharing a
+// link's capacity, and may use a site twice. Nodes and arcs are those of the request's own graph.
 #pragma once
 
 #include "joint/fronts.hpp"
@@ -38,7 +38,7 @@ struct Task {
 class Connector {
 public:
     struct Feed {
-        int source, way;
+        int source, label;
     };
 
     // Infinity if there is no answer. Then `gave_up` says whether there might be one.
@@ -46,7 +46,7 @@ public:
         request_ = &request, task_ = &task;
         prepare();
         for (int set = 1; set <= all_; ++set) {
-            if ((gave_up = ways.size() > kMostWays || (set % 16 == 0 && limit.reached())))
+            if ((gave_up = labels.size() > kMostLabels || (set % 16 == 0 && limit.reached())))
                 return kInfinity;
             set_budget(set);
             join(set);
@@ -55,19 +55,21 @@ public:
         return choose_sources();
     }
 
-    Ways ways;
+    Labels labels;
     std::vector<Feed> feeds;
     bool gave_up = false;
 
 private:
-    static constexpr size_t kMostWays = 6'000'000;
+    static constexpr size_t kMostLabels = 6'000'000;
 
     // Each set has a front at each node for one stream that serves it. A fork that is not simply
     // free has more: layer j is for at most j + 1 children, or layer 1 for any number.
-    Front &stream(int set, int node) { return fronts_[size_t(set) * width_ + node]; }
-    Front &fan(int set, int node, int layer) { return stream(set, first_layer_[node] + layer); }
+    ParetoFront &stream(int set, int node) { return fronts_[size_t(set) * width_ + node]; }
+    ParetoFront &fan(int set, int node, int layer) {
+        return stream(set, first_layer_[node] + layer);
+    }
     bool is_unlimited(int node) const { return task_->forks[node].capacity > count_; }
-    Front &children(int set, int node, int most) {
+    ParetoFront &children(int set, int node, int most) {
         if (!layers_[node]) return stream(set, node);
         return fan(set, node, std::min({most, layers_[node], __builtin_popcount(set)}) - 1);
     }
@@ -85,16 +87,16 @@ private:
             first_layer_[node] = width_;
             width_ += layers_[node];
         }
-        fronts_.assign(size_t(all_ + 1) * width_, Front{});
+        fronts_.assign(size_t(all_ + 1) * width_, ParetoFront{});
         served_.resize(std::max<size_t>(served_.size(), all_ + 1));
-        ways.clear();
+        labels.clear();
         ShortestPaths paths(graph, task_->weight, Direction::kForward);
         for (const Source &source : task_->sources) paths.offer(source.node, source.cost);
         paths.settle_all();
         approach_ = std::move(paths.distance);
     }
 
-    // What a way at each node may cost, given the least that the rest of an answer does.
+    // What a label at each node may cost, given the least that the rest of an answer does.
     void set_budget(int set) {
         double others = 0;
         for (int item = 0; item < count_; ++item)
@@ -121,41 +123,42 @@ private:
         }
     }
 
-    void combine(const Front &one, const Front &other, Front &both, int node) {
+    void combine(const ParetoFront &one, const ParetoFront &other, ParetoFront &both, int node) {
         const double least = one.least + other.least;
         if (least > budget_[node] || (least >= both.least && !request_->is_timed())) return;
         for (int a = one.head, b = other.head; a != kNone && b != kNone;) {
-            const double cost = ways[a].cost + ways[b].cost, slow_a = ways[a].delay,
-                         slow_b = ways[b].delay;
+            const double cost = labels[a].cost + labels[b].cost, slow_a = labels[a].delay,
+                         slow_b = labels[b].delay;
             if (cost > budget_[node]) return;
-            ways.add(both, {cost, std::max(slow_a, slow_b), node, kJoin, a, b});
-            if (slow_a >= slow_b) a = ways[a].next;
-            if (slow_b >= slow_a) b = ways[b].next;
+            labels.add(both, {cost, std::max(slow_a, slow_b), node, kJoin, a, b});
+            if (slow_a >= slow_b) a = labels[a].next;
+            if (slow_b >= slow_a) b = labels[b].next;
         }
     }
 
-    void copy(const Front &from, Front &to, double extra) {
-        for (int index = from.head; index != kNone; index = ways[index].next) {
-            const Way way = ways[index];
-            if (way.cost + extra > budget_[way.node]) return;
-            ways.add(to, {way.cost + extra, way.delay, way.node, kJoin, index, kNone});
+    void copy(const ParetoFront &from, ParetoFront &to, double extra) {
+        for (int index = from.head; index != kNone; index = labels[index].next) {
+            const Label label = labels[index];
+            if (label.cost + extra > budget_[label.node]) return;
+            labels.add(to, {label.cost + extra, label.delay, label.node, kJoin, index, kNone});
         }
     }
 
-    void add_child(int set, Way way) {
-        if (!layers_[way.node]) return;
-        way.cost += task_->forks[way.node].per_child;
-        ways.add(fan(set, way.node, 0), way);
+    void add_child(int set, Label label) {
+        if (!layers_[label.node]) return;
+        label.cost += task_->forks[label.node].per_child;
+        labels.add(fan(set, label.node, 0), label);
     }
 
     void spread(int set) {
         const int size = __builtin_popcount(set);
         if (size == 1) {
             const int item = __builtin_ctz(set);
-            const Way way{0, task_->items[item].depth, task_->items[item].node, kItem, item, kNone};
-            ways.add(stream(set, way.node), way);
-            add_child(set, way);
-            seeds_ = {way.node};
+            const Label label{0,    task_->items[item].depth, task_->items[item].node, kItem, item,
+                              kNone};
+            labels.add(stream(set, label.node), label);
+            add_child(set, label);
+            seeds_ = {label.node};
         } else {
             seeds_ = forks_;
             for (int node : forks_) {
@@ -165,13 +168,13 @@ private:
                     copy(children(set, node, count_), stream(set, node), fork.cost);
             }
         }
-        const auto admit = [&](const Way &way) {
-            if (way.cost > budget_[way.node]) return false;
-            add_child(set, way);
+        const auto admit = [&](const Label &label) {
+            if (label.cost > budget_[label.node]) return false;
+            add_child(set, label);
             return true;
         };
-        ways.spread(*request_, weight_of(set), &stream(set, 0), seeds_, admit,
-                    [](int) { return true; });
+        labels.spread(*request_, weight_of(set), &stream(set, 0), seeds_, admit,
+                      [](int) { return true; });
         served_[set].clear();
         for (int node : forks_) {
             if (children(set, node, 1).head == kNone) continue;
@@ -206,17 +209,17 @@ private:
             const Source &source = task_->sources[index];
             before = best;
             for (int part = task_->sources.size() == 1 ? all_ : 1; part <= all_; ++part) {
-                const Front &front = children(part, source.node, source.most_children);
-                const int way = ways.cheapest(front, request_->max_delay - source.arrival);
-                if (way == kNone) continue;
-                double cost = source.cost + ways[way].cost;
+                const ParetoFront &front = children(part, source.node, source.most_children);
+                const int label = labels.cheapest(front, request_->max_delay - source.arrival);
+                if (label == kNone) continue;
+                double cost = source.cost + labels[label].cost;
                 for (size_t item = 0; item < source.surcharge.size(); ++item)
                     if (part >> item & 1) cost += source.surcharge[item];
                 for (int done = all_ ^ part;; done = (done - 1) & (all_ ^ part)) {
                     const double total = choices[before[done]].cost + cost;
                     if (total < choices[best[done | part]].cost) {
                         best[done | part] = choices.size();
-                        choices.push_back({total, {int(index), way}, before[done]});
+                        choices.push_back({total, {int(index), label}, before[done]});
                     }
                     if (!done) break;
                 }
@@ -233,7 +236,7 @@ private:
     int count_ = 0, all_ = 0, width_ = 0;
     Ints layers_, first_layer_, forks_, seeds_;
     std::vector<Ints> served_;  // For each set, the forks at which a child can serve it.
-    std::vector<Front> fronts_;
+    std::vector<ParetoFront> fronts_;
     Reals approach_, budget_, weight_;
 };
 

@@ -12,7 +12,7 @@ namespace cvsap::joint {
 
 class Dual {
 public:
-    struct Part {
+    struct Subproblem {
         std::optional<WholeRelaxation> whole;
         std::optional<SplitRelaxation> split;
         size_t first_multiplier = 0;
@@ -22,32 +22,33 @@ public:
 
     // `is_whole` says which relaxation each request gets. `known` are feasible trees, or none.
     Dual(const Problem &problem, const Ints &is_whole, const std::vector<Tree> &known)
-        : parts(problem.requests.size()), problem_(problem), fixed_(problem.capacity.size()) {
+        : subproblems(problem.requests.size()), problem_(problem), fixed_(problem.capacity.size()) {
         size_t size = problem.capacity.size();
-        for (size_t index = 0; index < parts.size(); ++index) {
+        for (size_t index = 0; index < subproblems.size(); ++index) {
             const Request &request = problem.requests[index];
-            Part &part = parts[index];
-            part.first_multiplier = size;
+            Subproblem &subproblem = subproblems[index];
+            subproblem.first_multiplier = size;
             if (request.is_pinned) {
                 const Placement pinned = start_placement(problem, request);
                 fixed_cost_ += pinned.cost;
                 for (const Use &use : pinned.usage) fixed_[use.resource] += use.amount;
             } else if (request.terminals.empty()) {
             } else if (is_whole[index]) {
-                size += part.whole.emplace(problem, request).multiplier_count();
-                if (!known.empty()) part.whole->tree = known[index];
+                size += subproblem.whole.emplace(problem, request).multiplier_count();
+                if (!known.empty()) subproblem.whole->tree = known[index];
                 jobs_.push_back({index, kNone});
             } else {
-                size += part.split.emplace(problem, request).multiplier_count();
-                part.share.resize(request.arcs.size());
+                size += subproblem.split.emplace(problem, request).multiplier_count();
+                subproblem.share.resize(request.arcs.size());
                 for (int terminal = 0; terminal < request.terminal_count(); ++terminal)
                     jobs_.push_back({index, terminal});
                 patience_ = 20;
             }
         }
         best.resize(size), slope_.resize(size);
-        for (Part &part : parts)
-            if (part.split) part.split->first_multipliers(&best[part.first_multiplier]);
+        for (Subproblem &subproblem : subproblems)
+            if (subproblem.split)
+                subproblem.split->first_multipliers(&best[subproblem.first_multiplier]);
     }
 
     // `upper` is the cost of a known solution, or infinity. Stops once the bound is `enough`.
@@ -72,7 +73,7 @@ public:
     double bound = -kInfinity;
     bool is_done = false;
     Reals best;  // The multipliers. The first are the resources' prices.
-    std::vector<Part> parts;
+    std::vector<Subproblem> subproblems;
 
 private:
     bool take_step(double upper) {
@@ -103,16 +104,17 @@ private:
         const double weight = is_first ? 1 : std::clamp(shortest, most / 10, most);
         for (size_t index = 0; index < best.size(); ++index)
             direction_[index] += weight * (slope_[index] - direction_[index]);
-        for (Part &part : parts)
-            for (size_t arc = 0; arc < part.share.size(); ++arc)
-                part.share[arc] += weight * (part.split->bought[arc] - part.share[arc]);
+        for (Subproblem &subproblem : subproblems)
+            for (size_t arc = 0; arc < subproblem.share.size(); ++arc)
+                subproblem.share[arc] +=
+                    weight * (subproblem.split->bought[arc] - subproblem.share[arc]);
         if (value > bound + 1e-7 * std::abs(value) || is_first || value == kInfinity) {
             bound = value;
             best.swap(trial_);
             failures_ = 0;
             if (slope_old >= 0) pace_ = std::min(2.0, pace_ * 1.2);
-            for (Part &part : parts)
-                if (part.whole) part.tree = part.whole->tree;
+            for (Subproblem &subproblem : subproblems)
+                if (subproblem.whole) subproblem.tree = subproblem.whole->tree;
         } else if (++failures_ >= patience_) {
             failures_ = 0;
             pace_ *= 0.66;
@@ -121,22 +123,23 @@ private:
 
     // The bound that the multipliers prove, or NaN if time ran out. Sets the slopes.
     double evaluate(const Reals &multipliers, double scale, const Limit &limit) {
-        const auto pricing = [&](const Part &part) {
-            return Pricing{multipliers.data(), &multipliers[part.first_multiplier],
-                           &slope_[part.first_multiplier], scale};
+        const auto pricing = [&](const Subproblem &subproblem) {
+            return Pricing{multipliers.data(), &multipliers[subproblem.first_multiplier],
+                           &slope_[subproblem.first_multiplier], scale};
         };
         Reals values(jobs_.size());
         std::vector<Usage> usages(jobs_.size() + 1);
         std::atomic<size_t> next{0};
         const auto work = [&](Connector *connector) {
             for (size_t job; (job = next++) < jobs_.size();) {
-                Part &part = parts[jobs_[job].first];
+                Subproblem &subproblem = subproblems[jobs_[job].first];
                 if (limit.reached()) values[job] = NAN;
-                else if (part.whole)
-                    values[job] = part.whole->solve(pricing(part), *connector, usages[job], limit);
+                else if (subproblem.whole)
+                    values[job] = subproblem.whole->solve(pricing(subproblem), *connector,
+                                                          usages[job], limit);
                 else
-                    values[job] = part.split->route(jobs_[job].second, pricing(part),
-                                                    connector->ways, usages[job]);
+                    values[job] = subproblem.split->route(jobs_[job].second, pricing(subproblem),
+                                                          connector->labels, usages[job]);
             }
         };
         std::vector<std::future<void>> helpers;
@@ -149,8 +152,9 @@ private:
         is_slow_ = std::chrono::steady_clock::now() - started > std::chrono::microseconds(500);
 
         double value = std::accumulate(values.begin(), values.end(), scale * fixed_cost_);
-        for (Part &part : parts)
-            if (part.split) value += part.split->buy(pricing(part), usages.back());
+        for (Subproblem &subproblem : subproblems)
+            if (subproblem.split)
+                value += subproblem.split->buy(pricing(subproblem), usages.back());
         // High prices cancel each other, so rounding errors grow with them and not with the sum.
         double magnitude = std::accumulate(multipliers.begin(), multipliers.end(), 0.0);
         Reals load = fixed_;

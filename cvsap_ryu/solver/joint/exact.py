@@ -40,7 +40,7 @@ def solve_exactly(run: JointRun, until_it_fits: bool = False) -> None:
         if size > _FEW_MEMBERS and size > min(_MOST_MEMBERS, run.seconds_left / _SECONDS_A_MEMBER):
             return
         with scip_program(run, pinned) as program:
-            whole = _Whole(program, detailed)
+            whole = _JointProgram(program, detailed)
             for columns in refused:
                 program.require_difference(columns, [], most=len(columns) - 1)
             # The search finds the trees, and these programs are quicker to branch on than to study.
@@ -58,7 +58,7 @@ def solve_exactly(run: JointRun, until_it_fits: bool = False) -> None:
             detailed |= whole.untrue(whole.unfit) - detailed or sizes.keys()
 
 
-class _Whole:
+class _JointProgram:
     def __init__(self, program: Program[JointRun], detailed: set[int]) -> None:
         self._program, self._run, self._model = program, program.run, program.run.model
         self.unfit: Reals | None = None

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from cvsap_ryu.solver.joint.alone import Alone
 from cvsap_ryu.solver.joint.bounds import is_small, lasting_dual, raise_bound, whole_dual
 from cvsap_ryu.solver.joint.model import Model
-from cvsap_ryu.solver.joint.native import Dual, Problem, Search
+from cvsap_ryu.solver.joint.native import Dual, NativeProblem, Search
 from cvsap_ryu.solver.joint.points import points_of
 from cvsap_ryu.solver.joint.room import make_room, settle_if_small, take_and_diagnose
 from cvsap_ryu.solver.joint.run import JointRun
@@ -51,7 +51,7 @@ def solve_jointly(run: JointRun, exact: bool) -> None:
 class _Plan:
     def __init__(self, run: JointRun) -> None:
         self._run = run
-        self._problem = Problem(run.model, run.starts)
+        self._problem = NativeProblem(run.model, run.starts)
         self._seeds = itertools.count(run.seed << 32)
         self._searches = [Search(self._problem, next(self._seeds))]
         self._sweep = sum(1 + len(demand.terminals) // 3 for demand in run.model.demands)
@@ -75,7 +75,7 @@ class _Plan:
         run.give_up_on_bounds()
         run.model = Model(run.problem, strict=False)
         run.closest_load = None
-        problem = Problem(run.model, run.starts)
+        problem = NativeProblem(run.model, run.starts)
         for restart in range(_BEST_EFFORT_RESTARTS):
             search = Search(problem, next(self._seeds))
             if not run.has_tree:

@@ -18,12 +18,12 @@ class Outcome(NamedTuple):
     unbuilt: int | None
     """A request for which no tree was found, even with overloads allowed."""
     closest_load: Reals | None
-    """The load on each resource when the least was overloaded, if nothing ever fitted."""
+    """If nothing ever fitted: the load on each resource in the attempt that came closest."""
     trees: list[Points] | None
     """Trees that fit, if they are news. An empty one stands for the request's start."""
 
 
-class Problem:
+class NativeProblem:
     def __init__(self, model: Model, starts: Starts) -> None:
         self.model = model
         rates = [demand.rate for demand in model.demands]
@@ -76,7 +76,9 @@ class Dual:
     `trees` speed up the first round.
     """
 
-    def __init__(self, problem: Problem, is_whole: Sequence[bool], trees: Sequence[Points]) -> None:
+    def __init__(
+        self, problem: NativeProblem, is_whole: Sequence[bool], trees: Sequence[Points]
+    ) -> None:
         self.handle = kernel("joint_dual")(problem.handle, is_whole, map(_flat, trees))
         self._problem = problem
         self.bound, self.is_done = -math.inf, False
@@ -92,7 +94,7 @@ class Dual:
 class Search:
     """A local search that keeps its state between calls. Only one thread may use it at a time."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
+    def __init__(self, problem: NativeProblem, seed: int) -> None:
         self.handle = kernel("joint_search")(problem.handle, seed)
 
     def run(

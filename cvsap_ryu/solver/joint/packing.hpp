@@ -16,7 +16,7 @@ public:
         for (size_t resource = 0; resource < loads.load.size(); ++resource)
             if (problem.capacity[resource] < kInfinity)
                 (problem.is_soft(resource) ? soft : limited).push_back(resource);
-        for (int resource : soft) loads.fine[resource] = kSoftFine * problem.typical_cost;
+        for (int resource : soft) loads.penalty[resource] = kSoftPenalty * problem.typical_cost;
         for (size_t index = 0; index < placed.size(); ++index) {
             if (!problem.requests[index].is_pinned) movable.push_back(index);
             if (problem.requests[index].may_stay) put(index, start_of(index));
@@ -118,19 +118,20 @@ public:
     Reals closest_load;
 
 private:
-    static constexpr double kSoftFine = 1e5;
+    static constexpr double kSoftPenalty = 1e5;
 
     int centre(const Tree &tree, int resource) {
         const int offset = random.below(tree.size()),
                   failures = problem.group_count + problem.node_count;
-        const int couple =
-            resource < problem.first_failure() ? 0 : (resource - problem.first_failure()) / failures;
+        const int couple = resource < problem.first_failure()
+                               ? 0
+                               : (resource - problem.first_failure()) / failures;
         for (size_t step = 0; resource != kNone && step < tree.size(); ++step) {
             const Point &point = tree[(offset + step) % tree.size()];
             if (resource == problem.site(point.node)) return point.node;
             if (point.arc == kNone) continue;
-            bool is_here =
-                resource == problem.pool[point.arc] || resource == problem.node_failure(couple, point.node);
+            bool is_here = resource == problem.pool[point.arc] ||
+                           resource == problem.node_failure(couple, point.node);
             if (resource >= problem.first_failure())
                 for (int group : problem.groups[point.arc])
                     is_here |= resource == problem.group_failure(couple, group);

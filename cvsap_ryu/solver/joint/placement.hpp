@@ -8,7 +8,8 @@ namespace cvsap::joint {
 // A tree, or a forest, with what it costs and takes.
 struct Placement {
     Placement() = default;
-    Placement(const Network &network, const Request &request, Tree points, bool with_failures = true)
+    Placement(const Network &network, const Request &request, Tree points,
+              bool with_failures = true)
         : tree(std::move(points)) {
         const Ints children = child_counts(tree);
         for (size_t index = 1; index < tree.size(); ++index) {
@@ -47,7 +48,8 @@ private:
         for (; index != kNone; index = tree[index].parent) {
             add(network.node_failure(couple, tree[index].node));
             if (tree[index].arc == kNone) continue;
-            for (int group : network.groups[tree[index].arc]) add(network.group_failure(couple, group));
+            for (int group : network.groups[tree[index].arc])
+                add(network.group_failure(couple, group));
         }
     }
 };

@@ -22,22 +22,23 @@ public:
 
     // NaN if it gave up.
     double solve(const Pricing &pricing, Connector &connector, Usage &usage, const Limit &limit) {
-        Tariff tariff;
+        Weights weights;
         double value = 0;
         for (int arc : request_.arcs)
-            tariff.arc.push_back(pricing.scale * network_.cost[arc] +
-                                 pricing.price[network_.pool[arc]] * request_.rate /
-                                     network_.rate_unit);
+            weights.arc.push_back(pricing.scale * network_.cost[arc] +
+                                  pricing.price[network_.pool[arc]] * request_.rate /
+                                      network_.rate_unit);
         for (int local = 0; local < multiplier_count(); ++local) {
             const int node = request_.nodes[local];
-            tariff.opening.push_back(pricing.scale * request_.site_cost[node] + pricing.own[local]);
-            tariff.child.push_back(pricing.price[network_.site(node)]);
+            weights.opening.push_back(pricing.scale * request_.site_cost[node] +
+                                      pricing.own[local]);
+            weights.child.push_back(pricing.price[network_.site(node)]);
             value -= pricing.own[local];
             pricing.slope[local] = -1;
         }
         Window window(request_);
-        Task task = window.task(tariff);
-        if (!tree.empty()) task.most = price_of_tree(tariff) + 1e-9;
+        Task task = window.task(weights);
+        if (!tree.empty()) task.most = price_of_tree(weights) + 1e-9;
         value += connector.solve(request_, task, limit);
         if (connector.gave_up) return NAN;
         if (value == kInfinity) return value;
@@ -52,14 +53,14 @@ public:
     Tree tree;  // The last answer. Its price limits the search for the next.
 
 private:
-    double price_of_tree(const Tariff &tariff) const {
+    double price_of_tree(const Weights &weights) const {
         const Ints children = child_counts(tree);
         double total = 0;
         for (size_t index = 1; index < tree.size(); ++index) {
             const int node = request_.local_node[tree[index].node];
-            if (tree[index].arc != kNone) total += tariff.arc[request_.local_arc[tree[index].arc]];
+            if (tree[index].arc != kNone) total += weights.arc[request_.local_arc[tree[index].arc]];
             if (children[index] > 1)
-                total += tariff.opening[node] + children[index] * tariff.child[node];
+                total += weights.opening[node] + children[index] * weights.child[node];
         }
         return total;
     }
@@ -68,9 +69,9 @@ private:
     const Request &request_;
 };
 
-// For any request: each terminal takes its own route within the delay bound, and pays a toll on
-// each arc. An arc is bought where the tolls cover it. One more multiplier for each node stands
-// for the rule that more copies leave it than arrive only where its site is paid for.
+// For any request: each terminal takes its own route within the delay bound, and pays a multiplier
+// on each arc. An arc is bought where the multipliers cover it. One more multiplier for each node
+// stands for the rule that more copies leave it than arrive only where its site is paid for.
 class SplitRelaxation {
 public:
     SplitRelaxation(const Network &network, const Request &request)
@@ -90,10 +91,10 @@ public:
     }
     int multiplier_count() const { return count_ * arcs_ + graph_.node_count; }
 
-    // Tolls by dual ascent, and the least price of a copy.
+    // Multipliers by dual ascent, and the least price of a copy.
     void first_multipliers(double *own) const {
         Reals left = graph_.weight;
-        std::priority_queue<Label> queue;
+        std::priority_queue<cvsap::Label> queue;
         for (int terminal = 0; terminal < count_; ++terminal) queue.push({0, terminal});
         while (!queue.empty()) {
             const int terminal = queue.top().node;
@@ -101,9 +102,10 @@ public:
             const Ints cut = cut_around(terminal, left);
             if (cut.empty()) continue;
             if (queue.empty() || cut.size() <= 1.25 * queue.top().key) {
-                double toll = kInfinity;
-                for (int arc : cut) toll = std::min(toll, left[arc]);
-                for (int arc : cut) left[arc] -= toll, own[terminal * arcs_ + arc] += toll;
+                double multiplier = kInfinity;
+                for (int arc : cut) multiplier = std::min(multiplier, left[arc]);
+                for (int arc : cut)
+                    left[arc] -= multiplier, own[terminal * arcs_ + arc] += multiplier;
             }
             queue.push({1.0 * cut.size(), terminal});
         }
@@ -115,13 +117,13 @@ public:
             std::fill_n(own + count_ * arcs_, graph_.node_count, copy);
     }
 
-    double route(int terminal, const Pricing &pricing, Ways &ways, Usage &usage) const {
-        const double *toll = pricing.own + terminal * arcs_;
+    double route(int terminal, const Pricing &pricing, Labels &labels, Usage &usage) const {
+        const double *multiplier = pricing.own + terminal * arcs_;
         double *slope = pricing.slope + terminal * arcs_, value = 0;
         std::fill_n(slope, arcs_, 0);
         Reals weight;
         for (int couple : request_.couples[terminal]) {
-            if (weight.empty()) weight.assign(toll, toll + arcs_);
+            if (weight.empty()) weight.assign(multiplier, multiplier + arcs_);
             for (int arc = 0; arc < arcs_; ++arc)
                 for_failures(couple, arc, [&](const Use &use) {
                     weight[arc] += use.amount * pricing.price[use.resource];
@@ -129,29 +131,31 @@ public:
             usage.push_back({network_.node_failure(couple, request_.root), 1});
             value += pricing.price[usage.back().resource];
         }
-        std::vector<Front> fronts(graph_.node_count);
+        std::vector<ParetoFront> fronts(graph_.node_count);
         int found = kNone;
-        ways.clear();
-        ways.add(fronts[terminal + 1], {0, 0, terminal + 1, kItem, terminal, kNone});
-        ways.spread(
-            request_, weight.empty() ? toll : weight.data(), fronts.data(), {terminal + 1},
-            [&](const Way &way) { return way.cost < fronts[0].least; },
-            [&](int index) { return ways[index].node != 0 || (found = index, false); });
+        labels.clear();
+        labels.add(fronts[terminal + 1], {0, 0, terminal + 1, kItem, terminal, kNone});
+        labels.spread(
+            request_, weight.empty() ? multiplier : weight.data(), fronts.data(), {terminal + 1},
+            [&](const Label &label) { return label.cost < fronts[0].least; },
+            [&](int index) { return labels[index].node != 0 || (found = index, false); });
         if (found == kNone) return kInfinity;
-        for (int index = found; ways[index].arc != kItem; index = ways[index].first) {
-            slope[ways[index].arc] = 1;
+        for (int index = found; labels[index].arc != kItem; index = labels[index].first) {
+            slope[labels[index].arc] = 1;
             for (int couple : request_.couples[terminal])
-                for_failures(couple, ways[index].arc, [&](const Use &use) { usage.push_back(use); });
+                for_failures(couple, labels[index].arc,
+                             [&](const Use &use) { usage.push_back(use); });
         }
-        return value + ways[found].cost;
+        return value + labels[found].cost;
     }
 
     // After every terminal's `route`.
     double buy(const Pricing &pricing, Usage &usage) {
         const double *copy = pricing.own + count_ * arcs_;
-        Reals tolls(arcs_), surplus(graph_.node_count);
+        Reals multipliers(arcs_), surplus(graph_.node_count);
         for (int terminal = 0; terminal < count_; ++terminal)
-            for (int arc = 0; arc < arcs_; ++arc) tolls[arc] += pricing.own[terminal * arcs_ + arc];
+            for (int arc = 0; arc < arcs_; ++arc)
+                multipliers[arc] += pricing.own[terminal * arcs_ + arc];
         double value = 0;
         bought.assign(arcs_, 0);
         for (int arc = 0; arc < arcs_; ++arc) {
@@ -159,14 +163,14 @@ public:
                       head = graph_.head[arc];
             const double each = pricing.scale * graph_.weight[arc] + copy[tail] - copy[head] +
                                 pricing.price[pool] * request_.rate / network_.rate_unit;
-            if (each >= tolls[arc]) continue;
+            if (each >= multipliers[arc]) continue;
             // Paths on one arc may serve the same terminal, but there are fewer than this in all.
             const double copies =
                 each >= 0 ? 1
                           : std::min(2.0 * count_,
                                      std::floor(network_.capacity[pool] / request_.rate + 1e-9));
             bought[arc] = 1;
-            value += copies * each - tolls[arc];
+            value += copies * each - multipliers[arc];
             surplus[tail] += copies, surplus[head] -= copies;
             usage.push_back({pool, copies * request_.rate});
         }

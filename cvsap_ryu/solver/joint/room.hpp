@@ -1,4 +1,4 @@
-// Making room: like the search, but a tree that leaves its start must gain more than a set fee.
+// Making room: like the search, but a tree that leaves its start must gain more than a move costs.
 #pragma once
 
 #include "joint/packing.hpp"
@@ -8,7 +8,9 @@ namespace cvsap::joint {
 class RoomMaker : public Packing {
 public:
     RoomMaker(const Problem &problem, uint64_t seed)
-        : Packing(problem, seed), fee_(kFee * problem.typical_cost), room_(problem.capacity) {
+        : Packing(problem, seed),
+          move_cost_(kMoveCost * problem.typical_cost),
+          room_(problem.capacity) {
         for (size_t index = 0; index < placed.size(); ++index) {
             starts_.push_back(problem.requests[index].start.empty() ? Placement()
                                                                     : start_of(index));
@@ -19,7 +21,8 @@ public:
     // One try from the starts, which fills `plan` if it succeeds. Returns a request for which no
     // tree was found, or kNone.
     int run(int64_t steps, const Limit &limit) {
-        for (int resource : limited) loads.fine[resource] = fee_ * (1.2 + 0.7 * random.unit());
+        for (int resource : limited)
+            loads.penalty[resource] = move_cost_ * (1.2 + 0.7 * random.unit());
         if (const int unbuilt = complete(limit); unbuilt != kNone) return unbuilt;
         router.noise = 0;
         for (; steps > 0 && !limit.reached(); --steps) {
@@ -27,8 +30,8 @@ public:
             if (const Ints over = overloaded(); !over.empty()) {
                 if (plan.empty()) note_overloads(over);
                 const int resource = random.pick(over);
-                double &fine = loads.fine[resource];
-                if (!relieve(resource, limit)) fine = std::min(fine * 1.6, 1e12 * fee_);
+                double &penalty = loads.penalty[resource];
+                if (!relieve(resource, limit)) penalty = std::min(penalty * 1.6, 1e12 * move_cost_);
                 continue;
             }
             const Usage needs = deadlock();
@@ -44,9 +47,9 @@ public:
     std::vector<Placement> plan;
 
 private:
-    static constexpr double kFee = 30;
+    static constexpr double kMoveCost = 30;
 
-    // Makes the best change among the trees on the resource, if any pays its fee.
+    // Makes the best change among the trees on the resource, if any gains more than its move costs.
     bool relieve(int resource, const Limit &limit) {
         Ints candidates = users(resource);
         random.shuffle(candidates);
@@ -55,10 +58,10 @@ private:
         std::optional<Change> best;
         int chosen = kNone;
         for (int index : candidates) {
-            const double due = placed[index].is_start ? fee_ : 1e-3 * fee_,
+            const double due = placed[index].is_start ? move_cost_ : 1e-3 * move_cost_,
                          wanted = best ? best->gain : 0;
             if (limit.reached() ||
-                (best && placed[index].is_start && wanted > relief(index) - 1.5 * fee_))
+                (best && placed[index].is_start && wanted > relief(index) - 1.5 * move_cost_))
                 continue;
             auto change = propose(index, resource, -due - wanted, limit);
             if (!change || (change->gain -= due) <= wanted) continue;
@@ -70,12 +73,12 @@ private:
         return true;
     }
 
-    // The fines that would go if the request's tree went.
+    // The penalties that would go if the request's tree went.
     double relief(int index) const {
         double total = 0;
         for (const auto &[resource, amount] : placed[index].usage)
-            total +=
-                loads.fine[resource] * (loads.excess(resource) - loads.excess(resource, -amount));
+            total += loads.penalty[resource] *
+                     (loads.excess(resource) - loads.excess(resource, -amount));
         return total;
     }
 
@@ -86,7 +89,7 @@ private:
             const Placement &start = starts_[index], &now = placed[index];
             loads.add(now, -1);
             const bool fits =
-                loads.value(start) - start.cost <= loads.value(now) - now.cost + 1e-6 * fee_;
+                loads.value(start) - start.cost <= loads.value(now) - now.cost + 1e-6 * move_cost_;
             loads.add(now);
             if (fits) put(index, start);
         }
@@ -123,7 +126,7 @@ private:
     void tidy(const Limit &limit) {
         reserved.clear();
         recount();
-        for (int resource : limited) loads.fine[resource] = 1e6 * fee_;
+        for (int resource : limited) loads.penalty[resource] = 1e6 * move_cost_;
         const auto attempt = [&](int index, Placement other) {
             Placement before = placed[index];
             put(index, std::move(other));
@@ -139,7 +142,7 @@ private:
         }
     }
 
-    const double fee_;
+    const double move_cost_;
     std::vector<Placement> starts_;
     Reals room_;  // What the starts leave free.
 };

@@ -5,7 +5,7 @@ import time
 
 from cvsap_ryu.solver.joint.alone import refute_alone
 from cvsap_ryu.solver.joint.bounds import lasting_dual, raise_bound
-from cvsap_ryu.solver.joint.native import Outcome, Problem
+from cvsap_ryu.solver.joint.native import NativeProblem, Outcome
 from cvsap_ryu.solver.joint.reasons import narrow_cut
 from cvsap_ryu.solver.joint.run import JointRun
 from cvsap_ryu.solver.joint.sizes import flow_count
@@ -41,9 +41,9 @@ def settle_if_small(run: JointRun) -> None:
 
 
 def make_room(run: JointRun, exact: bool) -> None:
-    problem = Problem(run.model, run.starts)
-    homeless = [d for index, d in enumerate(run.model.demands) if index not in run.starts.trees]
-    steps = _FIRST_STEPS + 2 * sum(len(demand.terminals) for demand in homeless)
+    problem = NativeProblem(run.model, run.starts)
+    unplaced = [d for index, d in enumerate(run.model.demands) if index not in run.starts.trees]
+    steps = _FIRST_STEPS + 2 * sum(len(demand.terminals) for demand in unplaced)
     seeds = iter(range(run.seed << 32, (run.seed + 1) << 32))
     dual = None
     for failures in range(_MOST_FAILURES):

@@ -7,10 +7,13 @@
 
 namespace cvsap::joint {
 
-// The load on each resource. Overloading one is allowed, at its `fine` for each unit.
+// The load on each resource. Overloading one is allowed, at its `penalty` for each unit.
 struct Loads {
     explicit Loads(const Network &network)
-        : network(network), load(network.capacity.size()), fine(load.size()), price(load.size()) {}
+        : network(network),
+          load(network.capacity.size()),
+          penalty(load.size()),
+          price(load.size()) {}
 
     double excess(int resource, double more = 0) const {
         const double over = load[resource] + more - network.capacity[resource];
@@ -18,7 +21,7 @@ struct Loads {
     }
     double charge(int resource, double amount) const {
         return price[resource] * amount / network.unit(resource) +
-               fine[resource] * (excess(resource, amount) - excess(resource));
+               penalty[resource] * (excess(resource, amount) - excess(resource));
     }
     // What it would cost to add the placement.
     double value(const Placement &placement) const {
@@ -31,7 +34,7 @@ struct Loads {
     }
 
     const Network &network;
-    Reals load, fine, price;
+    Reals load, penalty, price;
 };
 
 class Router {
@@ -83,7 +86,7 @@ public:
     }
 
     double noise = 0;  // Each arc seems dearer by a random share of its cost, up to this.
-    const Reals *guide = nullptr;  // For each arc, the share of its cost to overlook.
+    const Reals *discount = nullptr;  // For each arc, the share of its cost to overlook.
 
 private:
     static int widest(const Request &request) {
@@ -130,20 +133,20 @@ private:
         const Placement kept(network_, request, window.forest, false);
         const double budget = (most - loads_.value(kept)) * (1 + noise + kTieBreak) + 1e-9;
         loads_.add(kept);
-        Tariff tariff = current_tariff(request);
+        Weights weights = current_weights(request);
         loads_.add(kept, -1);
         std::optional<Placement> best;
         for (int tries = 0; tries < 4; ++tries) {
-            Task task = window.task(tariff);
+            Task task = window.task(weights);
             task.most = budget;
             if (task.items.empty() || connector_.solve(request, task, limit) == kInfinity) break;
             Placement found(network_, request, window.filled(connector_));
             if (const int site = misused_site(request, found.tree); site != kNone) {
-                double &opening = tariff.opening[request.local_node[site]];
+                double &opening = weights.opening[request.local_node[site]];
                 opening = 2 * opening + network_.typical_cost * (1 << 2 * tries);
                 continue;
             }
-            const bool is_mispriced = raise_repeated(request, kept, found, tariff);
+            const bool is_mispriced = raise_repeated(request, kept, found, weights);
             if (!best || loads_.value(found) < loads_.value(*best)) best = std::move(found);
             if (!is_mispriced) break;
         }
@@ -151,42 +154,42 @@ private:
     }
 
     bool raise_repeated(const Request &request, const Placement &kept, const Placement &found,
-                        Tariff &tariff) {
+                        Weights &weights) {
         bool raised = false;
         for (const auto &[resource, amount] : found.usage) {
             if (resource >= network_.first_failure() || !loads_.excess(resource, amount)) continue;
             const bool is_site = resource >= network_.pool_count;
             const double step = is_site ? 1 : request.rate, before = kept.amount(resource);
             if (amount < before + 1.5 * step || loads_.excess(resource, before + step)) continue;
-            const double extra =
-                loads_.fine[resource] * loads_.excess(resource, amount) * step / (amount - before);
+            const double extra = loads_.penalty[resource] * loads_.excess(resource, amount) * step /
+                                 (amount - before);
             raised = true;
-            if (is_site) tariff.child[request.local_node[resource - network_.pool_count]] += extra;
+            if (is_site) weights.child[request.local_node[resource - network_.pool_count]] += extra;
             for (size_t arc = 0; !is_site && arc < request.arcs.size(); ++arc)
-                if (network_.pool[request.arcs[arc]] == resource) tariff.arc[arc] += extra;
+                if (network_.pool[request.arcs[arc]] == resource) weights.arc[arc] += extra;
         }
         return raised;
     }
 
-    Tariff current_tariff(const Request &request) {
-        Tariff tariff;
-        tariff.arc.reserve(request.arcs.size());
+    Weights current_weights(const Request &request) {
+        Weights weights;
+        weights.arc.reserve(request.arcs.size());
         for (size_t arc = 0; arc < request.arcs.size(); ++arc) {
             double cost = request.graph.weight[arc];
-            if (guide) cost *= 1 - (*guide)[arc];
+            if (discount) cost *= 1 - (*discount)[arc];
             cost *= 1 + (noise + kTieBreak) * random_.unit();
-            tariff.arc.push_back(cost +
-                                 loads_.charge(network_.pool[request.arcs[arc]], request.rate));
+            weights.arc.push_back(cost +
+                                  loads_.charge(network_.pool[request.arcs[arc]], request.rate));
         }
         for (int node : request.nodes) {
-            tariff.opening.push_back(request.site_cost[node]);
-            tariff.child.push_back(
+            weights.opening.push_back(request.site_cost[node]);
+            weights.child.push_back(
                 request.site_capacity[node] ? loads_.charge(network_.site(node), 1) : 0);
         }
         if (request.is_paired)
             for (const Ints &couples : request.couples) {
                 Reals &extra =
-                    tariff.terminal_arc.emplace_back(couples.empty() ? 0 : request.arcs.size());
+                    weights.terminal_arc.emplace_back(couples.empty() ? 0 : request.arcs.size());
                 for (int couple : couples)
                     for (size_t arc = 0; arc < extra.size(); ++arc) {
                         const int node = request.nodes[request.graph.head[arc]];
@@ -195,7 +198,7 @@ private:
                             extra[arc] += loads_.charge(network_.group_failure(couple, group), 1);
                     }
             }
-        return tariff;
+        return weights;
     }
 
     static constexpr double kTieBreak = 1e-4;

@@ -1,5 +1,5 @@
-// Cheap trees that fit together. Trees are solved anew one window at a time. The fine on an
-// overload rises until a tree gives way, and all fines fall whenever everything fits.
+// Cheap trees that fit together. Trees are solved anew one window at a time. The penalty on an
+// overload rises until a tree gives way, and all penalties fall whenever everything fits.
 #pragma once
 
 #include "joint/dual.hpp"
@@ -10,23 +10,24 @@ namespace cvsap::joint {
 class Search : public Packing {
 public:
     Search(const Problem &problem, uint64_t seed) : Packing(problem, seed) {
-        for (int resource : limited) loads.fine[resource] = 2 * problem.typical_cost;
+        for (int resource : limited) loads.penalty[resource] = 2 * problem.typical_cost;
     }
 
     // Starts afresh from the relaxation's trees. Half of each price is paid on any use, and the
-    // rest with the fine, so that a tree on a full link gives way to one that needs it more.
+    // rest with the penalty, so that a tree on a full link gives way to one that needs it more.
     void follow(const Dual &dual, const Limit &limit) {
         for (int resource : limited) {
             loads.price[resource] = 0.5 * dual.best[resource];
-            loads.fine[resource] = 0.6 * dual.best[resource] + 0.3 * problem.typical_cost;
+            loads.penalty[resource] = 0.6 * dual.best[resource] + 0.3 * problem.typical_cost;
         }
         router.noise = 0;
         for (int index : movable) {
-            const Dual::Part &part = dual.parts[index];
-            router.guide = part.split ? &part.share : nullptr;
-            if (part.split || !part.tree.empty()) rebuild(index, part.tree, limit);
+            const Dual::Subproblem &subproblem = dual.subproblems[index];
+            router.discount = subproblem.split ? &subproblem.share : nullptr;
+            if (subproblem.split || !subproblem.tree.empty())
+                rebuild(index, subproblem.tree, limit);
         }
-        router.guide = nullptr;
+        router.discount = nullptr;
     }
 
     // Returns a request for which no tree was found, or kNone.
@@ -40,7 +41,7 @@ public:
             else if (best.empty()) note_overloads(over);
             if (steps <= 0 || movable.empty() || (until_it_fits && !best.empty())) return kNone;
             if (limit.reached()) return kNone;
-            if (over.empty()) scale_fines(kFall);
+            if (over.empty()) scale_penalties(kFall);
             if (over.empty() || random.unit() < kFreeSteps)
                 improve(random.pick(movable), kNone, limit);
             else relieve(random.pick(over), rise, limit);
@@ -51,7 +52,8 @@ public:
     bool has_news = false;
 
 private:
-    // Shares by which fines change: one overload's, and all with it, or all when everything fits.
+    // How penalties change: that of an overload rises by kRise (kHastyRise until something fits),
+    // all others by kGeneralRise with it, and all are multiplied by kFall when everything fits.
     static constexpr double kRise = 0.3, kHastyRise = 1, kGeneralRise = 0.02, kFall = 0.95;
     // The share of steps that go to any tree while something is overloaded.
     static constexpr double kFreeSteps = 0.3;
@@ -66,19 +68,19 @@ private:
         best_score_.second *= 1 - 1e-12;
     }
 
-    void scale_fines(double factor) {
+    void scale_penalties(double factor) {
         const double least = 0.01 * problem.typical_cost, most = 1e13 * problem.typical_cost;
         for (int resource : limited)
-            loads.fine[resource] = std::clamp(loads.fine[resource] * factor, least, most);
+            loads.penalty[resource] = std::clamp(loads.penalty[resource] * factor, least, most);
     }
 
-    // An overload that only wanders is no gain, so its fine rises then too.
+    // The penalty rises unless a tree gains by the change: to move the overload is not enough.
     void relieve(int resource, double rise, const Limit &limit) {
         const Ints candidates = users(resource);
         if (candidates.empty() || improve(random.pick(candidates), resource, limit)) return;
-        double &fine = loads.fine[resource];
-        fine += rise / candidates.size() * (fine + 0.1 * problem.typical_cost);
-        scale_fines(1 + kGeneralRise / candidates.size());
+        double &penalty = loads.penalty[resource];
+        penalty += rise / candidates.size() * (penalty + 0.1 * problem.typical_cost);
+        scale_penalties(1 + kGeneralRise / candidates.size());
     }
 
     bool improve(int index, int resource, const Limit &limit) {

@@ -73,7 +73,7 @@ inline Flags cuts_near(const Request &request, const Tree &tree, int centre, int
 }
 
 // What one more path or child costs. Arcs and nodes are those of the request's own graph.
-struct Tariff {
+struct Weights {
     Reals arc, opening, child;
     std::vector<Reals> terminal_arc;  // What a paired terminal pays besides; empty for others.
 };
@@ -97,9 +97,9 @@ public:
     explicit Window(const Request &request)
         : Window(request, {{request.root, kNone, kNone, kNone}}, {false}, all_terminals(request)) {}
 
-    Task task(const Tariff &tariff) {
+    Task task(const Weights &weights) {
         Task task;
-        task.weight = tariff.arc;
+        task.weight = weights.arc;
         const Ints children = child_counts(forest);
         Reals delay(forest.size());
         for (int top : loose_) task.items.push_back({local(top), 0, {}});
@@ -108,10 +108,10 @@ public:
             if (point.parent != kNone) delay[index] = delay[point.parent];
             if (point.arc != kNone) delay[index] += request_.delay[request_.local_arc[point.arc]];
             if (item_of_[index] != kNone && point.terminal != kNone)
-                add_terminal(task.items[item_of_[index]], delay[index], tariff, point.terminal);
+                add_terminal(task.items[item_of_[index]], delay[index], weights, point.terminal);
         }
-        set_forks(task, tariff, children);
-        add_sources(task, tariff, children, delay);
+        set_forks(task, weights, children);
+        add_sources(task, weights, children, delay);
         return task;
     }
 
@@ -121,20 +121,20 @@ public:
         Ints place(forest.size());
         std::vector<std::pair<int, int>> open;
         for (const auto &feed : connector.feeds)
-            open.push_back({feed.way, source_points_[feed.source]});
+            open.push_back({feed.label, source_points_[feed.source]});
         while (!open.empty()) {
             const auto [index, point] = open.back();
             open.pop_back();
-            const Way &way = connector.ways[index];
-            if (way.arc == kItem) {
-                place[loose_[way.first]] = point;
-            } else if (way.arc == kJoin) {
-                for (int part : {way.first, way.second})
+            const Label &label = connector.labels[index];
+            if (label.arc == kItem) {
+                place[loose_[label.first]] = point;
+            } else if (label.arc == kJoin) {
+                for (int part : {label.first, label.second})
                     if (part != kNone) open.push_back({part, point});
             } else {
-                open.push_back({way.first, tree.size()});
-                const int node = request_.nodes[request_.graph.head[way.arc]];
-                tree.push_back({node, request_.arcs[way.arc], point, kNone});
+                open.push_back({label.first, tree.size()});
+                const int node = request_.nodes[request_.graph.head[label.arc]];
+                tree.push_back({node, request_.arcs[label.arc], point, kNone});
             }
         }
         for (size_t index = fed_count_; index < forest.size(); ++index) {
@@ -155,18 +155,19 @@ private:
     }
     int local(int point) const { return request_.local_node[forest[point].node]; }
 
-    static void add_terminal(Item &item, double delay, const Tariff &tariff, int terminal) {
+    static void add_terminal(Item &item, double delay, const Weights &weights, int terminal) {
         item.depth = std::max(item.depth, delay);
-        if (tariff.terminal_arc.empty()) return;
-        const Reals &extra = tariff.terminal_arc[terminal];
+        if (weights.terminal_arc.empty()) return;
+        const Reals &extra = weights.terminal_arc[terminal];
         item.surcharge.resize(std::max(item.surcharge.size(), extra.size()));
         for (size_t arc = 0; arc < extra.size(); ++arc) item.surcharge[arc] += extra[arc];
     }
 
-    void set_forks(Task &task, const Tariff &tariff, const Ints &children) const {
+    void set_forks(Task &task, const Weights &weights, const Ints &children) const {
         for (size_t node = 0; node < request_.nodes.size(); ++node) {
             const int capacity = request_.site_capacity[request_.nodes[node]];
-            task.forks.push_back({capacity, tariff.opening[node], tariff.child[node], true, kNone});
+            task.forks.push_back(
+                {capacity, weights.opening[node], weights.child[node], true, kNone});
         }
         task.forks[0] = {std::max(request_.root_capacity - children[0], 0), 0, 0, false, kNone};
         for (size_t index = 1; index < forest.size(); ++index) {
@@ -180,7 +181,7 @@ private:
         }
     }
 
-    void add_sources(Task &task, const Tariff &tariff, const Ints &children, const Reals &delay) {
+    void add_sources(Task &task, const Weights &weights, const Ints &children, const Reals &delay) {
         std::vector<Reals> surcharge(fed_count_, Reals(request_.is_paired ? loose_.size() : 0));
         source_points_.clear();
         for (size_t index = 0; index < fed_count_; ++index) {
@@ -195,7 +196,7 @@ private:
             const Fork &fork = task.forks[node];
             const bool is_active = !index || children[index] > 1;
             if (!fork.capacity || (!is_active && (!fork.opens || fork.owner != kNone))) continue;
-            const double cost = is_active ? 0 : tariff.opening[node] + tariff.child[node];
+            const double cost = is_active ? 0 : weights.opening[node] + weights.child[node];
             task.sources.push_back(
                 {node, fork.capacity - !is_active, cost, delay[index], surcharge[index]});
             source_points_.push_back(index);

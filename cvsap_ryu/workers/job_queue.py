@@ -4,12 +4,12 @@ The rules:
 
 - A lane takes its most urgent job, and among equals the oldest. A job that comes back keeps its
   place at the front.
-- Jobs that are not quick go to the cluster while it has seats, and else to the local lane. A job
+- Jobs that are not quick go to the cluster while it has slots, and else to the local lane. A job
   that the cluster lost goes to the local lane in any case.
 - No improvement starts outside the quick lane while quick jobs wait.
-- Outside the quick lane, running jobs make way for more urgent ones that have no seat. The least
+- Outside the quick lane, running jobs make way for more urgent ones that have no slot. The least
   urgent go first.
-- While long jobs hold every seat, the spare lane gives each waiting job short trials, the least
+- While long jobs hold every slot, the spare lane gives each waiting job short trials, the least
   tried first. So a small job does not wait for a long one, and the long one loses nothing.
 """
 
@@ -34,11 +34,11 @@ LONG_SECONDS = 0.2
 _URGENT = tuple(priority for priority in Priority if priority < Priority.IMPROVEMENT)
 
 
-class Board:
-    def __init__(self, local_seats: int) -> None:
+class JobQueue:
+    def __init__(self, local_slots: int) -> None:
         # Never held across a wait, so it is as safe among green threads as among real ones.
         self._lock = threading.Lock()
-        self._seats = {Lane.QUICK: 1, Lane.LOCAL: local_seats, Lane.CLUSTER: 0}
+        self._slots = {Lane.QUICK: 1, Lane.LOCAL: local_slots, Lane.CLUSTER: 0}
         self._tickets: dict[Job, Ticket] = {}
         self._queues: dict[Lane, dict[Priority, OrderedDict[Ticket, None]]] = {
             lane: {priority: OrderedDict() for priority in Priority} for lane in Lane
@@ -89,10 +89,10 @@ class Board:
     def quick_backlog(self) -> bool:
         return any(self._queues[Lane.QUICK].values())
 
-    def set_cluster_seats(self, seats: int) -> None:
+    def set_cluster_slots(self, slots: int) -> None:
         with self._lock:
-            if seats != self._seats[Lane.CLUSTER]:
-                self._seats[Lane.CLUSTER] = seats
+            if slots != self._slots[Lane.CLUSTER]:
+                self._slots[Lane.CLUSTER] = slots
                 self._wake(quick=False)
 
     def needs_spare(self) -> bool:
@@ -105,7 +105,7 @@ class Board:
                 if trial := self._next_trial():
                     del self._queues[Lane.CLUSTER][trial.job.priority][trial]
                 return trial
-            if self.closed or len(self._running[lane]) >= self._seats[lane]:
+            if self.closed or len(self._running[lane]) >= self._slots[lane]:
                 return None
             held_back = lane is not Lane.QUICK and self.quick_backlog()
             for priority in _URGENT if held_back else Priority:
@@ -131,7 +131,7 @@ class Board:
                     other.job.priority <= own and not (other.cancelled or other.preempted)
                     for other in self._running[lane]
                 )
-                ticket.preempted = urgent > self._seats[lane] - staying
+                ticket.preempted = urgent > self._slots[lane] - staying
             return ticket.preempted
 
     def put_back(self, ticket: Ticket, lane: Lane, *, local_only: bool = False) -> None:
@@ -145,20 +145,20 @@ class Board:
                 self._wake(quick=ticket.job.quick)
 
     def release(self, ticket: Ticket, lane: Lane) -> None:
-        """Free the ticket's seat and forget its job."""
+        """Free the ticket's slot and forget its job."""
         with self._lock:
             self._running[lane].discard(ticket)
             if self._tickets.get(ticket.job) is ticket:
                 del self._tickets[ticket.job]
 
     def _next_trial(self) -> Ticket | None:
-        lane = Lane.CLUSTER if self._seats[Lane.CLUSTER] else Lane.LOCAL
+        lane = Lane.CLUSTER if self._slots[Lane.CLUSTER] else Lane.LOCAL
         long_ago = time.monotonic() - LONG_SECONDS
         held = sum(
             each.started < long_ago and not (each.cancelled or each.preempted)
             for each in self._running[lane]
         )
-        if self.closed or held < self._seats[lane]:
+        if self.closed or held < self._slots[lane]:
             return None
         priorities = _URGENT if self.quick_backlog() else Priority
         for priority in priorities:
@@ -169,7 +169,7 @@ class Board:
         return None
 
     def _sources(self, lane: Lane) -> tuple[Lane, ...]:
-        if lane is Lane.LOCAL and not self._seats[Lane.CLUSTER]:
+        if lane is Lane.LOCAL and not self._slots[Lane.CLUSTER]:
             return (Lane.LOCAL, Lane.CLUSTER)
         return (lane,)
 
