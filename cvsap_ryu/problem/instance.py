@@ -7,7 +7,6 @@ from typing import Any
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem import graphs
-from cvsap_ryu.problem.common import split
 from cvsap_ryu.problem.document import instance_fields, network_document, request_document
 from cvsap_ryu.problem.files import read_file
 from cvsap_ryu.problem.parts import (
@@ -16,7 +15,6 @@ from cvsap_ryu.problem.parts import (
     Site,
     check_roles,
     delay_bound,
-    link_ends,
     plain,
     plain_positions,
     valid_sites,
@@ -66,8 +64,7 @@ class Instance:
     def nodes(self) -> tuple[Node, ...]:
         """Every node that the instance names, the root first."""
         named = [self.root, *self.terminals, *(site.node for site in self.sites)]
-        common, own = split(self.links)
-        return tuple(dict.fromkeys(named + common.derived(link_ends) + link_ends(own)))
+        return tuple(dict.fromkeys(named + [end for link in self.links for end in link[:2]]))
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Instance":

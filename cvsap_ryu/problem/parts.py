@@ -7,7 +7,6 @@ from numbers import Real
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 from cvsap_ryu.errors import InputError
-from cvsap_ryu.problem.common import Extended, split
 
 Node: TypeAlias = Hashable
 MODES = ("multicast", "aggregation", "undirected")
@@ -138,9 +137,6 @@ def validated(
     read_capacity: Callable[[str, Any], float | None] = whole_capacity,
 ) -> tuple[Any, ...]:
     """The links or sites, with plain numbers. Those that have them already cost one test."""
-    if isinstance(items, Extended):
-        common, own = split(items)
-        return Extended(common, validated(name, kind, own, read_capacity)) if own else items
     result = list(items)
     for index, item in enumerate(result):
         if type(item) is kind:
@@ -170,13 +166,8 @@ def validated(
 
 def valid_sites(sites: Iterable[Any]) -> tuple[Site, ...]:
     result = validated("sites", Site, sites)
-    if split(result)[1]:
-        require_distinct("sites", tuple(site.node for site in result))
+    require_distinct("sites", tuple(site.node for site in result))
     return result
-
-
-def link_ends(links: Iterable[Link]) -> list[Node]:
-    return list(dict.fromkeys([end for link in links for end in link[:2]]))
 
 
 def check_roles(mode: str, root: Node, terminals: tuple[Node, ...]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Protocol
 
-from cvsap_ryu.problem.numbered import Problem
+from cvsap_ryu.problem.numbered import Problem, Solution
 
 
 class Priority(IntEnum):
@@ -22,12 +22,12 @@ class Job:
     """One solve. Its callbacks run on the pool's threads and see only checked trees."""
 
     priority: Priority
-    prepare: Callable[[], Problem | Any | None]
+    prepare: Callable[[], Problem | None]
     """Called each time that a worker takes the job, so that the problem is fresh. None drops it."""
     time_limit: float
-    on_done: Callable[[Any], None]
+    on_done: Callable[[Solution], None]
     """Called exactly once, unless the job is cancelled or dropped."""
-    on_tree: Callable[[Any], None] | None = None
+    on_tree: Callable[[Solution], None] | None = None
     """Called with each better tree on the way."""
     quick: bool = False
     """Wants any good tree within milliseconds. The time limit is then ignored."""

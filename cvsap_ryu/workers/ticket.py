@@ -7,7 +7,6 @@ from typing import Any
 
 from cvsap_ryu.problem.feasibility import InvalidTreeError, check
 from cvsap_ryu.problem.numbered import Problem, Solution
-from cvsap_ryu.problem.numbering import problem_of, result_of
 from cvsap_ryu.workers.jobs import Job
 from cvsap_ryu.workers.messages import Ending, Finished, Order, pack
 from cvsap_ryu.workers.solver_process import GRACE_SECONDS
@@ -31,14 +30,11 @@ class Ticket:
         self.best: Solution | None = None
         self.started = time.monotonic()
         self._problem: Problem | None = None
-        self._instance: Any = None
 
     def prepare(self) -> bool:
         """False drops the job. A job that is tried again keeps its problem and its best tree."""
         if self._problem is None:
             self._problem = self.job.prepare()
-            if self._problem and not isinstance(self._problem, Problem):
-                self._instance, self._problem = self._problem, problem_of(self._problem)
             self.started = time.monotonic()
         return self._problem is not None and not self.cancelled
 
@@ -107,8 +103,6 @@ class Ticket:
     def _call(self, callback: Callable[[Any], None] | None, value: object) -> None:
         if callback is not None and not self.cancelled:
             try:
-                if self._instance and self._problem and isinstance(value, Solution):
-                    value = result_of(self._instance, self._problem, value)
                 callback(value)
             except Exception:
                 log.exception("a solver job's callback raised an error")
