@@ -56,6 +56,8 @@ def main() -> None:
     started = time.perf_counter()
     pool = WorkerPool(eventlet.spawn)
     while not pool.ready:
+        if time.perf_counter() > started + 20:
+            raise SystemExit("the workers did not start")
         eventlet.sleep(0.01)
     print(f"pool ready after: {time.perf_counter() - started:.1f} s")
     run_jobs(pool, distinct)

@@ -94,7 +94,8 @@ def _warm_up() -> None:
     from cvsap_ryu.solver.baselines import compare
 
     for module in pkgutil.walk_packages(solver.__path__, f"{solver.__name__}."):
-        importlib.import_module(module.name)
+        if not module.name.endswith(".libkernels"):  # It only looks like a module.
+            importlib.import_module(module.name)
     side = 4
     nodes = [(x, y) for x in range(side) for y in range(side)]
     links = tuple(
