@@ -16,11 +16,9 @@ from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.steiner.method import bound_by_steiner, is_steiner, solve_steiner
 from cvsap_ryu.solver.tree import Tree, fits
 
-# An LP would take about this long on the smallest instances.
-_QUICK_SECONDS = 0.1
 _INSTANT_SECONDS, _SECONDS_A_PAIR = 0.002, 5e-7
 _FIRST_SWEEPS = 300
-_MOST_VIRTUAL_ARCS = 8_000_000
+_MOST_VIRTUAL_ARCS, _MOST_PAIRS_FOR_SCIP = 8_000_000, 100_000
 
 
 def solve_auto(run: Run) -> None:
@@ -53,8 +51,12 @@ def _solve_general(run: Run) -> None:
     costs = (run.cost, annealer.unrouted_cost, run.bound, run.network.terminal_count)
     typical_cost = next(cost for cost in costs if 0 < cost < math.inf)
     undecided = branch_and_price(run, annealer.search, typical_cost)
-    if not run.over:
-        from cvsap_ryu.solver.virtual.general import solve_on_virtual_arcs
+    if run.over:
+        return
+    if undecided.sum() > _MOST_PAIRS_FOR_SCIP:
+        load_method("virtucast")(run)
+    else:
+        from cvsap_ryu.solver.general.mip.method import solve_on_virtual_arcs
 
         solve_on_virtual_arcs(run, annealer, np.where(undecided, annealer.distances, np.inf))
 

@@ -3,16 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from cvsap_ryu.solver.bindings import Limit as Limit
 from cvsap_ryu.solver.bindings import kernel
 from cvsap_ryu.solver.network import Graph, Ints, Network, Reals, ints
-from cvsap_ryu.solver.tree import Branch, Tree
-
-
-def _tree(branches: list[list[int]]) -> Tree | None:
-    return {member: Branch(parent, tuple(arcs)) for member, parent, *arcs in branches} or None
+from cvsap_ryu.solver.tree import Tree, tree_of
 
 
 def min_cuts(
@@ -33,44 +27,6 @@ def min_cuts(
     return list(zip(owners.tolist(), map(ints, sets), strict=True))
 
 
-def connectivity_cuts(
-    graph: Graph, sink: int, sources: Ints, demands: Reals, limit: Limit
-) -> list[tuple[int, Ints]]:
-    """Like `min_cuts`, but picks few cuts, and shapes them to have few arcs of any weight."""
-    owners, sets = kernel("connectivity_cuts")(graph.handle, sink, sources, demands, limit)
-    return list(zip(owners.tolist(), map(ints, sets), strict=True))
-
-
-def capacity_cuts(
-    graph: Graph,
-    terminal_count: int,
-    absorbs: Ints,
-    *,
-    divisor: int,
-    least_violation: float,
-    seed: int,
-    limit: Limit,
-) -> list[Ints]:
-    """Sets of members whose rounded capacity cut is violated."""
-    options = (divisor, least_violation, seed, limit)
-    return list(map(ints, kernel("capacity_cuts")(graph.handle, terminal_count, absorbs, *options)))
-
-
-def arcs_of_sets(graph: Graph, sets: Sequence[Ints], leaving: Sequence[bool]) -> list[Ints]:
-    """For each node set, the arcs that leave it, or else those within it."""
-    return list(map(ints, kernel("arcs_of_sets")(graph.handle, sets, leaving)))
-
-
-def price_arcs_of_sets(
-    graph: Graph, sets: Sequence[Ints], leaving: Sequence[bool], prices: Reals
-) -> Reals:
-    """For each arc, the sum of the prices of the sets that `arcs_of_sets` lists it for."""
-    sums = np.zeros(graph.arc_count)
-    for arcs, price in zip(arcs_of_sets(graph, sets, leaving), prices, strict=True):
-        sums[arcs] += price
-    return sums
-
-
 def distances(graph: Graph, sources: Ints, backward: bool = False) -> Reals:
     """From the nearest source to each node, or `backward` from each node to it."""
     found: Reals = kernel("distances")(graph.handle, sources, backward)
@@ -80,15 +36,7 @@ def distances(graph: Graph, sources: Ints, backward: bool = False) -> Reals:
 def subset_program(network: Network, limit: Limit) -> tuple[float, Tree | None]:
     """A lower bound, and a tree of at most that cost, which may break capacities."""
     bound, branches = kernel("subset_program")(network.handle, limit)
-    return bound, _tree(branches)
-
-
-def dual_ascent(
-    graph: Graph, root: int, terminals: Ints, limit: Limit
-) -> tuple[float, Reals, list[Ints]]:
-    """A bound on joining the terminals to the root, the reduced costs, and the cuts' sets."""
-    bound, reduced, sets = kernel("dual_ascent")(graph.handle, root, terminals, limit)
-    return bound, reduced, list(map(ints, sets))
+    return bound, tree_of(branches)
 
 
 class Search:
@@ -101,7 +49,7 @@ class Search:
     def first(self, limit: Limit) -> tuple[list[tuple[int, int]], Tree | None]:
         """Pairs of member and parent by cheapest insertion, and their tree if it is feasible."""
         parents, branches = kernel("first_tree")(self.handle, limit)
-        return [pair for pair in enumerate(parents.tolist()) if pair[1] >= 0], _tree(branches)
+        return [pair for pair in enumerate(parents.tolist()) if pair[1] >= 0], tree_of(branches)
 
     def distances(self, limit: Limit) -> Reals | None:
         """From each member to each hub. None if the table is too large, or time runs out."""
@@ -128,7 +76,7 @@ class Search:
         cost, branches = kernel("anneal")(
             self.handle, members, parents, steps, routed_steps, heat, cutoff, seed, limit
         )
-        return cost, _tree(branches)
+        return cost, tree_of(branches)
 
 
 class News(NamedTuple):
@@ -155,7 +103,7 @@ class Proof:
         bound, has_nodes, had_work, node_count, branches = kernel("proof_work")(
             self._handle, thread, cutoff, margin, seeks_trees, limit
         )
-        return News(bound, has_nodes, had_work, node_count, _tree(branches))
+        return News(bound, has_nodes, had_work, node_count, tree_of(branches))
 
     def pairs_set_aside(self) -> tuple[Ints, Ints]:
         """The members, and their hubs. No thread may be at work."""

@@ -88,8 +88,9 @@ class Network:
             pool=self.pool,
             pool_capacity=self.pool_capacity,
             member_node=self.member_node,
-            member_capacity=self.usable_capacity,
+            member_capacity=self.member_capacity,
             member_cost=self.member_cost,
+            directions_share_pools=self.directions_share_pools,
         )
 
     @cached_property
@@ -99,15 +100,7 @@ class Network:
     @cached_property
     def usable_capacity(self) -> Ints:
         """A hub cannot have more children than the links into its node can carry."""
-        inflow = self.streams_into_nodes(self.arc_capacity)[self.member_node]
-        inflow[self.sites] -= self.directions_share_pools  # The site's own path takes one place.
-        return ints(np.clip(inflow, 0, self.member_capacity))
-
-    def streams_into_nodes(self, on_arcs: Ints) -> Reals:
-        """What arrives at each node, a terminal on it included."""
-        streams = np.bincount(self.graph.head, on_arcs, self.graph.node_count).astype(float)
-        streams[self.terminal_nodes] += 1
-        return streams
+        return ints(kernel("usable_capacity")(self.handle))
 
 
 def ints(values: object) -> Ints:

@@ -16,9 +16,9 @@ class Run(Progress):
         if not self.network.terminal_count:
             self.offer({})
 
-    def offer(self, tree: Tree) -> None:
+    def offer(self, tree: Tree, is_tidy: bool = False) -> None:
         """Keep the tree if it is the best so far. It must be feasible."""
-        tree = tidy(self.network, tree)
+        tree = tree if is_tidy else tidy(self.network, tree)
         cost = tree_cost(self.network, tree)
         if cost > self.cutoff:
             return

@@ -17,6 +17,11 @@ class Branch(NamedTuple):
 Tree: TypeAlias = dict[int, Branch]
 
 
+def tree_of(branches: list[list[int]]) -> Tree | None:
+    """From a kernel's lists of a member, its parent and its arcs."""
+    return {each[0]: Branch(each[1], tuple(each[2:])) for each in branches} or None
+
+
 def tree_arcs(tree: Tree) -> Ints:
     """An arc appears once for each path that crosses it."""
     return ints([arc for branch in tree.values() for arc in branch.arcs])

@@ -15,8 +15,8 @@ from cvsap_ryu.problem.generators import grid_instance, isp_instance
 from cvsap_ryu.solver import kernels
 from cvsap_ryu.solver.general.annealing import Annealer
 from cvsap_ryu.solver.general.branch_and_price import branch_and_price
+from cvsap_ryu.solver.general.mip.method import solve_on_virtual_arcs
 from cvsap_ryu.solver.methods import load_method
-from cvsap_ryu.solver.virtual.general import solve_on_virtual_arcs
 from tests.support.random_instances import crowded_instance, new_run, random_instance, same_cost
 
 
@@ -89,7 +89,8 @@ def test_the_optimum_survives_splits_on_routes(seed):
 
 
 def test_the_optimum_survives_where_only_some_terminals_have_a_commodity():
-    reference = by_the_cut_model(isp_instance(880, 1))
+    reference = new_run(isp_instance(880, 1))
+    load_method("auto")(reference)
     assert reference.network.terminal_count > 160
     assert assert_survives(reference, threads=2)[1] < 0.1
 

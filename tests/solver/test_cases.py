@@ -78,7 +78,7 @@ def test_a_cheap_site_far_away_is_found(method):
     sites = [Site(node, 1000) for node in near] + [Site("far", 1)]
     instance = Instance("multicast", "r", terminals, sites, links, root_capacity=1)
     assert solve(instance, method=method).active_sites == ("far",)
-    assert by_virtual_arcs(instance, relaxed_first=True).cost == 3 + 1 + 20 * 4
+    assert by_virtual_arcs(instance).cost == 3 + 1 + 20 * 4
 
 
 def test_facility_location(method):

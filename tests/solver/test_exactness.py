@@ -45,7 +45,7 @@ def test_every_method_agrees_with_the_multi_commodity_model(seed):
     for method in ("auto", SETTINGS[seed % 4]):
         result = solve(instance, method=method, workers=1 + seed % 2, on_progress=seen.append)
         assert_same(result, reference)
-    assert_same(by_virtual_arcs(instance, relaxed_first=seed % 2), reference)
+    assert_same(by_virtual_arcs(instance), reference)
     for result in seen:
         assert_no_false_claim(instance, result, reference)
 
@@ -55,7 +55,7 @@ def test_virtual_arcs_agree_with_the_papers_model_on_more_terminals(seed):
     instance = random_instance(seed, 20 + seed % 8, 8 + seed % 9, 6 + seed % 15)
     reference = solve(instance, method="virtucast")
     assert_same(solve(instance), reference)
-    assert_same(by_virtual_arcs(instance, relaxed_first=True), reference)
+    assert_same(by_virtual_arcs(instance), reference)
 
 
 @pytest.mark.native
@@ -85,7 +85,7 @@ def test_the_subset_program_is_a_bound(seed):
 def test_the_papers_families(instance):
     reference = solve(instance, method="virtucast")
     assert_same(solve(instance), reference)
-    assert_same(by_virtual_arcs(instance, relaxed_first=True), reference)
+    assert_same(by_virtual_arcs(instance), reference)
     assert solve(instance, method="heuristic").cost <= 1.03 * reference.cost
 
 

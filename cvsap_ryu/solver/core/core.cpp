@@ -15,12 +15,24 @@ CVSAP_KERNEL(graph, (int node_count, Ints tail, Ints head, Reals weight), Owned<
 
 CVSAP_KERNEL(network,
              (const Graph &graph, int terminal_count, Ints pool, Ints pool_capacity,
-              Ints member_node, Ints member_capacity, Reals member_cost),
+              Ints member_node, Ints member_capacity, Reals member_cost,
+              bool directions_share_pools),
              Owned<Network>) {
     const int root = member_node.size() - 1;
-    return Owned<Network>(new Network{graph, terminal_count, root, pool, pool_capacity, member_node,
-                                      member_capacity, member_cost});
+    Owned<Network> network(new Network{graph, terminal_count, root, pool, pool_capacity,
+                                       member_node, member_capacity, member_cost});
+    std::vector<char> has_terminal(graph.node_count, false);
+    for (int member = 0; member < terminal_count; ++member) has_terminal[member_node[member]] = true;
+    for (int hub = terminal_count; hub <= root; ++hub) {
+        // Where both directions share a link's capacity, a site's own path takes one place.
+        int64_t inflow = has_terminal[member_node[hub]] - (directions_share_pools && hub < root);
+        for (int arc : graph.in[member_node[hub]]) inflow += pool_capacity[pool[arc]];
+        network->capacity[hub] = std::clamp<int64_t>(inflow, 0, member_capacity[hub]);
+    }
+    return network;
 }
+
+CVSAP_KERNEL(usable_capacity, (const Network &network), Ints) { return network.capacity; }
 
 CVSAP_KERNEL(distances, (const Graph &graph, const Ints &sources, bool backward), Reals) {
     return distances_from(graph, graph.weight, sources,

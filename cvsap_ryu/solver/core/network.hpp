@@ -12,11 +12,12 @@ struct Network {
     int hub_count() const { return member_count() - terminal_count; }
     bool is_site(int member) const { return member >= terminal_count && member < root; }
 
-    Graph graph;
+    const Graph &graph;
     int terminal_count, root;
     Ints pool, pool_capacity;
-    Ints node, capacity;
+    Ints node, given_capacity;
     Reals cost;
+    Ints capacity = given_capacity;  // Of a hub, at most what the links into its node can carry.
 };
 
 struct Tree {

@@ -14,10 +14,9 @@ public:
         : network_(network),
           graph_(network.graph),
           hubs_(network.hub_count()),
+          width_(hubs_ + hubs_ % 2),
           all_((1 << network.terminal_count) - 1),
           site_at_(graph_.node_count, kNone),
-          stream_(all_ + 1),
-          via_(all_ + 1),
           tree_(network) {
         for (int hub = network.terminal_count; hub <= network.root; ++hub) {
             site_at_[network.node[hub]] = hub;
@@ -27,8 +26,10 @@ public:
                 limited_layers_ = std::max(limited_layers_, network.capacity[hub] - 1);
             }
         }
-        gathered_.assign(limited_layers_ + has_unlimited_, Reals(size_t(all_ + 1) * hubs_));
-        split_.assign(gathered_.size(), Reals(hubs_));
+        gathered_.assign(limited_layers_ + has_unlimited_, Reals(size_t(all_ + 1) * width_));
+        split_.assign(gathered_.size(), Reals(width_));
+        // One search from each site then costs less than one for each set.
+        if (2 * hubs_ < all_ && hubs_ * hubs_ < 50 * graph_.arc_count()) measure_sites();
     }
 
     // False if time runs out.
@@ -36,8 +37,8 @@ public:
         for (int set = 1; set <= all_; ++set) {
             if (limit.reached()) return false;
             find_splits(set);
-            spread(set);
-            gather(set);
+            gather(set, between_.empty() || is_single(set) ? arrivals(spread(set), is_single(set))
+                                                           : by_table());
         }
         return true;
     }
@@ -53,6 +54,13 @@ public:
     }
 
 private:
+    // Two hubs at once, in one instruction.
+    using Two = double __attribute__((vector_size(16), aligned(8), may_alias));
+    static Two two(const double *first) { return *reinterpret_cast<const Two *>(first); }
+    static void lower(double *least, Two offer) {
+        *reinterpret_cast<Two *>(least) = offer < two(least) ? offer : two(least);
+    }
+
     static bool is_single(int set) { return (set & (set - 1)) == 0; }
     bool is_limited(int hub) const { return network_.capacity[hub] < network_.terminal_count; }
     // The layer that holds all children of a hub but the first.
@@ -60,7 +68,7 @@ private:
         return is_limited(hub) ? network_.capacity[hub] - 2 : limited_layers_;
     }
     double gathered(int layer, int set, int hub) const {
-        return gathered_[layer][size_t(set) * hubs_ + hub - network_.terminal_count];
+        return gathered_[layer][size_t(set) * width_ + hub - network_.terminal_count];
     }
     // Of the latest set, arriving at the hub in two or more streams.
     double merged(int hub) const {
@@ -83,37 +91,66 @@ private:
             }
             std::fill(least.begin(), least.end(), kInfinity);
             for_each_split(set, [&](int part, int rest) {
-                const double *first = &gathered_[0][size_t(part) * hubs_];
-                const double *others = &gathered_[layer][size_t(rest) * hubs_];
-                for (int hub = 0; hub < hubs_; ++hub)
-                    least[hub] = std::min(least[hub], first[hub] + others[hub]);
+                const double *first = &gathered_[0][size_t(part) * width_];
+                const double *others = &gathered_[layer][size_t(rest) * width_];
+                for (int hub = 0; hub < width_; hub += 2)
+                    lower(&least[hub], two(first + hub) + two(others + hub));
             });
         }
     }
 
-    void spread(int set) {
+    // Where the set can get to in one stream. It needs the set's splits.
+    ShortestPaths spread(int set) const {
         ShortestPaths paths(graph_, graph_.weight, Direction::kForward);
         if (is_single(set)) paths.offer(network_.node[__builtin_ctz(set)], 0);
         for (int site = network_.terminal_count; site < network_.root; ++site)
             paths.offer(network_.node[site], network_.cost[site] + merged(site));
         paths.settle_all();
-        stream_[set] = std::move(paths.distance);
-        via_[set] = std::move(paths.via);
+        return paths;
     }
 
-    // The cheapest arc by which the set reaches a node in one stream: a site is not its own child.
-    std::pair<double, int> arrival(int set, int node) const {
-        if (is_single(set)) return {stream_[set][node], via_[set][node]};
+    // The cheapest arc by which a stream reaches a node: a site is not its own child.
+    std::pair<double, int> arrival(const ShortestPaths &paths, int node) const {
         std::pair<double, int> best{kInfinity, kNone};
         for (int arc : graph_.in[node])
-            best = std::min(best, {stream_[set][graph_.tail[arc]] + graph_.weight[arc], arc});
+            best = std::min(best, {paths.distance[graph_.tail[arc]] + graph_.weight[arc], arc});
         return best;
     }
 
-    void gather(int set) {
+    // For each hub. A terminal may be the child of the site on its own node.
+    Reals arrivals(const ShortestPaths &paths, bool of_a_terminal) const {
+        Reals costs(width_, kInfinity);
         for (int hub = 0; hub < hubs_; ++hub) {
-            const size_t cell = size_t(set) * hubs_ + hub;
-            const double whole = arrival(set, network_.node[network_.terminal_count + hub]).first;
+            const int node = network_.node[network_.terminal_count + hub];
+            costs[hub] = of_a_terminal ? paths.distance[node] : arrival(paths, node).first;
+        }
+        return costs;
+    }
+
+    void measure_sites() {
+        for (int site = network_.terminal_count; site < network_.root; ++site) {
+            ShortestPaths paths(graph_, graph_.weight, Direction::kForward);
+            paths.offer(network_.node[site], network_.cost[site]);
+            paths.settle_all();
+            between_.push_back(arrivals(paths, false));
+        }
+    }
+
+    // The same as the arrivals of the latest set's spread.
+    Reals by_table() const {
+        Reals costs(width_, kInfinity);
+        for (size_t site = 0; site < between_.size(); ++site) {
+            const double start = merged(network_.terminal_count + site);
+            for (int hub = 0; hub < width_; hub += 2)
+                lower(&costs[hub], start + two(&between_[site][hub]));
+        }
+        return costs;
+    }
+
+    void gather(int set, const Reals &in_one_stream) {
+        for (int hub = 0; hub < hubs_; ++hub) {
+            const size_t cell = size_t(set) * width_ + hub;
+            const double whole = in_one_stream[hub];
             gathered_[0][cell] = whole;
             for (int layer = 1; layer < int(gathered_.size()); ++layer)
                 gathered_[layer][cell] = std::min(whole, split_[layer_of_rest(layer)][hub]);
@@ -136,7 +173,10 @@ private:
     void trace_stream(int set, int hub) {
         Ints route;
         int node = network_.node[hub];
-        for (int arc = arrival(set, node).second; arc != kNone; arc = via_[set][node]) {
+        find_splits(set);
+        const ShortestPaths paths = spread(set);
+        for (int arc = is_single(set) ? paths.via[node] : arrival(paths, node).second; arc != kNone;
+             arc = paths.via[node]) {
             route.push_back(arc);
             node = graph_.tail[arc];
         }
@@ -151,12 +191,11 @@ private:
 
     const Network &network_;
     const Graph &graph_;
-    const int hubs_, all_;
+    const int hubs_, width_, all_;
     int limited_layers_ = 1;
     bool has_limited_ = false, has_unlimited_ = false;
     Ints site_at_;
-    std::vector<Reals> stream_;  // [set][node]: the set reaches the node in one stream.
-    std::vector<Ints> via_;
+    std::vector<Reals> between_;  // [site][hub]: the site's cost and its path; or empty.
     // [layer][set, hub]: it reaches the hub in at most layer + 1 streams, or, in the layer after
     // the limited ones, in any number.
     std::vector<Reals> gathered_;
@@ -170,5 +209,6 @@ private:
 CVSAP_KERNEL(subset_program, (const Network &network, const Limit &limit), double, Lists) {
     SubsetProgram program(network);
     if (!program.run(limit)) return {};
-    return {program.value(), program.value() < kInfinity ? program.tree().branches() : Lists()};
+    const double value = program.value();  // Tracing the tree overwrites it.
+    return {value, value < kInfinity ? program.tree().branches() : Lists()};
 }

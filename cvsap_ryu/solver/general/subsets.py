@@ -15,6 +15,8 @@ def subset_seconds(network: Network) -> float:
     capacities = network.usable_capacity[count:]
     limited = capacities[capacities < count]
     layers = max(int(limited.max(initial=0)) - 1, 0) + (len(limited) < len(capacities))
-    merges = 3**count / 2 * (len(capacities) * layers + 4)
-    spreading = 2**count * (60 * graph.node_count + 4 * graph.arc_count)
+    hubs = len(capacities)
+    merges = 3**count / 2 * (hubs * layers / 2 + 4)
+    search = 60 * graph.node_count + 4 * graph.arc_count
+    spreading = min(2**count * search, (hubs + 3 * count) * search + 2**count * hubs**2 / 2)
     return float(merges + spreading) * 1e-9

@@ -20,10 +20,9 @@ class Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
         program: LinearModel[Any],
         on_solution: Callable[[Reals], None],
         on_bound: Callable[[float], None],
-        cutoff: Callable[[], float],
     ) -> None:
         self._program = program
-        self._on_solution, self._on_bound, self._cutoff = on_solution, on_bound, cutoff
+        self._on_solution, self._on_bound = on_solution, on_bound
         self._limit = self.best = math.inf
 
     def eventinit(self) -> None:
@@ -55,7 +54,7 @@ class Follower(pyscipopt.Eventhdlr):  # type: ignore[misc]
             self.take_bound()
 
     def tighten(self) -> None:
-        limit = self._cutoff()
+        limit = self._program.run.cutoff
         if limit < min(self._limit, self.best):
             self._limit = limit
             self._program.model.setObjlimit(limit - self._program.offset)

@@ -55,13 +55,11 @@ class Program(LinearModel[RunKind]):
         self,
         on_solution: Callable[[Reals], None],
         on_bound: Callable[[float], None],
-        cutoff: Callable[[], float] | None = None,
     ) -> None:
-        """Search within the cutoff, by default the run's. If nothing is there, the last bound
-        is infinite."""
+        """Search within the run's cutoff. If nothing is there, the last bound is infinite."""
         if self.run.over:
             return
-        follower = Follower(self, on_solution, on_bound, cutoff or (lambda: self.run.cutoff))
+        follower = Follower(self, on_solution, on_bound)
         self.model.includeEventhdlr(follower, "follower", "exchanges news with the run")
         self.model.setParam("limits/time", min(self.run.seconds_left, 1e20))
         follower.tighten()

@@ -1,4 +1,8 @@
-// Rounded capacity cuts for the model on virtual arcs. See solver/virtual/cuts.py for the rule.
+// Rounded capacity cuts for the model on virtual arcs.
+//
+// Each terminal of a set emits a stream, and an open site of capacity c takes at most c - 1 away.
+// So: the arcs that leave - 1 + sum((c - 1) * open) >= terminals - 1, which mixed-integer rounding
+// makes stronger. With the root in the set, its capacity stands in for the 1 on the right.
 #pragma once
 
 #include <cmath>

@@ -1,7 +1,6 @@
 """Link capacities for the model on virtual arcs: one integer flow to each hub.
 
-Flow pays only for its detour, since a virtual arc has paid for the shortest path. A flow
-variable is left out if every tree that uses it is provably above the cutoff.
+Flow pays only for its detour, since a virtual arc has paid for the shortest path.
 """
 
 from collections import defaultdict
@@ -9,36 +8,34 @@ from collections import defaultdict
 import numpy as np
 
 from cvsap_ryu.solver import kernels
+from cvsap_ryu.solver.general.mip.model import ParentModel
 from cvsap_ryu.solver.network import UNLIMITED, Graph, Ints, Reals, ints, reals
 from cvsap_ryu.solver.paper.extended import ExtendedGraph
 from cvsap_ryu.solver.run import Run
 from cvsap_ryu.solver.scip import Program, Row, scip_program
 from cvsap_ryu.solver.tree import Branch, Tree
-from cvsap_ryu.solver.virtual.model import ArcModel
-from cvsap_ryu.solver.virtual.search import ArcSearch, Client
 
 _LEAST_VIOLATION = 0.02
 
 
-def branch_with_routes(run: Run, search: ArcSearch, client: Client) -> None:
-    """Solve the whole instance, given the prices of a search that ignored the links."""
-    arcs = ints(np.flatnonzero(search.arcs_within(run.cutoff)))
+def solve_with_routes(run: Run, virtual: Graph, longest_detour: float) -> None:
+    """A tree within the cutoff has no path with a longer detour."""
     with scip_program(run) as program:
-        choices = ArcModel(program, search.problem, arcs, search.cuts, client.on_fractional)
-        flows = _Flows(program, choices, search.floors[arcs])
+        choices = ParentModel(program, virtual)
+        flows = _Flows(program, choices, longest_detour)
         choices.add_lazy_cuts(flows.cuts)
         program.optimize(flows.offer, run.prove)
 
 
 class _Flows:
-    def __init__(self, program: Program, choices: ArcModel, floors: Reals) -> None:
-        self._program, self._choices, self._floors = program, choices, floors
+    def __init__(self, program: Program, choices: ParentModel, longest_detour: float) -> None:
+        self._program, self._choices, self._longest_detour = program, choices, longest_detour
         self._network = network = program.run.network
         self._first_column = len(program.variables)
         hubs: list[int] = []
         arcs: list[int] = []
         for hub in network.hubs:
-            if choices.part.graph.in_arcs[hub] and not program.run.over:
+            if choices.graph.in_arcs[hub] and not program.run.over:
                 used = self._add_flow(hub).tolist()
                 hubs += [hub] * len(used)
                 arcs += used
@@ -52,22 +49,15 @@ class _Flows:
 
     def _add_flow(self, hub: int) -> Ints:
         """Returns the arcs of the network that it may use."""
-        network, graph, virtual = self._network, self._network.graph, self._choices.part.graph
+        network, graph, virtual = self._network, self._network.graph, self._choices.graph
         target, incoming = int(network.member_node[hub]), ints(virtual.in_arcs[hub])
         origins = network.member_node[virtual.tail[incoming]]
         remaining = kernels.distances(graph, ints([target]), backward=True)
         arcs = ints(np.flatnonzero(np.isfinite(remaining[graph.head]) & (graph.tail != target)))
         part = graph.subgraph(arcs)
         detour = np.maximum(part.weight + remaining[part.head] - remaining[part.tail], 0)
-        start = graph.node_count
-        with_start = Graph(
-            start + 1,
-            ints(np.concatenate([part.tail, np.full(len(origins), start)])),
-            np.concatenate([part.head, origins]),
-            np.concatenate([detour, self._floors[incoming]]),
-        )
-        floor = kernels.distances(with_start, ints([start]))[part.tail] + detour
-        kept = np.isfinite(floor) & (floor <= self._program.run.cutoff)
+        least = kernels.distances(part.with_weight(detour), origins)[part.tail] + detour
+        kept = np.isfinite(least) & (least <= self._longest_detour)
         arcs = arcs[kept]
 
         highest = np.minimum(network.arc_capacity[arcs], network.usable_capacity[hub])
@@ -93,7 +83,7 @@ class _Flows:
         ]
 
     def offer(self, values: Reals) -> None:
-        network, virtual = self._network, self._choices.part.graph
+        network, virtual = self._network, self._choices.graph
         extended, values = ExtendedGraph(network), np.rint(values)
         chosen = virtual.subgraph(values[self._choices.arc_columns] > 0)
         tree: Tree = {}

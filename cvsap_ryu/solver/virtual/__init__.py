@@ -1,1 +1,0 @@
-"""The model on virtual arcs: a binary variable says that one member is another one's child."""
