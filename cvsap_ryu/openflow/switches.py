@@ -16,6 +16,7 @@ from cvsap_ryu.openflow.channel.connection import Connection
 from cvsap_ryu.openflow.tables.audit import Tables
 from cvsap_ryu.openflow.tables.features import ask_features
 from cvsap_ryu.openflow.tables.meters import Meters
+from cvsap_ryu.openflow.tables.reader import TableReader
 from cvsap_ryu.rules.entries import COOKIE_BASE, COOKIE_MASK, Flow, Match
 from cvsap_ryu.rules.reconciler import Reconciler
 
@@ -64,7 +65,7 @@ class Switches:
             self._hang_up(earlier)
         connection = self.connections[datapath.id] = Connection(datapath)
         self._reconciler.expect(connection.switch)
-        ask_features(connection, partial(self._read, connection))
+        ask_features(connection, partial(self._read, connection, TableReader(connection)))
 
     def disconnected(self, connection: Connection) -> None:
         LOG.info("switch %s is lost", switch_name(connection.switch))
@@ -106,7 +107,9 @@ class Switches:
                 self._clock.later(AUDIT_DELAY, partial(self._audit, tables))
         return True
 
-    def _read(self, connection: Connection, switch: Switch, meters: Meters) -> None:
+    def _read(
+        self, connection: Connection, reader: TableReader, switch: Switch, meters: Meters
+    ) -> None:
         def enter() -> None:
             if connection.is_open:
                 ports = connection.datapath.ports.values()
@@ -115,7 +118,7 @@ class Switches:
                 LOG.info("switch %s is up%s", switch_name(switch.id), lacks)
                 self._topology.add_switch(switch)
 
-        tables = self._tables[switch.id] = Tables(connection, meters, self._reconciler)
+        tables = self._tables[switch.id] = Tables(connection, reader, meters, self._reconciler)
         min(reversed(self._turns), key=len).add(switch.id)
         self._reconciler.put(self._base_flows(switch.id))
         self._reconciler.after([switch.id], enter)

@@ -35,6 +35,7 @@ class Connection:
         self._requests: dict[int, _Request] = {}
         self._unconfirmed: dict[int, tuple[list[Change], Refusals]] = {}
         """The stages that were sent, by the xid of their first change."""
+        self._needs_barrier = False
 
     @property
     def awaits_reply(self) -> bool:
@@ -45,6 +46,7 @@ class Connection:
 
     def add_flow(self, flow: Flow, hard_timeout: int, idle_timeout: int = 0) -> None:
         """For a transient flow, of which the reconciler knows nothing."""
+        self._needs_barrier = True
         self.send(encoding.add_flow(flow, 0, idle_timeout, hard_timeout))
 
     def remove_flow(self, match: Match) -> None:
@@ -60,7 +62,7 @@ class Connection:
 
     def barrier(self, done: Action) -> None:
         xid = self._take_xids(1)
-        self._barriers[xid] = done
+        self._barriers[xid], self._needs_barrier = done, False
         self.send(encoding.message(ofp.OFPT_BARRIER_REQUEST, xid))
 
     def ask(
@@ -90,6 +92,10 @@ class Connection:
             request.is_overdue = True
 
     def apply(self, stages: list[list[Change]], done: Callable[[Refusals], None]) -> None:
+        """`done` runs once the switch has confirmed these and the transient flows before them."""
+        if not (stages or self._needs_barrier or self._barriers):
+            done([])
+            return
         refusals: Refusals = []
         firsts: list[int] = []
 

@@ -29,12 +29,14 @@ _METER_BATCH = 0
 
 
 class Tables:
-    def __init__(self, connection: Connection, meters: Meters, reconciler: Reconciler) -> None:
+    def __init__(
+        self, connection: Connection, reader: TableReader, meters: Meters, reconciler: Reconciler
+    ) -> None:
         self._connection = connection
         self._switch = connection.switch
         self._meters = meters
         self._reconciler = reconciler
-        self._reader = TableReader(connection)
+        self._reader = reader
         self._kinds: set[type] = {Flow}
         """What an audit asks for: the kinds of entry that we have had here."""
         self._sums: dict[int, int] = {}

@@ -50,9 +50,11 @@ class Listing:
 
 class TableReader:
     def __init__(self, connection: Connection) -> None:
+        """It sends its first request at once, to save a round trip later."""
         self._connection = connection
         self._ignores_cookies: bool | None = None
-        self._has_read = False
+        self._has_read = self._is_tested = False
+        self._test_cookie_filter(lambda: None)
 
     def read(
         self,
@@ -60,14 +62,8 @@ class TableReader:
         believed: Callable[[], Iterable[Entry]],
         done: Callable[[Listing], None],
     ) -> None:
-        def tried(reply: bytes | None) -> None:
-            # Only a switch that holds our flow for LLDP can be caught, and a new one does not.
-            if reply or self._has_read:
-                self._ignores_cookies = bool(reply)
-            self._has_read = True
-            choose()
-
         def choose() -> None:
+            self._has_read = True
             if self._ignores_cookies:
                 self._connection.ask(ofp.OFPMP_AGGREGATE, flow_filter(0, 0), counted)
             else:
@@ -77,9 +73,8 @@ class TableReader:
             is_small = (totals := decoding.totals(reply)) and totals[1] <= FEW_FLOWS
             self._read(kinds, None if is_small else believed(), done)
 
-        if self._ignores_cookies is None:
-            nothing = flow_filter(_UNUSED_COOKIE, EXACT_COOKIE, Match(0, eth_type=LLDP))
-            self._connection.ask(ofp.OFPMP_FLOW, nothing, tried)
+        if self._ignores_cookies is None and (self._has_read or not self._is_tested):
+            self._test_cookie_filter(choose)
         else:
             choose()
 
@@ -93,6 +88,17 @@ class TableReader:
 
         filters = (flow_filter(flow.cookie, EXACT_COOKIE, flow.match) for flow in flows)
         self._ask_all([(ofp.OFPMP_FLOW, each, note) for each in filters], partial(done, counts))
+
+    def _test_cookie_filter(self, then: Callable[[], None]) -> None:
+        def note(reply: bytes | None) -> None:
+            # Only a switch that holds our flow for LLDP can fail, and a new one does not hold it.
+            if reply or self._has_read:
+                self._ignores_cookies = bool(reply)
+            self._is_tested = True
+            then()
+
+        nothing = flow_filter(_UNUSED_COOKIE, EXACT_COOKIE, Match(0, eth_type=LLDP))
+        self._connection.ask(ofp.OFPMP_FLOW, nothing, note)
 
     def _read(
         self,
