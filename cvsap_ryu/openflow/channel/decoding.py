@@ -106,7 +106,7 @@ def decode_match(priority: int, data: bytes) -> Match | None:
         length, first, port, second, label = _LABEL_MATCH.unpack_from(data)
         if length == 22 and first == _IN_PORT and second == _ETH_DST:
             return Match(priority, port, label >> 16)
-    fields = list(map(_field, _fields(data)))
+    fields = list(map(decode_field, _fields(data)))
     return None if None in fields else Match(priority, **dict(filter(None, fields)))
 
 
@@ -135,9 +135,6 @@ def decode_meter(switch: int, listed: bytes) -> Meter:
         if flags & ofp.OFPMF_KBPS and band == ofp.OFPMBT_DROP:
             return Meter(switch, id, rate, burst)
     return Meter(switch, _NUMBERED_HEAD.unpack_from(listed)[1], 0, 0)
-
-
-_field = lru_cache(maxsize=4096)(decode_field)
 
 
 def _fields(match: bytes) -> Iterator[bytes]:

@@ -1,6 +1,7 @@
 """The header fields that we match on and set, as OpenFlow's OXM elements."""
 
 import socket
+from functools import lru_cache
 from typing import Any
 
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -17,6 +18,7 @@ _NAMES = {header >> 9: name for name, header in HEADERS.items()}
 _FAMILIES = {"ipv4": socket.AF_INET, "ipv6": socket.AF_INET6}
 
 
+@lru_cache(maxsize=4096)
 def encode_field(name: str, value: Any) -> bytes:
     """A pair is a value with its mask."""
     header = HEADERS[name]
@@ -29,6 +31,7 @@ def encode_field(name: str, value: Any) -> bytes:
     return masked.to_bytes(4, "big") + b"".join(encode_field(name, each)[4:] for each in value)
 
 
+@lru_cache(maxsize=4096)
 def decode_field(data: bytes) -> tuple[str, Any] | None:
     """The name and value of the element that `data` starts with; None unless it is one of ours."""
     header = int.from_bytes(data[:4], "big")
