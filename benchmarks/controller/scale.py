@@ -27,8 +27,9 @@ CLIENTS = 8
 class Cut(NamedTuple):
     switches: tuple[int, int]
     seconds: float
+    hit: list
     repaired: list
-    """The trees that used the link, as they were afterwards."""
+    """The trees that used the link, as they were before and afterwards."""
     others_moved: int
 
 
@@ -93,7 +94,12 @@ def cut_under(lab, wanted, rank):
     wait_until_final(lab.client)
     after = stored_trees(lab)
     moved = {id for id, tree in after.items() if tree != before[id]}
-    return Cut(switches, seconds, [after[id] for id in hit], len(moved - hit))
+    return Cut(
+        switches,
+        seconds,
+        *([trees[id] for id in hit] for trees in (before, after)),
+        len(moved - hit),
+    )
 
 
 def cut_and_mend(lab, wanted, rank):
@@ -148,23 +154,32 @@ def priced_sites(chance, switches):
     return [{"switch": switch, "cost": chance.randint(1, 5)} for switch in chosen]
 
 
-def run_bare(network, trees, rate, cut=None):
-    """`rate` and `cut` are ours, to which the bare app's are compared."""
+def run_bare(network, trees, rate, cuts=()):
+    """`rate` and `cuts` are ours, to which the bare app's are compared."""
     with bare_lab(network) as (lab, bare), ThreadPoolExecutor(CLIENTS) as threads:
         bare.prepare(trees)
         start = time.monotonic()
         list(threads.map(bare.push, trees))
         own = len(trees) / (time.monotonic() - start)
         report("the bare app pushes the same trees", f"{own:.1f} a second", f"we {rate / own:.2f}")
-        if cut:
-            bare.prepare(cut.repaired)
-            list(map(bare.arm, cut.repaired))
-            start = time.monotonic()
-            lab.fabric.cut_link(*cut.switches)
-            wait_until(bare.repaired, "the bare app's repair", interval=0.02)
-            seconds = time.monotonic() - start
-            title = f"and repairs {len(cut.repaired)} of them after the cut"
-            report(title, f"{seconds:.2f} s", f"we {cut.seconds / seconds:.2f} times")
+        if cuts:
+            seconds = median(bare_repair(lab, bare, cut) for cut in cuts)
+            ratio = median(cut.seconds for cut in cuts) / seconds
+            report("and repairs the same cuts", f"{seconds:.2f} s", f"we {ratio:.2f} times")
+
+
+def bare_repair(lab, bare, cut):
+    bare.prepare(cut.hit)
+    list(map(bare.push, cut.hit))
+    bare.prepare(cut.repaired)
+    list(map(bare.arm, cut.repaired))
+    time.sleep(1)  # for the removals of the pushes before
+    before, start = bare.repaired(), time.monotonic()
+    lab.fabric.cut_link(*cut.switches)
+    wait_until(lambda: bare.repaired() > before, "the bare app's repair", interval=0.02)
+    seconds = time.monotonic() - start
+    lab.fabric.restore_link(*cut.switches)
+    return seconds
 
 
 def run_priced(quick):
@@ -199,7 +214,7 @@ def run_busiest_cut(quick):
         wait_until_final(lab.client)
         trees, cut = list(stored_trees(lab).values()), cut_under(lab, count, 0)
         report(f"a cut under {len(cut.repaired)} trees is repaired", f"{cut.seconds:.2f} s")
-    run_bare(network, trees, rate, cut)
+    run_bare(network, trees, rate, [cut])
 
 
 def run_admission(quick):
@@ -218,7 +233,7 @@ def run_admission(quick):
             f"{median(repairs):.2f} s, max {max(repairs):.2f}",
             f"{sum(cut.others_moved for cut in cuts)} other trees moved",
         )
-    run_bare(network, trees, rate, cuts[0]._replace(seconds=median(repairs)))
+    run_bare(network, trees, rate, cuts)
 
 
 def run(quick):
