@@ -1,6 +1,7 @@
 """What the two routes of a pair share, and whether the network forces them to."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cache, partial
 from typing import TypeAlias, cast
 
 from cvsap_ryu.problem.joint import Pair
@@ -23,12 +24,18 @@ def link_failures(problem: Problem, arc: int) -> list[Failure]:
     return [("cable", cable), *(("risk", risk) for risk in graph.risks.get(arc, ()))]
 
 
+def _arc_failures(problem: Problem, arc: int) -> list[Failure]:
+    graph = problem.whole
+    return [*link_failures(problem, arc), ("node", graph.tail[arc]), ("node", graph.head[arc])]
+
+
 class PairFailures:
     """The failures that must not hit both routes to two paired terminals."""
 
     def __init__(self, problem: Problem, pair: Pair) -> None:
         self._problem, self.kinds = problem, _KINDS[pair.kind]
         self._reaches = [Reach(problem, problem.requests[index]) for index in pair[:2]]
+        self._of = cache(partial(_arc_failures, problem))
 
     def on(self, arcs: Iterable[int]) -> dict[Failure, int]:
         """Those that would take one of the arcs down, each with such an arc."""
@@ -36,22 +43,26 @@ class PairFailures:
             failure: arc for arc in arcs for failure in self._of(arc) if failure[0] in self.kinds
         }
 
-    def _of(self, arc: int) -> list[Failure]:
-        graph = self._problem.whole
-        ends = ("node", graph.tail[arc]), ("node", graph.head[arc])
-        return [*link_failures(self._problem, arc), *ends]
+    def forced(
+        self, ends: tuple[int, int], among: Iterable[Failure] | None = None
+    ) -> list[Failure]:
+        """Those that cut both terminals off, whatever their routes."""
+        if among is None:
+            among = self.on(self._reaches[0].route(ends[0], lambda arc: True) or ())
+        forced = list(among)
+        for reach, end in zip(self._reaches, ends, strict=True):
+            untried, forced = forced, []
+            while untried:
+                route = reach.route(end, partial(self._survives, untried[0]))
+                if route is None:
+                    forced.append(untried.pop(0))
+                else:
+                    # Only what lies on every route can cut a terminal off.
+                    untried = list(filter(self.on(route).__contains__, untried))
+        return forced
 
-    def is_forced(self, failure: Failure, ends: tuple[int, int]) -> bool:
-        """Whether it cuts both terminals off, whatever their routes."""
-        return all(
-            reach.route(end, lambda arc: failure not in self._of(arc)) is None
-            for reach, end in zip(self._reaches, ends, strict=True)
-        )
-
-    def forced(self, ends: tuple[int, int]) -> list[Failure]:
-        """Only what lies on one route can cut a terminal off."""
-        route = self._reaches[0].route(ends[0], lambda arc: True) or ()
-        return [failure for failure in self.on(route) if self.is_forced(failure, ends)]
+    def _survives(self, failure: Failure, arc: int) -> bool:
+        return failure not in self._of(arc)
 
 
 def shared_by(problem: Problem, trees: Sequence[Tree]) -> tuple[Shared, ...]:
@@ -65,9 +76,10 @@ def shared_by(problem: Problem, trees: Sequence[Tree]) -> tuple[Shared, ...]:
         ]
         for ends in paired_terminals(pair):
             first, second = failures.on(routes[0][ends[0]]), failures.on(routes[1][ends[1]])
-            common = {each: failures.is_forced(each, ends) for each in first if each in second}
+            common = [each for each in first if each in second]
+            must = failures.forced(ends, common)
             for forced in (True, False):
-                if chosen := [each for each in common if common[each] == forced]:
+                if chosen := [each for each in common if (each in must) == forced]:
                     links = tuple(first[each] for each in chosen if each[0] == "cable")
                     nodes = tuple(name for kind, name in chosen if kind == "node")
                     risks = tuple(str(name) for kind, name in chosen if kind == "risk")

@@ -19,7 +19,8 @@ class Reach:
     def steps(self, node: int, outwards: bool = True) -> list[tuple[int, int]]:
         """Each arc that leads on from the node, away from the root or back, with its other end."""
         side, avoid = outwards == self.request.towards_root, self.request.avoid
-        steps = [step for table in self._tables for step in table[side].get(node, ())]
+        common, own = self._tables
+        steps = common[side].get(node, []) + own[side].get(node, [])
         return [step for step in steps if step[0] not in avoid] if avoid else steps
 
     def route(self, terminal: int, is_open: Callable[[int], bool]) -> list[int] | None:
