@@ -115,7 +115,7 @@ def whole_capacity(where: str, value: Any) -> int | None:
 
 
 def risk_names(where: str, value: Any) -> tuple[str, ...]:
-    """A list of names, or one name. A whole number, such as a router's SRLG, is its digits."""
+    """A list of names or one name, in lower case. A number, such as an SRLG, is its digits."""
     value = () if value is None else plain(value)
     if isinstance(value, set | frozenset):
         value = sorted(value, key=str)
@@ -123,7 +123,7 @@ def risk_names(where: str, value: Any) -> tuple[str, ...]:
     for name in names:
         if type(name) not in (str, int) or not str(name).strip():
             raise InputError(f"{where}: {name!r:.60} is not the name of a risk")
-    return tuple(dict.fromkeys(str(name).strip() for name in names))
+    return tuple(dict.fromkeys(str(name).strip().lower() for name in names))
 
 
 def delay_bound(where: str, value: Any) -> float | None:

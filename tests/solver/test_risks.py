@@ -36,7 +36,7 @@ def three_routes(*risks, **terms):
 
 @pytest.mark.parametrize("kind", ["links", "nodes", "both"])
 def test_a_pair_goes_round_a_common_duct(kind):
-    instance = three_routes(["duct"], ["duct"], [], kind=kind)
+    instance = three_routes(["duct"], [" Duct"], [], kind=kind)
     result = solve(instance)
     assert (result.status, result.cost) == ("optimal", 8)
     with pytest.raises(InvalidTreeError, match="share the risk 'duct'"):
@@ -69,16 +69,13 @@ def test_risks_come_from_files_and_graphs():
     assert Instance.from_graph(graph, 1, [2]).links[0].risks == ("a", "b")
 
 
-def test_the_command_names_a_forced_risk_and_a_slip_of_case(tmp_path):
+def test_the_command_names_a_forced_risk(tmp_path):
     path = tmp_path / "pair.json"
-    path.write_text(
-        json.dumps(three_routes(["river", "Duct"], ["river"], ["river", "duct"]).to_dict())
-    )
+    path.write_text(json.dumps(three_routes(["river"], ["River"], ["river"]).to_dict()))
     said = subprocess.run(
         [sys.executable, "-m", "cvsap_ryu", "solve", path], capture_output=True, text=True
     )
     assert "the routes to t must share the risk river" in said.stdout
-    assert "different risks: 'Duct' and 'duct'" in said.stderr
 
 
 @pytest.mark.parametrize("risks", [[""], [["duct"]], {"duct": 1}, True, 1.5])

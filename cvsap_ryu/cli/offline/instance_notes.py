@@ -30,14 +30,13 @@ def likely_slips(instance: Instance | JointInstance) -> list[str]:
         for role, nodes in roles.items()
         if (lonely := [node for node in nodes if node not in linked])
     ]
-    risks = dict.fromkeys(risk for link in instance.links for risk in link.risks)
-    for kind, names in (("nodes", instance.nodes), ("risks", risks)):
-        spellings: defaultdict[str, list[Node]] = defaultdict(list)
-        for name in names:
-            spellings[tidy(str(name)).casefold()].append(name)
-        if alike := [" and ".join(map(repr, same)) for same in spellings.values() if same[1:]]:
-            opening = "Names that differ only in case, blanks or quotes are different"
-            notes.append(f"{opening} {kind}: {some(alike)}.")
+    spellings: defaultdict[str, list[Node]] = defaultdict(list)
+    for node in instance.nodes:
+        spellings[tidy(str(node)).casefold()].append(node)
+    if alike := [" and ".join(map(repr, nodes)) for nodes in spellings.values() if nodes[1:]]:
+        notes.append(
+            f"Names that differ only in case, blanks or quotes are different nodes: {some(alike)}."
+        )
     is_bounded = any(request.max_delay is not None for request in requests)
     if is_bounded and not any(link.delay for link in instance.links):
         notes.append("max_delay: no link has a delay, so every tree keeps the bound.")
