@@ -2,7 +2,7 @@
 
 from cvsap_ryu.solver.general.annealing import HOT, WARM, Annealer
 from cvsap_ryu.solver.run import Run
-from cvsap_ryu.solver.steiner.method import bound_by_steiner, breed_steiner_trees, is_steiner
+from cvsap_ryu.solver.steiner.method import bound_by_steiner, is_steiner, recombine_steiner_trees
 
 # Short rounds come first, so that any time limit meets a finished one.
 _ROUNDS = ((300, HOT), (3000, HOT), (20_000, HOT), (20_000, WARM), (20_000, HOT))
@@ -11,7 +11,7 @@ _MOST_STEPS_A_ROUND = 5_000_000
 
 def solve_heuristic(run: Run) -> None:
     if is_steiner(run.network):
-        breed_steiner_trees(run)
+        recombine_steiner_trees(run)
         return
     annealer = Annealer(run)
     if not run.over:

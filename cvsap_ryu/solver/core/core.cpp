@@ -22,7 +22,8 @@ CVSAP_KERNEL(network,
     Owned<Network> network(new Network{graph, terminal_count, root, pool, pool_capacity,
                                        member_node, member_capacity, member_cost});
     std::vector<char> has_terminal(graph.node_count, false);
-    for (int member = 0; member < terminal_count; ++member) has_terminal[member_node[member]] = true;
+    for (int member = 0; member < terminal_count; ++member)
+        has_terminal[member_node[member]] = true;
     for (int hub = terminal_count; hub <= root; ++hub) {
         // Where both directions share a link's capacity, a site's own path takes one place.
         int64_t inflow = has_terminal[member_node[hub]] - (directions_share_pools && hub < root);

@@ -56,7 +56,7 @@ class Annealer:
 
     def anneal(
         self,
-        wishes: Sequence[tuple[int, int]],
+        preferred: Sequence[tuple[int, int]],
         sweeps: int,
         heat: float,
         routed: bool = False,
@@ -65,7 +65,7 @@ class Annealer:
         """Offer the best tree found. Unless `routed`, links are heeded only in the end."""
         count = self._run.network.terminal_count
         unrouted_cost, tree = self.search.anneal(
-            wishes,
+            preferred,
             steps=0 if routed else sweeps * count,
             routed_steps=max(sweeps if routed else sweeps // 8, _REPAIR_SWEEPS) * count,
             heat=heat,

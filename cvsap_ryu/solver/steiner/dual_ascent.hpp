@@ -11,7 +11,7 @@ struct Dual {
     Reals reduced;
 };
 
-// Grows the set that each terminal reaches on paid-up arcs, the smallest cut first. The bound is
+// Grows the set that each terminal reaches on saturated arcs, the smallest cut first. The bound is
 // valid even if time runs out. `on_raise` sees each set, which begins with its terminal, the arcs
 // that leave it, and what they pay. A terminal's sets only grow.
 template <class OnRaise>

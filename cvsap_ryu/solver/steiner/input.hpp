@@ -12,12 +12,12 @@ namespace cvsap::steiner {
 class Input {
 public:
     // Every cost is a multiple of `step`, unless that is 0. The problem must have the tree `first`.
-    Input(const Problem &given, const Tree &first, double step)
+    Input(const Problem &given, const Tree &first, double step, bool drops_far_nodes = true)
         : is_exact_(step > 0 && first.cost / step < 0x1p52),
           unit_(is_exact_ ? step
                           : std::ldexp(1.0, std::max(std::ilogb(first.cost + 1e-300) - 50, -1000))),
           dearest_(first.cost),
-          directed_(shrunk(given, first.cost)),
+          directed_(shrunk(given, first, drops_far_nodes)),
           base(searched()) {}
 
     // The least saving that counts. The LP's bounds come no nearer to a cost than its twelfth
@@ -41,17 +41,39 @@ public:
     }
 
 private:
-    Problem shrunk(Problem given, double dearest) const {
-        Reals &weight = given.graph.weight;
-        Ints useless;
-        for (int arc = 0; arc < int(weight.size()); ++arc) {
-            if (weight[arc] > dearest) useless.push_back(arc), weight[arc] = 0;
-            weight[arc] =
-                is_exact_ ? std::rint(weight[arc] / unit_) : std::floor(weight[arc] / unit_);
+    Problem shrunk(Problem given, const Tree &first, bool drops_far_nodes) const {
+        constexpr int kFewTerminals = 12, kNodesATerminal = 16;
+        Graph &graph = given.graph;
+        Flags kept(graph.arc_count());
+        for (int arc = 0; arc < graph.arc_count(); ++arc) {
+            double &weight = graph.weight[arc];
+            kept[arc] = weight <= first.cost;
+            weight = std::min(weight, 2 * first.cost + unit_) / unit_;
+            weight = is_exact_ ? std::rint(weight) : std::floor(weight);
         }
-        ArcEditor editor(given);
-        for (int arc : useless) editor.remove(arc);
-        return editor.finish();
+        const int count = given.terminal_count();
+        if (drops_far_nodes && count <= kFewTerminals &&
+            graph.node_count > kNodesATerminal * count) {
+            const Flags is_near = nodes_near_terminals(given, first);
+            for (int arc = 0; arc < graph.arc_count(); ++arc)
+                kept[arc] &= is_near[graph.tail[arc]] && is_near[graph.head[arc]];
+        }
+        return ArcEditor(given, kept).finish();
+    }
+
+    // Those that dual ascent allows in a tree as cheap as the first. A few terminals often need
+    // only a corner of the graph. Whole nodes are dropped, so that links keep both directions.
+    static Flags nodes_near_terminals(const Problem &problem, const Tree &first) {
+        const Graph &graph = problem.graph;
+        double cutoff = 0;
+        for (int arc : first.arcs) cutoff += graph.weight[arc];
+        const int never = 0;
+        const Dual dual = dual_ascent(problem, problem.root(), Random(0), {&never, kInfinity});
+        const Reals bounds = bounds_with_arc(problem, problem.root(), dual);
+        Flags is_near = problem.is_terminal;
+        for (int arc = 0; arc < graph.arc_count(); ++arc)
+            if (bounds[arc] <= cutoff) is_near[graph.tail[arc]] = true;
+        return is_near;
     }
 
     // The problem is symmetric if each arc has a reverse of the same cost, or enters the root.

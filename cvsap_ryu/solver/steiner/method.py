@@ -41,10 +41,10 @@ def bound_by_steiner(run: Run) -> None:
 class Method(IntFlag):
     """Those of `steiner/solver.hpp`."""
 
-    BREEDING = 1
+    RECOMBINATION = 1
     SUBSETS = 2
     CUTS = 4
-    ALL = BREEDING | SUBSETS | CUTS
+    ALL = RECOMBINATION | SUBSETS | CUTS
 
 
 class _Step(IntEnum):
@@ -75,7 +75,7 @@ class SteinerSearch:
         self._take(_Step.START)
 
     def work(self, patience: float = math.inf) -> None:
-        """Several threads may call it. It ends after `patience` rounds of breeding with no gain."""
+        """Several threads may call it. It ends after `patience` heuristic rounds with no gain."""
         while not self._run.over and self._rounds_without_gain < patience:
             if not self._take(_Step.WORK):
                 return
@@ -109,7 +109,7 @@ def solve_steiner(run: Run) -> None:
             raise
 
 
-def breed_steiner_trees(run: Run) -> None:
-    search = SteinerSearch(run, Method.BREEDING)
+def recombine_steiner_trees(run: Run) -> None:
+    search = SteinerSearch(run, Method.RECOMBINATION)
     search.start()
     search.work(_HEURISTIC_PATIENCE)

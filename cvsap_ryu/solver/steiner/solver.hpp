@@ -13,8 +13,8 @@ namespace cvsap::steiner {
 
 class Solver {
 public:
-    // `methods` has a bit for each. Without breeding, no step guesses at trees.
-    enum Method { kBreeding, kSubsets, kCuts, kMethodCount };
+    // `methods` has a bit for each. Without recombination, no step uses a heuristic.
+    enum Method { kRecombination, kSubsets, kCuts, kMethodCount };
 
     Solver(const Problem &given, const Tree &first, double step, double resolution,
            double cost_to_beat, int methods, uint64_t seed, const Limit &limit)
@@ -23,9 +23,9 @@ public:
           incumbent(input.base, input.margin(resolution, limit_), input.own_cost(cost_to_beat)),
           methods_(methods) {
         for (int method = 0; method < kMethodCount; ++method)
-            lanes_[method].random = Random(seed * 4 + method);
+            states_[method].random = Random(seed * 4 + method);
         const Problem &base = input.base;
-        if (uses(kBreeding))
+        if (uses(kRecombination))
             incumbent.offer(base,
                             grow_tree(base.graph, base.terminals, base.root(), base.graph.weight));
     }
@@ -38,7 +38,7 @@ public:
         // With few terminals, the subset program takes less time than the tests would.
         const bool is_tiny = is_small && problem.terminal_count() <= kFewTerminals;
         for (int patience = is_tiny ? 1 : 3; patience <= 3 && !is_over(); patience += 2) {
-            prove(tighten(problem, patience, effort(kBreeding)));
+            prove(tighten(problem, patience, context(kRecombination)));
             publish(problem);
             if (is_small && !is_over()) advance_subsets(kQuickWork);
         }
@@ -53,21 +53,21 @@ public:
         const auto started = std::chrono::steady_clock::now();
         double seconds = 0;
         for (bool goes_on = true; goes_on && seconds < kTurnSeconds && !is_over();) {
-            goes_on = method == kBreeding ? breed()
+            goes_on = method == kRecombination ? recombine()
                       : method == kCuts   ? advance_cuts()
                                           : advance_subsets(100'000);
             seconds =
                 std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
         }
         const std::lock_guard lock(mutex_);
-        lanes_[method].is_busy = false;
-        lanes_[method].used += std::max(seconds, kTurnSeconds) / share(method);
+        states_[method].is_busy = false;
+        states_[method].used += std::max(seconds, kTurnSeconds) / share(method);
         return true;
     }
 
     // On the trees within the cutoff.
     double bound() const { return bound_; }
-    int rounds_without_gain() const { return barren_rounds_; }
+    int rounds_without_gain() const { return rounds_without_gain_; }
 
     const Input input;
 
@@ -78,7 +78,7 @@ public:
     Incumbent incumbent;
 
 private:
-    struct Lane {
+    struct MethodState {
         Random random{0};
         double used = 0;
         bool is_busy = false;
@@ -88,12 +88,12 @@ private:
 
     bool uses(int method) const { return methods_ >> method & 1; }
     bool is_over() const { return bound_ == kInfinity || limit_.reached(); }
-    Effort effort(int method) {
-        return {incumbent, limit_, lanes_[method].random, uses(kBreeding)};
+    Context context(int method) {
+        return {incumbent, limit_, states_[method].random, uses(kRecombination)};
     }
 
     double share(int method) const {
-        if (method == kBreeding) return barren_rounds_ < 60 ? 1 : 0.2;
+        if (method == kRecombination) return rounds_without_gain_ < 60 ? 1 : 0.2;
         return 1;
     }
 
@@ -101,11 +101,11 @@ private:
         const std::lock_guard lock(mutex_);
         int best = kNone;
         for (int method = 0; method < kMethodCount; ++method) {
-            if (!uses(method) || lanes_[method].is_busy) continue;
+            if (!uses(method) || states_[method].is_busy) continue;
             if (method == kSubsets && !subsets_ && !suits_subsets(*smallest_)) continue;
-            if (best == kNone || lanes_[method].used < lanes_[best].used) best = method;
+            if (best == kNone || states_[method].used < states_[best].used) best = method;
         }
-        if (best != kNone) lanes_[best].is_busy = true;
+        if (best != kNone) states_[best].is_busy = true;
         return best;
     }
 
@@ -130,19 +130,19 @@ private:
         return smallest.graph.arc_count() < kRestartShare * arc_count;
     }
 
-    bool breed() {
+    bool recombine() {
         const auto latest = smallest();
-        if (!breeding_ || is_outdated(breeding_->problem.graph.arc_count(), *latest))
-            breeding_.emplace(*latest, effort(kBreeding));
+        if (!recombination_ || is_outdated(recombination_->problem.graph.arc_count(), *latest))
+            recombination_.emplace(*latest, context(kRecombination));
         const double before = incumbent.cutoff();
-        breeding_->advance();
-        barren_rounds_ = incumbent.cutoff() < before ? 0 : barren_rounds_ + 1;
+        recombination_->advance();
+        rounds_without_gain_ = incumbent.cutoff() < before ? 0 : rounds_without_gain_ + 1;
         // A better tree lets the bounds remove more.
-        if (barren_rounds_ % 8 == 7 &&
+        if (rounds_without_gain_ % 8 == 7 &&
             incumbent.cutoff() - bound_ < 0.8 * (tightened_for_ - bound_)) {
             tightened_for_ = incumbent.cutoff();
             Problem problem = *latest;
-            prove(tighten(problem, 3, effort(kBreeding)));
+            prove(tighten(problem, 3, context(kRecombination)));
             publish(problem);
         }
         return true;
@@ -153,13 +153,13 @@ private:
     }
 
     bool advance_subsets(int work) {
-        constexpr int kGuides = 4;
+        constexpr int kCompletionBounds = 4;
         const auto latest = smallest();
         if (subsets_ && is_outdated(subsets_->problem.graph.arc_count(), *latest)) subsets_.reset();
         if (!subsets_) {
             if (!suits_subsets(*latest)) return false;
-            const int guides = latest->terminal_count() < 10 ? 1 : kGuides;
-            subsets_.emplace(*latest, guides, lanes_[kSubsets].random, limit_);
+            const int completions = latest->terminal_count() < 10 ? 1 : kCompletionBounds;
+            subsets_.emplace(*latest, completions, states_[kSubsets].random, limit_);
         }
         const SubsetSearch::State state = subsets_->advance(incumbent.cutoff(), work, limit_);
         if (state == SubsetSearch::State::kOpen) return true;
@@ -175,7 +175,7 @@ private:
     bool advance_cuts() {
         const auto latest = smallest();
         if (!cuts_ || is_outdated(cuts_arcs_, *latest)) {
-            cuts_.emplace(*latest, bound_, effort(kCuts));
+            cuts_.emplace(*latest, bound_, context(kCuts));
             cuts_arcs_ = latest->graph.arc_count();
         }
         if (!cuts_->is_finished()) cuts_->advance();
@@ -191,11 +191,11 @@ private:
     std::mutex mutex_;
     std::atomic<double> bound_{0};
     std::shared_ptr<const Problem> smallest_;
-    Lane lanes_[kMethodCount];
-    std::optional<Breeding> breeding_;
+    MethodState states_[kMethodCount];
+    std::optional<Recombination> recombination_;
     std::optional<SubsetSearch> subsets_;
     std::optional<BranchAndCut> cuts_;
-    std::atomic<int> barren_rounds_{0};
+    std::atomic<int> rounds_without_gain_{0};
     double tightened_for_ = kInfinity;
     int too_many_arcs_ = std::numeric_limits<int>::max(), cuts_arcs_ = 0;
 };

@@ -116,7 +116,7 @@ CVSAP_KERNEL(steiner_shrink,
               const Limit &limit),
              double, Ints, Ints, Ints, Reals) {
     const Problem given{graph, terminals, false};
-    const Input input(given, first_tree(given), 1);
+    const Input input(given, first_tree(given), 1, false);
     Problem left = input.base;
     if (left.symmetric && rules >= 0 && left.terminal_count() > 1)
         left = ExchangeTests(left, rules).run(limit);

@@ -49,11 +49,11 @@ private:
 };
 
 // What one thread searches with.
-struct Effort {
+struct Context {
     Incumbent &incumbent;
     const Limit &limit;
     Random &random;
-    bool guesses = true;  // Tests do without, since a right guess would hide a wrong proof.
+    bool uses_heuristics = true;  // Off in tests: a lucky tree would hide a wrong proof.
 
     // Offers a tree that is short by `weight`.
     void grow(const Problem &problem, int root, const Reals &weight) const {
@@ -62,8 +62,8 @@ struct Effort {
     }
 };
 
-// The arcs that a dual ascent has paid up hold a tree, and usually a very good one.
-inline Reals paid_up_weights(const Problem &problem, const Dual &dual, Random &random) {
+// The arcs that a dual ascent has saturated hold a tree, and usually a very good one.
+inline Reals saturated_weights(const Problem &problem, const Dual &dual, Random &random) {
     Reals weight = problem.graph.weight;
     for (size_t arc = 0; arc < weight.size(); ++arc)
         weight[arc] = dual.reduced[arc] > 0 ? kInfinity : weight[arc] * (1 + 0.01 * random.unit());
@@ -80,24 +80,24 @@ inline Problem within_cutoff(const Problem &problem, int root, const Dual &dual,
 
 // Alternates the tests with dual ascent from different roots, until `patience` rounds in a row
 // gain little. It leaves the best root first. Returns a bound on the trees within the cutoff.
-inline double tighten(Problem &problem, int patience, const Effort &effort) {
-    Incumbent &incumbent = effort.incumbent;
+inline double tighten(Problem &problem, int patience, const Context &context) {
+    Incumbent &incumbent = context.incumbent;
     double bound = problem.fixed_cost, best_of_roots = 0;
     int simplified_at = std::numeric_limits<int>::max();
-    for (int round = 0, idle = 0; idle < patience && !effort.limit.reached(); ++round, ++idle) {
+    for (int round = 0, idle = 0; idle < patience && !context.limit.reached(); ++round, ++idle) {
         if (round > 0 && problem.graph.arc_count() < 0.95 * simplified_at) {
-            simplify(problem, effort.limit);
+            simplify(problem, context.limit);
             if (problem.graph.arc_count() < 0.95 * simplified_at) idle = 0;
             simplified_at = problem.graph.arc_count();
         }
         const int root =
-            problem.symmetric && round ? effort.random.pick(problem.terminals) : problem.root();
+            problem.symmetric && round ? context.random.pick(problem.terminals) : problem.root();
         const Dual dual =
-            dual_ascent(problem, root, Random(effort.random.below(1 << 30)), effort.limit);
+            dual_ascent(problem, root, Random(context.random.below(1 << 30)), context.limit);
         bound = std::max(bound, problem.fixed_cost + dual.bound);
         if (bound > incumbent.cutoff() || bound == kInfinity) return kInfinity;
-        if (effort.guesses)
-            effort.grow(problem, root, paid_up_weights(problem, dual, effort.random));
+        if (context.uses_heuristics)
+            context.grow(problem, root, saturated_weights(problem, dual, context.random));
         if (bound > incumbent.cutoff()) return kInfinity;
         if (problem.fixed_cost + dual.bound > best_of_roots) {
             best_of_roots = problem.fixed_cost + dual.bound;

@@ -1,4 +1,4 @@
-// How a part is split in two.
+// How a subproblem is split in two.
 #pragma once
 
 #include <array>
@@ -10,11 +10,11 @@
 
 namespace cvsap::flow {
 
-// `up` is one side of it, and its absence the other.
+// A branching decision. It has an up branch and a down branch.
 struct Split {
     enum Kind { kCount, kSite, kPair, kRoute } kind;
     double value;         // In the LP, between two whole numbers.
-    int subject = kNone;  // What its gains are learnt for.
+    int subject = kNone;  // The index of its pseudocosts.
     int member = kNone, hub = kNone;
     Ints items = {};  // The sites that are counted, or the arcs that the upper side bans.
 
@@ -22,34 +22,36 @@ struct Split {
         return up ? std::ceil(value) - value : value - std::floor(value);
     }
 
-    void apply(const Network &network, Part &part, bool up) const {
+    void apply(const Network &network, Subproblem &subproblem, bool up) const {
         if (kind == kCount) {
-            Rule rule{{}, 0, kNone, kNone, {}, up ? std::ceil(value) : -std::floor(value)};
-            for (int site : items) rule.terms.push_back({site, up ? 1.0 : -1.0});
-            part.add_row(std::move(rule), true);
+            Constraint constraint{{},    0,  kNone,
+                                  kNone, {}, up ? std::ceil(value) : -std::floor(value)};
+            for (int site : items) constraint.terms.push_back({site, up ? 1.0 : -1.0});
+            subproblem.add_row(std::move(constraint), true);
         } else if (kind == kSite) {
-            part.use[member] = up ? Use::kOpen : Use::kClosed;
-            part.in_use[member] = up;
+            subproblem.use[member] = up ? Use::kOpen : Use::kClosed;
+            subproblem.in_use[member] = up;
         } else if (kind == kPair && !up) {
-            part.pairs.remove(member, hub);
+            subproblem.pairs.remove(member, hub);
         } else if (kind == kPair) {
             for (int other = network.terminal_count; other <= network.root; ++other)
-                if (other != hub) part.pairs.remove(member, other);
+                if (other != hub) subproblem.pairs.remove(member, other);
             for (int end : {member, hub})
-                if (part.use[end] == Use::kFree) part.use[end] = Use::kOpen;
+                if (subproblem.use[end] == Use::kFree) subproblem.use[end] = Use::kOpen;
         } else {
             // A path leaves a node by one arc at most, so one side or the other allows it.
             for (int arc : network.graph.out[network.graph.tail[items[0]]])
-                if (up == (arc == items[0])) part.bans.push_back({member, arc});
+                if (up == (arc == items[0])) subproblem.bans.push_back({member, arc});
         }
-        erase_where(part.columns, [&](const Column &column) { return !part.allows(column); });
+        erase_where(subproblem.columns,
+                    [&](const Column &column) { return !subproblem.allows(column); });
     }
 };
 
 // Learns how much the bound gains from the splits on each member: its pseudo-costs.
-class Branching {
+class PseudocostBranching {
 public:
-    explicit Branching(const Distances &distances)
+    explicit PseudocostBranching(const Distances &distances)
         : network_(distances.network),
           regions_(distances),
           gains_(network_.root + regions_.count()) {}
@@ -63,13 +65,13 @@ public:
     }
 
     // The most promising first. Empty if the LP solution is whole.
-    std::vector<Split> candidates(const Part &part) const {
+    std::vector<Split> candidates(const Subproblem &subproblem) const {
         std::vector<Split> found;
-        add_regions(part, found);
-        if (found.empty()) add_pairs(part, found);
-        if (found.empty()) add_routes(part, found);
+        add_regions(subproblem, found);
+        if (found.empty()) add_pairs(subproblem, found);
+        if (found.empty()) add_routes(subproblem, found);
         std::vector<Label> order;
-        for (const Split &split : found) order.push_back({promise(split), int(order.size())});
+        for (const Split &split : found) order.push_back({score(split), int(order.size())});
         std::stable_sort(order.begin(), order.end());
         std::vector<Split> sorted;
         for (const Label &label : order) sorted.push_back(std::move(found[label.node]));
@@ -82,7 +84,7 @@ public:
         return std::min(gains_[split.subject][0].count, gains_[split.subject][1].count) > 0;
     }
 
-    double promise(const Split &split) const {
+    double score(const Split &split) const {
         double product = split.shift(false) * split.shift(true);
         if (split.kind == Split::kRoute) return product;
         const std::lock_guard lock(mutex_);
@@ -106,13 +108,13 @@ private:
 
     static bool is_fractional(double value) { return std::abs(value - std::round(value)) > 0.03; }
 
-    void add_regions(const Part &part, std::vector<Split> &found) const {
+    void add_regions(const Subproblem &subproblem, std::vector<Split> &found) const {
         Reals open(regions_.count(), 0);
         Ints undecided(regions_.count(), 0);
         for (int region = 0; region < regions_.count(); ++region) {
             const int site = network_.terminal_count + region, parent = regions_.parent[region];
-            if (site < network_.root && part.use[site] != Use::kClosed) {
-                open[region] = part.use[site] == Use::kOpen ? 1 : part.in_use[site];
+            if (site < network_.root && subproblem.use[site] != Use::kClosed) {
+                open[region] = subproblem.use[site] == Use::kOpen ? 1 : subproblem.in_use[site];
                 undecided[region] = is_fractional(open[region]);
                 if (undecided[region])
                     found.push_back({Split::kSite, open[region], network_.root + region, site});
@@ -124,49 +126,52 @@ private:
             const int parent = regions_.parent[region];
             if (undecided[region] < 1 || std::abs(open[region] - std::round(open[region])) < 0.1)
                 continue;
-            // The wider region says more.
+            // Prefer the enclosing region where it opens about as many sites.
             if (parent != kNone && open[parent] < open[region] + 0.03) continue;
             Split split{Split::kCount, open[region], network_.root + region,
                         kNone,         kNone,        regions_.sites(region)};
-            if (is_made(part, split)) continue;
-            // An LP likes to pay for part of one more site.
+            if (is_made(subproblem, split)) continue;
+            // The total of open sites comes first: the LP tends to pay for a fraction of one.
             if (parent == kNone) found.clear();
             found.push_back(std::move(split));
         }
     }
 
     // A solution that is not quite feasible may seem to call for a split that was made already.
-    static bool is_made(const Part &part, const Split &split) {
-        return std::any_of(part.rows.begin(), part.rows.end(), [&](const Row &row) {
-            const Rule &rule = *row.rule;
-            return rule.set.empty() && rule.sign == 0 && rule.terms.size() == split.items.size() &&
-                   rule.terms[0].site == split.items[0] &&
-                   (rule.least >= split.value || (rule.least <= 0 && -rule.least <= split.value));
+    static bool is_made(const Subproblem &subproblem, const Split &split) {
+        return std::any_of(subproblem.rows.begin(), subproblem.rows.end(), [&](const Row &row) {
+            const Constraint &constraint = *row.constraint;
+            return constraint.set.empty() && constraint.sign == 0 &&
+                   constraint.terms.size() == split.items.size() &&
+                   constraint.terms[0].site == split.items[0] &&
+                   (constraint.least >= split.value ||
+                    (constraint.least <= 0 && -constraint.least <= split.value));
         });
     }
 
-    void add_pairs(const Part &part, std::vector<Split> &found) const {
+    void add_pairs(const Subproblem &subproblem, std::vector<Split> &found) const {
         std::map<std::pair<int, int>, double> shares;
-        for (const Column &column : part.columns)
+        for (const Column &column : subproblem.columns)
             if (column.value > 0) shares[{column.member, column.hub}] += column.value;
         std::vector<Split> best(network_.root, {Split::kPair, 0});
         for (const auto &[pair, share] : shares)
             if (std::abs(share - 0.5) < std::abs(best[pair.first].value - 0.5))
                 best[pair.first] = {Split::kPair, share, pair.first, pair.first, pair.second};
         for (const Split &split : best)
-            if (is_fractional(split.value) && !is_only_choice(part, split)) found.push_back(split);
+            if (is_fractional(split.value) && !is_only_choice(subproblem, split))
+                found.push_back(split);
     }
 
-    bool is_only_choice(const Part &part, const Split &split) const {
+    bool is_only_choice(const Subproblem &subproblem, const Split &split) const {
         for (int hub = network_.terminal_count; hub <= network_.root; ++hub)
-            if (hub != split.hub && part.pairs.has(split.member, hub)) return false;
-        return part.use[split.member] == Use::kOpen;
+            if (hub != split.hub && subproblem.pairs.has(split.member, hub)) return false;
+        return subproblem.use[split.member] == Use::kOpen;
     }
 
-    // Where the two fullest paths of a member part ways (Barnhart, Hane and Vance).
-    void add_routes(const Part &part, std::vector<Split> &found) const {
+    // Where the two fullest paths of a member diverge (Barnhart, Hane and Vance).
+    void add_routes(const Subproblem &subproblem, std::vector<Split> &found) const {
         std::vector<const Column *> used, fullest(network_.root, nullptr);
-        for (const Column &column : part.columns)
+        for (const Column &column : subproblem.columns)
             if (column.value > 0.03) used.push_back(&column);
         std::stable_sort(used.begin(), used.end(),
                          [](auto *one, auto *other) { return one->value > other->value; });

@@ -6,14 +6,15 @@
 namespace cvsap::flow {
 
 // A tree costs at least the bound, plus what each member pays beyond its cheapest choice.
-class Fixing {
+class ReducedCostFixing {
 public:
     // Rules out what would lift the bound above the cutoff.
-    void fix(Part &part, double cutoff) const {
+    void fix(Subproblem &subproblem, double cutoff) const {
         const double room = cutoff - bound_;
         const int count = network_.member_count();
         Reals base(count, 0), above(count, kInfinity), below(count, 0);
-        for (int member = 0; member < network_.root; ++member) base[member] = chosen(part, member);
+        for (int member = 0; member < network_.root; ++member)
+            base[member] = chosen(subproblem, member);
         const auto penalty = [&](const Offer &offer) { return offer.price - base[offer.member]; };
         // A site needs two children, and a way to the root. These concern different members.
         for (int pass = 0; pass < 2; ++pass)
@@ -43,26 +44,27 @@ public:
             for (int at = first_offer_[hub]; at < first_offer_[hub + 1]; ++at) {
                 const int member = offers_[at].member;
                 const double extra = below[member] + penalty(offers_[at]) + above[hub];
-                if (extra > room || extra == kInfinity) part.pairs.remove(member, hub);
+                if (extra > room || extra == kInfinity) subproblem.pairs.remove(member, hub);
                 else has_parent[member] = true;
             }
         for (int site = network_.terminal_count; site < network_.root; ++site) {
-            if (part.use[site] != Use::kFree) continue;
-            if (-best_[site] > room) part.use[site] = Use::kOpen;
-            else if (!has_parent[site]) part.use[site] = Use::kClosed, part.in_use[site] = 0;
+            if (subproblem.use[site] != Use::kFree) continue;
+            if (-best_[site] > room) subproblem.use[site] = Use::kOpen;
+            else if (!has_parent[site])
+                subproblem.use[site] = Use::kClosed, subproblem.in_use[site] = 0;
         }
     }
 
 protected:
-    explicit Fixing(const Network &network) : network_(network) {}
+    explicit ReducedCostFixing(const Network &network) : network_(network) {}
 
     struct Offer {
         int member;
         double price;
     };
 
-    double chosen(const Part &part, int member) const {
-        return part.use[member] == Use::kOpen ? best_[member] : std::min(best_[member], 0.0);
+    double chosen(const Subproblem &subproblem, int member) const {
+        return subproblem.use[member] == Use::kOpen ? best_[member] : std::min(best_[member], 0.0);
     }
 
     const Network &network_;

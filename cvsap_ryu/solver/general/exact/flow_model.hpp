@@ -1,7 +1,7 @@
-// The linear program on virtual arcs, and one part of its branch-and-bound tree.
+// The linear program on virtual arcs, and a subproblem of its branch-and-bound tree.
 //
-// A column sends a member to a parent along one path. Each member in use has one column's worth
-// of parent, and each terminal sends a unit of its own commodity to the root through the columns
+// A column sends a member to a parent along one path. The columns of a member in use add up
+// to 1, and each terminal sends a unit of its own commodity to the root through the columns
 // in use. That implies every terminal cut of the paper (IP-3), with no need to find them.
 #pragma once
 
@@ -36,7 +36,7 @@ inline float sum_of(const Lanes &v) {
     return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
 }
 
-// What all parts share.
+// What all subproblems share.
 struct FlowModel {
     explicit FlowModel(const Distances &table)
         : distances(table),
@@ -53,7 +53,7 @@ struct FlowModel {
             twins[Reals(row, row + network.hub_count())].push_back(terminal);
         }
         // Where they are many, a sample does most of the good, and cuts do the rest. An LP step
-        // costs about the kinds times the sample.
+        // takes time in proportion to the kinds of terminal times the size of the sample.
         const int kinds = twins.size();
         const int carried = kinds <= kMostCommodities
                                 ? kinds
@@ -91,7 +91,7 @@ struct Term {
 
 // At least `least`: the columns that leave `set`, plus `sign` times those that end at `hub` and
 // cross `pool` (kNone is any), plus the terms of the sites in use.
-struct Rule {
+struct Constraint {
     Ints set;
     int sign = 0, hub = kNone, pool = kNone;
     std::vector<Term> terms;
@@ -99,7 +99,7 @@ struct Rule {
 };
 
 struct Row {
-    std::shared_ptr<const Rule> rule;
+    std::shared_ptr<const Constraint> constraint;
     bool is_lasting = false;
     float dual = 0;
     int idle_rounds = 0;
@@ -149,8 +149,8 @@ struct Ban {
 
 // The trees that some decisions allow, and where the solution of their LP has got to. Its first
 // rows are one for each member but the root: the equation that gives it a parent.
-struct Part {
-    explicit Part(const FlowModel &model)
+struct Subproblem {
+    explicit Subproblem(const FlowModel &model)
         : pairs(model.network),
           use(model.network.member_count(), Use::kOpen),
           in_use(model.network.member_count(), 1),
@@ -177,8 +177,8 @@ struct Part {
         }
     }
 
-    void add_row(Rule rule, bool is_lasting = false) {
-        rows.push_back({std::make_shared<const Rule>(std::move(rule)), is_lasting});
+    void add_row(Constraint constraint, bool is_lasting = false) {
+        rows.push_back({std::make_shared<const Constraint>(std::move(constraint)), is_lasting});
     }
 
     bool allows(const Column &column) const {

@@ -1,4 +1,5 @@
-// A part's LP as a sparse matrix, with the step sizes that a first-order method may take on it.
+// A subproblem's LP as a sparse matrix, with the step sizes that a first-order method may take on
+// it.
 #pragma once
 
 #include <cmath>
@@ -25,43 +26,44 @@ protected:
         bool is_empty = false;
     };
 
-    void list_entries(const Part &part) {
+    void list_entries(const Subproblem &subproblem) {
         variables_.clear();
         Ints members, hubs, variable_of(network_.member_count(), kNone);
         std::vector<Ints> crossing(model_.has_limited_links ? network_.pool_capacity.size() : 0);
-        for (const Column &column : part.columns) {
+        for (const Column &column : subproblem.columns) {
             for (int arc : column.path) crossing[network_.pool[arc]].push_back(variables_.size());
             variables_.push_back({column.member, column.hub, float(column.cost), 0, column.value});
             members.push_back(column.member);
             hubs.push_back(column.hub);
         }
         for (int site = network_.terminal_count; site < network_.root; ++site) {
-            if (part.use[site] == Use::kClosed) continue;
+            if (subproblem.use[site] == Use::kClosed) continue;
             variable_of[site] = variables_.size();
-            const float lowest = part.use[site] == Use::kOpen;
+            const float lowest = subproblem.use[site] == Use::kOpen;
             variables_.push_back(
-                {site, kNone, float(network_.cost[site]), lowest, part.in_use[site]});
+                {site, kNone, float(network_.cost[site]), lowest, subproblem.in_use[site]});
         }
         const Groups from(network_.member_count(), members), to(network_.member_count(), hubs);
         Ints owners, last_row(network_.member_count(), kNone);
         std::vector<Entry> found;
-        for (int row = 0; row < int(part.rows.size()); ++row) {
-            const Rule &rule = *part.rows[row].rule;
+        for (int row = 0; row < int(subproblem.rows.size()); ++row) {
+            const Constraint &constraint = *subproblem.rows[row].constraint;
             const auto add = [&](int variable, float coefficient) {
                 owners.push_back(variable);
                 found.push_back({row, coefficient});
             };
-            for (int member : rule.set) last_row[member] = row;
-            for (int member : rule.set)
+            for (int member : constraint.set) last_row[member] = row;
+            for (int member : constraint.set)
                 for (int column : from[member])
                     if (last_row[hubs[column]] != row) add(column, 1);
-            if (rule.pool != kNone) {
-                for (int column : crossing[rule.pool])
-                    if (rule.hub == kNone || rule.hub == hubs[column]) add(column, rule.sign);
-            } else if (rule.hub != kNone) {
-                for (int column : to[rule.hub]) add(column, rule.sign);
+            if (constraint.pool != kNone) {
+                for (int column : crossing[constraint.pool])
+                    if (constraint.hub == kNone || constraint.hub == hubs[column])
+                        add(column, constraint.sign);
+            } else if (constraint.hub != kNone) {
+                for (int column : to[constraint.hub]) add(column, constraint.sign);
             }
-            for (const Term &term : rule.terms)
+            for (const Term &term : constraint.terms)
                 if (variable_of[term.site] != kNone) add(variable_of[term.site], term.coefficient);
         }
         const Groups owned(variables_.size(), owners);
@@ -75,16 +77,16 @@ protected:
 
     // Pock and Chambolle's diagonal steps converge for any positive weights of the rows and the
     // columns. A weight should be about as large as the change that is still to come.
-    void choose_step_sizes(const Part &part, double scale) {
+    void choose_step_sizes(const Subproblem &subproblem, double scale) {
         constexpr float kFlowWeight = 0.12;
         constexpr float kRowWeight = 0.4;
         constexpr float kCutWeight = 0.2;
         constexpr float kLeastWeight = 0.2;
         const float flow_weight = scale * kFlowWeight;
         Floats weights;
-        for (const Row &row : part.rows)
+        for (const Row &row : subproblem.rows)
             weights.push_back(scale * (row.is_lasting ? kRowWeight : kCutWeight));
-        dual_step_.assign(part.rows.size(), kLeastWeight);
+        dual_step_.assign(subproblem.rows.size(), kLeastWeight);
         potential_step_.assign(network_.member_count(), kLeastWeight);
         Floats fed(network_.member_count(), 0);
         for (Variable &variable : variables_) {

@@ -14,15 +14,15 @@ struct Goal {
     bool seeks_trees = true;
 
     // Single precision may not get a bound past the cutoff, but it gets past this.
-    double close_call() const {
+    double undecidable_above() const {
         constexpr double kResolution = 2e-5;
         return std::min(cutoff, cutoff * (1 - kResolution) + margin);
     }
 };
 
-class Explorer {
+class NodeSolver {
 public:
-    Explorer(SearchTree &tree, uint64_t seed)
+    NodeSolver(SearchTree &tree, uint64_t seed)
         : tree_(tree),
           network_(tree.model.network),
           lp_(tree.model, tree.scale),
@@ -32,13 +32,13 @@ public:
     // Whether it has a node to work on.
     bool find_work(const Goal &goal) {
         constexpr double kDivingShare = 0.2;
-        if (part_) return true;
+        if (subproblem_) return true;
         std::optional<Node> node = tree_.take(goal.cutoff);
         if (!node) return false;
-        part_.emplace(*node->start);
-        for (const auto &[split, up] : node->splits) split.apply(network_, *part_, up);
+        subproblem_.emplace(*node->start);
+        for (const auto &[split, up] : node->splits) split.apply(network_, *subproblem_, up);
         begin(std::move(*node));
-        if (is_root()) pricing_.add_first_columns(*part_);
+        if (is_root()) pricing_.add_first_columns(*subproblem_);
         is_diving_ = goal.cutoff == kInfinity || dived_ <= kDivingShare * visited_;
         return true;
     }
@@ -51,25 +51,26 @@ public:
         constexpr int kPatience = 30;
         constexpr size_t kFewSplits = 6;
         if (node_.bound > goal.cutoff) return release(), Annealed{};
-        const double estimate = lp_.run(*part_, steps(), limit);
-        const double bound = pricing_.evaluate(*part_);
+        const double estimate = lp_.run(*subproblem_, steps(), limit);
+        const double bound = pricing_.evaluate(*subproblem_);
         tree_.raise(node_, bound);
         bounds_.push_back(node_.bound);
         if (bound > goal.cutoff || bound == kInfinity) {
             learn(std::min(goal.cutoff, estimate));
             return release(), Annealed{};
         }
-        pricing_.fix(*part_, goal.cutoff);
-        pricing_.renew_columns(*part_);
-        if (node_.bound > goal.close_call()) {
+        pricing_.fix(*subproblem_, goal.cutoff);
+        pricing_.renew_columns(*subproblem_);
+        if (node_.bound > goal.undecidable_above()) {
             if (++close_rounds_ > 3) set_aside();
             return {};
         }
 
-        const double misfit = std::abs(part_->cost(network_) - estimate) / 2;
+        const double misfit = std::abs(subproblem_->cost(network_) - estimate) / 2;
         const double error = std::max(std::abs(estimate - bound), misfit) / worthwhile(goal);
         separate(error, limit);
-        if (is_root() && rounds() > kRoughRounds) tree_.share(std::make_shared<Guide>(*part_));
+        if (is_root() && rounds() > kRoughRounds)
+            tree_.share(std::make_shared<LpSolution>(*subproblem_));
         const bool is_late = rounds() >= (is_root() ? kMostRootRounds : kMostRounds);
         const bool is_solved = is_settled(goal, error) && estimate < goal.cutoff;
         if (!is_solved && !is_late) return {};
@@ -77,13 +78,13 @@ public:
         if (goal.cutoff == kInfinity && error > 1) return set_aside(), Annealed{};
 
         learn(estimate);
-        const auto guide = std::make_shared<Guide>(*part_);
-        tree_.share(guide);
-        const std::vector<Split> splits = tree_.branching.candidates(*part_);
+        const auto solution = std::make_shared<LpSolution>(*subproblem_);
+        tree_.share(solution);
+        const std::vector<Split> splits = tree_.branching.candidates(*subproblem_);
         const bool is_nearly_whole = splits.size() < kFewSplits || splits[0].kind > Split::kSite;
         if (goal.seeks_trees && is_nearly_whole) {
             Annealed found =
-                round_off(tree_.distances, *guide, kPolish, goal.cutoff, random_, limit);
+                round_off(tree_.distances, *solution, kPolish, goal.cutoff, random_, limit);
             if (found.cost < kInfinity) return found;
         }
         if (!splits.empty()) branch(choose(splits, estimate, goal, limit), estimate, goal);
@@ -104,7 +105,7 @@ private:
         constexpr int kNodeSteps = 70;
         constexpr int kGrowth = 10;
         constexpr double kManyTerminals = 150;
-        // The more sites share a shortfall, the more slowly their duals answer it.
+        // Duals converge more slowly on large instances, so those get more steps.
         const double size = std::max(1.0, network_.terminal_count / kManyTerminals);
         if (!is_root()) return size * std::min(2 * kMostSteps, kNodeSteps + kGrowth * rounds());
         return (rounds() > kRoughRounds ? size : 1) * std::min(kMostSteps, 24 + 4 * rounds());
@@ -136,7 +137,7 @@ private:
         constexpr double kNodeShare = 0.3;
 
         if (is_root() && rounds() <= kRoughRounds) return;
-        Separation separation(tree_.model, *part_);
+        Separation separation(tree_.model, *subproblem_);
         separation.add_link_rows();
         separation.add_degree_rows();
         const bool is_due = is_root() ? error < kCuttingError && rounds() >= last_cut_ + kRootPause
@@ -146,25 +147,25 @@ private:
         if (is_due) separation.add_capacity_rows(random_, limit), last_cut_ = rounds();
     }
 
-    // Tries out the best splits that little is known of, for a few steps on either side.
+    // Strong branching: a few LP steps on each side of the best splits with no pseudocosts.
     const Split &choose(const std::vector<Split> &splits, double estimate, const Goal &goal,
                         const Limit &limit) {
         constexpr int kMostTried = 8;
         constexpr int kTrialSteps = 60;
         const Split *best = &splits[0];
-        double best_promise = 0;
+        double best_score = 0;
         int tried = splits.size() > 1 ? 0 : kMostTried;
         for (const Split &split : splits) {
             if (!tree_.branching.knows(split) && tried++ < kMostTried)
                 for (bool up : {false, true}) {
-                    Part trial = *part_;
+                    Subproblem trial = *subproblem_;
                     split.apply(network_, trial, up);
                     const double outcome =
                         std::min(lp_.run(trial, kTrialSteps, limit), goal.cutoff);
                     tree_.branching.learn(split, up, outcome - estimate);
                 }
-            const double promise = tree_.branching.promise(split);
-            if (promise > best_promise) best_promise = promise, best = &split;
+            const double score = tree_.branching.score(split);
+            if (score > best_score) best_score = score, best = &split;
         }
         return *best;
     }
@@ -174,7 +175,7 @@ private:
         constexpr double kAmongTheBest = 0.25;
         constexpr double kLeaning = 0.3;
         const bool up = split.shift(false) > (split.kind == Split::kCount ? 0.5 : kLeaning);
-        Node near{node_.bound, estimate, tree_.store(*part_), {}};
+        Node near{node_.bound, estimate, tree_.store(*subproblem_), {}};
         if (!near.start) near.start = node_.start, near.splits = node_.splits;
         Node far = near;
         near.splits.emplace_back(split, up);
@@ -185,7 +186,7 @@ private:
             tree_.put(std::move(near));
             return release();
         }
-        split.apply(network_, *part_, up);
+        split.apply(network_, *subproblem_, up);
         begin(std::move(near));
         dived_ += is_diving_;
     }
@@ -206,14 +207,14 @@ private:
     }
 
     void set_aside() {
-        tree_.set_aside(node_, *part_);
+        tree_.set_aside(node_, *subproblem_);
         release();
     }
 
     void release() {
         tree_.release(node_);
         node_ = {};
-        part_.reset();
+        subproblem_.reset();
     }
 
     SearchTree &tree_;
@@ -222,7 +223,7 @@ private:
     Pricing pricing_;
     Random random_;
     Node node_;
-    std::optional<Part> part_;
+    std::optional<Subproblem> subproblem_;
     Reals bounds_;  // The node's, after each round.
     int last_cut_ = 0, close_rounds_ = 0, whole_rounds_ = 0;
     int64_t visited_ = 0, dived_ = 0;

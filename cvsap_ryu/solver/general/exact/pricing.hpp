@@ -1,4 +1,4 @@
-// From any duals of a part to a proof: a Lagrangian bound over all its pairs and paths.
+// From any duals of a subproblem to a proof: a Lagrangian bound over all its pairs and paths.
 // It also finds the columns that the LP lacks.
 #pragma once
 
@@ -9,56 +9,56 @@
 namespace cvsap::flow {
 
 // With every row priced, each member picks its cheapest parent alone, or a site stays closed.
-class Pricing : public Fixing {
+class Pricing : public ReducedCostFixing {
 public:
     Pricing(const FlowModel &model, double scale)
-        : Fixing(model.network), model_(model), graph_(network_.graph), scale_(scale) {}
+        : ReducedCostFixing(model.network), model_(model), graph_(network_.graph), scale_(scale) {}
 
     // Each member's nearest hubs.
-    void add_first_columns(Part &part) {
-        evaluate(part, kInfinity);
-        renew_columns(part);
+    void add_first_columns(Subproblem &subproblem) {
+        evaluate(subproblem, kInfinity);
+        renew_columns(subproblem);
     }
 
-    // No tree of the part costs less. A column is wanted if it has no more slack than given.
-    double evaluate(Part &part, double wanted_slack = 0) {
+    // No tree of the subproblem costs less. A column is wanted if it has no more slack than given.
+    double evaluate(Subproblem &subproblem, double wanted_slack = 0) {
         wanted_slack_ = wanted_slack;
-        if (!part.is_finite()) part.forget_solution();
-        price_rows(part);
+        if (!subproblem.is_finite()) subproblem.forget_solution();
+        price_rows(subproblem);
         offers_.clear();
         wanted_.assign(network_.root, {});
-        slack_.assign(part.columns.size(), kInfinity);
+        slack_.assign(subproblem.columns.size(), kInfinity);
         best_.assign(network_.root, kInfinity);
         Ints hubs;
-        for (const Column &column : part.columns) hubs.push_back(column.hub);
+        for (const Column &column : subproblem.columns) hubs.push_back(column.hub);
         const Groups columns_to(network_.member_count(), hubs);
         first_offer_.assign(network_.member_count() + 1, 0);
         for (int hub = network_.terminal_count; hub <= network_.root; ++hub) {
-            if (part.use[hub] != Use::kClosed) price_hub(part, hub, columns_to[hub]);
+            if (subproblem.use[hub] != Use::kClosed) price_hub(subproblem, hub, columns_to[hub]);
             first_offer_[hub + 1] = offers_.size();
         }
         bound_ = constant_;
-        for (int member = 0; member < network_.root; ++member) bound_ += chosen(part, member);
+        for (int member = 0; member < network_.root; ++member) bound_ += chosen(subproblem, member);
         // Far more than double precision can have lost on sums of this size.
         if (bound_ < kInfinity) bound_ -= 1e-12 * (magnitude_ + std::abs(bound_));
         return bound_;
     }
 
     // After `evaluate`. Swaps the columns that have long been of no use for those that would help.
-    void renew_columns(Part &part) {
+    void renew_columns(Subproblem &subproblem) {
         constexpr int kPatience = 2;
-        for (size_t index = 0; index < part.columns.size(); ++index) {
-            Column &column = part.columns[index];
+        for (size_t index = 0; index < subproblem.columns.size(); ++index) {
+            Column &column = subproblem.columns[index];
             const bool is_idle = column.value == 0 && slack_[index] > kFar * scale_;
             column.idle_rounds = is_idle ? column.idle_rounds + 1 : 0;
         }
         for (auto &wanted : wanted_)
             for (auto &[slack, column] : wanted) {
                 if (network_.is_site(column.member)) column.flow.assign(model_.width, Block{});
-                part.columns.push_back(std::move(column));
+                subproblem.columns.push_back(std::move(column));
             }
-        erase_where(part.columns, [&](const Column &column) {
-            return column.idle_rounds > kPatience || !part.allows(column);
+        erase_where(subproblem.columns, [&](const Column &column) {
+            return column.idle_rounds > kPatience || !subproblem.allows(column);
         });
     }
 
@@ -66,7 +66,7 @@ private:
     static constexpr size_t kWantedAtOnce = 4;
     // A slack, as a share of the scale, from which a column is of no present interest.
     static constexpr double kFar = 0.05;
-    void price_rows(const Part &part) {
+    void price_rows(const Subproblem &subproblem) {
         const int count = network_.member_count();
         constant_ = magnitude_ = 0;
         own_price_ = network_.cost;
@@ -76,59 +76,63 @@ private:
         weight_ = graph_.weight;
         has_tolls_ = false;
         // The equations for parents need no price, since the members' choices respect them.
-        for (size_t index = network_.root; index < part.rows.size(); ++index) {
-            const Rule &rule = *part.rows[index].rule;
-            const double dual = part.rows[index].dual;
+        for (size_t index = network_.root; index < subproblem.rows.size(); ++index) {
+            const Constraint &constraint = *subproblem.rows[index].constraint;
+            const double dual = subproblem.rows[index].dual;
             if (!(dual > 0)) continue;
-            constant_ += dual * rule.least;
-            magnitude_ += dual * (1 + std::abs(rule.least));
-            for (const Term &term : rule.terms) own_price_[term.site] -= dual * term.coefficient;
-            for (int member : rule.set)
+            constant_ += dual * constraint.least;
+            magnitude_ += dual * (1 + std::abs(constraint.least));
+            for (const Term &term : constraint.terms)
+                own_price_[term.site] -= dual * term.coefficient;
+            for (int member : constraint.set)
                 own_price_[member] -= dual, rows_at_[member].push_back(index);
-            has_tolls_ |= rule.pool != kNone;
-            if (rule.pool != kNone && rule.hub != kNone) rows_at_[rule.hub].push_back(index);
-            else if (rule.pool != kNone) charge(part.rows[index], false);
-            else if (rule.hub != kNone) child_price_[rule.hub] -= dual * rule.sign;
+            has_tolls_ |= constraint.pool != kNone;
+            if (constraint.pool != kNone && constraint.hub != kNone)
+                rows_at_[constraint.hub].push_back(index);
+            else if (constraint.pool != kNone) charge(subproblem.rows[index], false);
+            else if (constraint.hub != kNone)
+                child_price_[constraint.hub] -= dual * constraint.sign;
         }
         // What a member pays for a parent in the LP, to tell which columns it would take.
         going_price_.assign(count, 0);
         for (int member = 0; member < network_.root; ++member)
-            going_price_[member] = part.rows[member].dual;
+            going_price_[member] = subproblem.rows[member].dual;
         for (int site = network_.terminal_count; site < network_.root; ++site) {
             double own = own_price_[site];
             for (int index : rows_at_[site])
-                if (part.rows[index].rule->pool == kNone) own += part.rows[index].dual;
+                if (subproblem.rows[index].constraint->pool == kNone)
+                    own += subproblem.rows[index].dual;
             going_price_[site] += own;
-            if (part.use[site] == Use::kFree && part.in_use[site] < 1)
+            if (subproblem.use[site] == Use::kFree && subproblem.in_use[site] < 1)
                 going_price_[site] = std::min(going_price_[site], 0.0);
         }
     }
 
-    void price_hub(const Part &part, int hub, Span columns) {
-        part.pairs.list_children(hub, children_);
-        erase_where(children_, [&](int member) { return part.use[member] == Use::kClosed; });
+    void price_hub(const Subproblem &subproblem, int hub, Span columns) {
+        subproblem.pairs.list_children(hub, children_);
+        erase_where(children_, [&](int member) { return subproblem.use[member] == Use::kClosed; });
         if (children_.empty()) return;
         inside_price_.assign(network_.member_count(), 0);
         for (int index : rows_at_[hub]) {
-            const Row &row = part.rows[index];
-            if (row.rule->pool != kNone) charge(row, true);
-            for (int member : row.rule->set) inside_price_[member] += row.dual;
+            const Row &row = subproblem.rows[index];
+            if (row.constraint->pool != kNone) charge(row, true);
+            for (int member : row.constraint->set) inside_price_[member] += row.dual;
         }
         held_.assign(network_.root, kInfinity);
         for (int index : columns) {
-            const Column &column = part.columns[index];
+            const Column &column = subproblem.columns[index];
             slack_[index] = column.cost;
             for (int arc : column.path) slack_[index] += weight_[arc] - graph_.weight[arc];
             held_[column.member] = std::min(held_[column.member], slack_[index]);
         }
-        price_flows(part, hub);
+        price_flows(subproblem, hub);
 
         std::optional<ShortestPaths> shared, own;
         for (int member : children_) {
             const double rest = inside_price_[member] += own_price_[member] + child_price_[hub];
             const int node = network_.node[member];
             const auto paths = [&]() -> const ShortestPaths & {
-                if (ban(part, member))
+                if (ban(subproblem, member))
                     return reach(own.emplace(graph_, banned_weight_, Direction::kBackward), hub,
                                  node);
                 if (!shared) shared.emplace(graph_, weight_, Direction::kBackward);
@@ -136,7 +140,7 @@ private:
             };
             // Tolls and bans only lengthen a path, so a pair that is dear anyway can ignore them.
             double length = model_.distances(member, hub);
-            if ((has_tolls_ || !part.bans.empty()) &&
+            if ((has_tolls_ || !subproblem.bans.empty()) &&
                 length + rest - going_price_[member] < kFar * scale_)
                 length = paths().distance[node];
             const double price = length + rest, slack = price - going_price_[member];
@@ -154,7 +158,7 @@ private:
                            std::move(column));
         }
         for (int index : columns) {
-            const int member = part.columns[index].member;
+            const int member = subproblem.columns[index].member;
             slack_[index] += inside_price_[member] - going_price_[member];
         }
         for (; !charged_.empty(); charged_.pop_back())
@@ -162,16 +166,16 @@ private:
     }
 
     void charge(const Row &row, bool for_one_hub) {
-        for (int arc : model_.arcs_of_pool[row.rule->pool]) {
+        for (int arc : model_.arcs_of_pool[row.constraint->pool]) {
             if (for_one_hub) charged_.push_back({weight_[arc], arc});
             weight_[arc] += row.dual;
         }
     }
 
     // A site carries each commodity whose potential falls along its column.
-    CVSAP_VECTORISED void price_flows(const Part &part, int hub) {
+    CVSAP_VECTORISED void price_flows(const Subproblem &subproblem, int hub) {
         const int width = model_.width;
-        const Block *to = &part.potential[model_.first_block(hub)];
+        const Block *to = &subproblem.potential[model_.first_block(hub)];
         // Single precision errs by less than this factor, which keeps the price on the safe side.
         const double rounding = 1 + (width + 4) * 0x1p-23;
         for (int member : children_) {
@@ -181,7 +185,7 @@ private:
                     model_.supply[member] * to[commodity / kLanes].lanes[commodity % kLanes];
                 continue;
             }
-            const Block *from = &part.potential[model_.first_block(member)];
+            const Block *from = &subproblem.potential[model_.first_block(member)];
             Lanes gain{};
             for (int at = 0; at < width; ++at) {
                 const Lanes drop = from[at].lanes - to[at].lanes;
@@ -192,9 +196,9 @@ private:
     }
 
     // Whether the member has bans. If so, `banned_weight_` holds them.
-    bool ban(const Part &part, int member) {
+    bool ban(const Subproblem &subproblem, int member) {
         bool found = false;
-        for (const Ban &ban : part.bans) {
+        for (const Ban &ban : subproblem.bans) {
             if (ban.member != member) continue;
             if (!found) banned_weight_ = weight_;
             banned_weight_[ban.arc] = kInfinity;

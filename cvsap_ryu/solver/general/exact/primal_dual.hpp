@@ -1,4 +1,4 @@
-// Moves a part's LP solution towards the optimum, by the primal-dual hybrid gradient method
+// Moves a subproblem's LP solution towards the optimum, by the primal-dual hybrid gradient method
 // (Chambolle and Pock) with reflection and Halpern's anchor (Lu and Yang). It needs no
 // factorisation, and starts from any point. No proof rests on it: see pricing.hpp.
 #pragma once
@@ -15,25 +15,26 @@ public:
         : LpMatrix(model), scale_(scale), trial_(model.width) {}
 
     // Returns an estimate of the LP's value.
-    double run(Part &part, int steps, const Limit &limit) {
+    double run(Subproblem &subproblem, int steps, const Limit &limit) {
         constexpr int kWakingSteps = 6;
-        list_entries(part);
-        choose_step_sizes(part, scale_ * part.balance);
-        load(part);
+        list_entries(subproblem);
+        choose_step_sizes(subproblem, scale_ * subproblem.balance);
+        load(subproblem);
         for (int step = 1; step < steps; ++step) {
             const float share = step / (step + 1.f);
             const bool is_waking = (step - 1) % kWakingSteps == 0;
-            advance(part, {2 * share, -share, 1 - share}, is_waking);
+            advance(subproblem, {2 * share, -share, 1 - share}, is_waking);
             if (is_waking && limit.reached()) break;
         }
-        advance(part, {1, 0, 0}, false);
-        for (size_t index = 0; index < part.columns.size(); ++index)
-            part.columns[index].value = variables_[index].value;
-        for (size_t index = part.columns.size(); index < variables_.size(); ++index)
-            part.in_use[variables_[index].member] = variables_[index].value;
-        for (size_t row = 0; row < part.rows.size(); ++row) part.rows[row].dual = dual_[row];
-        rebalance(part);
-        return lagrangian(part);
+        advance(subproblem, {1, 0, 0}, false);
+        for (size_t index = 0; index < subproblem.columns.size(); ++index)
+            subproblem.columns[index].value = variables_[index].value;
+        for (size_t index = subproblem.columns.size(); index < variables_.size(); ++index)
+            subproblem.in_use[variables_[index].member] = variables_[index].value;
+        for (size_t row = 0; row < subproblem.rows.size(); ++row)
+            subproblem.rows[row].dual = dual_[row];
+        rebalance(subproblem);
+        return lagrangian(subproblem);
     }
 
 private:
@@ -42,7 +43,7 @@ private:
         float stepped, present, anchor;
     };
     // It is nearer to the optimum than the cost of the solution, which is not quite feasible.
-    double lagrangian(const Part &part) const {
+    double lagrangian(const Subproblem &subproblem) const {
         double total = 0;
         for (size_t row = 0; row < dual_.size(); ++row) total += dual_[row] * least_[row];
         for (const Variable &variable : variables_) {
@@ -52,14 +53,14 @@ private:
                 slope -= entries_[at].coefficient * dual_[entries_[at].row];
             total += slope * variable.value;
             if (variable.hub == kNone) continue;
-            const Block *to = &part.potential[model_.first_block(variable.hub)];
+            const Block *to = &subproblem.potential[model_.first_block(variable.hub)];
             if (!variable.flow) {
                 const int commodity = model_.commodity[variable.member];
                 total += variable.value * model_.supply[variable.member] *
                          to[commodity / kLanes].lanes[commodity % kLanes];
                 continue;
             }
-            const Block *from = &part.potential[model_.first_block(variable.member)];
+            const Block *from = &subproblem.potential[model_.first_block(variable.member)];
             Lanes gain{};
             for (int at = 0; at < model_.width; ++at)
                 gain += (from[at].lanes - to[at].lanes) * variable.flow[at].lanes;
@@ -69,7 +70,7 @@ private:
     }
 
     // The method does best when the primal and the dual side move equally far.
-    void rebalance(Part &part) const {
+    void rebalance(Subproblem &subproblem) const {
         const auto squared = [&](const Block *one, const Block *other) {
             Lanes sum{};
             for (int at = 0; at < model_.width; ++at)
@@ -86,7 +87,8 @@ private:
             dual += std::pow(dual_[row] - dual_anchor_[row], 2) / dual_step_[row];
         for (int site = network_.terminal_count; site < network_.root; ++site) {
             const size_t at = model_.first_block(site);
-            dual += squared(&part.potential[at], &potential_anchor_[at]) / potential_step_[site];
+            dual +=
+                squared(&subproblem.potential[at], &potential_anchor_[at]) / potential_step_[site];
         }
 
         constexpr double kHaste = 0.1;
@@ -94,24 +96,24 @@ private:
         constexpr double kHighest = 4;
         const double change = std::pow(std::clamp(dual / primal, 0.01, 100.0), kHaste);
         if (std::isfinite(change))
-            part.balance = std::clamp(part.balance * change, kLowest, kHighest);
+            subproblem.balance = std::clamp(subproblem.balance * change, kLowest, kHighest);
     }
 
-    void load(Part &part) {
+    void load(Subproblem &subproblem) {
         dual_.clear();
         least_.clear();
-        for (const Row &row : part.rows)
-            dual_.push_back(row.dual), least_.push_back(row.rule->least);
+        for (const Row &row : subproblem.rows)
+            dual_.push_back(row.dual), least_.push_back(row.constraint->least);
         dual_anchor_ = dual_;
         shortfall_ = least_;
-        potential_anchor_ = part.potential;
-        surplus_.assign(part.potential.size(), Block{});
+        potential_anchor_ = subproblem.potential;
+        surplus_.assign(subproblem.potential.size(), Block{});
         flow_anchors_.clear();
-        for (const Column &column : part.columns)
+        for (const Column &column : subproblem.columns)
             flow_anchors_.insert(flow_anchors_.end(), column.flow.begin(), column.flow.end());
         Block *anchor = flow_anchors_.data();
-        for (size_t index = 0; index < part.columns.size(); ++index) {
-            Column &column = part.columns[index];
+        for (size_t index = 0; index < subproblem.columns.size(); ++index) {
+            Column &column = subproblem.columns[index];
             if (column.flow.empty()) continue;
             variables_[index].flow = column.flow.data();
             variables_[index].flow_anchor = anchor;
@@ -120,8 +122,8 @@ private:
         }
     }
 
-    CVSAP_VECTORISED void advance(Part &part, const Blend blend, bool is_waking) {
-        Block *const potential = part.potential.data();
+    CVSAP_VECTORISED void advance(Subproblem &subproblem, const Blend blend, bool is_waking) {
+        Block *const potential = subproblem.potential.data();
         if (is_waking) {
             awake_.resize(variables_.size());
             std::iota(awake_.begin(), awake_.end(), 0);
@@ -164,7 +166,7 @@ private:
             shortfall_[row] = least_[row];
         }
         for (int site = network_.terminal_count; site < network_.root; ++site) {
-            if (part.use[site] == Use::kClosed) continue;
+            if (subproblem.use[site] == Use::kClosed) continue;
             const float step = potential_step_[site];
             for (size_t at = model_.first_block(site), end = at + model_.width; at < end; ++at) {
                 const Lanes present = potential[at].lanes,

@@ -1,4 +1,4 @@
-// Rows that a part's LP solution breaks, and that every tree without idle sites respects.
+// Rows that a subproblem's LP solution breaks, and that every tree without idle sites respects.
 #pragma once
 
 #include "general/exact/capacity_cuts.hpp"
@@ -9,25 +9,25 @@ namespace cvsap::flow {
 
 class Separation {
 public:
-    Separation(const FlowModel &model, Part &part)
+    Separation(const FlowModel &model, Subproblem &subproblem)
         : model_(model),
           network_(model.network),
-          part_(part),
-          graph_(solution(part)),
+          subproblem_(subproblem),
+          graph_(solution(subproblem)),
           support_(support_of(graph_)) {
-        for (size_t index = network_.root; index < part.rows.size(); ++index) {
-            Row &row = part.rows[index];
+        for (size_t index = network_.root; index < subproblem.rows.size(); ++index) {
+            Row &row = subproblem.rows[index];
             row.idle_rounds = row.dual > 0 || row.is_lasting ? 0 : row.idle_rounds + 1;
         }
         constexpr int kPatience = 2;
-        erase_where(part.rows, [&](const Row &row) { return row.idle_rounds > kPatience; });
-        for (const Row &row : part.rows) known_.insert(fingerprint(*row.rule));
+        erase_where(subproblem.rows, [&](const Row &row) { return row.idle_rounds > kPatience; });
+        for (const Row &row : subproblem.rows) known_.insert(fingerprint(*row.constraint));
     }
 
-    // A pool carries no more than its capacity, and a site that is partly open gets that part.
+    // A pool carries no more than its capacity, and a site that is partly open gets that share.
     void add_link_rows() {
         std::map<std::pair<int, int>, double> loads;
-        for (const Column &column : part_.columns)
+        for (const Column &column : subproblem_.columns)
             if (column.value > 0)
                 for (int arc : column.path) {
                     const int pool = network_.pool[arc];
@@ -40,7 +40,7 @@ public:
             const auto [pool, hub] = place;
             const double most = network_.pool_capacity[pool];
             if (hub == kNone && load > most + 1e-3) add({{}, -1, kNone, pool, {}, -most});
-            if (hub != kNone && load > most * part_.in_use[hub] + kLeastViolation)
+            if (hub != kNone && load > most * subproblem_.in_use[hub] + kLeastViolation)
                 add({{}, -1, hub, pool, {{hub, most}}, 0});
         }
     }
@@ -54,10 +54,10 @@ public:
                 children += support_.weight[arc],
                     joined[support_.tail[arc]] += support_.weight[arc];
             for (int arc : support_.out[site]) joined[support_.head[arc]] += support_.weight[arc];
-            if (children < 2 * part_.in_use[site] - kLeastViolation)
+            if (children < 2 * subproblem_.in_use[site] - kLeastViolation)
                 add({{}, 1, site, kNone, {{site, -2}}, 0});
             for (const auto &[other, share] : joined)
-                if (other != network_.root && share > part_.in_use[site] + kLeastViolation)
+                if (other != network_.root && share > subproblem_.in_use[site] + kLeastViolation)
                     add(connectivity(other, {std::min(site, other), std::max(site, other)}));
         }
     }
@@ -66,8 +66,8 @@ public:
         Ints sources;
         Reals demands;
         for (int site = network_.terminal_count; site < network_.root; ++site)
-            if (part_.in_use[site] > 0.1)
-                sources.push_back(site), demands.push_back(part_.in_use[site] - 0.05);
+            if (subproblem_.in_use[site] > 0.1)
+                sources.push_back(site), demands.push_back(subproblem_.in_use[site] - 0.05);
         // A terminal with one parent is as well connected as that parent.
         const auto is_whole = [&](int arc) { return support_.weight[arc] > 0.98; };
         for (int terminal = 0; terminal < network_.terminal_count; ++terminal) {
@@ -88,8 +88,8 @@ public:
         for (int site = network_.terminal_count; site < network_.root; ++site) {
             absorbs[site] = std::max(absorbs[site] - 1, 0);
             if (absorbs[site] < 2 || absorbs[site] > kLargestDivisor) continue;
-            use[absorbs[site]] += part_.in_use[site];
-            total += part_.in_use[site];
+            use[absorbs[site]] += subproblem_.in_use[site];
+            total += subproblem_.in_use[site];
         }
         IdleNodes idle(graph_, support_, network_.root);
         for (const auto &[divisor, share] : use) {
@@ -108,10 +108,10 @@ private:
     static constexpr double kNoise = 1e-3;
     static constexpr int kLargestDivisor = 64;
 
-    Graph solution(const Part &part) const {
+    Graph solution(const Subproblem &subproblem) const {
         Ints members, hubs;
         Reals values;
-        for (const Column &column : part.columns) {
+        for (const Column &column : subproblem.columns) {
             members.push_back(column.member);
             hubs.push_back(column.hub);
             values.push_back(column.value > kNoise ? column.value : 0);
@@ -119,7 +119,7 @@ private:
         return Graph(network_.member_count(), members, hubs, values);
     }
 
-    Rule connectivity(int source, Ints set) const {
+    Constraint connectivity(int source, Ints set) const {
         if (!network_.is_site(source)) return {std::move(set), 0, kNone, kNone, {}, 1};
         return {std::move(set), 0, kNone, kNone, {{source, -1}}, 0};
     }
@@ -127,37 +127,39 @@ private:
     // Each terminal of the set emits a stream, and an open site takes at most `absorbs` away. The
     // root takes its capacity; without it, one stream leaves anyway. This is that count after
     // mixed-integer rounding.
-    Rule rounded(Ints set, const Ints &absorbs, int divisor) const {
+    Constraint rounded(Ints set, const Ints &absorbs, int divisor) const {
         const bool rooted = std::count(set.begin(), set.end(), network_.root);
         int demand = rooted ? -absorbs[network_.root] : -1;
         for (int member : set) demand += member < network_.terminal_count;
         const int rest = demand % divisor;
-        Rule rule{std::move(set), 0,  kNone,
+        Constraint constraint{std::move(set), 0,  kNone,
                   kNone,          {}, double(rest * (demand / divisor + 1) + !rooted)};
-        for (int site : rule.set)
+        for (int site : constraint.set)
             if (network_.is_site(site))
-                rule.terms.push_back({site, double(rest * (absorbs[site] / divisor) +
+                constraint.terms.push_back({site, double(rest * (absorbs[site] / divisor) +
                                                    std::min(rest, absorbs[site] % divisor))});
-        return rule;
+        return constraint;
     }
 
-    // Two rules that share it by chance only cost the second its place.
-    static uint64_t fingerprint(const Rule &rule) {
+    // A hash of the constraint. A collision only loses a cut.
+    static uint64_t fingerprint(const Constraint &constraint) {
         const auto mixed = [](uint64_t value) { return uint64_t(Random(value).unit() * 0x1p53); };
         uint64_t print =
-            mixed((uint64_t(rule.hub) << 32) + rule.pool * 4 + rule.sign) + int64_t(rule.least);
-        for (int member : rule.set) print += mixed(member);
-        for (const Term &term : rule.terms) print += 3 * mixed(term.site);
+            mixed((uint64_t(constraint.hub) << 32) + constraint.pool * 4 + constraint.sign) +
+            int64_t(constraint.least);
+        for (int member : constraint.set) print += mixed(member);
+        for (const Term &term : constraint.terms) print += 3 * mixed(term.site);
         return print;
     }
 
-    void add(Rule rule) {
-        if (known_.insert(fingerprint(rule)).second) part_.add_row(std::move(rule));
+    void add(Constraint constraint) {
+        if (known_.insert(fingerprint(constraint)).second)
+            subproblem_.add_row(std::move(constraint));
     }
 
     const FlowModel &model_;
     const Network &network_;
-    Part &part_;
+    Subproblem &subproblem_;
     const Graph graph_, support_;
     std::set<uint64_t> known_;
 };

@@ -7,7 +7,8 @@ namespace cvsap::flow {
 
 class Worker {
 public:
-    Worker(SearchTree &tree, uint64_t seed) : tree_(tree), explorer_(tree, seed), random_(~seed) {}
+    Worker(SearchTree &tree, uint64_t seed)
+        : tree_(tree), node_solver_(tree, seed), random_(~seed) {}
 
     // Works until it has a tree within the cutoff, or for a few milliseconds. False if it found
     // nothing to do.
@@ -17,14 +18,14 @@ public:
         while (found.cost == kInfinity && !limit.reached() && since(start) < kSliceSeconds) {
             if (tree_.least_open_bound() == kInfinity) break;
             const Clock::time_point before = Clock::now();
-            const auto guide = goal.seeks_trees ? tree_.guide() : nullptr;
-            const bool is_due = guide && annealing_credit_ > 0;
-            if (!is_due && explorer_.find_work(goal)) {
-                found = explorer_.advance(goal, limit);
+            const auto solution = goal.seeks_trees ? tree_.solution() : nullptr;
+            const bool is_due = solution && annealing_credit_ > 0;
+            if (!is_due && node_solver_.find_work(goal)) {
+                found = node_solver_.advance(goal, limit);
                 annealing_credit_ += annealing_ratio() * since(before);
                 if (found.cost < kInfinity) tree_.best_is_from_a_node = true;
-            } else if (guide) {
-                found = round_off(tree_.distances, *guide, next_rounding(), goal.cutoff, random_,
+            } else if (solution) {
+                found = round_off(tree_.distances, *solution, next_rounding(), goal.cutoff, random_,
                                   limit);
                 if (is_due) annealing_credit_ -= since(before);
                 if (found.cost < kInfinity) tree_.best_is_from_a_node = false;
@@ -44,7 +45,7 @@ private:
     // Seconds of annealing for each of exploring. It gives way once the nodes find better trees.
     double annealing_ratio() const { return tree_.best_is_from_a_node ? 0.06 : 0.33; }
 
-    // Most rounds are short, and ever fewer are ever longer.
+    // Every second round is twice as long, every fourth four times, and so on.
     Rounding next_rounding() {
         constexpr int kSweeps = 300;
         constexpr int kLongest = 32;
@@ -57,7 +58,7 @@ private:
     }
 
     SearchTree &tree_;
-    Explorer explorer_;
+    NodeSolver node_solver_;
     Random random_;
     int64_t rounds_ = 0;
     double annealing_credit_ = 0;  // Seconds.

@@ -11,10 +11,10 @@ struct Change {
 // Names each member once, and leaves no child on a closed site.
 using Move = std::vector<Change>;
 
-class Layout {
+class Assignment {
 public:
     // Without a router, every path is a shortest one and link capacities are ignored.
-    Layout(const Distances &distances, const Ints &parents, Router *router)
+    Assignment(const Distances &distances, const Ints &parents, Router *router)
         : parent(parents),
           children(parents.size()),
           room(distances.network.capacity),

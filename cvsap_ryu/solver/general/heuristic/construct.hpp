@@ -80,9 +80,9 @@ private:
     Ints parent_, room_, hubs_, members_;
 };
 
-// Grants wishes (member, parent) in their order, where they fit, and puts every other member on
-// the nearest hub with room. Open are the sites that have a wish and can reach the root.
-inline Ints grant_wishes(const Distances &distances, Span members, Span parents) {
+// Keeps the preferred pairs of member and parent, in their order, where they fit. Every other
+// member goes to the nearest hub with room. A site opens if it has a pair and can reach the root.
+inline Ints assign_parents(const Distances &distances, Span members, Span parents) {
     const Network &network = distances.network;
     Ints parent(network.member_count(), kNone), room = network.capacity;
     std::vector<char> open(network.member_count(), false);
@@ -96,9 +96,9 @@ inline Ints grant_wishes(const Distances &distances, Span members, Span parents)
         return hub == kNone;
     };
     const auto attach = [&](int member, int hub) { --room[parent[member] = hub]; };
-    for (int wish = 0; wish < members.size(); ++wish)
-        if (parent[members[wish]] == kNone && fits(members[wish], parents[wish]))
-            attach(members[wish], parents[wish]);
+    for (int choice = 0; choice < members.size(); ++choice)
+        if (parent[members[choice]] == kNone && fits(members[choice], parents[choice]))
+            attach(members[choice], parents[choice]);
     for (int member = network.root; member-- > 0;) {
         if (!open[member] || parent[member] != kNone) continue;
         int nearest = network.root;

@@ -54,7 +54,7 @@ CVSAP_KERNEL(anneal,
              double, Lists) {
     constexpr double kUnroutedTime = 0.85;
     Random random(seed);
-    const Ints start = grant_wishes(distances, span_of(members), span_of(parents));
+    const Ints start = assign_parents(distances, span_of(members), span_of(parents));
     const Annealed unrouted =
         anneal(distances, start, nullptr, {steps, heat}, random, limit.share(kUnroutedTime));
     if (unrouted.cost > cutoff) return {unrouted.cost, {}};

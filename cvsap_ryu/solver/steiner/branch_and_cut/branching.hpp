@@ -8,7 +8,7 @@ namespace cvsap::steiner {
 
 class BranchAndCut {
 public:
-    BranchAndCut(const Problem &problem, double bound, const Effort &effort) : effort_(effort) {
+    BranchAndCut(const Problem &problem, double bound, const Context &context) : context_(context) {
         add(problem, bound);
     }
 
@@ -18,7 +18,7 @@ public:
         return relaxation_ ? std::min(waiting, relaxation_->bound()) : waiting;
     }
     bool is_finished() const {
-        return bound() > effort_.incumbent.cutoff() || bound() == kInfinity;
+        return bound() > context_.incumbent.cutoff() || bound() == kInfinity;
     }
 
     // One short step. The search must not be finished.
@@ -27,7 +27,7 @@ public:
         if (relaxation_->advance()) return;
         const std::unique_ptr<Relaxation> done = std::move(relaxation_);
         const double bound = done->bound();
-        if (bound > effort_.incumbent.cutoff()) return;
+        if (bound > context_.incumbent.cutoff()) return;
         if (done->share_left() < 0.8)
             add(restricted(done->problem, done->kept()), bound);
         else
@@ -53,10 +53,10 @@ private:
             parts_.extract(waiting_arcs_ > kMostWaitingArcs ? --parts_.end() : parts_.begin());
         Problem &problem = part.mapped();
         waiting_arcs_ -= problem.graph.arc_count();
-        if (part.key() > effort_.incumbent.cutoff()) return;
-        const double bound = std::max(part.key(), tighten(problem, 2, effort_));
+        if (part.key() > context_.incumbent.cutoff()) return;
+        const double bound = std::max(part.key(), tighten(problem, 2, context_));
         if (bound == kInfinity || problem.graph.arc_count() == 0) return;
-        relaxation_ = std::make_unique<Relaxation>(std::move(problem), bound, effort_);
+        relaxation_ = std::make_unique<Relaxation>(std::move(problem), bound, context_);
     }
 
     // The tree holds the node that the LP is least sure of, or it does not.
@@ -78,7 +78,7 @@ private:
 
     // Where all nodes are terminals, the tests solve a symmetric problem, but not a directed one.
     void branch_on_arc(const Problem &problem, Flags kept, const Reals &values, double bound) {
-        if (problem.symmetric) return add(ExchangeTests(problem).run(effort_.limit), bound);
+        if (problem.symmetric) return add(ExchangeTests(problem).run(context_.limit), bound);
         const int chosen = std::max_element(values.begin(), values.end()) - values.begin();
         Flags only = kept;
         for (int arc : problem.graph.out[problem.graph.tail[chosen]]) only[arc] = arc == chosen;
@@ -87,7 +87,7 @@ private:
         add(restricted(problem, kept), bound);
     }
 
-    Effort effort_;
+    Context context_;
     std::multimap<double, Problem> parts_;
     std::unique_ptr<Relaxation> relaxation_;
     int64_t waiting_arcs_ = 0;

@@ -10,12 +10,12 @@ namespace cvsap::steiner {
 
 class Relaxation {
 public:
-    Relaxation(Problem whole, double known_bound, const Effort &effort)
+    Relaxation(Problem whole, double known_bound, const Context &context)
         : problem(std::move(whole)),
           values(problem.graph.arc_count(), 0),
-          effort_(effort),
-          lp_(problem.graph.weight, 0.2 * effort.incumbent.margin / problem.graph.node_count,
-              effort.random),
+          context_(context),
+          lp_(problem.graph.weight, 0.2 * context.incumbent.margin / problem.graph.node_count,
+              context.random),
           floors_(values),
           has_row_(problem.graph.node_count, false),
           bound_(known_bound) {
@@ -27,14 +27,14 @@ public:
         const auto on_raise = [&](const Ints &set, const Ints &cut, double) {
             if (set.size() > 1 && (room -= cut.size()) > 0) lp_.add(cut_row(cut));
         };
-        const Random order(effort.random.below(1 << 30));
-        use(dual_ascent(problem, problem.root(), order, effort.limit, on_raise));
+        const Random order(context.random.below(1 << 30));
+        use(dual_ascent(problem, problem.root(), order, context.limit, on_raise));
     }
     Relaxation(const Relaxation &) = delete;
 
     // Returns false when the problem is solved, or is better shrunk or split than kept.
     bool advance() {
-        const Simplex::State state = lp_.run(kSteps, effort_.limit);
+        const Simplex::State state = lp_.run(kSteps, context_.limit);
         if (state == Simplex::State::kOpen && decisions_.empty() && ++unfinished_ % 8) return true;
         if (state == Simplex::State::kOptimal) round_values();
         const double reached =
@@ -93,7 +93,7 @@ private:
     static constexpr size_t kMostWaiting = 100'000;
     static constexpr double kCreep = 1e-5, kRestartShare = 0.4;
 
-    double cutoff() const { return effort_.incumbent.cutoff(); }
+    double cutoff() const { return context_.incumbent.cutoff(); }
 
     // Returns the dual's bound. The sums here are of fractions, so they may be a little too high.
     double use(const Dual &dual) {
@@ -112,10 +112,11 @@ private:
     void round_values() {
         values = lp_.values();
         const auto is_whole = [](double value) { return value == 0 || value > 1 - kViolation; };
-        if (!effort_.guesses && !std::all_of(values.begin(), values.end(), is_whole)) return;
+        if (!context_.uses_heuristics && !std::all_of(values.begin(), values.end(), is_whole))
+            return;
         Reals weight = problem.graph.weight;
         for (size_t arc = 0; arc < weight.size(); ++arc) weight[arc] *= 1 - values[arc];
-        effort_.grow(problem, problem.root(), weight);
+        context_.grow(problem, problem.root(), weight);
     }
 
     bool is_unclear(int node) const {
@@ -133,9 +134,9 @@ private:
         lp_.tidy(decisions_.empty() ? kMostIdleRounds : 4 * kMostIdleRounds);
         const int before = lp_.height();
         add_node_rows(problem, values, lp_);
-        add_cut_rows(problem, values, kCreep, lp_, effort_.random, effort_.limit);
+        add_cut_rows(problem, values, kCreep, lp_, context_.random, context_.limit);
         if (lp_.height() == before)
-            add_cut_rows(problem, values, 0, lp_, effort_.random, effort_.limit);
+            add_cut_rows(problem, values, 0, lp_, context_.random, context_.limit);
         return lp_.height() > before;
     }
 
@@ -167,7 +168,7 @@ private:
         history_.clear();
     }
 
-    Effort effort_;
+    Context context_;
     Simplex lp_;
     Reals floors_;  // For each arc, a bound on the trees that use it.
     Reals history_;

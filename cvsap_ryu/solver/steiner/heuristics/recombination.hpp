@@ -7,14 +7,15 @@
 
 namespace cvsap::steiner {
 
-class Breeding {
+class Recombination {
 public:
-    Breeding(Problem whole, const Effort &effort) : problem(std::move(whole)), effort_(effort) {}
+    Recombination(Problem whole, const Context &context)
+        : problem(std::move(whole)), context_(context) {}
 
     void advance() {
-        Random &random = effort_.random;
+        Random &random = context_.random;
         if (pool_.empty() || !NodeAnnealing::suits(problem, pool_[0]))
-            for (int count = 0; count < 2; ++count) windows_.advance(effort_);
+            for (int count = 0; count < 2; ++count) windows_.advance(context_);
         const int kind = pool_.size() < kParents ? 0 : ++turn_ % 4;
         if (kind == 0) return admit(fresh());
         if (kind == 3) return admit(recombined());
@@ -22,7 +23,7 @@ public:
         const bool is_dense = NodeAnnealing::suits(problem, tree);
         if (is_dense && kind == 2) return admit(annealed(fresh()));
         Tree rival = is_dense ? annealed(tree) : shaken(tree);
-        effort_.incumbent.offer(problem, rival);
+        context_.incumbent.offer(problem, rival);
         if (rival.cost <= tree.cost) tree = std::move(rival);
     }
 
@@ -33,7 +34,7 @@ private:
 
     // Costs change mostly by node, which makes other forks attractive.
     Reals disturbed() const {
-        Random &random = effort_.random;
+        Random &random = context_.random;
         const Graph &graph = problem.graph;
         const double strength = 0.1 + 0.9 * random.unit();
         Reals factor(graph.node_count), weight = graph.weight;
@@ -46,46 +47,47 @@ private:
     Tree shaken(Tree tree) const {
         if (problem.symmetric) {
             const Reals weight = disturbed();
-            tree = LocalSearch(problem, weight).improve(tree, effort_.random, effort_.limit);
+            tree = LocalSearch(problem, weight).improve(tree, context_.random, context_.limit);
         }
-        return improved(problem, tree, effort_.random, effort_.limit);
+        return improved(problem, tree, context_.random, context_.limit);
     }
 
     Tree annealed(const Tree &tree) const {
         if (tree.arcs.empty()) return tree;
         const int moves =
             std::min<int64_t>(int64_t(4) * problem.graph.node_count * tree.arcs.size(), 100'000);
-        return NodeAnnealing(problem, tree).run(moves, effort_.random, effort_.limit);
+        return NodeAnnealing(problem, tree).run(moves, context_.random, context_.limit);
     }
 
     Tree fresh() const {
-        Random &random = effort_.random;
+        Random &random = context_.random;
         const int root = problem.symmetric ? random.pick(problem.terminals) : problem.root();
         const Random order(random.below(1 << 30));
         const Reals weight =
             random.below(2)
-                ? paid_up_weights(problem, dual_ascent(problem, root, order, effort_.limit), random)
+                ? saturated_weights(problem, dual_ascent(problem, root, order, context_.limit),
+                                    random)
                 : disturbed();
         const Tree tree = grow_tree(problem.graph, problem.terminals, root, weight);
-        return improved(problem, tree, random, effort_.limit);
+        return improved(problem, tree, random, context_.limit);
     }
 
     Tree recombined() const {
-        Random &random = effort_.random;
+        Random &random = context_.random;
         Flags kept(problem.graph.arc_count(), false);
         for (int count = 2 + random.below(5); count > 0; --count)
             for (int arc : pool_[random.below(pool_.size())].arcs) kept[arc] = true;
         for (int arc : pool_[0].arcs) kept[arc] = true;
         const Problem base = problem.detached();
-        Incumbent child(base, effort_.incumbent.margin);
+        Incumbent child(base, context_.incumbent.margin);
         Problem part = restricted(base, kept);
-        solve_briefly(std::move(part), {child, effort_.limit, random});
-        return improved(problem, child.best(), random, effort_.limit);
+        solve_briefly(std::move(part), {child, context_.limit, random});
+        return improved(problem, child.best(), random, context_.limit);
     }
 
     void admit(Tree tree) {
         if (tree.arcs.empty()) return;
-        effort_.incumbent.offer(problem, tree);
+        context_.incumbent.offer(problem, tree);
         const auto is_twin = [&](const Tree &other) { return other.cost == tree.cost; };
         const auto twin = std::find_if(pool_.begin(), pool_.end(), is_twin);
         if (twin != pool_.end() && pool_.size() >= kParents)
@@ -97,7 +99,7 @@ private:
         if (pool_.size() > kPoolSize) pool_.pop_back();
     }
 
-    Effort effort_;
+    Context context_;
     std::vector<Tree> pool_;
     Windows windows_;
     int turn_ = 0;

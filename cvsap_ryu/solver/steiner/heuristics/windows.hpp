@@ -9,13 +9,13 @@
 namespace cvsap::steiner {
 
 // Searches a small problem with a fixed effort. Returns whether that was enough to solve it.
-inline bool solve_briefly(Problem problem, const Effort &effort) {
+inline bool solve_briefly(Problem problem, const Context &context) {
     constexpr int kWork = 2'000'000;
-    if (tighten(problem, 2, effort) == kInfinity) return true;
+    if (tighten(problem, 2, context) == kInfinity) return true;
     if (!SubsetSearch::suits(problem)) return false;
-    SubsetSearch search(std::move(problem), 2, effort.random, effort.limit);
-    const auto state = search.advance(effort.incumbent.cutoff(), kWork, effort.limit);
-    if (!search.tree.empty()) effort.incumbent.offer(search.problem, search.tree);
+    SubsetSearch search(std::move(problem), 2, context.random, context.limit);
+    const auto state = search.advance(context.incumbent.cutoff(), kWork, context.limit);
+    if (!search.tree.empty()) context.incumbent.offer(search.problem, search.tree);
     return state == SubsetSearch::State::kFinished;
 }
 
@@ -75,13 +75,13 @@ inline Problem window(const Problem &problem, const Tree &tree, const Flags &ins
 // Windows on the best tree, as wide as can be solved.
 class Windows {
 public:
-    void advance(const Effort &effort) {
-        const Problem &base = effort.incumbent.base;
-        const Tree tree = effort.incumbent.best();
+    void advance(const Context &context) {
+        const Problem &base = context.incumbent.base;
+        const Tree tree = context.incumbent.best();
         if (!base.symmetric || tree.arcs.empty()) return;
-        const int centre = base.graph.tail[effort.random.pick(tree.arcs)];
+        const int centre = base.graph.tail[context.random.pick(tree.arcs)];
         const Flags inside = region_around(base, tree, centre, key_nodes_);
-        key_nodes_ *= solve_briefly(window(base, tree, inside), effort) ? 1.04 : 0.85;
+        key_nodes_ *= solve_briefly(window(base, tree, inside), context) ? 1.04 : 0.85;
         key_nodes_ = std::clamp(key_nodes_, 6.0, std::max<double>(base.terminal_count(), 6));
     }
 

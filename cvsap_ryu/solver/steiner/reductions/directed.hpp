@@ -9,7 +9,8 @@ namespace cvsap::steiner {
 
 class ArcEditor {
 public:
-    explicit ArcEditor(const Problem &problem)
+    // With `kept`, only those arcs.
+    explicit ArcEditor(const Problem &problem, const Flags &kept = {})
         : root_(problem.root()),
           fixed_cost_(problem.fixed_cost),
           lineage_(problem.new_lineage()),
@@ -20,8 +21,12 @@ public:
           cheapest_(in_.size(), kNone) {
         const Graph &graph = problem.graph;
         waiting_ = problem.terminal_count() - 1;
-        for (int arc = 0; arc < graph.arc_count(); ++arc)
-            add({graph.tail[arc], graph.head[arc], graph.weight[arc]});
+        arcs_.reserve(graph.arc_count());
+        for (int arc = 0; arc < graph.arc_count(); ++arc) {
+            if (kept.empty() || kept[arc])
+                add({graph.tail[arc], graph.head[arc], graph.weight[arc]});
+            else arcs_.push_back({graph.tail[arc], graph.head[arc], 0, false});
+        }
     }
 
     void shrink() {

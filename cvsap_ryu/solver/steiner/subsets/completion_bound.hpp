@@ -19,10 +19,10 @@ inline void list_members(TerminalSet set, Ints &members) {
             members.push_back(half + __builtin_ctzll(bits));
 }
 
-class Guide {
+class CompletionBound {
 public:
     // Only a symmetric problem may have another root than its terminal 0.
-    Guide(const Problem &problem, int root, Random random, const Limit &limit)
+    CompletionBound(const Problem &problem, int root, Random random, const Limit &limit)
         : root_(root),
           count_(problem.terminal_count()),
           paid_(size_t(count_) * problem.graph.node_count),

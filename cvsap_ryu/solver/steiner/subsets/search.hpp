@@ -16,10 +16,10 @@ public:
     }
 
     // The problem has at least two terminals, which can all reach the root.
-    SubsetSearch(Problem whole, int guide_count, Random &random, const Limit &limit)
+    SubsetSearch(Problem whole, int completion_count, Random &random, const Limit &limit)
         : problem(std::move(whole)),
-          subtrees_(problem, new_guides(problem, guide_count, random, limit)),
-          shelves_(problem.graph.node_count),
+          subtrees_(problem, new_completions(problem, completion_count, random, limit)),
+          buckets_(problem.graph.node_count),
           node_(problem.graph.node_count) {
         for (int terminal = 1; terminal < problem.terminal_count(); ++terminal)
             seeds_.push_back({TerminalSet(1) << terminal, {0, 0, problem.terminals[terminal]}});
@@ -42,8 +42,8 @@ public:
             } else if (size_ == problem.terminal_count() - 1) {
                 return State::kFinished;
             } else {
-                for (auto &shelves : shelves_)
-                    if (int(shelves.size()) > size_) index(shelves[size_]);
+                for (auto &buckets : buckets_)
+                    if (int(buckets.size()) > size_) index(buckets[size_]);
                 ++size_, node_ = 0;
             }
         }
@@ -67,20 +67,20 @@ private:
     };
     // The subtrees of one size at one node, by reduced cost. For each run of 64 entries and each
     // terminal, `holders` has a word that says which entries hold the terminal.
-    struct Shelf {
+    struct Bucket {
         std::vector<Entry> entries;
         std::vector<uint64_t> holders;
     };
 
-    // The first guide has the problem's root.
-    static std::vector<Guide> new_guides(const Problem &problem, int count, Random &random,
-                                         const Limit &limit) {
-        std::vector<Guide> guides;
+    // The first completion has the problem's root.
+    static std::vector<CompletionBound> new_completions(const Problem &problem, int count,
+                                                        Random &random, const Limit &limit) {
+        std::vector<CompletionBound> completions;
         for (int at = 0; at < count; ++at) {
             const int root = at && problem.symmetric ? random.below(problem.terminal_count()) : 0;
-            guides.emplace_back(problem, root, Random(random.below(1 << 30)), limit);
+            completions.emplace_back(problem, root, Random(random.below(1 << 30)), limit);
         }
-        return guides;
+        return completions;
     }
 
     size_t bytes() const {
@@ -97,39 +97,39 @@ private:
         subtrees_.spread(set, group_, cutoff);
         for (int at = first; at < int(subtrees_.all.size()); ++at) {
             const Subtree &subtree = subtrees_.all[at];
-            shelves_[subtree.node].resize(size_ + 1);
+            buckets_[subtree.node].resize(size_ + 1);
             const float reduced = subtree.reduced * (1 - 1e-6);
-            shelves_[subtree.node][size_].entries.push_back({set, subtree.cost, reduced, at});
+            buckets_[subtree.node][size_].entries.push_back({set, subtree.cost, reduced, at});
             if (size_ == problem.terminal_count() - 1 && subtree.node == problem.root())
                 tree = subtrees_.arcs_of(at);
         }
     }
 
-    void index(Shelf &shelf) {
-        std::vector<Entry> &entries = shelf.entries;
+    void index(Bucket &bucket) {
+        std::vector<Entry> &entries = bucket.entries;
         std::sort(entries.begin(), entries.end(),
                   [](const Entry &one, const Entry &other) { return one.reduced < other.reduced; });
         if (entries.size() < 16) return;
         const size_t count = problem.terminal_count();
-        shelf.holders.assign((entries.size() + 63) / 64 * count, 0);
+        bucket.holders.assign((entries.size() + 63) / 64 * count, 0);
         for (size_t at = 0; at < entries.size(); ++at) {
             list_members(entries[at].set, members_);
             for (int member : members_)
-                shelf.holders[at / 64 * count + member] |= uint64_t(1) << at % 64;
+                bucket.holders[at / 64 * count + member] |= uint64_t(1) << at % 64;
         }
     }
 
     bool merge_at(int node, double cutoff, const Limit &limit) {
-        const std::vector<Shelf> &shelves = shelves_[node];
-        std::vector<Guide> &guides = subtrees_.guides;
-        const double slack = cutoff - guides[0].dual.bound - guides[0].onward[node];
+        const std::vector<Bucket> &buckets = buckets_[node];
+        std::vector<CompletionBound> &completions = subtrees_.completions;
+        const double slack = cutoff - completions[0].dual.bound - completions[0].onward[node];
         merged_.clear();
         slots_.assign(64, kNone);
-        for (int small = std::max<int>(1, size_ + 1 - shelves.size()); 2 * small <= size_;
+        for (int small = std::max<int>(1, size_ + 1 - buckets.size()); 2 * small <= size_;
              ++small) {
-            const Shelf &partners = shelves[size_ - small];
+            const Bucket &partners = buckets[size_ - small];
             if (partners.entries.empty()) continue;
-            const std::vector<Entry> &entries = shelves[small].entries;
+            const std::vector<Entry> &entries = buckets[small].entries;
             for (size_t at = 0; at < entries.size(); ++at) {
                 if (at % 64 == 63 && (limit.reached() || bytes() > kMostBytes)) return false;
                 pair_up(entries[at], partners, 2 * small == size_ ? at : partners.entries.size(),
@@ -138,12 +138,12 @@ private:
         }
         for (Seed &seed : merged_) {
             list_members(seed.set, members_);
-            const auto rules_out = [&](Guide &guide) {
-                guide.focus(seed.set, members_);
-                return seed.subtree.cost + guide.rest(node) > cutoff;
+            const auto rules_out = [&](CompletionBound &completion) {
+                completion.focus(seed.set, members_);
+                return seed.subtree.cost + completion.rest(node) > cutoff;
             };
             subtrees_.work += 10 * size_;
-            if (std::any_of(guides.begin(), guides.end(), rules_out)) continue;
+            if (std::any_of(completions.begin(), completions.end(), rules_out)) continue;
             Subtree &subtree = seed.subtree;
             subtree.node = node;
             subtree.reduced =
@@ -154,7 +154,7 @@ private:
     }
 
     // Merges the entry with those of the first `count` partners that share no terminal with it.
-    void pair_up(const Entry &entry, const Shelf &partners, size_t count, double slack) {
+    void pair_up(const Entry &entry, const Bucket &partners, size_t count, double slack) {
         slack -= entry.reduced;
         if (partners.holders.empty()) {
             for (size_t at = 0; at < count && partners.entries[at].reduced <= slack; ++at)
@@ -201,7 +201,7 @@ private:
     }
 
     Subtrees subtrees_;
-    std::vector<std::vector<Shelf>> shelves_;  // By node and size.
+    std::vector<std::vector<Bucket>> buckets_;  // By node and size.
     int size_ = 1, node_;  // The size of the sets at hand, and the next node to merge them at.
     std::vector<Seed> seeds_, merged_;
     std::vector<Subtree> group_;

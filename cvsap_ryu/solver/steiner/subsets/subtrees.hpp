@@ -21,8 +21,8 @@ struct Subtree {
 
 class Subtrees {
 public:
-    Subtrees(const Problem &problem, std::vector<Guide> duals)
-        : guides(std::move(duals)),
+    Subtrees(const Problem &problem, std::vector<CompletionBound> duals)
+        : completions(std::move(duals)),
           problem_(problem),
           graph_(problem.graph),
           words_((graph_.node_count + 63) / 64),
@@ -35,7 +35,7 @@ public:
     // Grows the seeds, which join `set` at different nodes, and appends the outcomes to `all`.
     void spread(TerminalSet set, const std::vector<Subtree> &seeds, double cutoff) {
         list_members(set, members_);
-        for (Guide &guide : guides) guide.focus(set, members_);
+        for (CompletionBound &completion : completions) completion.focus(set, members_);
         if (!find_distances(set, seeds, cutoff) || !find_shared_zone(seeds)) return;
         drop_separated();
         keep_survivors(seeds);
@@ -52,7 +52,7 @@ public:
 
     size_t bytes() const { return all.size() * sizeof(Subtree) + family_bytes_; }
 
-    std::vector<Guide> guides;
+    std::vector<CompletionBound> completions;
     std::deque<Subtree> all;
     int64_t work = 0;
 
@@ -103,8 +103,8 @@ private:
             queue_.pop();
             if (length > distance_[node]) continue;
             hopeful -= alive_[node];
-            for (const Guide &guide : guides)
-                alive_[node] = alive_[node] && length + guide.rest(node) <= cutoff;
+            for (const CompletionBound &completion : completions)
+                alive_[node] = alive_[node] && length + completion.rest(node) <= cutoff;
             any |= alive_[node];
             order_.push_back(node);
             if (problem_.is_terminal[node] && !has(set, index_of(node))) farthest = length;
@@ -207,7 +207,7 @@ private:
                 all.push_back(seeds[~arc]);
             } else {
                 const int below = kept_as_[graph_.tail[arc]];
-                const double reduced = all[below].reduced + guides[0].dual.reduced[arc];
+                const double reduced = all[below].reduced + completions[0].dual.reduced[arc];
                 all.push_back({distance_[node], reduced, node, below, kNone, arc});
             }
             all.back().family = families_.size();
