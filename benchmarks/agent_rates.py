@@ -26,7 +26,7 @@ from benchmarks.agent_rig import (
     AgentProcess,
     free_port,
     port_of,
-    unpack_first_release,
+    unpack_release,
 )
 from cvsap_ryu.agent.udp import Batch, buffer_room, enlarge_buffer, listen, overruns
 from cvsap_ryu.agent.vectors import wire
@@ -175,7 +175,9 @@ def race(agents, rivals, function, children, below, traffic, turns):
 def print_rates(turns):
     with contextlib.ExitStack() as stack:
         agents = {"Agent": stack.enter_context(AgentProcess())}
-        if unpack_first_release(folder := stack.enter_context(tempfile.TemporaryDirectory())):
+        if unpack_release(
+            FIRST_RELEASE, folder := stack.enter_context(tempfile.TemporaryDirectory())
+        ):
             agents[FIRST_RELEASE] = stack.enter_context(AgentProcess(cwd=folder))
         rivals = start_rivals(stack)
         loops = {name: rivals[name] for name in BARE_LOOPS}

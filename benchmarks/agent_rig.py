@@ -16,9 +16,9 @@ CVSAP = [sys.executable, "-m", "cvsap_ryu"]
 FIRST_RELEASE = "2cd827a"
 
 
-def unpack_first_release(folder):
+def unpack_release(commit, folder):
     """Python that runs in `folder` then imports that code. False without git or its history."""
-    command = ["git", "-C", Path(__file__).parents[1], "archive", FIRST_RELEASE, "cvsap_ryu"]
+    command = ["git", "-C", Path(__file__).parents[1], "archive", commit, "cvsap_ryu"]
     try:
         archive = subprocess.run(command, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):

@@ -28,6 +28,7 @@ from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.reloading import WatchedNetworkFile
 from cvsap_ryu.network.topology import Topology
+from cvsap_ryu.openflow.channel.encoding import entry_bytes
 from cvsap_ryu.openflow.drainage import Drainage
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.green_clock import GreenClock
@@ -142,6 +143,8 @@ class Alone:
 
 
 class OneOfSeveral:
+    encode = staticmethod(entry_bytes)
+
     def __init__(self, equipment: Equipment, settings: StandbySettings) -> None:
         self.term: Term | None = None
         self._equipment = equipment
@@ -209,11 +212,11 @@ def _system_thread(action: Action) -> None:
 
 def _on_sigterm(action: Action) -> None:
     """A signal's handler may run in the middle of any change, so it only wakes a green thread."""
-    bell, rope = os.pipe()
+    reading_end, writing_end = os.pipe()
 
     def wait() -> None:
-        trampoline(bell, read=True)
+        trampoline(reading_end, read=True)
         action()
 
     hub.spawn(wait)
-    signal.signal(signal.SIGTERM, lambda *_: original("os").write(rope, b"!"))
+    signal.signal(signal.SIGTERM, lambda *_: original("os").write(writing_end, b"!"))

@@ -18,6 +18,7 @@ SUITES = {
     "many": simulated.run_many,
     "churn": simulated.run_churn,
     "standby": standby.run,
+    "handover": standby.run_handover,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.controller")

@@ -88,8 +88,21 @@ def revive(lab):
     wait_until_final(lab.client)  # so that no better tree rewrites a flow in the takeover
 
 
+def load(quick):
+    return ("grid:4x4", 100) if quick else ("grid:10x10", 1000)
+
+
+def run_handover(quick):
+    network, count = load(quick)
+    with Lab(network, standbys=1, etcd_members=3) as lab:
+        _, ids = admit(lab, count)
+        for _ in range(1 if quick else 3):
+            revive(lab)
+            report("takeover after SIGTERM", *interruption(lab, ids, signal.SIGTERM))
+
+
 def run(quick):
-    network, count = ("grid:4x4", 100) if quick else ("grid:10x10", 1000)
+    network, count = load(quick)
     with Lab(network, standbys=1, etcd_members=3) as lab:
         rate, ids = admit(lab, count)
         report(f"{count} requests become active, with etcd", f"{rate:.1f} a second")

@@ -26,7 +26,7 @@ from cvsap_ryu.control.spec import MAX_TERMINALS, BatchSpec, MulticastSpec, Spec
 from cvsap_ryu.control.state import facts
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.state.request import Obstacles, Request, Resting
-from cvsap_ryu.control.storage.recovery import Recovery, restored, stored_record
+from cvsap_ryu.control.storage.recovery import Recovery, stored_record
 from cvsap_ryu.control.storage.store import Store
 from cvsap_ryu.control.warnings import Warnings
 from cvsap_ryu.network.membership import Membership
@@ -49,6 +49,8 @@ class Controller:
         solvers: Solvers,
         membership: Membership,
     ) -> None:
+        stored = store.head_start.take_requests(store.take_records(), clock.now())
+        inventory.ledger = store.head_start.ledger
         self.clock = clock
         self.inventory = inventory
         self.agents = agents
@@ -74,10 +76,8 @@ class Controller:
         loop.subscribe(lambda before, after: self.warnings.request_changed(after))
         loop.subscribe(lambda before, after: self._announce(after.id))
         loop.subscribe(lambda before, after: self.counters.follow(before.trees, after.trees))
-        head_start, topology = store.head_start, inventory.topology
-        stored = [restored(record, clock.now(), head_start) for record in store.take_records()]
-        known = head_start.switches
-        Recovery(clock, topology, reconciler, stored, self.requests, loop.post_all, known)
+        topology, head_start = inventory.topology, store.head_start
+        Recovery(clock, topology, reconciler, stored, self.requests, loop.post_all, head_start)
         self._register(stored)
         self._triggers.evict_overbooked()
 

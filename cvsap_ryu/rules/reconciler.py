@@ -15,6 +15,8 @@ from cvsap_ryu.rules.changes import Change, staged_changes
 from cvsap_ryu.rules.entries import BASE_COOKIE, Entry, Key
 
 Refusals = list[tuple[Change, str]]
+Encoded = dict[int, tuple[Entry, bytes]]
+"""Entries with their bytes, by their `id`, which is much quicker to look up than their value."""
 
 # Waking a switch costs more than a rule does. So while several trees are on their way, changes
 # are held back until they pause for twice as long as they have so far, and then sent together.
@@ -39,6 +41,7 @@ class _Table:
     desired: dict[Key, Entry] = field(default_factory=dict)
     held_instead: dict[Key, Entry | None] = field(default_factory=dict)
     """For each key where the switch may differ from `desired`, what it holds."""
+    encoded: Encoded = field(default_factory=dict)
     channel: Channel | None = None
     expected: bool = False
     """Without a channel: the switch is about to be read, so waiting for it makes sense."""
@@ -121,6 +124,18 @@ class Reconciler:
         """Send nothing to a switch until `attach` says what it holds."""
         table = self._tables[switch]
         table.channel, table.expected = None, True
+
+    def start_with(self, switch: int, entries: Mapping[Key, Entry], encoded: Encoded) -> None:
+        """A quick `put` and `expect`, for a switch that has not connected yet."""
+        self._tables[switch].desired.update(entries)
+        self._tables[switch].encoded = encoded
+        self.expect(switch)
+
+    def take_encoded(self, switch: int) -> Encoded:
+        """What a standby has encoded in advance, for the first reading of the switch."""
+        table = self._tables[switch]
+        encoded, table.encoded = table.encoded, {}
+        return encoded
 
     def stop_expecting(self, switch: int) -> None:
         if self._tables[switch].expected:

@@ -11,6 +11,7 @@ from typing import Protocol
 from cvsap_ryu.clock import Action, Clock, pause
 from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.rules.entries import Entry
 from cvsap_ryu.standby.election import (
     LEASE_SECONDS,
     DeposedError,
@@ -38,14 +39,16 @@ FRESH_SECONDS = 10.0
 """A leader that was seen this recently has left a true picture of the network."""
 LAST_WRITES_SECONDS = 1.0
 BIDDING_SECONDS = LEASE_SECONDS
-"""After a loss, nobody stands this long: all can bid, and the last leader's lease runs out."""
+"""After etcd lost data, the election waits this long for all bids and the old lease to end."""
 GIVE_IN_SECONDS = 30.0
-"""A leader's key that lasts this long is not one that a snapshot has brought back."""
+"""A leader on another store is accepted after this long. A restored key would have expired."""
 _DECODED_AT_ONCE = 20
 
 
 class Office(Protocol):
-    """What the election moves. No method waits."""
+    """The controller, as the election starts and stops it. No method yields."""
+
+    def encode(self, entry: Entry) -> bytes: ...
 
     def take_up(self, store: EtcdStore) -> None: ...
 
@@ -66,7 +69,7 @@ class Candidate:
     ) -> None:
         self.url = url
         self.store: EtcdStore | None = None
-        """While it is in office, even if etcd cannot confirm that now."""
+        """Set while it leads, even if etcd cannot confirm that now."""
         self.mirror: Mirror | None = None
         self._clock = clock
         self._etcd = etcd
@@ -74,7 +77,7 @@ class Candidate:
         self._start_system_thread = start_system_thread
         self._tenure: Tenure | None = None
         self._memory: Memory | None = None
-        """What we held as the leader, or before a loss, until etcd is seen to hold it too."""
+        """Our records as the leader, or before etcd lost data. Kept until etcd has them too."""
         self._loss_seen_at: float | None = None
         self._stands_from = -math.inf
         self._watch: LeaderWatch | None = None
@@ -83,7 +86,7 @@ class Candidate:
         self._leader_seen_at = -math.inf
         self._progress = (-1, 0.0)
         """The mirror's revision, and when it last moved or was up to date."""
-        self._pulse = time.monotonic()
+        self._last_alive = time.monotonic()
         self._is_retiring = False
 
     @property
@@ -94,7 +97,7 @@ class Candidate:
     def leader_url(self) -> str | None:
         if self.leads:
             return self.url
-        # Our own address there is from our last life.
+        # If etcd names our own URL, that key is from before our restart.
         return self._standing.url if self._standing.url != self.url else None
 
     @property
@@ -123,14 +126,14 @@ class Candidate:
             pause(self._clock, POLL_SECONDS)
 
     def await_verdict(self) -> None:
-        """After a freeze, what we hold may be out of date. The next renewal tells."""
+        """After a freeze we may have been replaced. Waits until the lease's next renewal shows."""
         if (tenure := self._tenure) and self.store and not tenure.is_certain:
             self._clock.wait_until(
                 lambda: self.leads or self.store is None or bool(tenure.trouble), LEASE_SECONDS
             )
 
     def outranked(self, generation: int) -> None:
-        """A switch knows a later leader. Only etcd can show that there is none. It yields."""
+        """A switch knows a higher generation. If etcd says that we lead, exceed it. It yields."""
         if tenure := self._tenure:
             try:
                 tenure.outrank(generation)
@@ -151,8 +154,8 @@ class Candidate:
             tenure.resign()
 
     def _stand_by(self) -> Tenure | None:
-        """One round of it."""
-        known = self._known()  # first, for the mirror moves on while we read
+        """One round of following the leader, or of standing for election."""
+        known = self._known()  # before the read, during which the mirror may advance
         try:
             standing = self._standing = read_standing(self._etcd)
         except EtcdError:
@@ -203,7 +206,7 @@ class Candidate:
         return self._watch
 
     def _after_loss(self, standing: Standing) -> Tenure | None:
-        """One round, while etcd lacks what we know. The one who remembers most is to lead."""
+        """One round after etcd lost data. The controller with the latest write is to lead."""
         now, mirror, self.mirror = self._clock.now(), self.mirror, None
         if mirror:
             mirror.stop()
@@ -237,7 +240,7 @@ class Candidate:
     def _load(self) -> Mirror:
         if self.mirror:
             self.mirror.stop()
-        known, mirror = self._known(), Mirror(self._etcd, self.mirror)
+        known, mirror = self._known(), Mirror(self._etcd, self.mirror, self._office.encode)
         if known and known.is_lost_in(mirror.mark):
             raise WentBackError
         self.mirror, self._memory = mirror, None
@@ -245,13 +248,13 @@ class Candidate:
         return self.mirror
 
     def _lead(self, tenure: Tenure) -> None:
-        self._tenure, self._pulse, self._loss_seen_at = tenure, time.monotonic(), None
+        self._tenure, self._last_alive, self._loss_seen_at = tenure, time.monotonic(), None
         self._start_system_thread(partial(self._keep_lease, tenure))
         store = None
         try:
             store = self._take_up(tenure)
             while not tenure.is_lost:
-                self._pulse = time.monotonic()
+                self._last_alive = time.monotonic()
                 self._note(tenure.trouble)
                 store.check()
                 self._clock.wait_until(lambda: tenure.is_lost, POLL_SECONDS / 2)
@@ -284,7 +287,7 @@ class Candidate:
         """On a system thread, since taking up many requests can outlast a lease."""
         etcd = Etcd(self._etcd.access)
         try:
-            while not tenure.is_lost and time.monotonic() < self._pulse + HUNG_SECONDS:
+            while not tenure.is_lost and time.monotonic() < self._last_alive + HUNG_SECONDS:
                 tenure.renew(etcd)
                 time.sleep(POLL_SECONDS)
         finally:

@@ -32,7 +32,7 @@ def copy_store(source: Place, target: Place) -> int:
             store.skip_serials(last_serial)
             store.commit(saved=records)
         return len(records)
-    with closing(Etcd(target)) as etcd, _in_office(etcd) as tenure:
+    with closing(Etcd(target)) as etcd, _as_leader(etcd) as tenure:
         mirror = Mirror(etcd)
         _require_empty(f"etcd, below {target.prefix}", mirror.request_count)
         values: dict[str, Record | bytes | None] = {
@@ -64,7 +64,7 @@ def _require_empty(place: str, requests: int) -> None:
 
 
 @contextmanager
-def _in_office(etcd: Etcd) -> Iterator[Tenure]:
+def _as_leader(etcd: Etcd) -> Iterator[Tenure]:
     """The copy leads, so that no controller starts on half of it."""
     standing = read_standing(etcd)
     if standing.is_outbid:

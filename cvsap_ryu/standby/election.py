@@ -22,7 +22,7 @@ LEASE_SECONDS = 2
 CALL_SECONDS = 0.6
 WRITE_SECONDS = 1.5
 _LEAP = 10**9
-"""Added to the number of writes after a loss, to pass those that only an absentee remembers."""
+"""Added to the number of writes after a loss, to exceed that of any absent controller."""
 
 
 class DeposedError(Exception):
@@ -48,7 +48,7 @@ class Standing(NamedTuple):
 
     @property
     def numbers(self) -> tuple[int, int]:
-        """Of the last write, and of the generation."""
+        """The number of the last write, and the generation."""
         return head_numbers(self.head.value if self.head else None)
 
     @property

@@ -34,7 +34,7 @@ def publish_changes(
     topology, agents = controller.inventory.topology, controller.agents
 
     def describe() -> None:
-        # Half of the network must not pass for all of it.
+        # A successor would take a partly discovered network for the whole.
         if any(isinstance(request.phase, Restoring) for request in controller.requests.values()):
             soon()
             return

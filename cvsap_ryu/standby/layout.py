@@ -20,6 +20,9 @@ from cvsap_ryu.standby.etcd import Json
 REQUESTS, SERIAL, NETWORK = "data/requests/", "data/serial", "data/network"
 TRANSACTION_BYTES = 500_000
 """A third of what etcd takes by default."""
+_OTHER_VALUES_VERSION = 2
+"""Of the serial and the network, whose format is unchanged. An older standby checks only the
+requests before it stands for election, so it must be able to read the rest."""
 # etcd takes 128 operations, less those of the transaction around them.
 _INNER_OPERATIONS, _INNER_TRANSACTIONS = 64, 60
 _MOST_VALUES = _INNER_OPERATIONS * _INNER_TRANSACTIONS // 2
@@ -52,7 +55,7 @@ def names_with_parts(pairs: Mapping[str, bytes]) -> set[str]:
 
 
 def write(tenure: Tenure, values: Mapping[str, bytes | None], with_parts: set[str]) -> None:
-    """None deletes. Up to 1,920 values change at one stroke, however large they are.
+    """None deletes. Up to 1,920 values change atomically, however large they are.
 
     `with_parts` is kept up to date: the names that may have parts in etcd.
     """
@@ -81,7 +84,8 @@ def _write(tenure: Tenure, values: Mapping[str, bytes | None], with_parts: set[s
         if value is None:
             operations.append({"request_delete_range": etcd.key(name)})
         else:
-            operations.append(put(etcd, name, b"%d:%s" % (FORMAT_VERSION, packed)))
+            version = FORMAT_VERSION if name.startswith(REQUESTS) else _OTHER_VALUES_VERSION
+            operations.append(put(etcd, name, b"%d:%s" % (version, packed)))
         if name in with_parts:
             operations.append({"request_delete_range": earlier_parts})
     for some in _by_size(parts):

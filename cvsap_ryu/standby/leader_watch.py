@@ -18,7 +18,7 @@ LOG = logging.getLogger("cvsap")
 
 POLL_SECONDS = 0.15
 ANSWER_SECONDS = 0.25
-IDLE_LINE_SECONDS = 30.0
+IDLE_CONNECTION_SECONDS = 30.0
 _PROXY_ERRORS = (502, 504)
 
 
@@ -42,10 +42,10 @@ class LeaderWatch:
         was_open = False
         while self._is_watching:
             try:
-                with socket.create_connection(self._address(), LEASE_SECONDS) as line:
+                with socket.create_connection(self._address(), LEASE_SECONDS) as connection:
                     was_open = True
-                    line.settimeout(IDLE_LINE_SECONDS)
-                    line.recv(1)
+                    connection.settimeout(IDLE_CONNECTION_SECONDS)
+                    connection.recv(1)
             except ConnectionRefusedError:
                 if was_open:
                     self._revoke("the leader's process has gone")

@@ -6,9 +6,8 @@ from itertools import islice
 
 from pydantic import ValidationError
 
-from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.state.record import Record
-from cvsap_ryu.control.storage.recovery import stored_trees
+from cvsap_ryu.control.storage.head_start import Encoder, HeadStart
 from cvsap_ryu.control.storage.sqlite_file import RECORD
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.standby.election import HEAD, LEADER, STORE, head_numbers
@@ -21,11 +20,13 @@ LOAD_SECONDS = 5.0
 
 
 class Mirror:
-    def __init__(self, etcd: Etcd, earlier: "Mirror | None" = None) -> None:
+    def __init__(
+        self, etcd: Etcd, earlier: "Mirror | None" = None, encode: Encoder | None = None
+    ) -> None:
         """Reads all as it was at one moment, and reuses what is decoded. Raises `EtcdError`."""
         pairs, self.revision = etcd.read("", LOAD_SECONDS)
         self.pairs = {pair.key: pair.value for pair in pairs}
-        self.trees: dict[int, Trees] = {}
+        self.head_start: HeadStart = earlier.head_start if earlier else HeadStart(encode)
         self.is_following = True
         self._etcd = etcd
         self._records: dict[str, Record] = {}
@@ -37,7 +38,7 @@ class Mirror:
                 and key not in earlier._undecoded
                 and earlier.pairs[key] == self.pairs.get(key)
             ):
-                self._records[key], self.trees[record.serial] = record, earlier.trees[record.serial]
+                self._records[key] = record
                 self._undecoded.remove(key)
 
     @property
@@ -65,7 +66,7 @@ class Mirror:
                 for key, value in news.items():
                     if value is not None:
                         self.pairs[key] = value
-                    # No leader deletes without writing the head. It will write this one again.
+                    # A deletion without a new head is not the leader's, so the request is kept.
                     elif HEAD in news or key not in self._records:
                         self.pairs.pop(key, None)
                     if key.startswith(REQUESTS):
@@ -82,13 +83,14 @@ class Mirror:
         """Whether more are left. Raises `InputError` for a request that cannot be read."""
         for key in list(islice(self._undecoded, most)):
             if earlier := self._records.pop(key, None):
-                del self.trees[earlier.serial]
+                self.head_start.drop(earlier.serial)
             if key in self.pairs:
                 try:
                     record = RECORD.validate_json(unpack(key, self.pairs))
                 except ValidationError:
                     raise InputError(f"{key} in etcd is damaged") from None
-                self.trees[record.serial], self._records[key] = stored_trees(record), record
+                self.head_start.put(record)
+                self._records[key] = record
             self._undecoded.remove(key)
         return bool(self._undecoded)
 

@@ -15,8 +15,9 @@ from collections.abc import Sequence
 from cvsap_ryu.clock import Action, Clock, pause
 from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.control.state.record import Record
+from cvsap_ryu.control.storage.head_start import HeadStart
 from cvsap_ryu.control.storage.sqlite_file import RECORD
-from cvsap_ryu.control.storage.store import Condition, HeadStart
+from cvsap_ryu.control.storage.store import Condition
 from cvsap_ryu.standby import layout
 from cvsap_ryu.standby.election import CALL_SECONDS, DeposedError, Tenure, WentBackError
 from cvsap_ryu.standby.etcd import EtcdError, FullError
@@ -32,7 +33,7 @@ RETRY_SECONDS = 0.1
 FULL_RETRY_SECONDS = 0.5
 AUDIT_SECONDS = 0.5
 JUST_NOW_SECONDS = 0.02
-"""A write that succeeded this recently shows as well as a question that etcd takes writes."""
+"""After a write this recent, `require_writable` need not ask etcd."""
 _DEPOSED = "this controller no longer leads"
 
 
@@ -52,14 +53,16 @@ class EtcdStore:
         self._published: bytes | None = None
         if isinstance(source, Mirror):
             self.network = source.network() if is_fresh else KnownNetwork()
-            self.head_start = HeadStart(source.trees, self.network.switches)
             self._with_parts = layout.names_with_parts(source.pairs)
-            source = source.memory()
+            memory = source.memory()
+            self.head_start, source.head_start = source.head_start, HeadStart()
+            self.head_start.switches = self.network.switches
         else:
+            memory = source
             self.network, self.head_start, self._with_parts = KnownNetwork(), HeadStart(), set()
             self._order_rewrite()
-        self._held = {layout.request_key(record.serial): record for record in source.records}
-        self._last_serial = source.last_serial
+        self._held = {layout.request_key(record.serial): record for record in memory.records}
+        self._last_serial = memory.last_serial
 
     def take_records(self) -> list[Record]:
         return [self._held[name] for name in sorted(self._held)]
@@ -105,7 +108,7 @@ class EtcdStore:
 
     def require_writable(self) -> None:
         """Ask etcd before a change is made, so that a refusal leaves no trace. It yields."""
-        # Only what has just begun is worth waiting out.
+        # Wait out an outage only if it has just begun, which a valid lease shows.
         is_new = self._tenure.is_certain
         is_recent = self._clock.now() < self._written_at + JUST_NOW_SECONDS
         if is_new and is_recent and not self.condition.error:
@@ -140,7 +143,7 @@ class EtcdStore:
             self._clock.later(0, self._write)
 
     def _release(self) -> None:
-        # Traffic matters more than the record, and nobody else can be elected on a full etcd.
+        # On a full etcd repairs go ahead unsaved. That is safe, as nobody else can be elected.
         stored = math.inf if self._is_full else self._stored
         while self._waiting and self._waiting[0][0] <= stored and self._tenure.is_certain:
             self._waiting.popleft()[1]()
@@ -186,7 +189,7 @@ class EtcdStore:
         tenure, self._audited_at = self._tenure, self._clock.now()
         at_least = len(self._held.keys() - self._queued.keys())
         for bid in tenure.inspect().bids:
-            # We were elected on what a loss had left, and somebody remembers better.
+            # We were elected after etcd lost data, and another controller has later writes.
             if bid.write > tenure.writes and (bid.store == tenure.mark.store or not self._held):
                 LOG.warning("another controller remembers what etcd has lost, and is to lead")
                 tenure.is_lost = True

@@ -10,11 +10,12 @@ import pytest
 
 from benchmarks.agent_peers import running
 from benchmarks.agent_rig import (
+    FIRST_RELEASE,
     LOOPBACK,
     PATIENCE,
     AgentProcess,
     make_task,
-    unpack_first_release,
+    unpack_release,
 )
 from cvsap_ryu.agent import protocol
 from cvsap_ryu.agent.vectors import Collector, DeliveryError, Sender, wire
@@ -80,7 +81,7 @@ def test_recorded_control_messages_are_written_and_read_as_they_were():
 @pytest.fixture(scope="module")
 def old_code(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first-release")
-    if not unpack_first_release(folder):
+    if not unpack_release(FIRST_RELEASE, folder):
         pytest.skip("the git history is not here")
     return folder
 

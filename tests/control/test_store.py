@@ -1,5 +1,6 @@
 """What was stored opens whole, and what cannot be read is never overwritten."""
 
+import json
 import resource
 import shutil
 import sqlite3
@@ -9,14 +10,16 @@ from pathlib import Path
 import pytest
 
 from cvsap_ryu.control.errors import StorageError
+from cvsap_ryu.control.storage.head_start import HeadStart
 from cvsap_ryu.control.storage.sqlite import SqliteStore
-from cvsap_ryu.control.storage.sqlite_file import FILE_NAME, read
+from cvsap_ryu.control.storage.sqlite_file import FILE_NAME, RECORD, read
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.standby.copying import copy_store
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import GROUP, World
 
 VERSION_1 = Path(__file__).with_name("store_version_1.sql")
+VERSION_2 = Path(__file__).with_name("store_version_2.sql")
 
 
 @pytest.fixture
@@ -40,6 +43,72 @@ def test_a_version_1_store_opens_whole_and_its_trees_work(stored):
     world.kill()
 
 
+def rows_of(path):
+    with closing(sqlite3.connect(path)) as database:
+        version = database.execute("PRAGMA user_version").fetchone()[0]
+        return version, [
+            json.loads(row) for (row,) in database.execute("SELECT record FROM requests")
+        ]
+
+
+def is_within(old, new):
+    if isinstance(old, dict):
+        return all(name in new and is_within(old[name], new[name]) for name in old)
+    if isinstance(old, list):
+        return len(old) == len(new) and all(map(is_within, old, new))
+    return old == new
+
+
+def test_a_version_2_store_opens_whole_and_its_trees_work(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / FILE_NAME)) as database:
+        database.executescript(VERSION_2.read_text())
+    version, rows = rows_of(path)
+    for row, record in zip(rows, read(path)[0], strict=True):
+        for tree in filter(None, (row["current"], *row["earlier"])):
+            for derived in ("active_sites", "paths", "path_links", "reason", "late"):
+                del tree["solution"][derived]
+        assert is_within(row, json.loads(RECORD.dump_json(record)))
+
+    world = World(tmp_path, grid_links(3, 3))
+    world.start_agent(ip(5))
+    world.settle(5)
+    requests = list(world.controller.requests.values())
+    assert [each.state for each in requests] == [*["active"] * 4, "failed", "active"]
+    assert not any(each.record.repairs for each in requests)
+    assert requests[2].partner == requests[3].id
+    assert world.net.send(ip(1), GROUP).receivers == {ip(3): 1, ip(7): 1, ip(9): 1}
+    assert world.net.send(ip(7), "239.3.0.1").receivers == {ip(3): 1, ip(9): 1}
+    assert world.net.send(ip(6), ip(1)).agents == [ip(5)]
+    assert world.request(4, [5]).record.serial == rows[-1]["serial"] + 2, "one was deleted"
+    world.kill()
+    assert (version, rows_of(path)[0]) == (2, 3)
+
+
+def test_a_head_start_that_followed_changes_equals_one_from_scratch(world):
+    followed = HeadStart(repr)
+
+    def follow():
+        world.settle()
+        for record in world.store.take_records():
+            followed.put(record)
+
+    changed, replaced, _ = (world.request(root, [4], protect=True) for root in (1, 2, 3))
+    follow()
+    world.controller.delete(replaced.id)
+    world.request(2, [1, 3])  # the same stream, so its gate takes the deleted one's place
+    follow()
+    world.controller.join(changed.id, ip(2))
+    world.settle()
+    fresh, records = HeadStart(), world.store.take_records()
+    for each in (followed, fresh):
+        assert len(each.take_requests(records, 0)) == 3
+        assert each.ledger.used == world.ledger.used
+    tables = [{n: table for n, table in h.entries.items() if table} for h in (followed, fresh)]
+    assert tables[0] == tables[1] != {}
+    for switch, table in tables[0].items():
+        assert followed.encoded[switch] == {id(e): (e, repr(e)) for e in table.values()}
+
+
 def execute(statement):
     def damage(path):
         with closing(sqlite3.connect(path, isolation_level=None)) as database:
@@ -51,7 +120,7 @@ def execute(statement):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (execute("PRAGMA user_version = 3"), "version 3, from a newer release"),
+        (execute("PRAGMA user_version = 4"), "version 4, from a newer release"),
         (execute("PRAGMA application_id = 0"), "not a cvsap-ryu store"),
         (execute("UPDATE requests SET record = '{}'"), "damaged"),
         (execute("DROP TABLE requests"), "damaged"),

@@ -103,6 +103,13 @@ def all_tree_entries(lab):
     return {switch: held for switch, held in entries.items() if held}
 
 
+def flows_by_age(lab):
+    """Those of requests, with their age in seconds. A flow that is written again starts from 0."""
+    flows = [f for switch in switch_numbers(lab) for f in lab.fabric.flows(switch, counters=True)]
+    ours = (flow for flow in flows if _is_of_a_request(flow))
+    return sorted((float(f.partition("duration=")[2].partition("s")[0]), f) for f in ours)
+
+
 def wait_for_entries(lab, expected):
     wait_until(lambda: all_tree_entries(lab) == expected, "the switches to hold just these rules")
 

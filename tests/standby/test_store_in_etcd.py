@@ -256,7 +256,6 @@ def test_a_mirror_follows_every_change(etcd, sandbox):
     thread.join(5)
     assert not thread.is_alive()
     assert mirror.records() == [record(3, repairs=1), record(4)]
-    assert mirror.trees.keys() == {3, 4}
 
 
 @pytest.mark.parametrize(

@@ -101,9 +101,9 @@ class World:
         self.reconciler = Reconciler(self.life, lambda: self.solvers.waiting() >= 4)
         self.store, agents = SqliteStore(self.state_dir), Agents(self.life, self.send_to_agent)
         self.inventory = Inventory(self.topology, self.network_file, agents.is_up)
-        self.ledger = self.inventory.ledger
         parts = self.inventory, self.store, self, self.reconciler, agents, self.solvers
         self.controller = Controller(self.life, *parts, self.membership)
+        self.ledger = self.inventory.ledger
         for switch in self.net.switches.keys() - self.offline:
             self.life.later(
                 self.random.uniform(0, 1), lambda s=switch: s in self.offline or self.connect(s)

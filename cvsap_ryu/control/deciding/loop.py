@@ -4,7 +4,7 @@ import heapq
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 from cvsap_ryu.clock import Clock
@@ -75,11 +75,12 @@ class Loop:
         self._listeners.append(listener)
 
     def add(self, requests: list[Request]) -> None:
-        """They are in the store already."""
+        """They are in the store already, and their trees in the ledger and the reconciler."""
         with self.gathering():
             for request in requests:
-                self._carry_out(replace(request, trees=Trees()), request)
-                self._unsaved.discard(request.id)
+                self._carry_out(request, request)
+                if not request.trees.is_quiet:
+                    self._installer.resume(request.id, request.trees, _drains(request))
                 self.post(request.id)
 
     def post(self, id: str, fact: Fact | None = None) -> None:
@@ -159,9 +160,7 @@ class Loop:
         ):
             self._unsaved.add(id)
         if has_moved and _places(after) != _places(before):
-            # Aggregated data is worth the wait; a stream that was deleted is not.
-            drain = not after.is_over or after.spec.mode == "aggregation"
-            self._installer.follow(id, before.trees, after.trees, drain)
+            self._installer.follow(id, before.trees, after.trees, _drains(after))
         may_hold_otherwise = has_moved or after.is_over or after.queued or before.queued
         if may_hold_otherwise and _holdings(after) != _holdings(before):
             traffic = {} if after.is_deleted else after.trees.traffic_demand()
@@ -216,6 +215,11 @@ class _Wanted:
 def _must_save(before: Record, after: Record) -> bool:
     """A count of repairs can wait for the repaired tree."""
     return after is not before and vars(after) != vars(before) | {"repairs": after.repairs}
+
+
+def _drains(request: Request) -> bool:
+    """Aggregated data is worth the wait; a stream that was deleted is not."""
+    return not request.is_over or request.spec.mode == "aggregation"
 
 
 def _stored_trees(request: Request) -> list[tuple[int, int]]:

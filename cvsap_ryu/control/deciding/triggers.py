@@ -62,8 +62,10 @@ class Triggers:
     def evict_overbooked(self) -> None:
         """Where capacity has shrunk, the lowest and newest requests give way."""
         kept: Counter[Resource] = Counter()
-        evicted = []
+        evicted, contested = [], self._contested()
         for request in sorted(self._loop.requests.values(), key=lambda each: -each.spec.priority):
+            if request.id not in contested:
+                continue
             offer, newest = Offer(self._inventory, request.spec, request.id), request.trees.newest
             staying = newest if newest and not newest.condemned else None
             # An older tree is the newest again if the one after it is abandoned.
@@ -77,6 +79,19 @@ class Triggers:
                     staying = None if each is staying else staying
             kept.update(staying.demand if staying else {})
         self._loop.post_each(evicted)
+
+    def _contested(self) -> set[str]:
+        """The requests that hold some of an overbooked resource. Only they can be evicted."""
+        inventory, requests = self._inventory, self._loop.requests.values()
+        contested: set[str] = set()
+        # A limit depends only on the mode, once the requests with sites of their own are left out.
+        for spec in {(r.spec.mode, r.spec.sites is None): r.spec for r in requests}.values():
+            offer = Offer(inventory, spec, None)
+            for key, used in inventory.ledger.used.items():
+                is_judged = key[0] != "site" or spec.sites is None
+                if is_judged and (limit := offer.limit(key)) is not None and used > limit:
+                    contested |= inventory.ledger.holders(key)
+        return contested
 
     def entry_refused(self, entry: Entry, cause: str) -> None:
         switch, kind = switch_name(entry.switch), type(entry).__name__.lower()

@@ -41,13 +41,22 @@ class Installer:
 
     def follow(self, id: str, before: Trees, after: Trees, drain: bool) -> None:
         """Without `drain`, packets on a tree that retires now may be lost."""
+        if before.current is after.current and before.installed() == after.installed():
+            self._await(id, before, after, set(), drain)  # no entry changes
+            return
         held, wanted = before.entries(), after.entries()
         written = [entry for key, entry in wanted.items() if held.pop(key, None) != entry]
         dropped = list(held.values())
         self.reconciler.drop(dropped)
         self.reconciler.put(written)
-        once_confirmed = partial(self.reconciler.after, {e.switch for e in written + dropped})
+        self._await(id, before, after, {e.switch for e in written + dropped}, drain)
 
+    def resume(self, id: str, trees: Trees, drain: bool) -> None:
+        """For stored trees, whose entries the reconciler has already."""
+        self._await(id, Trees(), trees, {e.switch for e in trees.entries().values()}, drain)
+
+    def _await(self, id: str, before: Trees, after: Trees, switches: set[int], drain: bool) -> None:
+        once_confirmed = partial(self.reconciler.after, switches)
         running, needed = before.tasks(), after.tasks()
         for ended in running.keys() - needed.keys():
             self.agents.release(*running[ended], lambda: None)

@@ -6,34 +6,19 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from cvsap_ryu.clock import Clock
-from cvsap_ryu.control.rollout.deployment import deploy
-from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.state.facts import Discovered, Fact
 from cvsap_ryu.control.state.record import Record
-from cvsap_ryu.control.state.request import Closed, Request, Restoring
-from cvsap_ryu.control.storage.store import HeadStart
+from cvsap_ryu.control.state.request import Request, Restoring
+from cvsap_ryu.control.storage.head_start import HeadStart
 from cvsap_ryu.network.elements import RECONNECT_SECONDS
 from cvsap_ryu.network.topology import Event, Host, SwitchUp, Topology
 from cvsap_ryu.rules.reconciler import Reconciler
 
 TICK = 0.1
 WAIT_FOR_LINKS = 3.0
-BURST_SECONDS = 2.0
+BURST_SECONDS, BURST_TICK = 2.0, 0.005
 WAIT_FOR_NEWS = 0.2
 """For links that came up after the last leader had described the network."""
-
-
-def stored_trees(record: Record) -> Trees:
-    """A crash may have left the switches on any of its trees, so the current one enters again."""
-    rate = record.spec.bits_per_second
-    current = deploy(record.current, rate) if record.current else None
-    return Trees(entering=current, retiring=tuple(deploy(each, rate) for each in record.earlier))
-
-
-def restored(record: Record, now: float, head_start: HeadStart) -> Request:
-    bare = replace(record, current=None, earlier=())
-    trees = head_start.trees.pop(record.serial, None) or stored_trees(record)
-    return Request(bare, Restoring() if record.failure is None else Closed(False), now, trees)
 
 
 def stored_record(request: Request) -> Record:
@@ -53,9 +38,9 @@ class Recovery:
         restoring: list[Request],
         requests: Mapping[str, Request],
         post: Callable[[Iterable[str], Fact | None], None],
-        known_switches: frozenset[int],
+        head_start: HeadStart,
     ) -> None:
-        self._known_switches = known_switches
+        self._known_switches = head_start.switches
         self._clock = clock
         self._began = clock.now()
         self._topology = topology
@@ -67,14 +52,15 @@ class Recovery:
         self._absent: set[int] = set()
         self._last_arrival = math.inf
         for request in restoring:
-            for each in request.trees.installed():
-                self._absent.update(entry.switch for entry in each.rules.entries())
             for host in request.trees.current.tree.hosts.values() if request.trees.current else ():
                 self._hosts_on[host.port.switch].add(host)
-        for switch in self._absent:
-            reconciler.expect(switch)
+        while head_start.entries:
+            switch, entries = head_start.entries.popitem()
+            if entries:
+                self._absent.add(switch)
+                reconciler.start_with(switch, entries, head_start.encoded.pop(switch, {}))
         topology.subscribe(self._on_event)
-        clock.later(TICK, self._tick)
+        clock.later(BURST_TICK if self._known_switches else TICK, self._tick)
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, SwitchUp) and (self._waiting or self._absent):
@@ -85,10 +71,10 @@ class Recovery:
                     self._topology.learn_host(host)
 
     def _tick(self) -> None:
-        # The switches are read in one burst, which a look at every request would only hold up.
+        # After a takeover all switches are read at once. Deciding meanwhile would only delay that.
         is_burst = self._clock.now() < min(self._last_arrival + TICK, self._began + BURST_SECONDS)
         if is_burst and self._known_switches - self._topology.switches.keys():
-            self._clock.later(TICK / 5, self._tick)
+            self._clock.later(BURST_TICK, self._tick)
             return
         found = filter(None, map(self._requests.get, self._waiting))
         waiting = [request for request in found if isinstance(request.phase, Restoring)]

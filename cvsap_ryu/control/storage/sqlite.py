@@ -11,8 +11,9 @@ from pathlib import Path
 from cvsap_ryu.control.errors import StorageError
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.storage import sqlite_file
+from cvsap_ryu.control.storage.head_start import HeadStart
 from cvsap_ryu.control.storage.sqlite_file import FILE_NAME
-from cvsap_ryu.control.storage.store import Condition, HeadStart
+from cvsap_ryu.control.storage.store import Condition
 from cvsap_ryu.errors import InputError
 
 CHECK_SECONDS = 0.5
@@ -22,10 +23,11 @@ _Stamp = tuple[int, int, int] | None
 
 
 class SqliteStore:
-    """Opening reads and checks everything before it writes anything. A full disk is no bar."""
+    """Opening checks the whole file before it writes anything. It opens on a full disk."""
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / FILE_NAME
+        self._watched = [str(each) for each in sqlite_file.files(self.path)[:2]]
         self.head_start = HeadStart()
         self.condition = Condition()
         self._db: sqlite3.Connection | None = None
@@ -79,7 +81,7 @@ class SqliteStore:
             self.commit()
 
     def check(self) -> None:
-        """Call it every `CHECK_SECONDS`. It repeats what failed, and notices a file gone astray."""
+        """Call it every `CHECK_SECONDS`. It repeats what failed, and notices a replaced file."""
         if self.condition.error or self._stamp() != self._stamps:
             self.save(())
 
@@ -128,7 +130,7 @@ class SqliteStore:
             db.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # closing would hide a full disk
         (file, log), (_, log_path, index_path) = self._stamp(), sqlite_file.files(self.path)
         if file:
-            # Before the connection closes, which would else write our log into the strange file.
+            # Before the connection closes, since closing would write our log into that other file.
             self.path.rename(aside)
             if log and log != self._stamps[1]:
                 log_path.rename(sqlite_file.files(aside)[1])
@@ -152,12 +154,12 @@ class SqliteStore:
             db.close()
 
     def _stamp(self) -> tuple[_Stamp, ...]:
-        return tuple(map(_stamp, sqlite_file.files(self.path)[:2]))
+        return tuple(map(_stamp, self._watched))
 
 
-def _stamp(path: Path) -> _Stamp:
+def _stamp(path: str) -> _Stamp:
     try:
-        status = path.stat()
+        status = os.stat(path)
     except OSError:
         return None
     return status.st_ino, status.st_size, status.st_mtime_ns

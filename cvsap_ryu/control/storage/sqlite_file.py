@@ -12,8 +12,9 @@ from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.errors import InputError
 
 FILE_NAME = "requests.sqlite3"
-FORMAT_VERSION = 2
-"""Version 2 only added fields to a record, so a record of version 1 reads as it is."""
+FORMAT_VERSION = 3
+"""Version 2 added optional fields to a record. Version 3 dropped those of a tree's `solution` that
+follow from the tree, such as its paths. Reading skips them, so every older record reads whole."""
 APPLICATION_ID = 0x43565341  # "CVSA"
 RECORD = TypeAdapter(Record)
 

@@ -2,29 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Protocol
 
-from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.state.record import Record
+from cvsap_ryu.control.storage.head_start import HeadStart
 
 LOG = logging.getLogger("cvsap")
 
 
-@dataclass(frozen=True)
-class HeadStart:
-    """What a standby has that a restarted controller lacks."""
-
-    trees: dict[int, Trees] = field(default_factory=dict)
-    """The `stored_trees` by serial."""
-    switches: frozenset[int] = frozenset()
-    """Those that were up a moment ago. Their links come with them, so nothing else is awaited."""
-
-
 @dataclass
 class Condition:
-    """How a store fares, for the log, the health and the metrics."""
+    """A store's errors and rewrites, for the log, the health and the metrics."""
 
     error: str | None = None
     """Why the last write failed."""

@@ -17,6 +17,7 @@ from cvsap_ryu.rules.entries import (
     COOKIE_MASK,
     TRANSIENT_COOKIE,
     Actions,
+    Entry,
     Flow,
     Group,
     Match,
@@ -101,6 +102,13 @@ def flow_filter(cookie: int, mask: int, match: Match | None = None, out_port: in
 def id_filter(id: int) -> bytes:
     """The body of a request about one port, group or meter."""
     return id.to_bytes(4, "big") + bytes(4)
+
+
+def entry_bytes(entry: Entry) -> bytes:
+    """What a switch's listing is compared with. A meter is always decoded, and so has none."""
+    if isinstance(entry, Flow):
+        return flow_bytes(entry)
+    return group_bytes(entry) if isinstance(entry, Group) else b""
 
 
 def flow_bytes(flow: Flow) -> bytes:

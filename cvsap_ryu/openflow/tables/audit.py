@@ -170,14 +170,17 @@ class Tables:
             n: each for n, each in listing.groups.items() if n >> _GROUP_BATCH_BITS in batches
         }
         missing: list[Entry] = []
+        encoded = self._reconciler.take_encoded(switch)
         for entry in expected:
+            known = encoded.get(id(entry))
+            data = known[1] if known else encoding.entry_bytes(entry)
             # A meter may have another id on the switch, so what uses one is always decoded.
             if isinstance(entry, Flow) and entry.meter is None:
-                listed = entry.cookie, entry.match.priority, encoding.flow_bytes(entry)
+                listed = entry.cookie, entry.match.priority, data
                 if listed in flows:
                     flows.remove(listed)
                     continue
-            elif isinstance(entry, Group) and _describes(groups.get(entry.id), entry):
+            elif isinstance(entry, Group) and _describes(groups.get(entry.id), data):
                 del groups[entry.id]
                 continue
             missing.append(entry)
@@ -200,9 +203,9 @@ class Tables:
             self.audit()
 
 
-def _describes(listed: bytes | None, group: Group) -> bool:
+def _describes(listed: bytes | None, group: bytes) -> bool:
     """Empty bytes say only that the group exists."""
-    return listed is not None and (not listed or listed[2:] == encoding.group_bytes(group))
+    return listed is not None and (not listed or listed[2:] == group)
 
 
 def _batch(entry: Entry) -> int:
