@@ -1,5 +1,6 @@
 """What a user asks for. These models validate the API's bodies and describe them too."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator
@@ -10,6 +11,7 @@ from cvsap_ryu.network.addresses import family
 from cvsap_ryu.network.fields import (
     Checked,
     Count,
+    Dscp,
     GroupAddress,
     HostAddress,
     Ipv4HostAddress,
@@ -55,6 +57,10 @@ class _Spec(Checked):
     def bits_per_second(self) -> int:
         return max(1, round(self.rate_mbps * 1e6))
 
+    @property
+    def meter_kbps(self) -> int | None:
+        return math.ceil(self.bits_per_second / 1000) if self.meter else None
+
     @field_validator("terminals", check_fields=False)
     @classmethod
     def _usable_terminals(cls, terminals: list[str], info: ValidationInfo) -> list[str]:
@@ -75,6 +81,7 @@ class MulticastSpec(_Spec):
     mode: Literal["multicast"]
     group: GroupAddress
     igmp: bool = Field(False, description="Hosts also join and leave by IGMP, or for IPv6 by MLD.")
+    dscp: Dscp | None = Field(None, description="The mark that the tree sets on its packets.")
     terminals: list[HostAddress] = Field(
         default_factory=list, max_length=MAX_TERMINALS, validate_default=True
     )

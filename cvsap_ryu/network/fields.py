@@ -92,6 +92,7 @@ Ipv4HostAddress = Annotated[str, AfterValidator(ipv4_host_address), _IPV4]
 GroupAddress = Annotated[str, AfterValidator(_group_address), _IP]
 Amount = Annotated[float, Field(ge=0, le=1e12), _NUMBER]
 Count = Annotated[int, Field(ge=0, le=2**32), _NUMBER]
+Dscp = Annotated[int, Field(ge=0, le=63), _NUMBER]
 
 
 class Checked(BaseModel):

@@ -189,9 +189,10 @@ class _Compiler:
         root = self.tree.root
         match = stream_match(Rank.GATE, root.port, root.vlan, root.ip, self.tree.group)
         meter = self.add_meter(root.port.switch, streams=1)
-        gate = Flow(
-            root.port.switch, match, _untag(root) + self.copy(root.port), self.tree.cookie, meter
-        )
+        actions = self.copy(root.port)
+        if actions and self.tree.dscp is not None:
+            actions = (Action("ip_dscp", self.tree.dscp), *actions)
+        gate = Flow(root.port.switch, match, _untag(root) + actions, self.tree.cookie, meter)
         self.count_for(root.port.switch, gate)
         return gate
 

@@ -50,6 +50,7 @@ class Tree:
     groups: tuple[int, ...] = ()
     """Their ids, in the order in which the compiler makes them."""
     next_label: int = 0
+    dscp: int | None = None
 
     def relabelled(self, **changes: Any) -> "Tree":
         """The same paths under other labels and groups. What is cached stays true."""

@@ -6,6 +6,7 @@ from ipaddress import IPv4Network, ip_address
 from cvsap_ryu.rules.entries import CONTROLLER, IN_PORT, IPV4, UDP, Flow, Group, Meter
 
 PREREQUISITES = {
+    "ip_dscp": {"eth_type": IPV4},
     "ipv4_src": {"eth_type": IPV4},
     "ipv4_dst": {"eth_type": IPV4},
     "udp_src": {"eth_type": IPV4, "ip_proto": UDP},

@@ -76,6 +76,9 @@ class RequestFlags:
     protect: Annotated[bool, _switch("Add fast failover.", "--protect")] = False
     igmp: Annotated[bool, _switch("Let members join by IGMP or MLD.", "--igmp")] = False
     meter: Annotated[bool, _switch("Hold the stream to its rate.", "--meter")] = False
+    dscp: Annotated[
+        int | None, typer.Option(metavar="0-63", help="Mark a multicast's packets with this.")
+    ] = None
     file: Annotated[
         str | None,
         typer.Option(help="A JSON body, which the options override; - is standard input."),
@@ -83,7 +86,7 @@ class RequestFlags:
 
     def body(self, lookup: Lookup) -> dict[str, Any]:
         same = ("group", "port", "function", "window", "rate_mbps", "root_capacity", "time_limit")
-        given = {name: getattr(self, name) for name in (*same, "max_delay_ms", "priority")}
+        given = {name: getattr(self, name) for name in (*same, "max_delay_ms", "priority", "dscp")}
         given |= {name: getattr(self, name) or None for name in ("protect", "igmp", "meter")}
         given["mode"] = self.mode and self.mode.strip().lower()
         body = {"terminals": [], **(_read(self.file) if self.file else {}), **_set(given)}

@@ -31,7 +31,7 @@ from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.capacity.soundness import is_intact, still_served
 from cvsap_ryu.control.planning.ranking import outranks, rank, restated
 from cvsap_ryu.control.planning.refusals import abridged
-from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment
+from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment, with_gate_terms
 from cvsap_ryu.control.rollout.installer import TaskRefused
 from cvsap_ryu.control.rollout.trees import Progress, Trees
 from cvsap_ryu.control.state import facts
@@ -108,6 +108,8 @@ def _review(request: Request, view: View) -> Request:
     if isinstance(phase, Queued):
         request = _taking_its_turn(request, phase, not is_right, view)
         return request if request.queued else _review(request, view)
+    if newest and is_right and with_gate_terms(newest.tree, request.spec) is not newest.tree:
+        request = _with_tree(request, newest.blueprint, True, view)
     if request.obstacles.impasse or is_right:
         if is_right and request.record.displaced_by and not request.obstacles.shed:
             request = _recorded(request, displaced_by=None)
@@ -351,6 +353,8 @@ def _staging(
     offer = view.offer
     if not is_intact(offer, blueprint.tree, request.obstacles.agents):
         return None
+    if (tree := with_gate_terms(blueprint.tree, request.spec)) is not blueprint.tree:
+        blueprint = replace(blueprint, tree=tree)
     try:
         trees = request.trees.stage(blueprint, request.spec.bits_per_second, required)
     except TreeTooLargeError as error:

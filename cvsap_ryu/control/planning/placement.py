@@ -1,6 +1,5 @@
 """A numbered tree → the same paths on real ports, with their detours and their agents' tasks."""
 
-import math
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
@@ -58,7 +57,8 @@ class Placer:
             tuple(sorted(routes, key=_by_exit)),
             group=spec.group if isinstance(spec, MulticastSpec) else None,
             port=spec.port if isinstance(spec, AggregationSpec) else None,
-            meter_kbps=math.ceil(spec.bits_per_second / 1000) if spec.meter else None,
+            meter_kbps=spec.meter_kbps,
+            dscp=spec.dscp if isinstance(spec, MulticastSpec) else None,
         )
         if spec.protect:
             tree = replace(tree, detours=find_detours(offer, tree))

@@ -8,6 +8,7 @@ from typing import Literal
 from cvsap_ryu.agent.protocol import Task
 from cvsap_ryu.control.capacity.demand import demand_of
 from cvsap_ryu.control.capacity.ledger import Demand, Resource
+from cvsap_ryu.control.spec import Spec
 from cvsap_ryu.problem.result import relative_gap
 from cvsap_ryu.rules.compiler import TreeRules, compile_tree
 from cvsap_ryu.rules.entries import Entry, Flow, Group
@@ -79,6 +80,16 @@ def deploy(
         tree, rules = compile_successor(tree, [(d.tree, d.rules) for d in (predecessor, *others)])
     demand = demand_of(tree, bits_per_second)
     return Deployment(tree, blueprint.solution, tasks, rules, demand, tree.terminals)
+
+
+def with_gate_terms(tree: Tree, spec: Spec) -> Tree:
+    """The same paths, with the meter and the mark that `spec` asks for."""
+    dscp = spec.dscp if spec.mode == "multicast" else None
+    if (tree.meter_kbps, tree.dscp) == (spec.meter_kbps, dscp):
+        return tree
+    return replace(
+        tree, meter_kbps=spec.meter_kbps, dscp=dscp, labels=(), detour_labels=(), groups=()
+    )
 
 
 def table_demand(entries: Iterable[Entry]) -> Counter[Resource]:

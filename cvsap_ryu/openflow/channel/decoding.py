@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from ryu.ofproto import ofproto_v1_3 as ofp
 
-from cvsap_ryu.openflow.channel.fields import HEADERS, decode_field
+from cvsap_ryu.openflow.channel.fields import HEADERS, MATCHED, decode_field
 from cvsap_ryu.rules.entries import (
     COOKIE_BASE,
     COOKIE_MASK,
@@ -107,7 +107,8 @@ def decode_match(priority: int, data: bytes) -> Match | None:
         if length == 22 and first == _IN_PORT and second == _ETH_DST:
             return Match(priority, port, label >> 16)
     fields = list(map(decode_field, _fields(data)))
-    return None if None in fields else Match(priority, **dict(filter(None, fields)))
+    is_ours = all(field and field[0] in MATCHED for field in fields)
+    return Match(priority, **dict(filter(None, fields))) if is_ours else None
 
 
 def decode_flow(switch: int, listed: ListedFlow) -> Flow | None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from ryu.ofproto import ofproto_v1_3 as ofp
 
-from cvsap_ryu.openflow.channel.fields import HEADERS, encode_field
+from cvsap_ryu.openflow.channel.fields import HEADERS, MATCHED, encode_field
 from cvsap_ryu.rules.changes import Change
 from cvsap_ryu.rules.entries import (
     CONTROLLER,
@@ -137,7 +137,7 @@ def match_bytes(match: Match) -> bytes:
     # Nearly every flow of a tree has this form.
     if port and isinstance(label, int) and match[3:] == _NO_FURTHER_FIELDS:
         return _LABEL_MATCH.pack(ofp.OFPMT_OXM, 22, _IN_PORT, port, _ETH_DST, label << 16)
-    named = zip(HEADERS, match[1:], strict=True)
+    named = zip(MATCHED, match[1:], strict=True)
     fields = b"".join([encode_field(name, value) for name, value in named if value is not None])
     length = 4 + len(fields)
     return _TYPE_AND_LENGTH.pack(ofp.OFPMT_OXM, length) + fields + bytes(-length % 8)

@@ -8,10 +8,12 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 
 from cvsap_ryu.rules.entries import Match
 
+MATCHED = Match._fields[1:]
+"""In OpenFlow's order."""
 HEADERS: dict[str, int] = {
-    name: getattr(ofp, f"OXM_OF_{name.upper()}") for name in Match._fields[1:]
+    name: getattr(ofp, f"OXM_OF_{name.upper()}") for name in (*MATCHED, "ip_dscp")
 }
-"""In OpenFlow's order. A header's lowest byte is the size of its value."""
+"""A header's lowest byte is the size of its value."""
 
 _HAS_MASK = 0x100
 _NAMES = {header >> 9: name for name, header in HEADERS.items()}
