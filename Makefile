@@ -41,6 +41,7 @@ benchmarks: .venv/installed-dev $(ETSY_STATSD)
 	$(BIN)/pip install --quiet --constraint requirements.txt steinerpy
 	$(BIN)/python -m benchmarks.solver --quick
 	$(BIN)/python -m benchmarks.joint --seeds 1 --limit 3
+	$(BIN)/python -m benchmarks.solver_networkx
 	$(BIN)/python -m benchmarks.agent --quick
 	$(BIN)/python -m benchmarks.workers --quick
 	$(SUDO) $(BIN)/python -m benchmarks.controller --quick

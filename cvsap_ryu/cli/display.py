@@ -29,7 +29,7 @@ def plain(value: object, style: str = "") -> Text:
     if value is None:
         return Text("-", "dim")
     if isinstance(value, int | float):
-        value = f"{value:,.3f}".rstrip("0").rstrip(".")
+        value = f"{value:,.6f}".rstrip("0").rstrip(".")
     return Text("".join(c if c.isprintable() else "?" for c in str(value)), style)
 
 

@@ -161,6 +161,11 @@ class BatchSpec(Checked):
         refuse_repeats("root {} with {}".format(*each.stream) for each in requests)
         return requests
 
+    @field_validator("disjoint", mode="before")
+    @classmethod
+    def _in_offline_words(cls, disjoint: object) -> object:
+        return "switches" if disjoint in ("nodes", "both") else disjoint
+
     @field_validator("disjoint")
     @classmethod
     def _of_a_pair(cls, disjoint: Disjoint | None, info: ValidationInfo) -> Disjoint | None:

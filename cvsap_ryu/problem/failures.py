@@ -13,6 +13,7 @@ from cvsap_ryu.problem.result import Shared
 Failure: TypeAlias = tuple[str, Hashable]
 """Something that can fail: a "cable", a "node" or a "risk", and which one."""
 _KINDS = {"links": ("cable", "risk"), "nodes": ("node", "risk"), "both": ("cable", "node", "risk")}
+_KINDS["switches"] = _KINDS["both"]
 
 
 def link_failures(problem: Problem, arc: int) -> list[Failure]:

@@ -29,19 +29,27 @@ def checked_roles(
     if isinstance(terminals, str) and len(terminals) > 1 and terminals in nodes:
         raise InputError(f"terminals: expected a list, such as [{terminals!r}]")
     root, terminals = plain(root), tuple(map(plain, terminals))
+    _require(nodes, where, "root", [root])
+    _require(nodes, where, "terminals", terminals)
+    return root, terminals, checked_sites(nodes, where, sites)
+
+
+def checked_sites(nodes: Collection[Any], where: str, sites: SitesGiven) -> tuple[Site, ...]:
     # NetworkX's view of a graph's nodes is a mapping too, but not one to costs.
     if isinstance(sites, Mapping) and not type(sites).__module__.startswith("networkx"):
         chosen = tuple(_site(plain(node), terms) for node, terms in sites.items())
     else:
         listed = nodes if sites is None else sites
         chosen = tuple(site if isinstance(site, Site) else Site(plain(site)) for site in listed)
-    roles = {"root": [root], "terminals": terminals, "sites": [site.node for site in chosen]}
-    for role, named in roles.items():
-        for node in named:
-            if node not in nodes:
-                hint = _hint(node, nodes) if isinstance(node, str) else ""
-                raise InputError(f"{role}: {node!r} is not in the {where}{hint}")
-    return root, terminals, chosen
+    _require(nodes, where, "sites", [site.node for site in chosen])
+    return chosen
+
+
+def _require(nodes: Collection[Any], where: str, role: str, named: Iterable[Node]) -> None:
+    for node in named:
+        if node not in nodes:
+            hint = _hint(node, nodes) if isinstance(node, str) else ""
+            raise InputError(f"{role}: {node!r} is not in the {where}{hint}")
 
 
 def _site(node: Node, terms: Any) -> Site:
@@ -61,7 +69,12 @@ def _site(node: Node, terms: Any) -> Site:
 
 
 def graph_links(
-    graph: Any, cost: EdgeFigure, capacity: EdgeFigure, delay: EdgeFigure, bounds_delay: bool
+    graph: Any,
+    cost: EdgeFigure,
+    capacity: EdgeFigure,
+    delay: EdgeFigure,
+    bounds_delay: bool,
+    read_capacity: Callable[[str, Any], Any] = whole_capacity,
 ) -> tuple[Link, ...]:
     edges = list(graph.edges(data=True))
     # A bound on delays that no edge has would hold for every tree.
@@ -79,7 +92,7 @@ def graph_links(
             wait = 0.0
         tail, head = plain(edge[0]), plain(edge[1])
         try:
-            figures = amount("cost", price), whole_capacity("capacity", room), amount("delay", wait)
+            figures = amount("cost", price), read_capacity("capacity", room), amount("delay", wait)
             links.append(Link(tail, head, *figures, edge[2].get("risks", ())))
         except InputError as error:
             raise InputError(f"the edge ({tail!r}, {head!r}): {error}") from None

@@ -2,11 +2,12 @@
 
 import os
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.problem import graphs
 from cvsap_ryu.problem.document import (
     has_requests,
     joint_fields,
@@ -29,7 +30,7 @@ from cvsap_ryu.problem.parts import (
 )
 from cvsap_ryu.problem.result import Result
 
-PAIR_KINDS = ("links", "nodes", "both")
+PAIR_KINDS = ("links", "switches", "nodes", "both")
 # Whole numbers up to this are exact in double precision.
 _MAX_RATE = 2.0**53
 
@@ -74,8 +75,9 @@ class TreeRequest:
 class Pair(NamedTuple):
     """Two requests, by index, whose routes to paired terminals share only what they must.
 
-    `kind` says what they may not share: `links`, `nodes` or `both`. Without `terminals`, those
-    of the two requests are paired by their places. A `best_effort` pair shares as little as the
+    `kind` says what they may not share: `links`, `nodes` or `both`, for which the controller's
+    word is `switches`. Without `terminals`, those of
+    the two requests are paired by their places. A `best_effort` pair shares as little as the
     solver can manage, where another would be refused.
     """
 
@@ -197,6 +199,43 @@ class JointInstance:
         if kind is not None and len(requests) != 2:
             raise InputError(f"disjoint: this needs exactly two requests, not {len(requests)}")
         return cls(tuple(requests), pairs=() if kind is None else (Pair(0, 1, kind),), **fields)
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: Any,
+        requests: Iterable[TreeRequest],
+        sites: graphs.SitesGiven = None,
+        *,
+        disjoint: str | None = None,
+        cost: graphs.EdgeFigure = graphs.WEIGHT,
+        capacity: graphs.EdgeFigure = graphs.CAPACITY,
+        delay: graphs.EdgeFigure = graphs.DELAY,
+    ) -> "JointInstance":
+        """As `Instance.from_graph`, but capacities are in the unit of the rates.
+
+        With `disjoint`, the two requests are a `Pair` of that kind.
+        """
+        requests = tuple(requests)
+        for index, request in enumerate(requests):
+            if not isinstance(request, TreeRequest):
+                raise InputError(f"requests[{index}]: expected a TreeRequest")
+            graphs.checked_roles(
+                graph, "graph", request.root, request.terminals, request.sites or ()
+            )
+        if disjoint is not None and len(requests) != 2:
+            raise InputError(f"disjoint: this needs exactly two requests, not {len(requests)}")
+        bounds_delay = any(request.max_delay is not None for request in requests)
+        instance = cls(
+            requests,
+            graphs.checked_sites(graph, "graph", sites),
+            graphs.graph_links(graph, cost, capacity, delay, bounds_delay, _bandwidth),
+            graph.is_directed(),
+            () if disjoint is None else (Pair(0, 1, disjoint),),
+            positions=graphs.graph_positions(graph),
+        )
+        graphs.warn_of_unused(graph, instance.sites, cost, capacity, delay)
+        return instance
 
     def to_dict(self) -> dict[str, Any]:
         """The content of an instance file. Terms that a file cannot hold are an error."""

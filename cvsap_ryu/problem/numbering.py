@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any, overload
 
 from cvsap_ryu.errors import InputError
@@ -16,7 +16,7 @@ from cvsap_ryu.problem.joint import JointInstance, TreeRequest
 from cvsap_ryu.problem.numbered import Graph, Problem, Request, Sites, Solution
 from cvsap_ryu.problem.parts import Link, Node, Site
 from cvsap_ryu.problem.paths import Path, Tree, active_sites
-from cvsap_ryu.problem.result import JointResult, Result, Shared
+from cvsap_ryu.problem.result import JointResult, Result, Shared, answering
 
 
 def problem_of(instance: Instance | JointInstance) -> Problem:
@@ -129,7 +129,6 @@ def result_of(instance: JointInstance, problem: Problem, solution: Solution) -> 
 def result_of(
     instance: Instance | JointInstance, problem: Problem, solution: Solution
 ) -> Result | JointResult:
-    """The instance says only which kind of result is wanted."""
     names = problem.whole.names
     trees = [
         named_tree(problem, *each) for each in zip(problem.requests, solution.trees, strict=False)
@@ -140,16 +139,18 @@ def result_of(
     }
     if isinstance(instance, Instance):
         late = tuple((names[terminal], delay) for terminal, delay in solution.late)
-        return replace(trees[0] if trees else Result("unknown"), **figures, late=late)
-    return JointResult(
+        tree = replace(trees[0] if trees else Result("unknown"), **figures, late=late)
+        return answering(tree, instance, instance)
+    result = JointResult(
         **figures,
-        trees=tuple(trees),
+        trees=tuple(map(answering, trees, repeat(instance), instance.requests)),
         moves=solution.moves,
         in_turn=solution.in_turn,
         shared=tuple(_with_nodes(entry, names) for entry in solution.shared),
         short_links=solution.short_arcs,
         short_sites=tuple(names[site] for site in solution.short_sites),
     )
+    return answering(result, instance, instance)
 
 
 def _with_nodes(entry: Shared, other_name: Any) -> Shared:

@@ -1,9 +1,13 @@
 """What a solve found, and what it proved."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+from cvsap_ryu.errors import InputError
 from cvsap_ryu.problem.parts import NamedOnly, Node
+from cvsap_ryu.problem.result_views import Route, graph_of, routes_of
+
+_R = TypeVar("_R", bound="_Outcome")
 
 
 def relative_gap(cost: float | None, bound: float | None) -> float | None:
@@ -29,6 +33,15 @@ class _Outcome:
     def gap(self) -> float | None:
         """`(cost - lower_bound) / lower_bound`, or None where that is unknown or infinite."""
         return relative_gap(self.cost, self.lower_bound)
+
+    def _repr_svg_(self) -> str | None:
+        """A notebook shows this. None lets it fall back on the text."""
+        instance, request = self.__dict__.get("_question", (None, None))
+        if instance is None or request is not instance:
+            return None
+        from cvsap_ryu.drawing import draw
+
+        return draw(instance, self, "", "svg").decode()  # type: ignore[arg-type]
 
     def _figures(self) -> dict[str, Any]:
         return {
@@ -58,6 +71,24 @@ class Result(_Outcome):
     reason: str | None = None
     delay: float | None = None
     late: tuple[tuple[Node, float], ...] = ()
+
+    def routes(self) -> dict[Node, Route]:
+        """For each terminal, the `nodes`, `links` and `delay` of its whole route."""
+        return routes_of(*self._asked(), self)
+
+    def to_graph(self) -> Any:
+        """The tree as a NetworkX `MultiDiGraph`, whose keys are indices into the links.
+
+        An edge has its link's `weight` and `delay`, and the `copies` that cross it. Each node
+        says whether it is the `root`, a `terminal` or an active `site`.
+        """
+        return graph_of(*self._asked(), self)
+
+    def _asked(self) -> tuple[Any, Any]:
+        if "_question" not in self.__dict__:
+            raise InputError("only a result as `solve` returned it knows its instance")
+        question: tuple[Any, Any] = self.__dict__["_question"]
+        return question
 
     def to_dict(self) -> dict[str, Any]:
         """What `cvsap solve --json` prints. What is not known is None."""
@@ -130,6 +161,12 @@ class JointResult(_Outcome):
         document = self._figures() | {"trees": trees if self.has_tree else None}
         document |= {name: value for name, value in details.items() if value}
         return document | ({"in_turn": self.in_turn} if self.moves else {})
+
+
+def answering(result: _R, instance: object, request: object) -> _R:
+    """Lets a result know what was asked. That is no field, so results still compare by value."""
+    result.__dict__["_question"] = instance, request
+    return result
 
 
 def _shape(tree: Result) -> dict[str, Any]:

@@ -90,7 +90,8 @@ class _Attempt:
 
 def _warm_up() -> None:
     """Load what the first orders would otherwise wait for. The solver imports lazily."""
-    from cvsap_ryu import solve, solver
+    import cvsap_ryu.solver as solver
+    from cvsap_ryu.solver import solve
     from cvsap_ryu.solver.baselines import compare
 
     for module in pkgutil.walk_packages(solver.__path__, f"{solver.__name__}."):

@@ -39,7 +39,7 @@ def test_the_life_of_a_batch(api, world):
         ({"requests": [BODY] * (MAX_BATCH + 1)}, f"at most {MAX_BATCH}"),
         ({"requests": [BODY, BODY]}, "twice"),
         ({"requests": [BODY], "disjoint": "links"}, "disjoint: this needs exactly two"),
-        ({"requests": [BODY, SECOND], "disjoint": "nodes"}, "disjoint: "),
+        ({"requests": [BODY, SECOND], "disjoint": "ducts"}, "disjoint: "),
         ({"requests": [BODY, {**SECOND, "terminals": [ip(2)]}], "disjoint": "links"}, "paired"),
         ({"requests": [BODY, {**SECOND, "priority": 1.5}]}, "requests[1].priority: "),
         ({"requests": [BODY, {**SECOND, "mode": "x"}]}, "requests[1].mode: "),

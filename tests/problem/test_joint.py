@@ -126,7 +126,7 @@ def first_with(**change):
     [
         ({"root": "r"}, "unknown field 'root'"),
         ({"requests": {}}, "requests: expected a list"),
-        ({"disjoint": "switches"}, "'switches' is none of links, nodes"),
+        ({"disjoint": "ducts"}, "'ducts' is none of links, switches, nodes"),
         ({"disjoint": "links", "requests": []}, "exactly two requests"),
         (
             {"disjoint": "links"} | first_with(terminals=["a", "b"]),

@@ -37,6 +37,7 @@ _APART = "What the two routes to each receiver must not share."
 class Disjoint(str, Enum):
     LINKS = "links"
     SWITCHES = "switches"
+    NODES = "nodes"
 
 
 @batch.command()

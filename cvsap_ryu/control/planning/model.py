@@ -341,8 +341,7 @@ class Model:
             for a, b in receiver.pairs()
             if a in one.terminals and b in other.terminals
         )
-        kind = "links" if batch.disjoint == "links" else "both"
-        return (Pair(first, second, kind, terminals, best_effort),)
+        return (Pair(first, second, batch.disjoint, terminals, best_effort),)
 
 
 def _least(one: int | None, other: int | None) -> int | None:
