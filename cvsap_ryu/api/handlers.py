@@ -131,6 +131,11 @@ class Handlers:
         self._count_packets(id)
         return _json(self._view(self._controller.get(id)))
 
+    def change(self, call: Call, id: str) -> Response:
+        self._controller.get(id)
+        patch = inputs.read_body(call, inputs.PATCH, self._inventory.file)
+        return _json(self._view(self._controller.change(id, patch.given())))
+
     def delete(self, call: Call, id: str) -> Response:
         return self._remove(id)
 
@@ -194,11 +199,12 @@ def _json(body: bytes, status: int = 200) -> Response:
 def _matching(requests: Iterable[Request], query: inputs.ListQuery) -> Iterator[Request]:
     # Read once, as a poll for one state may pass over thousands of requests.
     after, mode, root, group = query.after, query.mode, query.root, query.group
-    state, terminal = query.state, query.terminal
+    name, state, terminal = query.name, query.state, query.terminal
     return (
         request
         for request in requests
         if request.record.serial > after
+        and (name is None or name == request.spec.name)
         and (mode is None or mode == request.spec.mode)
         and (root is None or root == request.spec.root)
         and (group is None or group == request.spec.stream[1])

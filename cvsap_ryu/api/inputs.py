@@ -8,7 +8,7 @@ from pydantic_core import ErrorDetails
 from webob import Request
 
 from cvsap_ryu.api.problems import ProblemError
-from cvsap_ryu.control.spec import BatchSpec, Spec
+from cvsap_ryu.control.spec import BatchSpec, Patch, Spec
 from cvsap_ryu.control.state.request import State
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
@@ -28,19 +28,25 @@ MAX_NESTING = 16
 MAX_KEY_LENGTH = 255
 MAX_FAULTS_SHOWN = 5
 # A plain `curl -d` says that it sends a form.
-_BODY_TYPES = ("", "application/json", "application/x-www-form-urlencoded")
+_BODY_TYPES = (
+    "",
+    "application/json",
+    "application/merge-patch+json",
+    "application/x-www-form-urlencoded",
+)
 _MODES = ("multicast", "aggregation")
 _STRINGS_AND_FILLING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^"\[\]{}]+', re.DOTALL)
 
 EVENT_KINDS = ("request", "changes", "topology", "health")
 
 SPEC: TypeAdapter[Spec] = TypeAdapter(Spec)
-BATCH = TypeAdapter(BatchSpec)
+BATCH, PATCH = TypeAdapter(BatchSpec), TypeAdapter(Patch)
 Body = TypeVar("Body")
 Query = TypeVar("Query", bound=Checked)
 
 
 class ListQuery(Checked):
+    name: str | None = None
     state: State | None = None
     mode: Literal["multicast", "aggregation"] | None = None
     root: HostAddress | None = None

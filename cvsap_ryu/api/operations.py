@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from cvsap_ryu.api import events, schemas
-from cvsap_ryu.api.inputs import BATCH, SPEC, EventQuery, ListQuery, PlanQuery
+from cvsap_ryu.api.inputs import BATCH, PATCH, SPEC, EventQuery, ListQuery, PlanQuery
 from cvsap_ryu.network.fields import Checked
 
 PREFIX = "/cvsap/v1"
@@ -45,6 +45,7 @@ OPERATIONS = (
     Operation("create", "POST", "/requests", "Ask for a tree", _REQUEST, status=202, body=SPEC),
     Operation("index", "GET", "/requests", "List requests", schemas.RequestList, query=ListQuery),
     Operation("read", "GET", _ONE, "A request with its state and tree", _REQUEST),
+    Operation("change", "PATCH", _ONE, "Change a request in place", _REQUEST, body=PATCH),
     Operation("delete", "DELETE", _ONE, "Remove a request and its rules", status=204),
     Operation("instance", "GET", f"{_ONE}/instance", "A request as an instance file", _OBJECT),
     Operation("join", "PUT", _TERMINAL, "Add a terminal", _REQUEST),

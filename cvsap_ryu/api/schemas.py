@@ -186,6 +186,8 @@ class StatusFields(TypedDict):
     improving: bool
     terminals: list[str]
     unreachable: list[str]
+    stated: list[str]
+    """The terms that its user gave. The others follow their defaults."""
     automatic: bool
     repairs: int
     packets: Packets
@@ -201,6 +203,7 @@ class StatusFields(TypedDict):
 class RequestFields(StatusFields, TreeFields):
     """A request also has every field of the body that made it."""
 
+    name: str | None
     mode: Literal["multicast", "aggregation"]
     root: str
 

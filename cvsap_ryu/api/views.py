@@ -61,6 +61,7 @@ class RequestViews:
             "improving": request.improving,
             "terminals": request.terminals,
             "unreachable": list(unserved),
+            "stated": list(request.record.stated_fields),
             "automatic": request.record.automatic,
             "repairs": request.record.repairs,
             "packets": {"entered": reading.entered, "delivered": dict(reading.delivered)},

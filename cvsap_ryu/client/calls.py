@@ -93,7 +93,7 @@ class Client:
         return cast(Plan, answer)
 
     def requests(self, **filters: str | None) -> Iterator[Request]:
-        """Every request with the given `state`, `mode`, `root` and `group`, page by page."""
+        """Every request with the given `name`, `state`, `mode`, `root` and `group`."""
         params = {name: value for name, value in filters.items() if value is not None}
         while True:
             page = self._call("GET", "requests", params={**params, "limit": PAGE_SIZE})
@@ -108,6 +108,13 @@ class Client:
     def instance(self, request_id: str) -> dict[str, Any]:
         """The request as an instance file for `cvsap solve`."""
         return cast(dict[str, Any], self._call("GET", "requests", request_id, "instance"))
+
+    def change(self, request_id: str, fields: Mapping[str, Any]) -> Request:
+        """Change a request in place, and return it once that holds. None restores a default.
+
+        If the change does not fit, this raises RefusedError with 409, and nothing has changed.
+        """
+        return cast(Request, self._call("PATCH", "requests", request_id, json=dict(fields)))
 
     def join(self, request_id: str, host: str) -> Request:
         return cast(Request, self._call("PUT", "requests", request_id, "terminals", host))

@@ -18,6 +18,9 @@ class Request(TypedDict):
     """The fields that every request has. docs/api.md lists the others."""
 
     id: str
+    name: str | None
+    rate_mbps: float
+    stated: list[str]
     mode: str
     root: str
     terminals: list[str]

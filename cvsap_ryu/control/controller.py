@@ -1,11 +1,13 @@
 """The calls that users and hosts make. Each is checked, stored, and passed on as a fact."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.control.calls.admission import Admission
+from cvsap_ryu.control.calls.changes import Changes
 from cvsap_ryu.control.calls.dry_runs import Plans
 from cvsap_ryu.control.calls.members import GroupMembers
 from cvsap_ryu.control.capacity.inventory import Inventory
@@ -62,7 +64,8 @@ class Controller:
         self.backlog = loop.planner.backlog
         self.plans = Plans(fabric, solvers, loop.solves)
         self._store = store
-        self._admission = Admission(store, fabric, self.requests, self.backlog)
+        self._admission = Admission(store, inventory, fabric, self.requests, self.backlog)
+        self.changes = Changes(loop, self._admission, store, solvers)
         self.check_function = self._admission.check_function
         self.is_collector = self._admission.is_collector
         self._members = GroupMembers(clock, membership, fabric, self.counters, loop, self.delete)
@@ -93,7 +96,7 @@ class Controller:
     def create(self, spec: Spec, idempotency_key: str | None = None) -> Request:
         """The request is in the store when this returns."""
         if earlier := self._admission.made_by(idempotency_key):
-            _refuse_if(earlier.spec != spec or bool(earlier.record.batch), earlier)
+            _refuse_if(earlier.record.body != spec or bool(earlier.record.batch), earlier)
             return earlier
         return self._start(self._admission.admit(spec, idempotency_key))[0]
 
@@ -102,7 +105,7 @@ class Controller:
         if earlier := self._admission.made_by(idempotency_key):
             batch = earlier.record.batch
             made = self.batch(batch.id) if batch and batch.disjoint == body.disjoint else []
-            _refuse_if([each.spec for each in made] != body.requests, earlier)
+            _refuse_if([each.record.body for each in made] != body.requests, earlier)
             return made
         return self._start(
             self._admission.admit_batch(body.requests, body.disjoint, idempotency_key)
@@ -131,6 +134,11 @@ class Controller:
         for record in records:
             self._admission.forget(record)
         self._loop.post_all(ids, facts.Deleted())
+
+    def change(self, id: str, fields: Mapping[str, Any]) -> Request:
+        """Waits until the change holds and is in the store. A refusal changes nothing."""
+        self.changes.make(id, fields)
+        return self.get(id)
 
     def is_gone(self, id: str) -> bool:
         """Whether a deleted request's rules have left the switches."""

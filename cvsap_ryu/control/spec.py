@@ -1,13 +1,14 @@
 """What a user asks for. These models validate the API's bodies and describe them too."""
 
 import math
+import unicodedata
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from cvsap_ryu.agent.protocol import CONTROL_PORT
-from cvsap_ryu.control.avoid import Avoid
 from cvsap_ryu.network.addresses import family
+from cvsap_ryu.network.avoid import Avoid
 from cvsap_ryu.network.fields import (
     Checked,
     Count,
@@ -20,36 +21,45 @@ from cvsap_ryu.network.fields import (
     ipv4_host_address,
     refuse_repeats,
 )
+from cvsap_ryu.network.terms import TERMS, DelayBound, Priority, Rate, Terms, TimeLimit
 
 MAX_TERMINALS = 4096
 MAX_SITES = 4096
-MAX_TIME_LIMIT = 3600
-MAX_PRIORITY = 2**31 - 1
+MAX_NAME_LENGTH = 255
 MAX_BATCH = 64
 DEFAULT_RATE_MBPS = 1.0
 
+SHAPING_FIELDS = TERMS - {"priority", "time_limit"}
+"""Those that a tree or its reservation depends on."""
+
 Disjoint = Literal["links", "switches"]
+
+
+def _one_line(text: str) -> str:
+    if not text.strip() or any(unicodedata.category(each) in ("Cc", "Cs") for each in text):
+        raise ValueError("a name is one line of text, and is not blank")
+    return text
+
+
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_one_line)]
 
 
 class _Spec(Checked):
     model_config = ConfigDict(strict=True)
 
+    name: Name | None = Field(None, description="Unique among the requests that have not failed.")
     root: HostAddress = Field(description="The sender, or the collector.")
-    rate_mbps: float = Field(
-        DEFAULT_RATE_MBPS, gt=0, le=1e7, description="Reserved for each copy on a link."
-    )
+    rate_mbps: Rate = Field(DEFAULT_RATE_MBPS, description="Reserved for each copy on a link.")
     root_capacity: Count | None = Field(None, description="The root's most children.")
-    time_limit: float = Field(10.0, gt=0, le=MAX_TIME_LIMIT, description="Seconds a solve.")
+    time_limit: TimeLimit = Field(10.0, description="Seconds a solve.")
     protect: bool = Field(False, description="Survive one link failure without the controller.")
     meter: bool = Field(False, description="Drop what a sender sends above the rate.")
     sites: Annotated[Sites, Field(max_length=MAX_SITES)] | None = Field(
         None, description="Replaces the network's own sites."
     )
-    priority: int = Field(
-        0, ge=-MAX_PRIORITY, le=MAX_PRIORITY, description="A higher one may displace a lower one."
-    )
-    max_delay_ms: float | None = Field(
-        None, ge=0, le=1e9, description="The most that any terminal's route may take."
+    priority: Priority = Field(0, description="A higher one may displace a lower one.")
+    max_delay_ms: DelayBound | None = Field(
+        None, description="The most that any terminal's route may take."
     )
     avoid: Avoid | None = Field(None, description="Switches and links that it must not use.")
 
@@ -145,6 +155,19 @@ class AggregationSpec(_Spec):
 Spec = Annotated[MulticastSpec | AggregationSpec, Field(discriminator="mode")]
 
 
+def differences(one: Spec, other: Spec) -> list[str]:
+    """The names of the fields in which two versions of a request differ."""
+    return [name for name, value in vars(one).items() if value != getattr(other, name)]
+
+
+class Patch(Terms):
+    """A field that is left out stays as it is. One that is null takes its default again."""
+
+    model_config = ConfigDict(strict=True)
+
+    name: Name | None = None
+
+
 class BatchSpec(Checked):
     model_config = ConfigDict(strict=True)
 
@@ -159,6 +182,7 @@ class BatchSpec(Checked):
     @classmethod
     def _distinct_streams(cls, requests: list[Spec]) -> list[Spec]:
         refuse_repeats("root {} with {}".format(*each.stream) for each in requests)
+        refuse_repeats(f"the name {each.name!r}" for each in requests if each.name)
         return requests
 
     @field_validator("disjoint", mode="before")

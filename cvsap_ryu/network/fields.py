@@ -78,7 +78,7 @@ _SWITCH_NAME = {"type": "string", "description": "Its name in the network file, 
 _SWITCH_NUMBER = {"type": "integer", "minimum": 0, "maximum": 2**64 - 1}
 _IPV4 = WithJsonSchema({"type": "string", "format": "ipv4"})
 _IP = WithJsonSchema({"type": "string", "anyOf": [{"format": "ipv4"}, {"format": "ipv6"}]})
-_NUMBER = BeforeValidator(_not_a_flag)
+NOT_A_FLAG = BeforeValidator(_not_a_flag)
 
 SwitchId = Annotated[
     int,
@@ -90,9 +90,9 @@ SwitchId = Annotated[
 HostAddress = Annotated[str, AfterValidator(host_address), _IP]
 Ipv4HostAddress = Annotated[str, AfterValidator(ipv4_host_address), _IPV4]
 GroupAddress = Annotated[str, AfterValidator(_group_address), _IP]
-Amount = Annotated[float, Field(ge=0, le=1e12), _NUMBER]
-Count = Annotated[int, Field(ge=0, le=2**32), _NUMBER]
-Dscp = Annotated[int, Field(ge=0, le=63), _NUMBER]
+Amount = Annotated[float, Field(ge=0, le=1e12), NOT_A_FLAG]
+Count = Annotated[int, Field(ge=0, le=2**32), NOT_A_FLAG]
+Dscp = Annotated[int, Field(ge=0, le=63), NOT_A_FLAG]
 
 
 class Checked(BaseModel):

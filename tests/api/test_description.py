@@ -38,7 +38,7 @@ def test_answers_keep_to_the_description(operation, make_app, api, world):
         if is_real and "{id}" in operation.path:
             real = {"id": known_id, "ip": ip(9)}
             case.path_parameters.update({name: real[name] for name in case.path_parameters})
-        if is_real and operation.body and case.meta.generation.mode.is_positive:
+        if is_real and operation.method == "POST" and case.meta.generation.mode.is_positive:
             case.body = {"requests": [other]} if is_of_batch else other
         # A schema cannot say that a group must be a multicast address, so valid data may fail.
         statuses.add(case.call_and_validate(excluded_checks=[positive_data_acceptance]).status_code)

@@ -193,3 +193,25 @@ def test_unknown_routes_and_methods_are_problems(api):
     assert "openapi.json" in detail(api.get("/nothing"), 404)
     assert "GET" in detail(api.put("/topology"), 405)
     assert api.get("http://localhost/cvsap/static/..%2Fservice.py").status_code == 404
+
+
+def test_a_request_is_patched_and_found_by_its_name(api):
+    body = {"mode": "multicast", "root": ip(1), "terminals": [ip(9)], "group": "239.1.1.1"}
+    path = "/requests/" + api.post("/requests", json={**body, "priority": 2}).json()["id"]
+    changed = api.patch(path, json={"name": "Zürich / 1", "rate_mbps": 8, "priority": None}).json()
+    assert (changed["state"], changed["rate_mbps"], changed["priority"]) == ("active", 8, 0)
+    assert changed["stated"] == ["rate_mbps"]
+    for patch, status, cause in (
+        ({"rate_mbps": 2000, "name": "x"}, 409, "no route has 2000 Mbit/s free"),
+        ({"rate_mbps": 0}, 422, "rate_mbps: "),
+        ({"priority": True}, 422, "priority: "),
+        ({"name": "two\nlines"}, 422, "name: "),
+        ({"group": "239.1.1.2"}, 422, "group: "),
+        ([], 422, "body: "),
+    ):
+        refusal = api.patch(path, json=patch)
+        assert refusal.status_code == status and cause in refusal.json()["detail"]
+    (found,) = api.get("/requests", params={"name": "Zürich / 1"}).json()["requests"]
+    assert (found["id"], found["rate_mbps"]) == (changed["id"], 8)
+    assert api.get("/requests?name=x").json()["requests"] == []
+    assert api.patch("/requests/none", json={}).status_code == 404

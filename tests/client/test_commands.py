@@ -127,7 +127,23 @@ def test_members_change_one_by_one(server, cvsap, request_in, command, method):
     calls = [f"{method} /requests/r1/terminals/10.0.0.{number}" for number in (4, 5)]
     server.answers |= {call: [(202, request_in("solving"))] for call in calls}
     assert cvsap(f"request {command} r1 10.0.0.4 10.0.0.5 --no-wait --json")[0] == 0
-    assert [call.line for call in server.calls] == calls
+    assert [call.line for call in server.calls[1:]] == calls
+
+
+def test_a_request_is_changed_by_its_name(server, cvsap, request_in):
+    named = [request_in("active", name="news"), request_in("failed", id="r2", name="news")]
+    server.answers["GET /requests?name=news&limit=500"] = [(200, {"requests": named})]
+    server.answers["PATCH /requests/r1"] = [(200, named[0]), (409, {"detail": "it does not fit"})]
+    line = "request change news --rate 8 --no-meter --avoid 2 --reset max-delay,dscp --json"
+    assert cvsap(line)[0] == 0
+    assert server.calls[-1].body == {
+        "rate_mbps": 8,
+        "meter": False,
+        "avoid": {"switches": [2], "links": []},
+        "max_delay_ms": None,
+        "dscp": None,
+    }
+    assert cvsap(line)[0] == cvsap("request change news --reset root")[0] == 2
 
 
 def test_watch_prints_each_change_once(server, cvsap, request_in):

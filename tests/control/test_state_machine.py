@@ -1,4 +1,4 @@
-"""Requests, faults and restarts in any order: no overbooking, loop, duplicate or leaked rule.
+"""Requests, changes, faults and restarts in any order: no overbooking, loop, duplicate or leak.
 
 For a long run with fresh seeds, set CVSAP_LONG_RUN to the number of examples.
 """
@@ -14,7 +14,8 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
-from cvsap_ryu.api.inputs import SPEC
+from cvsap_ryu.api.inputs import PATCH, SPEC
+from cvsap_ryu.control.capacity.demand import demand_of
 from cvsap_ryu.control.errors import ConflictError, InvalidError, UnknownError
 from cvsap_ryu.rules.entries import Flow, Group
 from cvsap_ryu.solver import solve
@@ -42,6 +43,19 @@ options = st.fixed_dictionaries(
         "avoid": st.just({"links": [{"from": 2, "to": 5}]}),
     },
 )
+patches = st.fixed_dictionaries(
+    {},
+    optional={
+        "rate_mbps": rates,
+        "priority": st.integers(0, 2),
+        "protect": st.booleans(),
+        "meter": st.booleans(),
+        "max_delay_ms": st.none() | st.integers(1, 5),
+        "avoid": st.sampled_from([None, {"links": [{"from": 2, "to": 5}]}]),
+        "root_capacity": st.sampled_from([None, 1]),
+        "name": st.sampled_from(["a", "b"]),
+    },
+)
 
 
 def network(mbps, caps, drained=None):
@@ -64,7 +78,7 @@ class Machine(RuleBasedStateMachine):
             self.world.start_poorly()
         for agent in AGENTS:
             self.world.start_agent(agent)
-        self.events = 0
+        self.events, self.changing = 0, {}
         self.world.clock.after_each = self.check_between_events
 
     @property
@@ -97,6 +111,8 @@ class Machine(RuleBasedStateMachine):
         """Nobody is displaced who could have stayed by a move that a plan finds."""
         world, fields = self.world, {"rate_mbps": rate, "group": "239.1.1.5"}
         world.settle(3)
+        assert world.clock.wait_until(lambda: not self.changing, 60)
+        world.settle()
         humble = SPEC.validate_python(body(ends[0], ends[1:], priority=-1, **fields))
         plan = world.controller.plans.make(humble, compare=False)
         is_quiet = all(each.state in ("active", "failed") for each in self.requests)
@@ -119,6 +135,25 @@ class Machine(RuleBasedStateMachine):
             (controller.leave if ip(host) in request.terminals else controller.join)(
                 request.id, ip(host)
             )
+
+    @precondition(lambda self: self.requests)
+    @rule(number=picks, patch=patches, seconds=st.sampled_from([0, 0.02, 0.05, 1]))
+    def change(self, number, patch, seconds):
+        """Whatever happens meanwhile, the answer says truly whether all of it holds, or none."""
+        id, fields = self.pick(number).id, PATCH.validate_python(patch).given()
+        if id in self.changing:
+            return
+        controller = self.world.controller
+        before = dict(controller.get(id).spec)
+        self.changing[id] = before, before | fields
+
+        def done(error):
+            outcomes = self.changing.pop(id)
+            if (request := controller.requests.get(id)) and not request.is_over:
+                assert dict(request.spec) == outcomes[error is None]
+
+        controller.changes.submit(id, fields, done=done)
+        self.world.clock.wait_until(lambda: id not in self.changing, seconds)
 
     @rule(number=picks)
     def cut_or_mend(self, number):
@@ -156,9 +191,11 @@ class Machine(RuleBasedStateMachine):
 
     @rule()
     def restart(self):
-        before = [(each.id, each.terminals) for each in self.requests]
+        before = [(each.id, each.terminals, each.spec) for each in self.requests]
         self.world.restart()
-        assert [(each.id, each.terminals) for each in self.requests] == before
+        assert [(each.id, each.terminals, each.spec) for each in self.requests] == before
+        assert all(dict(r.spec) in self.changing.get(r.id, [dict(r.spec)]) for r in self.requests)
+        self.changing.clear()
 
     @rule(seconds=st.sampled_from([0.005, 0.02, 0.05, 0.3, 1.5, 4]))
     def wait(self, seconds):
@@ -193,6 +230,8 @@ class Machine(RuleBasedStateMachine):
         graph.add_nodes_from(net.switches)
         self.check_reservations()
         wanted = []
+        names = [each.spec.name for each in self.requests if each.spec.name and not each.is_over]
+        assert len(names) == len(set(names)) and not self.changing
         for request in self.requests:
             batch = [self.world.controller.requests.get(id) for id in request.siblings]
             assert all(
@@ -219,6 +258,9 @@ class Machine(RuleBasedStateMachine):
             else:
                 heard = [journey.receivers[request.spec.root] for journey in journeys]
                 assert heard == [int(each in served) for each in request.terminals]
+            assert request.trees.live.demand == demand_of(tree, request.spec.bits_per_second)
+            assert tree.meter_kbps == request.spec.meter_kbps
+            assert request.spec.protect or not tree.detours
             solution = request.trees.live.solution
             longest = max(map(len, tree.routes().values()), default=0)
             assert longest <= (request.spec.max_delay_ms or longest)

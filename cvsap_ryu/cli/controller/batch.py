@@ -103,6 +103,8 @@ def pair(
             "terminals": [lookup.host(card) for card in cards] or None,
         }
         second = first | {name: value for name, value in differences.items() if value is not None}
+        if name := first.get("name"):
+            second["name"] = f"{name}-2"
         stream = "port" if first["mode"] == "aggregation" else "group"
         if all(first.get(name) == second.get(name) for name in ("root", stream)):
             raise InputError(f"give the second stream its own --second-{stream} or --second-root")

@@ -2,16 +2,19 @@
 
 import ipaddress
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from cvsap_ryu.errors import InputError
 
 if TYPE_CHECKING:
-    from cvsap_ryu.client import Client, Topology
+    from cvsap_ryu.client import Client, Request, Topology
     from cvsap_ryu.network.names import SwitchNames
 
 _NUMBERED = re.compile(r"s?(\d{1,15})|[0-9a-fA-F]{16}")
+_REQUEST_ID = re.compile("[0-9a-f]{12}")
 
 
 def is_address(text: str) -> bool:
@@ -75,14 +78,27 @@ class Lookup:
 
 
 def find_request(client: "Client", which: str) -> str:
+    """The id of the request with this id, or else this name, or else this group or root."""
+    from cvsap_ryu.client import RefusedError
+
+    if _REQUEST_ID.fullmatch(which):
+        with suppress(RefusedError):
+            return client.request(which)["id"]
+    with suppress(RefusedError):  # an older controller knows no names
+        if named := _ids(client.requests(name=which)):
+            return named[-1]
     if not is_address(which):
         return which
     field = "group" if ipaddress.ip_address(which).is_multicast else "root"
-    found = list(client.requests(**{field: which}))
-    # A failed request stays listed, and should not hide the one that took its place.
-    ids = [one["id"] for one in found if one["state"] != "failed"] or [one["id"] for one in found]
+    ids = _ids(client.requests(**{field: which}))
     if not ids:
         raise InputError(f"no request has the {field} {which}")
     if len(ids) > 1:
         raise InputError(f"several requests have the {field} {which}; name one of {', '.join(ids)}")
     return ids[0]
+
+
+def _ids(requests: Iterable["Request"]) -> list[str]:
+    """A failed request stays listed, and should not hide the one that took its place."""
+    found = list(requests)
+    return [one["id"] for one in found if one["state"] != "failed"] or [one["id"] for one in found]

@@ -19,6 +19,7 @@ from cvsap_ryu.cli.controller.connection import (
 )
 from cvsap_ryu.cli.controller.lookup import Lookup, find_request
 from cvsap_ryu.cli.controller.request_body import RequestFlags, with_request_flags
+from cvsap_ryu.cli.controller.request_change import ChangeFlags, with_change_flags
 from cvsap_ryu.cli.flags import listed
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ request = typer.Typer(help="Create, inspect, change and delete trees.", no_args_
 
 Which = Annotated[
     str,
-    typer.Argument(metavar="REQUEST", help="Its id, or its group or root if no other has that."),
+    typer.Argument(metavar="REQUEST", help="Its id or name, or a group or root that only it has."),
 ]
 Hosts = Annotated[list[str], typer.Argument(help="Each an address, or a switch that has one host.")]
 Wait = Annotated[bool, typer.Option(help="Wait until the request has its final tree, or fails.")]
@@ -154,6 +155,15 @@ def watch(
             if error.status != 404 or shown is None:
                 raise
             fail(f"request {request_id} was deleted")
+
+
+@request.command()
+@with_change_flags
+def change(which: Which, wanted: ChangeFlags, url: Url = None, as_json: AsJson = False) -> None:
+    """Change a running request, with no packet lost. If that does not fit, nothing changes."""
+    with connect(url) as client:
+        fields = wanted.fields(Lookup(client))
+        print_document(client, client.change(find_request(client, which), fields), as_json)
 
 
 @request.command("leave", help="Remove terminals.")

@@ -58,6 +58,9 @@ class RequestFlags:
         list[str] | None,
         flags.role_flag("Stay off the links between two switches. Repeatable.", "SWITCH,SWITCH"),
     ] = None
+    name: Annotated[
+        str | None, typer.Option(help="What to call it. Commands take this in place of its id.")
+    ] = None
     group: Annotated[str | None, typer.Option(help="Multicast to this group.")] = None
     port: Annotated[int | None, typer.Option(help="Aggregate to this UDP port.")] = None
     function: Annotated[
@@ -73,9 +76,9 @@ class RequestFlags:
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For each solve. Default: 10.")
     ] = None
-    protect: Annotated[bool, _switch("Add fast failover.", "--protect")] = False
+    protect: Annotated[bool | None, _switch("Add fast failover.", "--protect/--no-protect")] = None
     igmp: Annotated[bool, _switch("Let members join by IGMP or MLD.", "--igmp")] = False
-    meter: Annotated[bool, _switch("Hold the stream to its rate.", "--meter")] = False
+    meter: Annotated[bool | None, _switch("Hold it to its rate.", "--meter/--no-meter")] = None
     dscp: Annotated[
         int | None, typer.Option(metavar="0-63", help="Mark a multicast's packets with this.")
     ] = None
@@ -87,7 +90,8 @@ class RequestFlags:
     def body(self, lookup: Lookup) -> dict[str, Any]:
         same = ("group", "port", "function", "window", "rate_mbps", "root_capacity", "time_limit")
         given = {name: getattr(self, name) for name in (*same, "max_delay_ms", "priority", "dscp")}
-        given |= {name: getattr(self, name) or None for name in ("protect", "igmp", "meter")}
+        given |= {name: getattr(self, name) for name in ("name", "protect", "meter")}
+        given["igmp"] = self.igmp or None
         given["mode"] = self.mode and self.mode.strip().lower()
         body = {"terminals": [], **(_read(self.file) if self.file else {}), **_set(given)}
         if "mode" not in body:
@@ -95,7 +99,8 @@ class RequestFlags:
                 raise InputError("give --group to multicast, or --port and --function to aggregate")
             body["mode"] = "multicast" if "group" in body else "aggregation"
         body |= self._hosts(lookup, body.get("root"))
-        body |= _set({"sites": self._sites(lookup, body["mode"]), "avoid": self._avoided(lookup)})
+        avoid = avoided(lookup, self.avoid, self.avoid_link)
+        body |= _set({"sites": self._sites(lookup, body["mode"]), "avoid": avoid})
         refuse_infinities(body)
         return body
 
@@ -125,21 +130,22 @@ class RequestFlags:
                 sites[key] = usual | _set(own)
         return list(sites.values())
 
-    def _avoided(self, lookup: Lookup) -> dict[str, Any] | None:
-        def switches(text: str) -> list[int | str]:
-            return [lookup.switch(part) for part in flags.listed(text, lookup.is_name)]
-
-        links = [switches(text) for text in self.avoid_link or ()]
-        if any(len(ends) != 2 for ends in links):
-            raise InputError("--avoid-link takes two switches, as in Oslo,Bergen")
-        avoid = {
-            "switches": [switch for text in self.avoid or () for switch in switches(text)],
-            "links": [{"from": one, "to": other} for one, other in links],
-        }
-        return avoid if any(avoid.values()) else None
-
 
 with_request_flags = flags.flags_of(RequestFlags, "wanted")
+
+
+def avoided(lookup: Lookup, switches: list[str] | None, links: list[str] | None) -> Any:
+    def listed(text: str) -> list[int | str]:
+        return [lookup.switch(part) for part in flags.listed(text, lookup.is_name)]
+
+    pairs = [listed(text) for text in links or ()]
+    if any(len(ends) != 2 for ends in pairs):
+        raise InputError("--avoid-link takes two switches, as in Oslo,Bergen")
+    avoid = {
+        "switches": [switch for text in switches or () for switch in listed(text)],
+        "links": [{"from": one, "to": other} for one, other in pairs],
+    }
+    return avoid if any(avoid.values()) else None
 
 
 def _places(flag: flags.SiteFlag, lookup: Lookup, mode: str) -> list[tuple[int | str, str | None]]:

@@ -25,6 +25,7 @@ def print_list(requests: Iterable[Request]) -> None:
     rows = [
         {
             "id": request["id"],
+            "name": request.get("name"),
             "state": _state(request),
             "mode": request["mode"],
             "root": request["root"],
@@ -70,9 +71,11 @@ def print_request(request: Request, names: Mapping[str, str]) -> None:
     delivered = [f"{count} to {host}" for host, count in packets["delivered"].items()]
     facts = {
         "request": request["id"],
+        "name": request.get("name"),
         "state": _state(request),
         request["mode"]: f"{_target(request)}, root {request['root']}",
         "terminals": ", ".join(request["terminals"]) or "none",
+        "rate": "rate_mbps" in request and f"{plain(request['rate_mbps'])} Mbit/s",
         "priority": request.get("priority"),
         "displaced by": request.get("displaced_by"),
         "avoids": _avoided(request.get("avoid") or {}, names),

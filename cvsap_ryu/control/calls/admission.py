@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 
 from cvsap_ryu.agent import function_names
+from cvsap_ryu.control.calls.revisions import first_revision
+from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.errors import BusyError, ConflictError, InvalidError
 from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.spec import AggregationSpec, Disjoint, MulticastSpec, Spec
@@ -23,6 +25,7 @@ class Admission:
     def __init__(
         self,
         store: Store,
+        inventory: Inventory,
         fabric: Fabric,
         requests: Mapping[str, Request],
         backlog: Callable[[], int],
@@ -30,11 +33,15 @@ class Admission:
         self._fabric = fabric
         self._collectors: set[tuple[str, int]] = set()
         self._store = store
+        self._inventory = inventory
         self._requests = requests
         self._backlog = backlog
         self._serial = max(store.last_serial() + 1, FIRST_REQUEST_SERIAL)
         self._by_stream: dict[Stream, str] = {}
         self._by_key: dict[str, str] = {}
+        self._by_name: dict[str, str] = {}
+        self._names_of: dict[str, set[str]] = {}
+        """A request's name, and the one that a change under way would give it."""
 
     def owner_of(self, stream: Stream) -> Request | None:
         request = self._requests.get(self._by_stream.get(stream, ""))
@@ -46,6 +53,28 @@ class Admission:
     def made_by(self, key: str | None) -> Request | None:
         """The request, or the first of the batch, that an `Idempotency-Key` has made."""
         return self._requests.get(self._by_key.get(key or "", ""))
+
+    def claim_name(self, name: str | None, id: str) -> None:
+        if name is not None:
+            self._check_name(name, "", id)
+            self._by_name[name] = id
+            self._names_of.setdefault(id, set()).add(name)
+
+    def settle_name(self, id: str) -> None:
+        """Frees the names that the request has claimed and does not bear."""
+        self._free_names(id)
+        if (request := self._requests.get(id)) and not request.is_over:
+            self.claim_name(request.spec.name, id)
+
+    def _free_names(self, id: str) -> None:
+        for name in self._names_of.pop(id, ()):
+            if self._by_name.get(name) == id:
+                del self._by_name[name]
+
+    def _check_name(self, name: str, where: str, own_id: str | None = None) -> None:
+        rival = self._requests.get(self._by_name.get(name, ""))
+        if rival and rival.id != own_id and not rival.is_over:
+            raise ConflictError(f"{where}name: request {rival.id} is already called {name!r}")
 
     @cached_property
     def _functions(self) -> Collection[str]:
@@ -79,12 +108,14 @@ class Admission:
         if record.idempotency_key:
             self._by_key[record.idempotency_key] = record.id
         if record.failure is None:
+            self.claim_name(record.spec.name, record.id)
             self._by_stream[record.spec.stream] = record.id
             if isinstance(spec := record.spec, AggregationSpec):
                 self._collectors.add((spec.root, spec.port))
                 self._fabric.serve_collectors(self._collectors)
 
     def forget(self, record: Record) -> None:
+        self._free_names(record.id)
         self._by_key.pop(record.idempotency_key or "", None)
         if self._by_stream.get(record.spec.stream) == record.id:
             del self._by_stream[record.spec.stream]
@@ -94,6 +125,8 @@ class Admission:
 
     def _check(self, spec: Spec, where: str) -> None:
         self.check_function(spec, where)
+        if spec.name is not None:
+            self._check_name(spec.name, where)
         if rival := self.owner_of(spec.stream):
             field = "group" if isinstance(spec, MulticastSpec) else "port"
             raise ConflictError(
@@ -106,6 +139,9 @@ class Admission:
             raise BusyError(f"there is room for {MAX_REQUESTS} requests; delete some")
         if self._backlog() >= MAX_QUEUED_SOLVES:
             raise BusyError(f"{MAX_QUEUED_SOLVES} solves are queued already")
+        records = [
+            each.revised(first_revision(each.spec, self._inventory.file)) for each in records
+        ]
         self._store.commit(saved=records)
         self._serial += len(records)
         return records

@@ -20,6 +20,8 @@ And for what comes of that:
 10. A request is admitted once all of its batch have a live tree. If one fails first, all do.
     A member of a new batch fails if it can reach none of its named terminals.
 11. A tree that is right gives way only to a strictly better one, or to make room, so nothing flaps.
+12. A change of its fields that needs another tree holds only while that tree is in force. Nothing
+    else is begun until the tree is live, or is given up.
 """
 
 import math
@@ -34,10 +36,13 @@ from cvsap_ryu.control.planning.refusals import abridged
 from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment, with_gate_terms
 from cvsap_ryu.control.rollout.installer import TaskRefused
 from cvsap_ryu.control.rollout.trees import Progress, Trees
+from cvsap_ryu.control.spec import SHAPING_FIELDS, Spec, differences
 from cvsap_ryu.control.state import facts
+from cvsap_ryu.control.state.record import Revision
 from cvsap_ryu.control.state.request import (
     TERMINAL_WAIT,
     Agenda,
+    Changeover,
     Closed,
     Improving,
     Pausing,
@@ -69,16 +74,27 @@ class View(NamedTuple):
     """Some host of the request has not been asked for on every port yet."""
     others: Mapping[str, Request]
 
+    def under(self, spec: Spec) -> "View":
+        offer = self.offer
+        if spec is offer.spec:
+            return self
+        return self._replace(offer=Offer(offer.inventory, spec, offer.owner))
+
 
 def decide(request: Request, news: Iterable[facts.Fact], view: View) -> Request:
     for fact in news:
-        request = _learn(request, fact, view)
+        request = _learn(request, fact, view.under(request.record.spec))
     return _review(request, view)
 
 
 def _review(request: Request, view: View) -> Request:
     if request.is_over:
         return request
+    if request.changeover:
+        request = _changing_over(request, request.changeover, view)
+        if request.changeover:
+            return request
+    view = view.under(request.record.spec)
     request = request if request.record.admitted else _admitted_or_failed(request, view)
     if request.is_over:
         return request
@@ -144,20 +160,64 @@ def _serves_nobody(request: Request) -> str | None:
 
 
 def _taking_its_turn(request: Request, queued: Queued, is_required: bool, view: View) -> Request:
-    offer, blueprint = view.offer, queued.blueprint
-    holding = view._replace(
-        offer=Offer(offer.inventory, offer.spec, offer.owner, ignores_promises=True)
-    )
+    blueprint, revision = queued.blueprint, queued.revision
+    spec = revision.spec if revision else request.spec
+    offer = Offer(view.offer.inventory, spec, request.id, ignores_promises=True)
+    holding = view._replace(offer=offer)
     paused = replace(request, phase=Pausing(view.now))
     unsettled = _wanting_cheaper(paused)
     if view.now >= queued.gives_up_at or not is_intact(offer, blueprint.tree, ()):
         return unsettled
+    if revision and is_required:  # a repair or a join goes first
+        return unsettled
     is_waiting = any(id in view.others and view.others[id].queued for id in queued.after)
-    if is_waiting or holding.offer.overbooked(queued.demand):
+    if is_waiting or offer.overbooked(queued.demand):
         until = queued.until if view.now < queued.until else view.now + TURN_POLL
         return replace(request, phase=replace(queued, until=until, is_required=is_required))
+    if revision:
+        return _beginning_changeover(unsettled, blueprint, revision, holding)
     # An optional tree that finds no room would be assigned again at once if it stayed wanted.
     return _with_tree(unsettled if is_required else paused, blueprint, is_required, holding)
+
+
+def _beginning_changeover(
+    request: Request, blueprint: Blueprint, revision: Revision, view: View
+) -> Request:
+    match _staging(_recorded(request, spec=revision.spec), blueprint, view, required=False):
+        case Trees(staged=Deployment(tree=tree)) as trees:
+            changeover = Changeover(request.record.revision, revision, tree)
+            return replace(request, phase=Resting(), trees=trees, changeover=changeover)
+        case _NoRoom(cause):
+            return replace(request, change_refusal=cause)
+    return request
+
+
+def _changing_over(request: Request, changeover: Changeover, view: View) -> Request:
+    (before, after, tree), trees = changeover, request.trees
+    if trees.staged and trees.staged.tree is tree:
+        if _is_sound(request, trees.staged, view.under(after.spec)):
+            return request
+        trees = trees.abandon(trees.staged)
+    is_in_force = trees.current is not None and trees.current.tree is tree
+    if (revision := after if is_in_force else before).spec is not request.spec:
+        request = replace(request, record=request.record.revised(revision))
+    if is_in_force and trees.entering:
+        return request
+    trees = trees.at_rate(after.spec.bits_per_second) if is_in_force else trees
+    return _reconsidered(replace(request, trees=trees, changeover=None), with_room=is_in_force)
+
+
+def _revised(request: Request, revision: Revision) -> Request:
+    old, new = request.spec, revision.spec
+    request = replace(request, record=request.record.revised(revision))
+    if reshaped := SHAPING_FIELDS.intersection(differences(old, new)):
+        request = replace(request, trees=request.trees.at_rate(new.bits_per_second))
+    # A higher rate allows no tree that the lower one did not.
+    is_stricter = reshaped == {"rate_mbps"} and new.rate_mbps > old.rate_mbps
+    if reshaped and (request.solve or not is_stricter):
+        return _reconsidered(replace(request, phase=Resting()), with_room=True)
+    is_promoted = new.priority > old.priority and request.obstacles.shed
+    return _reconsidered(request, with_room=True) if is_promoted else request
 
 
 def _has_its_network(request: Request, view: View) -> bool:
@@ -240,6 +300,8 @@ def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
             return _recorded(_awaiting(request, terminals, view), terminals=terminals)
         case facts.Members(members) if members != request.record.members:
             return _recorded(_awaiting(request, members, view), members=members)
+        case facts.Revised(revision):
+            return _revised(request, revision)
         case facts.Discovered() if isinstance(request.phase, Restoring):
             return _restored(request, view)
         case facts.Offered(agent):
@@ -250,9 +312,10 @@ def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
             return _reconsidered(request)
         case facts.Evicted(tree):
             return replace(request, trees=request.trees.amend(tree, condemned=True))
-        case facts.Assigned(blueprint, demand, after, _):
-            queued = Queued(blueprint, demand, after, view.now + LONGEST_WAIT_FOR_A_TURN, view.now)
-            return replace(request, phase=queued)
+        case facts.Assigned(blueprint, demand, after, _, revision):
+            end = view.now + LONGEST_WAIT_FOR_A_TURN
+            queued = Queued(blueprint, demand, after, end, view.now, revision=revision)
+            return replace(request, phase=queued, change_refusal=None)
         case facts.Displaced(by, terminals):
             request = _recorded(replace(request, phase=Resting()), displaced_by=by)
             return _shedding_until_retry(request, terminals, f"displaced by request {by}", view)
@@ -383,6 +446,8 @@ def _refused_by_switch(request: Request, refusal: facts.EntryRefused, view: View
     was_needed = any(each.required or each is trees.live for each in hit)
     for each in hit:
         trees = trees.abandon(each)
+    if request.changeover and not was_needed:
+        return replace(request, trees=trees, change_refusal=cause)
     request = _obstructed(replace(request, trees=trees), was_refused=True)
     if was_needed:
         return _avoiding(request, refusal.entry.switch, cause, hit[0].terminals, view)

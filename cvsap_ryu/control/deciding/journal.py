@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from cvsap_ryu.control.rollout.installer import TaskRefused
+from cvsap_ryu.control.spec import differences
 from cvsap_ryu.control.state import facts
 from cvsap_ryu.control.state.request import Request
 
@@ -38,6 +39,9 @@ class Journal:
             elif isinstance(fact, facts.Solved) and fact.is_final:
                 self.solves[fact.figures.status] += 1
                 self.solve_seconds += fact.figures.seconds
+        if after.record.spec is not before.record.spec:
+            values = after.spec.model_dump_json(include=set(differences(before.spec, after.spec)))
+            log(id, "changes to %s", values)
         self.repairs += after.record.repairs - before.record.repairs
         if left_out := after.obstacles.shed.keys() - before.obstacles.shed.keys():
             cause = after.obstacles.shed[min(left_out)]
@@ -45,7 +49,7 @@ class Journal:
         old, new = before.trees.newest, after.trees.staged
         if new and not (old and old.tree is new.tree):
             figures = new.solution.cost, new.solution.status
-            if old and not new.required and old.terminals == new.terminals:
+            if old and not (new.required or after.changeover) and old.terminals == new.terminals:
                 self.improvements += (new.solution.cost or 0) <= (old.solution.cost or 0)
                 log(id, "moves from cost %g to %g (%s)", old.solution.cost, *figures)
             else:

@@ -162,7 +162,9 @@ class Loop:
         if has_moved and _places(after) != _places(before):
             self._installer.follow(id, before.trees, after.trees, _drains(after))
         may_hold_otherwise = has_moved or after.is_over or after.queued or before.queued
-        if may_hold_otherwise and _holdings(after) != _holdings(before):
+        # A new priority is booked too, so that searches for room that failed are made again.
+        is_revised = after.record.spec is not before.record.spec
+        if is_revised or (may_hold_otherwise and _holdings(after) != _holdings(before)):
             traffic = {} if after.is_deleted else after.trees.traffic_demand()
             held = {**traffic, **after.trees.rule_demand()}
             next_tree = after.queued.demand if after.queued else {}
@@ -235,7 +237,7 @@ def _places(request: Request) -> list[object]:
 
 def _holdings(request: Request) -> tuple[object, ...]:
     trees, promise = request.trees, request.queued and id(request.queued.demand)
-    installed = {id(each.tree) for each in trees.installed()}
+    installed = {id(each.demand) for each in trees.installed()}
     return installed, len(trees.removing), promise, request.is_deleted
 
 

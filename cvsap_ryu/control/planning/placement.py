@@ -2,13 +2,12 @@
 
 import secrets
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import cycle, islice
 
 from cvsap_ryu.agent.protocol import MAX_TASK_ID, Task
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.planning.model import Model
-from cvsap_ryu.control.planning.protection import find_detours
+from cvsap_ryu.control.planning.protection import protected
 from cvsap_ryu.control.rollout.deployment import Blueprint, Figures
 from cvsap_ryu.control.spec import AggregationSpec, MulticastSpec
 from cvsap_ryu.problem.delays import worst_delay
@@ -28,11 +27,7 @@ class Placer:
 
     def place(self, model: Model, solution: Solution, member: int = 0) -> Blueprint:
         """Nothing is installed or reserved. Raises `TreeTooLargeError` where numbers run out."""
-        offer, paths, topology = (
-            model.offers[member],
-            solution.trees[member],
-            model.inventory.topology,
-        )
+        offer, paths = model.offers[member], solution.trees[member]
         spec, hosts, hops, switches = (
             offer.spec,
             model.hosts,
@@ -60,10 +55,7 @@ class Placer:
             meter_kbps=spec.meter_kbps,
             dscp=spec.dscp if isinstance(spec, MulticastSpec) else None,
         )
-        if spec.protect:
-            tree = replace(tree, detours=find_detours(offer, tree))
-        if bridged := topology.bridged(tree.all_hops):
-            tree = replace(tree, bridged=bridged)
+        tree = protected(offer, tree)
         by_host = {hosts[node].ip: task for node, task in tasks.items()}
         return Blueprint(tree, _figures(model, solution, member, tree), by_host)
 

@@ -2,12 +2,21 @@
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.routing import cheapest_route
 from cvsap_ryu.network.topology import Hop
 from cvsap_ryu.rules.tree import Detour, Tree
+
+
+def protected(offer: Offer, tree: Tree) -> Tree:
+    """A tree of bare paths, with the detours that are asked for and the bridges that it crosses."""
+    if offer.spec.protect:
+        tree = replace(tree, detours=find_detours(offer, tree))
+    bridged = offer.inventory.topology.bridged(tree.all_hops)
+    return tree if bridged == tree.bridged else replace(tree, bridged=bridged)
 
 
 def find_detours(offer: Offer, tree: Tree) -> tuple[Detour, ...]:

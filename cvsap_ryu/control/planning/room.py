@@ -20,7 +20,7 @@ from cvsap_ryu.control.planning.refusals import why_no_room
 from cvsap_ryu.control.planning.schedule import Change, contested, schedule, terminals_using
 from cvsap_ryu.control.planning.steps import Step, Steps
 from cvsap_ryu.control.rollout.deployment import Blueprint, table_demand
-from cvsap_ryu.control.state.request import Improving, Request, Resting
+from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.problem.numbered import Problem, Solution
 from cvsap_ryu.rules.compiler import TreeTooLargeError, compile_tree
 
@@ -107,8 +107,10 @@ class Search:
             now = self.requests.get(request.id, request if not request.id else None)
             if now is None or now.is_over or not is_intact(offer, blueprint.tree, ()):
                 return None
-            if now.phase is not request.phase and not self._is_settled(now):
+            if now.phase is not request.phase and not now.is_settled:
                 return None
+        if any(map(self._was_changed, [*(each.request for each in plan.changes), *victims])):
+            return None
         victims = [self.requests[each.id] for each in victims if each.id in self.requests]
         staying = [self.requests[each.id] for each in plan.staying if each.id in self.requests]
         order = schedule(plan.changes, staying, victims)
@@ -207,7 +209,7 @@ class Search:
         partner = self.requests.get(request.partner or "")
         if len(needy) > 1 or partner is None or (terminals := self._served(partner)) is None:
             return []
-        return [Member(partner, terminals, False, not (is_free and self._is_settled(partner)))]
+        return [Member(partner, terminals, False, not (is_free and partner.is_settled))]
 
     def _movable(self, first: Member, taken: set[str]) -> list[Member]:
         """A protected tree would lose its detours by a move, and a pair its promise."""
@@ -224,7 +226,7 @@ class Search:
         movable = [
             Member(each, terminals, needs_tree=False)
             for each in others[:MOST_MOVABLE]
-            if self._is_settled(each) and (terminals := self._served(each))
+            if each.is_settled and (terminals := self._served(each))
         ]
         self.left_someone_out = len(movable) < len(others) or bool(self.inventory.ledger.promised)
         return movable
@@ -234,9 +236,11 @@ class Search:
         is_sound = newest and not newest.condemned and is_intact(offer, newest.tree, ())
         return newest.terminals if newest and is_sound else None
 
-    @staticmethod
-    def _is_settled(request: Request) -> bool:
-        return isinstance(request.phase, Resting | Improving)
+    def _was_changed(self, other: Request) -> bool:
+        """Since the solve began, so that the plan may break its terms or ignore its priority."""
+        if self.requests.get(other.id, other).spec is other.spec:
+            return False
+        return all(each.request.id != other.id for each in self.needy())
 
     def _arrange(
         self, model: Model, solution: Solution, victims: Sequence[Request]

@@ -91,7 +91,7 @@ class Solves:
         else:
             outcome = yield from search.place("", is_repair=False)
         if isinstance(outcome, Arrangement):
-            return _assignments(outcome, first)
+            return assignments(outcome, first)
         return [(each.id, self._refused(each, outcome, version)) for each in group]
 
     def cheaper_pair(self, request: Request) -> Steps[News]:
@@ -104,7 +104,7 @@ class Solves:
         plan = yield from search.as_others_lie(request.spec.time_limit, frees_partner=is_unharmed)
         figures, partner = Figures("unknown"), self.requests.get(request.partner or "")
         if plan and self._is_better(plan, self.requests[id], partner):
-            return _assignments(_with_bounds(plan), request)
+            return assignments(_with_bounds(plan), request)
         if plan and partner and partner.trees.newest and plan.solution.lower_bound is not None:
             # What is proved for the pair holds for this tree beside the other.
             other = partner.trees.newest.solution.cost or 0
@@ -221,7 +221,7 @@ def _solve_of(request: Request) -> Solve:
     return request.solve
 
 
-def _assignments(plan: Arrangement, by: Request) -> News:
+def assignments(plan: Arrangement, by: Request) -> News:
     news: News = []
     for n, (request, _, blueprint, demand) in enumerate(plan.changes):
         earlier = tuple(each.request.id for each in plan.changes[:n])

@@ -48,6 +48,7 @@ class Deployment:
     solution: Figures
     tasks: dict[str, Task]
     rules: TreeRules
+    bits_per_second: int
     demand: Demand
     """What its packets take."""
     terminals: frozenset[str]
@@ -59,6 +60,10 @@ class Deployment:
     @property
     def blueprint(self) -> Blueprint:
         return Blueprint(self.tree, self.solution, self.tasks)
+
+    def at_rate(self, bits_per_second: int) -> "Deployment":
+        demand = demand_of(self.tree, bits_per_second)
+        return replace(self, bits_per_second=bits_per_second, demand=demand)
 
 
 def deploy(
@@ -79,7 +84,9 @@ def deploy(
             tree, tasks = _with_running_tasks(tree, tasks, predecessor)
         tree, rules = compile_successor(tree, [(d.tree, d.rules) for d in (predecessor, *others)])
     demand = demand_of(tree, bits_per_second)
-    return Deployment(tree, blueprint.solution, tasks, rules, demand, tree.terminals)
+    return Deployment(
+        tree, blueprint.solution, tasks, rules, bits_per_second, demand, tree.terminals
+    )
 
 
 def with_gate_terms(tree: Tree, spec: Spec) -> Tree:

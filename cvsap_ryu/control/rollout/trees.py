@@ -111,6 +111,11 @@ class Trees:
         }
         return replace(self, **amended)
 
+    def at_rate(self, rate: int) -> "Trees":
+        """For trees of which none is on its way in. Those on their way out reserve no more."""
+        retiring = tuple(d.at_rate(min(rate, d.bits_per_second)) for d in self.retiring)
+        return replace(self, live=self.live and self.live.at_rate(rate), retiring=retiring)
+
     def after(self, progress: Progress) -> "Trees":
         place, tree = progress
         if place == "staged" and self.staged and self.staged.tree is tree:

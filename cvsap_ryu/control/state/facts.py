@@ -7,6 +7,7 @@ from cvsap_ryu.control.capacity.ledger import Demand
 from cvsap_ryu.control.rollout.deployment import Blueprint, Figures
 from cvsap_ryu.control.rollout.installer import TaskRefused
 from cvsap_ryu.control.rollout.trees import Progress
+from cvsap_ryu.control.state.record import Revision
 from cvsap_ryu.control.state.request import Solve
 from cvsap_ryu.rules.entries import Entry
 from cvsap_ryu.rules.tree import Tree
@@ -22,6 +23,12 @@ class Members(NamedTuple):
     """The hosts that have joined by IGMP have changed."""
 
     members: tuple[str, ...]
+
+
+class Revised(NamedTuple):
+    """Its fields have changed, in a way that its tree is known to meet as it is."""
+
+    revision: Revision
 
 
 class Deleted(NamedTuple):
@@ -78,6 +85,8 @@ class Assigned(NamedTuple):
     demand: Demand
     after: tuple[str, ...]
     makes_room_for: str | None
+    revision: Revision | None = None
+    """The fields that the request takes on with this tree."""
 
 
 class Displaced(NamedTuple):
@@ -88,6 +97,7 @@ class Displaced(NamedTuple):
 Fact = (
     Named
     | Members
+    | Revised
     | Deleted
     | Discovered
     | Offered

@@ -19,8 +19,9 @@ from cvsap_ryu.control.capacity.ledger import Demand
 from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment
 from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.spec import MulticastSpec, Spec
-from cvsap_ryu.control.state.record import Record
+from cvsap_ryu.control.state.record import Record, Revision
 from cvsap_ryu.rules.entries import COOKIE_BASE
+from cvsap_ryu.rules.tree import Tree
 
 TERMINAL_WAIT = 2.0
 """How long a host that has never spoken gets to answer before it counts as cut off."""
@@ -77,6 +78,7 @@ class Queued:
     gives_up_at: float
     until: float
     is_required: bool = False
+    revision: Revision | None = None
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,14 @@ class Obstacles(NamedTuple):
         return bool(self.shed or self.switches or self.agents or self.impasse)
 
 
+class Changeover(NamedTuple):
+    """A change in place whose tree is going in. `after` holds for as long as that tree does."""
+
+    before: Revision
+    after: Revision
+    tree: Tree
+
+
 class Agenda(NamedTuple):
     """The optional solves that are due, in this order."""
 
@@ -137,6 +147,9 @@ class Request:
     """Why nothing arrives, if the sender's packets enter where its tree does not take them."""
     obstacles: Obstacles = Obstacles()  # noqa: RUF009
     agenda: Agenda = Agenda()  # noqa: RUF009
+    changeover: Changeover | None = None
+    change_refusal: str | None = None
+    """Why the switches could not take the tree of its last change."""
 
     @property
     def id(self) -> str:
@@ -179,6 +192,15 @@ class Request:
     @property
     def queued(self) -> Queued | None:
         return self.phase if isinstance(self.phase, Queued) else None
+
+    @property
+    def is_changing(self) -> bool:
+        return bool(self.changeover or (self.queued and self.queued.revision))
+
+    @property
+    def is_settled(self) -> bool:
+        """It seeks no tree that it needs, so it can be given another."""
+        return isinstance(self.phase, Resting | Improving) and not self.changeover
 
     @property
     def siblings(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ A standby keeps it up to date, so that a takeover need not work it out. A restar
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import repeat
 from typing import NamedTuple
 
 from cvsap_ryu.control.capacity.ledger import Ledger
@@ -42,9 +43,9 @@ class HeadStart:
         # A crash may have left the switches on any of its trees, so the current one enters again.
         trees = Trees(
             entering=deploy(record.current, rate) if record.current else None,
-            retiring=tuple(deploy(each, rate) for each in record.earlier),
+            retiring=tuple(map(deploy, record.earlier, record.earlier_rates or repeat(rate))),
         )
-        without_trees = replace(record, current=None, earlier=())
+        without_trees = replace(record, current=None, earlier=(), earlier_rates=())
         self._prepared[record.serial] = _Prepared(record, without_trees, trees)
         self.ledger.book(record.id, {**trees.traffic_demand(), **trees.rule_demand()}, {})
         for entry in trees.entries().values():

@@ -26,7 +26,8 @@ def stored_record(request: Request) -> Record:
     trees = request.trees
     others = [each for each in trees.installed() if each not in (trees.current, trees.staged)]
     current = trees.current.blueprint if trees.current else None
-    return replace(request.record, current=current, earlier=tuple(d.blueprint for d in others))
+    earlier, rates = tuple(d.blueprint for d in others), tuple(d.bits_per_second for d in others)
+    return replace(request.record, current=current, earlier=earlier, earlier_rates=rates)
 
 
 class Recovery:

@@ -1,0 +1,40 @@
+"""Works out a request's fields: what its user states, and defaults for the rest."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from cvsap_ryu.control.errors import InvalidError
+from cvsap_ryu.control.spec import Spec
+from cvsap_ryu.control.state.record import Record, Revision
+from cvsap_ryu.network.network_file import NetworkFile
+from cvsap_ryu.network.terms import TERMS
+
+
+def first_revision(body: Spec, file: NetworkFile) -> Revision:
+    stated = [name for name in body.model_fields_set & TERMS if getattr(body, name) is not None]
+    return Revision(body, tuple(sorted(stated)))
+
+
+def patched(
+    record: Record, fields: Mapping[str, Any], is_stated: bool, file: NetworkFile
+) -> Revision:
+    """A field that is None is no longer stated. Unstated values never replace stated ones."""
+    spec, stated = record.spec, set(record.stated_fields)
+    values = {name: value for name, value in fields.items() if is_stated or name not in stated}
+    if spec.mode != "multicast" and values.pop("dscp", None) is not None:
+        raise InvalidError("dscp: only a multicast has a mark")
+    withdrawn = {name for name in values.keys() & TERMS if values[name] is None}
+    if is_stated:
+        stated = (stated | values.keys() & TERMS) - withdrawn
+    values |= _defaults(spec, withdrawn, file)
+    return Revision(_updated(spec, values), tuple(sorted(stated)))
+
+
+def _defaults(spec: Spec, names: Iterable[str], file: NetworkFile) -> dict[str, Any]:
+    return {name: type(spec).model_fields[name].default for name in names}
+
+
+def _updated(spec: Spec, values: Mapping[str, Any]) -> Spec:
+    """The same object if nothing differs."""
+    changed = {name: value for name, value in values.items() if getattr(spec, name) != value}
+    return spec.model_copy(update=changed) if changed else spec
