@@ -19,6 +19,7 @@ from cvsap_ryu.api.views import RequestViews, plan_view
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.control.state.revisions import first_revision
 from cvsap_ryu.control.storage.store import Condition
 from cvsap_ryu.network.drains import TrafficOn
 from cvsap_ryu.network.outages import Outages
@@ -159,6 +160,7 @@ class Handlers:
         query = inputs.read_query(call, inputs.PlanQuery)
         spec = inputs.read_body(call, inputs.SPEC, self._inventory.file)
         self._controller.check_function(spec)
+        spec = first_revision(spec, self._inventory.file).spec
         plan = self._controller.plans.make(spec, query.compare)
         return _json(to_json(plan_view(plan, spec, self._inventory)))
 

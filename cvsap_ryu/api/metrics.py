@@ -93,6 +93,7 @@ class _ControllerCollector(Collector):
         yield by_term
         displaced = sum(bool(each.record.displaced_by) for each in requests)
         yield GaugeMetricFamily("cvsap_requests_displaced", "Those not back yet.", displaced)
+        yield from self._denied()
         batches = {each.record.batch.id for each in requests if each.record.batch}
         yield GaugeMetricFamily("cvsap_batches", "Batches that have a request.", len(batches))
         gaps = [tree.solution.gap for r in requests if (tree := r.in_force)]
@@ -100,6 +101,17 @@ class _ControllerCollector(Collector):
         yield GaugeMetricFamily("cvsap_gap_max", "The largest known gap.", max(known, default=0))
         unproven = sum(gap != 0 for gap in gaps)
         yield GaugeMetricFamily("cvsap_gaps_open", "Trees not proven optimal.", unproven)
+
+    def _denied(self) -> Iterator[Metric]:
+        denying = [r for r in self._controller.requests.values() if r.denied and not r.is_over]
+        senders = sum(bool(each.sender_denial) for each in denying)
+        counts = {"sender": senders, "receiver": sum(len(r.denied) for r in denying) - senders}
+        now = GaugeMetricFamily("cvsap_hosts_denied", "Left out by a policy.", labels=["role"])
+        ever = CounterMetricFamily("cvsap_denials", "Hosts that were left out.", labels=["role"])
+        for role, count in counts.items():
+            now.add_metric([role], count)
+            ever.add_metric([role], self._controller.journal.denials[role])
+        yield from (now, ever)
 
     def _agents(self) -> Metric:
         events = CounterMetricFamily(

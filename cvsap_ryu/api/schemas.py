@@ -186,6 +186,8 @@ class StatusFields(TypedDict):
     improving: bool
     terminals: list[str]
     unreachable: list[str]
+    denied: list[str]
+    """The hosts that its group's policy leaves out. The root may be one."""
     stated: list[str]
     """The terms that its user gave. The others follow their defaults."""
     automatic: bool

@@ -54,6 +54,7 @@ class RequestViews:
     def _status(self, request: Request, deployment: Deployment | None) -> schemas.StatusFields:
         unserved, reading = request.unserved(), self._counters.last(deployment)
         reason = request.record.failure or _reason(unserved) or request.obstacles.impasse
+        reason = reason or request.sender_denial
         return {
             "id": request.id,
             "state": request.state,
@@ -61,6 +62,7 @@ class RequestViews:
             "improving": request.improving,
             "terminals": request.terminals,
             "unreachable": list(unserved),
+            "denied": list(request.denied),
             "stated": list(request.record.stated_fields),
             "automatic": request.record.automatic,
             "repairs": request.record.repairs,

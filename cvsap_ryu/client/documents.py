@@ -21,6 +21,7 @@ class Request(TypedDict):
     name: str | None
     rate_mbps: float
     stated: list[str]
+    denied: list[str]
     mode: str
     root: str
     terminals: list[str]

@@ -8,6 +8,7 @@ from typing import Any
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.control.calls.admission import Admission
 from cvsap_ryu.control.calls.changes import Changes
+from cvsap_ryu.control.calls.defaults import Defaults
 from cvsap_ryu.control.calls.dry_runs import Plans
 from cvsap_ryu.control.calls.members import GroupMembers
 from cvsap_ryu.control.capacity.inventory import Inventory
@@ -74,7 +75,9 @@ class Controller:
         reconciler.subscribe(self._triggers.entry_refused)
         agents.subscribe(self._triggers.agent_changed)
         self._listeners: list[Callable[[str], None]] = []
+        self._defaults = Defaults(clock, inventory, self.requests, self.changes, self._look_again)
         self.warnings = Warnings(clock, inventory, self.requests, self._announce)
+        self.warnings.refused_defaults = self._defaults.refusals
         agents.subscribe(lambda ip: self.warnings.network_changed())
         loop.subscribe(lambda before, after: self.warnings.request_changed(after))
         loop.subscribe(lambda before, after: self._announce(after.id))
@@ -175,6 +178,11 @@ class Controller:
     def use_network_file(self, file: NetworkFile) -> None:
         self.inventory.file = file
         self._triggers.network_file_changed()
+        self._defaults.follow_file()
+
+    def _look_again(self, id: str) -> None:
+        if id in self.requests:
+            self.warnings.request_changed(self.requests[id])
 
     def _announce(self, id: str) -> None:
         for listener in self._listeners:

@@ -15,8 +15,10 @@ from cvsap_ryu.control.planning.receivers import receivers
 from cvsap_ryu.control.planning.refusals import abridged
 from cvsap_ryu.control.planning.sharing import SharedPart, shared_parts
 from cvsap_ryu.control.rollout.deployment import Deployment
-from cvsap_ryu.control.spec import DEFAULT_RATE_MBPS, Spec
+from cvsap_ryu.control.spec import DEFAULT_RATE_MBPS, Spec, differences
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.control.state.revisions import with_defaults
+from cvsap_ryu.network.terms import TERMS
 from cvsap_ryu.network.topology import Hop, switch_name
 from cvsap_ryu.problem.delays import is_late
 from cvsap_ryu.rules.entries import Meter
@@ -36,6 +38,8 @@ class Warnings:
         requests: Mapping[str, Request],
         changed: Callable[[str], None],
     ) -> None:
+        self.refused_defaults: Mapping[str, str] = {}
+        """For a request, why it has not taken on what the network file now gives."""
         self._inventory = inventory
         self._requests = requests
         self._changed = changed
@@ -50,6 +54,10 @@ class Warnings:
         if request.is_over:
             return [] if request.is_deleted else warnings(self._inventory, request.spec, None)
         found = warnings(self._inventory, request.spec, request.in_force)
+        if refusal := self.refused_defaults.get(request.id):
+            found += (f"groups: {each}" for each in _of_defaults(self._inventory, request, refusal))
+        if request.denied and request.in_force:
+            found += (f"receivers: {each}" for each in _of_denied(self._inventory, request))
         if request.partner and request.record.admitted:
             partner = self._requests.get(request.partner)
             of_pair = _of_pair(self._inventory, request, partner, self.shared(request) or [])
@@ -173,6 +181,21 @@ def _of_delay(inventory: Inventory, bound: float, tree: Tree) -> Iterator[str]:
         )
     ]:
         yield f"it does not hold on the detour around {_links(slow)}"
+
+
+def _of_defaults(inventory: Inventory, request: Request, refusal: str) -> Iterator[str]:
+    wanted = with_defaults(request.record, TERMS, inventory.file).spec
+    if names := differences(request.spec, wanted):
+        yield f"the network file gives it another {' and '.join(names)}, but {refusal}"
+
+
+def _of_denied(inventory: Inventory, request: Request) -> Iterator[str]:
+    hosts, tree = inventory.topology.hosts, request.in_force.tree if request.in_force else None
+    served = {(host.port, host.vlan) for host in tree.hosts.values()} if tree else set()
+    denied = (ip for ip in request.denied if ip in hosts and ip != request.spec.root)
+    others = (ip for ip in denied if tree and ip not in tree.hosts)
+    if beside := [ip for ip in others if (hosts[ip].port, hosts[ip].vlan) in served]:
+        yield f"the stream cannot be kept from {_listed(beside)}, as it is on the same port"
 
 
 def _of_pair(

@@ -18,6 +18,7 @@ from cvsap_ryu.network.fields import (
 from cvsap_ryu.network.file_entries import Defaults, HostSpec, LinkSpec, SwitchSpec
 from cvsap_ryu.network.located_yaml import LocatedYaml
 from cvsap_ryu.network.names import SwitchNames
+from cvsap_ryu.network.policies import GroupPolicy, Policies
 from cvsap_ryu.network.topology import Hop, Port, switch_name
 from cvsap_ryu.textfile import read_text
 
@@ -33,6 +34,7 @@ class NetworkFile(Checked):
     links: list[LinkSpec] = Field(default_factory=list)
     hosts: list[HostSpec] = Field(default_factory=list)
     sites: Sites | None = None
+    groups: list[GroupPolicy] | None = None
 
     @field_validator("switches")
     @classmethod
@@ -55,6 +57,20 @@ class NetworkFile(Checked):
             for source, out, target, to in link.directions()
         )
         return links
+
+    @field_validator("groups")
+    @classmethod
+    def _distinct_groups(cls, groups: list[GroupPolicy] | None) -> list[GroupPolicy] | None:
+        refuse_repeats(policy.group for policy in groups or ())
+        return groups
+
+    @cached_property
+    def _policies(self) -> Policies:
+        return Policies(self.groups or [])
+
+    def policy(self, group: str | int) -> GroupPolicy | None:
+        """That of the narrowest range that holds the group. An aggregation's port has none."""
+        return self._policies.narrowest(group) if self.groups and isinstance(group, str) else None
 
     @cached_property
     def _switches(self) -> dict[int, SwitchSpec]:
@@ -235,4 +251,5 @@ _LISTS: dict[str, type[Checked]] = {
     "links": LinkSpec,
     "hosts": HostSpec,
     "sites": SiteSpec,
+    "groups": GroupPolicy,
 }

@@ -215,3 +215,18 @@ def test_a_request_is_patched_and_found_by_its_name(api):
     assert (found["id"], found["rate_mbps"]) == (changed["id"], 8)
     assert api.get("/requests?name=x").json()["requests"] == []
     assert api.patch("/requests/none", json={}).status_code == 404
+
+
+def test_hosts_that_a_policy_leaves_out_are_named_and_counted(api, world):
+    world.reload({"groups": [{"group": "239.0.0.0/8", "rate_mbps": 2000, "receivers": [ip(2)]}]})
+    body = {"mode": "multicast", "root": ip(1), "terminals": [ip(2), ip(9)], "group": "239.1.1.1"}
+    plan = api.post("/plans", json=body).json()
+    assert "2000 Mbit/s" in plan["reason"] and plan["unreachable"] == [ip(9)]
+    id = api.post("/requests", json={**body, "rate_mbps": 1}).json()["id"]
+    world.settle()
+    shown = api.get(f"/requests/{id}").json()
+    assert shown["denied"] == shown["unreachable"] == [ip(9)]
+    assert shown["reason"].startswith("10.0.0.9: not among the receivers")
+    metrics = api.get("http://localhost/metrics").text
+    assert 'cvsap_hosts_denied{role="receiver"} 1.0' in metrics
+    assert 'cvsap_denials_total{role="sender"} 0.0' in metrics

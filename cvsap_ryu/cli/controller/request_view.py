@@ -75,6 +75,7 @@ def print_request(request: Request, names: Mapping[str, str]) -> None:
         "state": _state(request),
         request["mode"]: f"{_target(request)}, root {request['root']}",
         "terminals": ", ".join(request["terminals"]) or "none",
+        "denied": ", ".join(request.get("denied", ())),
         "rate": "rate_mbps" in request and f"{plain(request['rate_mbps'])} Mbit/s",
         "priority": request.get("priority"),
         "displaced by": request.get("displaced_by"),

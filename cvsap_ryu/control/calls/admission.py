@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 
 from cvsap_ryu.agent import function_names
-from cvsap_ryu.control.calls.revisions import first_revision
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.errors import BusyError, ConflictError, InvalidError
 from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.spec import AggregationSpec, Disjoint, MulticastSpec, Spec
 from cvsap_ryu.control.state.record import Batch, Record
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.control.state.revisions import first_revision
 from cvsap_ryu.control.storage.store import Store
 from cvsap_ryu.rules.entries import FIRST_REQUEST_SERIAL
 

@@ -11,7 +11,6 @@ from functools import partial
 from typing import Any
 
 from cvsap_ryu.control.calls.admission import Admission
-from cvsap_ryu.control.calls.revisions import patched
 from cvsap_ryu.control.capacity.demand import demand_of
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.deciding.loop import Loop
@@ -31,6 +30,7 @@ from cvsap_ryu.control.spec import SHAPING_FIELDS, differences
 from cvsap_ryu.control.state.facts import Assigned, Revised
 from cvsap_ryu.control.state.record import Record, Revision
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.control.state.revisions import patched
 from cvsap_ryu.control.storage.recovery import stored_record
 from cvsap_ryu.control.storage.store import Store
 from cvsap_ryu.workers import Priority, Solvers
@@ -92,6 +92,9 @@ class Changes:
         """`revise` is called when its turn comes, and anew for each attempt."""
         self._lines.setdefault(id, deque()).append(_Change(revise, done))
         self._advance_soon(id)
+
+    def is_pending(self, id: str) -> bool:
+        return id in self._lines
 
     def _request_changed(self, before: Request, after: Request) -> None:
         if line := self._lines.get(after.id):

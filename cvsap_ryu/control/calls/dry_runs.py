@@ -71,10 +71,13 @@ class Plans:
 
     def _steps(self, spec: Spec, compare: bool) -> Steps[Plan]:
         plan, models, solve = Plan(), list[Model](), Solving(False)
+        denied = self._inventory.denied(*spec.stream, spec.terminals)
+        if spec.root in denied:
+            return Plan(reason=f"root: {denied[spec.root]}")
         request = Request(Record("", 0, spec, tuple(spec.terminals)), solve, self._clock.now())
 
         def member() -> Member:
-            plan.cut_off = self._inventory.cut_off(spec.root, spec.terminals)
+            plan.cut_off = self._inventory.cut_off(spec.root, spec.terminals) | denied
             return Member(request, request.goal.difference(plan.cut_off))
 
         def prepare() -> Problem:

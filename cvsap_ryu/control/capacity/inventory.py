@@ -73,6 +73,22 @@ class Inventory:
             return f"its packets enter at {port}, but the sender is placed at {host.port}"
         return None
 
+    def denied(self, root: str, target: str | int, terminals: Iterable[str]) -> dict[str, str]:
+        """The hosts that the group's policy leaves out, perhaps the root, each with the cause."""
+        if (policy := self.file.policy(target)) is None:
+            return {}
+        hosts = self.topology.hosts
+
+        def vlan(ip: str) -> int | None:
+            return host.vlan if (host := hosts.get(ip)) else None
+
+        where = f"of {policy.group} in the network file"
+        left_out = (ip for ip in terminals if not policy.may_receive(ip, vlan(ip)))
+        causes = dict.fromkeys(left_out, f"not among the receivers {where}")
+        if not policy.may_send(root, vlan(root)):
+            causes[root] = f"{root} is not among the senders {where}"
+        return causes
+
     def cut_off(self, root: str, terminals: Iterable[str]) -> dict[str, str]:
         """The terminals that no route leads to, each with the cause."""
         hosts = self.topology.hosts

@@ -4,8 +4,9 @@ The rules, of which the first that applies sets the phase:
 
 1. A request that has failed or is deleted only waits for its trees to go.
 2. A restored request keeps its trees until their network has been seen, or discovery is over.
-3. A new request waits a while for its hosts. Without its root it then fails. A request that has
-   had a tree keeps it: if only a switch's connection is lost, packets still flow.
+3. A new request waits a while for its hosts. Without its root, or with one that may not send, it
+   fails. A request that has had a tree keeps it: if only a switch's connection is lost, packets
+   still flow.
 4. A tree that a joint search assigned goes in when its turn has come and its room is free.
 5. If the newest tree is broken, or serves other terminals than it should, another is sought.
 6. Otherwise the agenda is worked off: first taking shed terminals back in, then a cheaper tree.
@@ -102,7 +103,9 @@ def _review(request: Request, view: View) -> Request:
         if not _has_its_network(request, view):
             return request
         request = _restored(request, view)
-    request = _surveyed(request, view)
+    request = _surveyed(_policed(request, view), view)
+    if not request.record.admitted and (denial := request.sender_denial):
+        return replace(_failed(request, f"root: {denial}"), denied=request.denied)
     if request.obstacles.retry_at <= view.now:
         request = _reconsidered(_obstructed(request, agents={}, retry_at=math.inf), with_room=True)
         request = _retried_later(request, view) if request.obstacles.any else request
@@ -152,10 +155,10 @@ def _admitted_or_failed(request: Request, view: View) -> Request:
 
 
 def _serves_nobody(request: Request) -> str | None:
-    named = request.record.terminals
-    if not named or request.awaited or not request.cut_off.keys() >= set(named):
+    named, left_out = request.record.terminals, {**request.cut_off, **request.denied}
+    if not named or request.awaited or not left_out.keys() >= set(named):
         return None
-    causes = [f"{ip}: {request.cut_off[ip]}" for ip in named]
+    causes = [f"{ip}: {left_out[ip]}" for ip in named]
     return "; ".join(["it would serve none of its terminals", *abridged(causes)])
 
 
@@ -232,6 +235,18 @@ def _restored(request: Request, view: View) -> Request:
     awaited = dict.fromkeys(request.goal - served, view.now + TERMINAL_WAIT)
     # Links may have come or gone while nobody was looking.
     return _wanting_cheaper(replace(request, phase=Resting(), born=view.now, awaited=awaited))
+
+
+def _policed(request: Request, view: View) -> Request:
+    inventory, record = view.offer.inventory, request.record
+    if not (inventory.file.groups or request.denied):
+        return request
+    denied = inventory.denied(*record.spec.stream, record.terminals + record.members)
+    if denied == request.denied:
+        return request
+    shed = {ip: cause for ip, cause in request.obstacles.shed.items() if ip not in denied}
+    shed = {} if record.spec.root in denied else shed
+    return _obstructed(replace(request, denied=denied), shed=shed)
 
 
 def _surveyed(request: Request, view: View) -> Request:

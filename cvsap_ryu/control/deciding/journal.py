@@ -25,6 +25,8 @@ class Journal:
     moves: int = 0
     """To make room for another request."""
     displacements: int = 0
+    denials: Counter[str] = field(default_factory=Counter)
+    """Of senders and of receivers."""
 
     def note(self, before: Request, news: list[facts.Fact], after: Request) -> None:
         id = after.id
@@ -46,6 +48,8 @@ class Journal:
         if left_out := after.obstacles.shed.keys() - before.obstacles.shed.keys():
             cause = after.obstacles.shed[min(left_out)]
             log(id, "leaves %d terminals out: %s", len(left_out), cause)
+        if after.denied is not before.denied:
+            self._note_denials(before, after)
         old, new = before.trees.newest, after.trees.staged
         if new and not (old and old.tree is new.tree):
             figures = new.solution.cost, new.solution.status
@@ -58,3 +62,10 @@ class Journal:
             log(id, "failed: %s", after.record.failure)
         if after.is_deleted and not before.is_deleted:
             log(id, "deleted")
+
+    def _note_denials(self, before: Request, after: Request) -> None:
+        for ip in sorted(after.denied.keys() - before.denied.keys()):
+            role = "sender" if ip == after.spec.root else "receiver"
+            self.denials[role] += 1
+            group = after.spec.stream[1]
+            LOG.warning("request %s: %s is denied as a %s of %s", after.id, ip, role, group)

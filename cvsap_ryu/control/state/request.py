@@ -143,6 +143,8 @@ class Request:
     """Terminals that no route leads to, each with the cause."""
     awaited: Mapping[str, float] = field(default_factory=dict)
     """Those of them that have just joined, and until when they may still answer."""
+    denied: Mapping[str, str] = field(default_factory=dict)
+    """The hosts that its group's policy leaves out, perhaps the root, each with the cause."""
     astray: str | None = None
     """Why nothing arrives, if the sender's packets enter where its tree does not take them."""
     obstacles: Obstacles = Obstacles()  # noqa: RUF009
@@ -165,13 +167,23 @@ class Request:
 
     @property
     def terminals(self) -> list[str]:
-        return list(dict.fromkeys(self.record.terminals + self.record.members))
+        """A member that is denied is none, so no host can degrade a request by asking for it."""
+        members = self.record.members
+        if self.denied:
+            members = tuple(ip for ip in members if ip not in self.denied)
+        return list(dict.fromkeys(self.record.terminals + members))
 
     @cached_property
     def goal(self) -> frozenset[str]:
         """The terminals that its tree should serve."""
+        if self.sender_denial:
+            return frozenset()
         asked = frozenset(self.record.terminals + self.record.members)
-        return asked.difference(self.cut_off, self.obstacles.shed)
+        return asked.difference(self.cut_off, self.obstacles.shed, self.denied)
+
+    @property
+    def sender_denial(self) -> str | None:
+        return self.denied.get(self.record.spec.root)
 
     @property
     def follows_igmp(self) -> bool:
@@ -236,7 +248,8 @@ class Request:
         is_queued = isinstance(phase, Queued) and phase.is_required
         if is_queued or self.trees.awaits_required or not self.record.admitted:
             return "installing"
-        return "degraded" if self.unserved() or self.obstacles.impasse else "active"
+        is_degraded = self.unserved() or self.obstacles.impasse or self.sender_denial
+        return "degraded" if is_degraded else "active"
 
     @property
     def improving(self) -> bool:
@@ -245,9 +258,9 @@ class Request:
 
     def unserved(self) -> dict[str, str]:
         """The terminals that get nothing though no new tree is awaited, each with the cause."""
-        causes = {**self.obstacles.shed, **self.cut_off}
-        if self.astray:
-            causes = dict.fromkeys(self.terminals, self.astray) | causes
+        causes = {**self.obstacles.shed, **self.cut_off, **self.denied}
+        if for_all := self.sender_denial or self.astray:
+            causes = dict.fromkeys(self.terminals, for_all) | causes
         arriving, live = self.trees.staged or self.trees.entering, self.trees.live
         if arriving and not arriving.required:
             served = live.terminals if live else frozenset()

@@ -1,4 +1,4 @@
-"""Works out a request's fields: what its user states, and defaults for the rest."""
+"""Works out a request's fields: what its user states, then its group's policy, then defaults."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,7 +12,18 @@ from cvsap_ryu.network.terms import TERMS
 
 def first_revision(body: Spec, file: NetworkFile) -> Revision:
     stated = [name for name in body.model_fields_set & TERMS if getattr(body, name) is not None]
+    if policy := file.policy(body.stream[1]):
+        body = _updated(body, {k: v for k, v in policy.defaults.items() if k not in stated})
     return Revision(body, tuple(sorted(stated)))
+
+
+def with_defaults(record: Record, names: frozenset[str], file: NetworkFile) -> Revision:
+    """Those of the named fields that are not stated, as the file has them now."""
+    spec, stated = record.spec, record.stated_fields
+    values = _defaults(spec, names.intersection(vars(spec)).difference(stated), file)
+    if record.automatic and not getattr(file.policy(spec.stream[1]), "rate_mbps", None):
+        values.pop("rate_mbps", None)  # it books what it carries
+    return Revision(_updated(spec, values), stated)
 
 
 def patched(
@@ -31,7 +42,9 @@ def patched(
 
 
 def _defaults(spec: Spec, names: Iterable[str], file: NetworkFile) -> dict[str, Any]:
-    return {name: type(spec).model_fields[name].default for name in names}
+    policy, fields = file.policy(spec.stream[1]), type(spec).model_fields
+    given = policy.defaults if policy else {}
+    return {name: given.get(name, fields[name].default) for name in names}
 
 
 def _updated(spec: Spec, values: Mapping[str, Any]) -> Spec:
