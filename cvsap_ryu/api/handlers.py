@@ -15,7 +15,7 @@ from cvsap_ryu.api.export import exported
 from cvsap_ryu.api.network_view import network_view
 from cvsap_ryu.api.openapi import describe_api
 from cvsap_ryu.api.operations import PREFIX
-from cvsap_ryu.api.views import RequestViews, plan_view
+from cvsap_ryu.api.views import RequestViews, history_view, plan_view
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
@@ -77,8 +77,7 @@ class Handlers:
         return _json(self._topology())
 
     def _topology(self) -> bytes:
-        requests = self._controller.requests
-        return to_json(network_view(self._inventory, self._outages, requests, self._other_traffic))
+        return to_json(network_view(self._controller, self._outages, self._other_traffic))
 
     def forget(self, call: Call) -> Response:
         self._outages.forget()
@@ -144,6 +143,9 @@ class Handlers:
         self._controller.delete(*ids)
         self._clock.wait_until(lambda: all(map(self._controller.is_gone, ids)), WAIT_FOR_REMOVAL)
         return Response(status=204)
+
+    def history(self, call: Call, id: str) -> Response:
+        return _json(to_json(history_view(self._controller, id)))
 
     def instance(self, call: Call, id: str) -> Response:
         return _json(to_json(exported(self._controller.instance(id), self._inventory.file)))

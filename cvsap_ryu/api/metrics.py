@@ -45,6 +45,7 @@ class _ControllerCollector(Collector):
         inventory = self._controller.inventory
         statistics = self._controller.journal
         yield from self._requests()
+        yield from self._streams()
         yield self._agents()
         solves = CounterMetricFamily("cvsap_solves", "Finished solves.", labels=["status"])
         for status in get_args(SolveStatus):
@@ -61,6 +62,7 @@ class _ControllerCollector(Collector):
             ("improvements", "Moves to a better tree.", statistics.improvements),
             ("moves", "Trees that moved to make room.", statistics.moves),
             ("displacements", "Requests that gave way to a higher one.", statistics.displacements),
+            ("loss_alarms", "Links that were found to lose packets.", inventory.lossy.alarms),
             ("packet_ins_dropped", "Frames that were sent up and dropped.", sum(dropped.values())),
         ):
             yield CounterMetricFamily(f"cvsap_{name}", text, total)
@@ -68,6 +70,7 @@ class _ControllerCollector(Collector):
             ("solves_queued", "Solves that somebody waits for.", self._controller.backlog()),
             ("switches", "Connected switches.", len(inventory.topology.switches)),
             ("links", "Links, each direction counted.", len(inventory.topology.hops)),
+            ("links_lossy", "Those that trees keep off for their loss.", len(inventory.lossy.hops)),
             ("hosts", "Known hosts.", len(inventory.topology.hosts)),
             (
                 "trees",
@@ -113,6 +116,20 @@ class _ControllerCollector(Collector):
             ever.add_metric([role], self._controller.journal.denials[role])
         yield from (now, ever)
 
+    def _streams(self) -> Iterator[Metric]:
+        monitor = self._controller.monitor
+        rates = GaugeMetricFamily("cvsap_request_rate_mbps", "At the root.", labels=["request"])
+        losses = GaugeMetricFamily(
+            "cvsap_request_loss_ratio", "Lost on the way.", labels=["request", "terminal"]
+        )
+        for id, request in self._controller.requests.items():
+            if (mbps := monitor.rate(request)) is not None:
+                rates.add_metric([id], mbps)
+            for terminal, share in monitor.loss(request).items():
+                losses.add_metric([id, terminal], share)
+        yield rates
+        yield losses
+
     def _agents(self) -> Metric:
         events = CounterMetricFamily(
             "cvsap_agent_events",
@@ -129,12 +146,17 @@ class _ControllerCollector(Collector):
 
     def _links(self) -> Iterator[Metric]:
         inventory, labels = self._controller.inventory, ["source", "target"]
-        reserved = GaugeMetricFamily("cvsap_link_reserved_mbps", "Load on a link.", labels=labels)
+        reserved = GaugeMetricFamily("cvsap_link_reserved_mbps", "Booked on a link.", labels=labels)
         capacity = GaugeMetricFamily("cvsap_link_capacity_mbps", "Its capacity.", labels=labels)
+        load = GaugeMetricFamily("cvsap_link_load_mbps", "All that it carries.", labels=labels)
+        loss = GaugeMetricFamily("cvsap_link_loss_ratio", "Of the trees' packets.", labels=labels)
         for hop in inventory.topology.hops.values():
-            ends = [str(hop.source), str(hop.target)]
-            reserved.add_metric(ends, inventory.ledger.used.get(hop, 0) / 1e6)
-            if (mbps := inventory.link_terms(hop).mbps) is not None:
-                capacity.add_metric(ends, mbps)
-        yield reserved
-        yield capacity
+            for family, value in (
+                (reserved, inventory.ledger.used.get(hop, 0) / 1e6),
+                (capacity, inventory.link_terms(hop).mbps),
+                (load, self._controller.monitor.link_load(hop)),
+                (loss, self._controller.monitor.link_loss(hop)),
+            ):
+                if value is not None:
+                    family.add_metric([str(hop.source), str(hop.target)], value)
+        yield from (reserved, capacity, load, loss)

@@ -5,6 +5,8 @@ from datetime import datetime, timezone
 
 from cvsap_ryu.api import schemas
 from cvsap_ryu.control.capacity.inventory import Inventory
+from cvsap_ryu.control.controller import Controller
+from cvsap_ryu.control.measuring.monitor import Monitor
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.network.drains import OtherTraffic, TrafficOn
 from cvsap_ryu.network.outages import Outages
@@ -12,16 +14,14 @@ from cvsap_ryu.network.topology import Hop, Host, switch_name
 
 
 def network_view(
-    inventory: Inventory,
-    outages: Outages,
-    requests: Mapping[str, Request],
-    other_traffic: TrafficOn,
+    controller: Controller, outages: Outages, other_traffic: TrafficOn
 ) -> schemas.Network:
+    inventory, requests, monitor = controller.inventory, controller.requests, controller.monitor
     topology = inventory.topology
     hosts = sorted(topology.hosts.values(), key=lambda each: (each.port, each.ip))
     return {
         "switches": [_switch(inventory, switch) for switch in sorted(topology.switches)],
-        "links": [_link(inventory, hop) for hop in sorted(topology.hops.values())],
+        "links": [_link(inventory, monitor, hop) for hop in sorted(topology.hops.values())],
         "hosts": [_host(inventory, host) for host in hosts],
         "drains": [
             _drain(inventory, part, requests, other_traffic(part))
@@ -83,7 +83,7 @@ def link_ends(hop: Hop) -> schemas.LinkEnds:
     return {"from": switch_name(source), "from_port": out, "to": switch_name(target), "to_port": to}
 
 
-def _link(inventory: Inventory, hop: Hop) -> schemas.NetworkLink:
+def _link(inventory: Inventory, monitor: Monitor, hop: Hop) -> schemas.NetworkLink:
     cost, capacity, _ = inventory.link_terms(hop)
     reserved = inventory.ledger.used.get(hop, 0) / 1e6
     return {
@@ -91,6 +91,9 @@ def _link(inventory: Inventory, hop: Hop) -> schemas.NetworkLink:
         "cost": cost,
         "capacity_mbps": capacity,
         "reserved_mbps": reserved,
+        "load_mbps": monitor.link_load(hop),
+        "loss": monitor.link_loss(hop),
+        "lossy": hop in inventory.lossy.hops,
         "delay_ms": inventory.file.link_delay(hop),
         "risks": list(inventory.file.risks(hop)),
         "drained": inventory.file.drains(hop),

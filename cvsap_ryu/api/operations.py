@@ -48,6 +48,7 @@ OPERATIONS = (
     Operation("change", "PATCH", _ONE, "Change a request in place", _REQUEST, body=PATCH),
     Operation("delete", "DELETE", _ONE, "Remove a request and its rules", status=204),
     Operation("instance", "GET", f"{_ONE}/instance", "A request as an instance file", _OBJECT),
+    Operation("history", "GET", f"{_ONE}/history", "Its recent rate and loss", schemas.History),
     Operation("join", "PUT", _TERMINAL, "Add a terminal", _REQUEST),
     Operation("leave", "DELETE", _TERMINAL, "Remove a terminal", _REQUEST),
     Operation(

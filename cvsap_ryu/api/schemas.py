@@ -45,6 +45,11 @@ class NetworkLink(LinkEnds):
     cost: float
     capacity_mbps: float | None
     reserved_mbps: float
+    load_mbps: float | None
+    loss: float | None
+    """Of the trees' packets. Null where none cross it."""
+    lossy: bool
+    """Trees keep off it for a while."""
     delay_ms: float
     risks: list[str]
     drained: bool
@@ -155,6 +160,21 @@ class Packets(TypedDict):
     delivered: dict[str, int]
 
 
+class Measured(TypedDict):
+    rate_mbps: float | None
+    loss: dict[str, float]
+
+
+class HistoryPoint(TypedDict):
+    seconds_ago: float
+    rate_mbps: float | None
+    worst_loss: float | None
+
+
+class History(TypedDict):
+    points: list[HistoryPoint]
+
+
 class AgentCounts(TypedDict):
     received: int
     sent: int
@@ -193,6 +213,7 @@ class StatusFields(TypedDict):
     automatic: bool
     repairs: int
     packets: Packets
+    measured: Measured
     agents: dict[str, AgentCounts | None]
     flowing: bool | None
     unmetered_switches: list[str]

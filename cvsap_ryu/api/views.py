@@ -36,6 +36,7 @@ class RequestViews:
         self._inventory = controller.inventory
         self._warnings = controller.warnings
         self._counters = controller.counters
+        self._monitor = controller.monitor
         self._trees: WeakKeyDictionary[Deployment, bytes] = WeakKeyDictionary()
         self._network = NetworkFile()
 
@@ -53,7 +54,8 @@ class RequestViews:
 
     def _status(self, request: Request, deployment: Deployment | None) -> schemas.StatusFields:
         unserved, reading = request.unserved(), self._counters.last(deployment)
-        reason = request.record.failure or _reason(unserved) or request.obstacles.impasse
+        causes = request.behind_loss() | unserved
+        reason = request.record.failure or _reason(causes) or request.obstacles.impasse
         reason = reason or request.sender_denial
         return {
             "id": request.id,
@@ -67,6 +69,10 @@ class RequestViews:
             "automatic": request.record.automatic,
             "repairs": request.record.repairs,
             "packets": {"entered": reading.entered, "delivered": dict(reading.delivered)},
+            "measured": {
+                "rate_mbps": self._monitor.rate(request),
+                "loss": self._monitor.loss(request),
+            },
             "agents": agent_views(self._agents, deployment),
             "flowing": self._counters.flowing(deployment),
             "unmetered_switches": unmetered_switches(self._inventory, deployment)
@@ -97,6 +103,16 @@ class RequestViews:
         if deployment not in self._trees:
             self._trees[deployment] = to_json(_tree_fields(deployment, protect, self._network))
         return self._trees[deployment]
+
+
+def history_view(controller: Controller, id: str) -> schemas.History:
+    stream, now = controller.monitor.streams.get(controller.get(id).id), controller.clock.now()
+    return {
+        "points": [
+            {"seconds_ago": round(now - at, 1), "rate_mbps": mbps, "worst_loss": loss}
+            for at, mbps, loss in (stream.history if stream else ())
+        ]
+    }
 
 
 def agent_views(

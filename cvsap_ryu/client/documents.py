@@ -35,6 +35,7 @@ class Request(TypedDict):
     entries: dict[str, int]
     repairs: int
     packets: dict[str, Any]
+    measured: dict[str, Any]
     agents: dict[str, dict[str, Any] | None]
     flowing: bool | None
     unmetered_switches: list[str]

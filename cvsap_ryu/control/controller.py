@@ -22,9 +22,11 @@ from cvsap_ryu.control.errors import (
     UnknownError,
 )
 from cvsap_ryu.control.fabric import Fabric
+from cvsap_ryu.control.measuring.avoidance import Avoidance
+from cvsap_ryu.control.measuring.counters import Counters
+from cvsap_ryu.control.measuring.monitor import Monitor
 from cvsap_ryu.control.planning.model import Member, Model
 from cvsap_ryu.control.rollout.agents import Agents
-from cvsap_ryu.control.rollout.counters import Counters
 from cvsap_ryu.control.spec import MAX_TERMINALS, BatchSpec, MulticastSpec, Spec
 from cvsap_ryu.control.state import facts
 from cvsap_ryu.control.state.record import Record
@@ -76,7 +78,9 @@ class Controller:
         agents.subscribe(self._triggers.agent_changed)
         self._listeners: list[Callable[[str], None]] = []
         self._defaults = Defaults(clock, inventory, self.requests, self.changes, self._look_again)
-        self.warnings = Warnings(clock, inventory, self.requests, self._announce)
+        self.monitor = Monitor(clock, inventory.topology, fabric, self.counters, self.requests)
+        self.monitor.subscribe(Avoidance(clock, inventory, loop).measured)
+        self.warnings = Warnings(clock, inventory, self.requests, self.monitor, self._announce)
         self.warnings.refused_defaults = self._defaults.refusals
         agents.subscribe(lambda ip: self.warnings.network_changed())
         loop.subscribe(lambda before, after: self.warnings.request_changed(after))

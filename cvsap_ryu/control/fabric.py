@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from typing import Protocol
 
-from cvsap_ryu.rules.entries import Flow, Match
+from cvsap_ryu.rules.entries import Count, Flow, Key, Meter
 
 
 class Fabric(Protocol):
@@ -21,6 +21,9 @@ class Fabric(Protocol):
     def send_to_agent(self, ip: str, datagram: bytes) -> None: ...
 
     def read_counters(
-        self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
+        self, switch: int, entries: list[Flow | Meter], done: Callable[[dict[Key, Count]], None]
     ) -> None:
-        """Packets for each of those flows; none if the switch does not answer."""
+        """For those entries and perhaps others; for none if the switch does not answer."""
+
+    def read_ports(self, switch: int, done: Callable[[dict[int, int]], None]) -> None:
+        """The bytes that each port has sent."""

@@ -10,6 +10,8 @@ from weakref import WeakKeyDictionary
 from cvsap_ryu.clock import Clock, Coalesced, every
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.deciding.journal import LOG, log
+from cvsap_ryu.control.measuring.monitor import Monitor
+from cvsap_ryu.control.measuring.stream import Stream
 from cvsap_ryu.control.planning.protection import shared_risks
 from cvsap_ryu.control.planning.receivers import receivers
 from cvsap_ryu.control.planning.refusals import abridged
@@ -36,12 +38,14 @@ class Warnings:
         clock: Clock,
         inventory: Inventory,
         requests: Mapping[str, Request],
+        monitor: Monitor,
         changed: Callable[[str], None],
     ) -> None:
         self.refused_defaults: Mapping[str, str] = {}
         """For a request, why it has not taken on what the network file now gives."""
         self._inventory = inventory
         self._requests = requests
+        self._monitor = monitor
         self._changed = changed
         self._logged: dict[str, list[str]] = {}
         self._shared = WeakKeyDictionary[Deployment, tuple[object, list[SharedPart] | None]]()
@@ -49,6 +53,7 @@ class Warnings:
         self._network_seen: object = None
         self._look_soon = Coalesced(clock, LOOK_SECONDS, self._look)
         every(clock, LOOK_SECONDS, self._compare_network)
+        monitor.subscribe(self._measured)
 
     def of(self, request: Request) -> list[str]:
         if request.is_over:
@@ -58,6 +63,8 @@ class Warnings:
             found += (f"groups: {each}" for each in _of_defaults(self._inventory, request, refusal))
         if request.denied and request.in_force:
             found += (f"receivers: {each}" for each in _of_denied(self._inventory, request))
+        if stream := self._monitor.streams.get(request.id):
+            found += (f"rate_mbps: {each}" for each in _of_senders(request.spec, stream))
         if request.partner and request.record.admitted:
             partner = self._requests.get(request.partner)
             of_pair = _of_pair(self._inventory, request, partner, self.shared(request) or [])
@@ -89,6 +96,11 @@ class Warnings:
 
     def network_changed(self) -> None:
         self._network_seen = None
+
+    def _measured(self, request: Request, stream: Stream) -> None:
+        if stream.too_fast or request.id in self._logged:
+            self._stale.add(request.id)
+            self._look_soon()
 
     def _compare_network(self) -> None:
         network = self._inventory.topology.version, id(self._inventory.file)
@@ -140,6 +152,12 @@ def unmetered_switches(inventory: Inventory, tree: Deployment) -> list[str]:
     wanted = sorted({entry.switch for entry in tree.rules.entries() if isinstance(entry, Meter)})
     switches = filter(None, map(inventory.topology.switches.get, wanted))
     return [switch_name(switch.id) for switch in switches if not switch.has_meters]
+
+
+def _of_senders(spec: Spec, stream: Stream) -> Iterator[str]:
+    if senders := sorted(stream.too_fast):
+        verb = "send" if len(senders) > 1 else "sends"
+        yield f"{_listed(senders)} {verb} more than the {spec.rate_mbps:g} Mbit/s that are reserved"
 
 
 def _of_sites(inventory: Inventory, spec: Spec) -> Iterator[str]:

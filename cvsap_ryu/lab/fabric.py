@@ -49,9 +49,25 @@ class Fabric:
         ends = self._ends(a, b, index)
         self._for_each(ends[:1] if one_way else ends, "tc qdisc replace dev {} root pfifo limit 0")
 
+    def drop_frames(self, a: int | str, b: int | str, share: float, index: int = 0) -> None:
+        """Lose this share of the frames from `a` to `b`, at random, as a dirty fibre does."""
+        if not 0 <= share <= 1:
+            raise InputError(f"share: {share} is not between 0 and 1")
+        netem = f"tc qdisc replace dev {{0}} root netem loss {100 * share:f}%"
+        # Not every kernel has netem.
+        nftables = (
+            "nft 'add table netdev {0}; flush table netdev {0};"
+            ' add chain netdev {0} loss {{ type filter hook egress device "{0}" priority 0; }};'
+            f" add rule netdev {{0}} loss numgen random mod 10001 < {round(10_000 * share)} drop'"
+        )
+        self._for_each(self._ends(a, b, index)[:1], f"{netem} 2>/dev/null || {nftables}")
+
     def restore_link(self, a: int | str, b: int | str, index: int = 0) -> None:
-        """Undo a cut or a silence."""
-        mend = "tc qdisc del dev {0} root 2>/dev/null; ip link set {0} up"
+        """Undo a cut, a silence or a loss."""
+        mend = (
+            "(tc qdisc del dev {0} root; nft delete table netdev {0}) 2>/dev/null;"
+            " ip link set {0} up"
+        )
         self._for_each(self._ends(a, b, index), mend)
 
     def stop_switch(self, switch: int | str) -> None:

@@ -102,7 +102,7 @@ class Drainage:
         awaited = set(self._topology.switches)
 
         def answered(switch: int, listing: bytes | None) -> None:
-            listed = (each for each, _ in decoding.flows(listing or b""))
+            listed = decoding.flows(listing or b"")
             routes = (each for each in listed if each[0] == TRANSIENT_COOKIE)
             flows.extend(filter(None, (decoding.decode_flow(switch, each) for each in routes)))
             awaited.remove(switch)

@@ -32,7 +32,7 @@ from cvsap_ryu.openflow.switches import Switches, is_auxiliary
 from cvsap_ryu.openflow.unicast.collector_traffic import CollectorTraffic
 from cvsap_ryu.openflow.unicast.router import Unicast
 from cvsap_ryu.rules import base, tunnel
-from cvsap_ryu.rules.entries import ARP, IPV4, IPV6, LLDP, Flow, Match
+from cvsap_ryu.rules.entries import ARP, IPV4, IPV6, LLDP, Count, Flow, Key, Meter
 from cvsap_ryu.rules.reconciler import Reconciler
 
 SOUGHT_SECONDS = 3.0
@@ -117,9 +117,12 @@ class OpenFlowFabric:
             self.switches.send_frame(frames.retag(frame, host.vlan), host.port)
 
     def read_counters(
-        self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
+        self, switch: int, entries: list[Flow | Meter], done: Callable[[dict[Key, Count]], None]
     ) -> None:
-        self.switches.read_counters(switch, flows, done)
+        self.switches.read_counters(switch, entries, done)
+
+    def read_ports(self, switch: int, done: Callable[[dict[int, int]], None]) -> None:
+        self.switches.read_ports(switch, done)
 
     def receive(self, datapath: Any, kind: int, xid: int, message: bytes) -> bool:
         """Takes any message of a switch, and says whether it is of no concern to other apps."""

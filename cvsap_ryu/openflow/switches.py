@@ -11,13 +11,13 @@ from ryu.ofproto import ofproto_v1_3_parser as parser
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Port, Switch, Topology, switch_name
-from cvsap_ryu.openflow.channel import decoding
+from cvsap_ryu.openflow.channel import decoding, encoding
 from cvsap_ryu.openflow.channel.connection import Connection
 from cvsap_ryu.openflow.tables.audit import Tables
 from cvsap_ryu.openflow.tables.features import ask_features
 from cvsap_ryu.openflow.tables.meters import Meters
 from cvsap_ryu.openflow.tables.reader import TableReader
-from cvsap_ryu.rules.entries import COOKIE_BASE, COOKIE_MASK, Flow, Match
+from cvsap_ryu.rules.entries import COOKIE_BASE, COOKIE_MASK, Count, Flow, Key, Meter
 from cvsap_ryu.rules.reconciler import Reconciler
 
 LOG = logging.getLogger("cvsap")
@@ -90,12 +90,19 @@ class Switches:
         return connection.receive(kind, xid, message)
 
     def read_counters(
-        self, switch: int, flows: list[Flow], done: Callable[[dict[Match, int]], None]
+        self, switch: int, entries: list[Flow | Meter], done: Callable[[dict[Key, Count]], None]
     ) -> None:
         if tables := self._tables.get(switch):
-            tables.count_packets(flows, done)
+            tables.count_packets(entries, done)
         else:
             self._clock.later(0, partial(done, {}))
+
+    def read_ports(self, switch: int, done: Callable[[dict[int, int]], None]) -> None:
+        self.connections[switch].ask(
+            ofp.OFPMP_PORT_STATS,
+            encoding.id_filter(ofp.OFPP_ANY),
+            lambda reply: done(decoding.sent_bytes(reply or b"")),
+        )
 
     def _flow_removed(self, switch: int, cookie: int, priority: int, encoded: bytes) -> bool:
         if cookie & COOKIE_MASK != COOKIE_BASE:

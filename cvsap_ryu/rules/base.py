@@ -1,6 +1,7 @@
 """The flows that every switch holds, whatever the requests."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from ipaddress import ip_address
 
 from cvsap_ryu.network.addresses import ALL_GROUPS, FAMILIES, LOCAL_GROUPS, Family, Network
@@ -90,6 +91,12 @@ class BaseRules:
             sent_up += [*UNFLOODED.values(), *STRAY_STREAMS.values()]
         flows = [Flow(switch, match, output(CONTROLLER), BASE_COOKIE) for match in sent_up]
         return [*flows, _probe_reflector(switch)]
+
+
+@lru_cache(maxsize=4096)
+def probe_flows(switch: int) -> tuple[Flow, Flow]:
+    """Those that count the probes of a switch's links, whichever end sends them."""
+    return Flow(switch, LLDP_FRAMES, output(CONTROLLER), BASE_COOKIE), _probe_reflector(switch)
 
 
 def _probe_reflector(switch: int) -> Flow:

@@ -131,6 +131,8 @@ Key = Match | int
 """Group and meter ids lie in ranges of their own, so one key space serves all three kinds."""
 Place = tuple[int, Key]
 """On which switch."""
+Count = tuple[int, int]
+"""The packets and bytes that have met a flow, or that a meter has dropped."""
 
 
 def by_place(entries: Iterable[Entry]) -> dict[Place, Entry]:

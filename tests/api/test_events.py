@@ -40,7 +40,8 @@ def test_each_change_of_a_request_is_pushed_once(listen, world, api):
     assert during.first == []
     id = world.request(1, [9]).id
     seen = [event.data for event in during(3)]
-    assert seen[-1:] == api.get("/requests").json()["requests"]
+    [listed] = api.get("/requests").json()["requests"]
+    assert seen[-1] == listed | {key: seen[-1][key] for key in ("measured", "flowing", "packets")}
     assert (seen[-1]["state"], seen[-1]["improving"]) == ("active", False)
     assert all(one != other for one, other in pairwise(seen))
     assert during(3) == []
@@ -58,13 +59,14 @@ def test_one_request_is_followed_with_its_packets_until_it_goes(listen, world, a
     assert [event.data["id"] for event in during.first] == [id]
     world.request(2, [3])
     world.net.send(ip(1), "239.1.1.1")
-    assert [event.data["packets"]["entered"] for event in during(2)] == [1]
+    assert {event.data["packets"]["entered"] for event in during(2)} == {1}
     api.delete(f"/requests/{id}")
     assert during(2) == [("deleted", {"id": id}), "end"]
     assert listen(f"request={id}")["status"] == 404
 
 
 def test_snapshots_come_first_and_when_they_differ(listen, world):
+    world.clock.run(3)  # until the links' loads are known
     during = listen("kinds=topology,health,changes")
     assert [event.kind for event in during.first] == ["topology", "health"]
     assert during(3) == []

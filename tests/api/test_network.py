@@ -1,7 +1,10 @@
 from datetime import datetime
 
+import pytest
+
 from cvsap_ryu.network import outages
 from cvsap_ryu.network.topology import Hop, Host, Port, Switch, Topology
+from tests.support.counting import Sender
 from tests.support.fake_network import ip
 
 S2, S3, S5 = (f"{number:016x}" for number in (2, 3, 5))
@@ -109,3 +112,21 @@ def test_reasons_call_switches_by_their_names(api, world):
     for answer in (api.get(path), api.post("/plans", json=body)):
         assert "Town" in answer.json()["reason"]
         assert "0" * 15 not in answer.json()["reason"]
+
+
+def test_what_is_measured_shows_in_requests_links_and_metrics(api, world):
+    id = api.post("/requests", json={**BODY, "terminals": [ip(2)]}).json()["id"]
+    world.settle()
+    Sender(world, 50, group=BODY["group"])
+    world.clock.run(12)
+    half = pytest.approx(0.5, rel=0.03)
+    measured = api.get("/requests").json()["requests"][0]["measured"]
+    assert measured == {"rate_mbps": half, "loss": {ip(2): 0}}
+    [link] = [each for each in api.get("/topology").json()["links"] if each["load_mbps"]]
+    assert (link["load_mbps"], link["loss"], link["lossy"]) == (half, 0, False)
+    last = api.get(f"/requests/{id}/history").json()["points"][-1]
+    assert (last["rate_mbps"], last["worst_loss"]) == (half, 0)
+    assert api.get("/requests/none/history").status_code == 404
+    metrics = api.get("http://localhost:8080/metrics").text
+    assert f'cvsap_request_loss_ratio{{request="{id}",terminal="{ip(2)}"}} 0.0' in metrics
+    assert f'cvsap_request_rate_mbps{{request="{id}"}} {measured["rate_mbps"]}' in metrics

@@ -14,19 +14,17 @@ def test_flowing_says_only_what_the_counters_prove(world):
         world.clock.run(0.01)
         return counters.flowing(tree)
 
-    assert counters.flowing(tree) is None
     assert read_after(1, packets=0) is False
     assert read_after(1, packets=1) is True
     assert read_after(2, packets=0) is True
     assert read_after(4, packets=0) is False
-    # These may have come a minute ago, or just now.
-    assert read_after(60, packets=5) is None
-    assert read_after(1, packets=5) is True
-    world.clock.run(60)
-    assert counters.flowing(tree) is None
-    assert read_after(0, packets=0) is False
+    answering = world.read_counters
     world.read_counters = lambda switch, flows, done: world.life.later(0, lambda: done({}))
-    assert read_after(2, packets=0) is None
+    assert read_after(60, packets=5) is None
+    world.read_counters = answering
+    # These may have come a minute ago, or just now.
+    assert read_after(1, packets=0) is None
+    assert read_after(1, packets=5) is True
 
 
 def test_a_join_under_a_steady_stream_never_reads_as_silence(world):

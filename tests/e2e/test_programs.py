@@ -20,6 +20,7 @@ SCENARIOS = {
     "link_failure.py": r"controller: \d+ packets lost.*\n.*controller dead: \d+ packets lost",
     "live_live.py": r"share 0 links(?s:.*): [1-9]\d* lost on red, 0 on blue",
     "live_tv.py": r"Warsaw: (\d+) of \1 packets",
+    "lossy_link.py": r"now takes 1 -> 4 -> 3 -> 2 .*\n200 of the next 200.*\n.*off 1 -> 2\n$",
     "telemetry.py": r"sent 1200 packets.\nThe collector got \d\d?, and they add up to 1200",
     "urgent_stream.py": r"round: 6 ms, 0 lost\n.*degraded.*displaced.*\n.*100 of 100",
 }

@@ -170,3 +170,21 @@ def test_the_reported_delay_is_what_packets_take(lab, netem):
             assert reported <= measured < reported + overhead + 15
     finally:
         lab.controller.write_network_file(lab.layout.network_file())
+
+
+def test_a_tree_leaves_a_link_that_netem_makes_lossy_and_no_other(lab):
+    """It comes last, as trees keep off that link for a minute."""
+    request = multicast(lab, 1, [2])
+    metered = multicast(lab, 3, [4], rate_mbps=0.1, meter=True)
+    lab.fabric.drop_frames(1, 2, 0.2)
+    try:
+        with stream_of(lab, request, **SLOWLY), stream_of(lab, metered, size=1000, rate=50):
+            wait_until(
+                lambda: not uses_link(lab.client.request(request["id"]), 1, 2), "the move", 30, 0.5
+            )
+            assert lab.client.request(metered["id"])["measured"]["rate_mbps"] > 0.3
+        lossy = [link["to"] for link in lab.client.topology()["links"] if link["lossy"]]
+        assert lossy == [switch_id(2)]
+        assert_delivers(lab, lab.client.wait(request["id"]), **SLOWLY)
+    finally:
+        lab.fabric.restore_link(1, 2)

@@ -5,11 +5,13 @@ Düren ── Celle ── Essen
 Aachen ── Bad-Ems
 """
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
 from cvsap_ryu.lab import Layout, Link, Switch, switch_id
-from tests.e2e.support import multicast
+from tests.e2e.support import multicast, stream_of
 
 PLACES = {"Aachen": (0, 0), "Bad-Ems": (2, 0), "Celle": (2, 2), "Düren": (0, 2), "Essen": (4, 2)}
 LAYOUT = Layout(
@@ -96,3 +98,15 @@ def test_drains_say_whether_they_are_empty(lab, tab):
     lab.undrain(3, 5)
     expect(tab("#drains")).to_be_hidden()
     tab.wait_for_role(switch_id(2), "switch")
+
+
+def test_a_streams_rate_and_loss_are_shown_and_plotted(lab, tab):
+    request = multicast(lab, 3, [5])
+    lab.fabric.drop_frames(3, 5, 0.5)
+    with stream_of(lab, request, rate=100):
+        tab.open(request)
+        expect(tab("#members")).to_contain_text("% lost", timeout=30_000)
+        expect(tab.figure("Measured rate")).to_contain_text("Mbit/s")
+        expect(tab("#measured path.rate")).to_have_attribute("d", re.compile("L"), timeout=10_000)
+        expect(tab("#measured path.loss")).to_be_attached()
+    lab.fabric.restore_link(3, 5)

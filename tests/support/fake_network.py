@@ -1,7 +1,9 @@
 """Fake switches, cabled together, with hosts and agents on them."""
 
+import random
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 from ipaddress import IPv4Address
 
 from cvsap_ryu.network.topology import Hop, Host, Port
@@ -31,6 +33,7 @@ class Journey:
     arrivals: list = field(default_factory=list)
     links: Counter = field(default_factory=Counter)
     agents: list = field(default_factory=list)
+    lost: int = 0
 
     @property
     def receivers(self):
@@ -46,6 +49,11 @@ class FakeNetwork:
         self.ports_used = Counter()
         self.hosts = {}
         self.cut = set()
+        self.loss = {}
+        """For some hops, the share of the packets that they drop."""
+        self.sent = Counter()
+        """Packets, by port."""
+        self._chance = random.Random(0)
         self.tasks = {}
         """For each host whose agent runs, its tasks by id."""
         for number, switch in enumerate(hosts or ids, 1):
@@ -71,24 +79,30 @@ class FakeNetwork:
     def tree_entries(self):
         return [e for e in self.entries() if not isinstance(e, Flow) or e.cookie & 0xFFFFFF]
 
-    def send(self, sender, destination, port=5000, step=lambda move: move()):
+    def send(self, sender, destination, port=5000, step=lambda move: move(), packets=1):
         """`step` runs each move; by default at once, so the journey is over on return."""
         if destination in self.hosts:
             mac = self.hosts[destination].mac
         else:
             mac = 0x01005E000000 + int(IPv4Address(destination)) % 2**23
         journey = Journey(_datagram(self.hosts[sender], destination, mac, 40000, port))
-        self._enter(self.hosts[sender].port, journey.sent, journey, step, MOST_HOPS)
+        self._enter(self.hosts[sender].port, journey.sent, journey, step, MOST_HOPS, packets)
         return journey
 
-    def _enter(self, port, packet, journey, step, hops_left):
+    def _enter(self, port, packet, journey, step, hops_left, packets=1):
         assert hops_left, "the packet loops"
-        for number, leaving in self.switches[port.switch].forward(port.number, packet):
+        for number, leaving in self.switches[port.switch].forward(port.number, packet, packets):
             out = Port(port.switch, number)
+            self.sent[out] += packets
             if out in self.peer and self.is_up(out):
-                journey.links[self.peer[out]] += 1
-                target = self.peer[out].target
-                step(lambda t=target, p=leaving: self._enter(t, p, journey, step, hops_left - 1))
+                hop = self.peer[out]
+                journey.links[hop] += 1
+                draws = range(packets if hop in self.loss else 0)
+                lost = sum(self._chance.random() < self.loss[hop] for _ in draws)
+                journey.lost += lost
+                if lost < packets:
+                    onward = hop.target, leaving, journey, step, hops_left - 1, packets - lost
+                    step(partial(self._enter, *onward))
             for host in self.hosts.values():
                 if host.port == out:
                     self._receive(host, leaving, journey, step, hops_left - 1)

@@ -13,6 +13,7 @@ PREREQUISITES = {
     "udp_dst": {"eth_type": IPV4, "ip_proto": UDP},
 }
 MOST_BUCKETS = 1364
+PACKET_BYTES = 1250
 
 
 class FakeSwitch:
@@ -68,14 +69,14 @@ class FakeSwitch:
             return None if self.has_groups else "bad type"
         return None
 
-    def forward(self, in_port, packet):
+    def forward(self, in_port, packet, packets=1):
         """The (port, packet) pairs that leave."""
         flows = [flow for flow in self.of_kind(Flow) if _matches(flow.match, in_port, packet)]
         flows.sort(key=lambda flow: -flow.match.priority)
         if not flows:
             return []
         assert len(flows) == 1 or flows[0].match.priority > flows[1].match.priority, flows
-        self.packets[flows[0].key] += 1
+        self.packets[flows[0].key] += packets
         return self._run(flows[0].actions, in_port, packet)
 
     def _run(self, actions, in_port, packet):

@@ -15,15 +15,17 @@ from cvsap_ryu.control.storage.sqlite import SqliteStore
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Port, Switch, Topology
-from cvsap_ryu.rules.base import BaseRules
+from cvsap_ryu.rules.base import LLDP_FRAMES, BaseRules
 from cvsap_ryu.rules.reconciler import Reconciler
 from cvsap_ryu.solver.supervisor import solve_problem
 from tests.support.fake_network import FakeNetwork, ip
 from tests.support.fake_solvers import FakeSolvers
+from tests.support.fake_switch import PACKET_BYTES
 from tests.support.sim_clock import Lifetime, SimClock
 
 GROUP = "239.1.1.1"
 HOP_SECONDS = 0.003
+PROBE_SECONDS = 2.75
 BASE_RULES = BaseRules(True, protocol.CONTROL_PORT, [])
 
 
@@ -211,8 +213,18 @@ class World:
     def query_members(self):
         """Tests report membership themselves."""
 
-    def read_counters(self, switch, cookie, done):
-        self.life.later(0.001, lambda: done(dict(self.net.switches[switch].packets)))
+    def counts(self, switch):
+        counts = {
+            key: (n, n * PACKET_BYTES) for key, n in self.net.switches[switch].packets.items()
+        }
+        return counts | {LLDP_FRAMES: (int(self.clock.now() / PROBE_SECONDS), 0)}
+
+    def read_counters(self, switch, entries, done):
+        self.life.later(0.001, lambda: done(self.counts(switch)))
+
+    def read_ports(self, switch, done):
+        numbers = range(1, self.net.ports_used[switch] + 1)
+        done({n: self.net.sent[switch, n] * PACKET_BYTES for n in numbers})
 
     def serve_collectors(self, collectors):
         """Tests send neither fragments nor answers."""

@@ -97,6 +97,7 @@ export const api = {
   topology: () => call("GET", ["topology"]),
   requests: (query) => call("GET", ["requests"], { query }),
   request: (id) => call("GET", ["requests", id]),
+  history: (id) => call("GET", ["requests", id, "history"]),
   create: (body, key) => call("POST", ["requests"], { body, headers: { "Idempotency-Key": key } }),
   createBatch: (body, key) =>
     call("POST", ["batches"], { body, headers: { "Idempotency-Key": key } }),

@@ -10,6 +10,7 @@ import { Editor } from "./editor.js";
 import { showHealth } from "./health.js";
 import { addressesAt, hostsOnMap, isIpv6 } from "./hosts.js";
 import { NetworkMap } from "./map.js";
+import { MeasuredPanel } from "./measured.js";
 import { Network } from "./network.js";
 import { RequestList } from "./request-list.js";
 import { RequestPanel } from "./request-panel.js";
@@ -34,6 +35,7 @@ const connection = new Connection(chosenId, show);
 const list = new RequestList(chosenId);
 const editor = new Editor(network, render, ({ id }) => choose(id));
 const requestPanel = new RequestPanel(network, render, () => choose(""));
+const measuredPanel = new MeasuredPanel();
 const treePanel = new TreePanel(render);
 const downPanel = new DownPanel(locate);
 const search = new Search(network, (kind, id) => {
@@ -97,6 +99,7 @@ function render() {
   byId("drained-legend").hidden = !network.drains.length;
   byId("partner-legend").hidden = !tree.partnerPaths.length;
   requestPanel.show(shown);
+  measuredPanel.show(shown);
   showTerms(shown, batch.of(shown), network);
   treePanel.show(tree, network);
   const picking = requestPanel.isPicking && "Click a host, or its switch, to add or remove it";

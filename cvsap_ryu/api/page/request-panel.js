@@ -2,7 +2,7 @@
 
 import { api } from "./api.js";
 import { byId, element, fill, note, say } from "./dom.js";
-import { count, figure, requestTitle } from "./format.js";
+import { count, figure, percent, requestTitle } from "./format.js";
 import { isIpv6, typedAddresses } from "./hosts.js";
 import { badge } from "./request-list.js";
 import { figures, member, solutionSummary } from "./tree-panel.js";
@@ -139,17 +139,18 @@ function agentTable({ agents }) {
   return rows.length > 0 && element("table", { id: "agents" }, head, rows);
 }
 
-function members({ root, terminals, unreachable, packets, state }, network) {
+function members({ root, terminals, unreachable, packets, measured, state }, network) {
   const cutOff = new Set(unreachable);
   const delivered = (ip) =>
     ip in packets.delivered && note("hint", count(packets.delivered[ip], "packet"));
+  const lost = (ip) => measured.loss[ip] > 0 && note("fault", `${percent(measured.loss[ip])} lost`);
   const leave = (ip) =>
     state !== "failed" &&
     element("button", { "data-leaves": ip, "aria-label": `Remove ${ip}`, title: "Remove" }, "×");
   const terminal = (ip) =>
     cutOff.has(ip)
       ? member("unreachable", ip, network, note("fault", "unreachable"), leave(ip))
-      : member("terminal", ip, network, delivered(ip), leave(ip));
+      : member("terminal", ip, network, lost(ip), delivered(ip), leave(ip));
   const faultsFirst = [...unreachable, ...terminals.filter((ip) => !cutOff.has(ip))];
   const rows = [member("root", root, network, delivered(root)), faultsFirst.map(terminal)];
   return [

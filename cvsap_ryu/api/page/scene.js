@@ -168,7 +168,10 @@ function linkTip(link, network, tree) {
     const reserved = `${figure(hop.reserved_mbps)}${limit} Mbit/s reserved${share}`;
     const start = `From ${network.name(hop.from)}, port ${hop.from_port}`;
     const delay = hop.delay_ms ? `${figure(hop.delay_ms)} ms, ` : "";
-    return `${start}: cost ${figure(hop.cost)}, ${delay}${reserved}`;
+    const carried = hop.load_mbps ? `, ${figure(hop.load_mbps)} carried` : "";
+    const lost = hop.loss ? `, ${percent(hop.loss)} lost` : "";
+    const shunned = hop.lossy ? ", avoided for its loss" : "";
+    return `${start}: cost ${figure(hop.cost)}, ${delay}${reserved}${carried}${lost}${shunned}`;
   };
   const use = ({ from, copies, unprotected }) =>
     `This tree: ${count(copies, "copy", "copies")} from ${network.name(from)}` +

@@ -86,8 +86,16 @@ def print_request(request: Request, names: Mapping[str, str]) -> None:
         "packets": packets["entered"] and ", ".join([f"{packets['entered']} in", *delivered]),
         "agents": "; ".join(starmap(_agent, request.get("agents", {}).items())),
         "traffic": {True: "flowing", False: "none lately", None: ""}[request.get("flowing")],
+        "measured": _measured(request.get("measured", {})),
     }
     _print_outcome(facts, request, request["mode"], names)
+
+
+def _measured(measured: Mapping[str, Any]) -> str:
+    if not measured.get("rate_mbps"):
+        return ""
+    losses = [f"{share:.1%} lost for {ip}" for ip, share in measured["loss"].items() if share]
+    return ", ".join([f"{measured['rate_mbps']:.3g} Mbit/s", *losses])
 
 
 def _avoided(avoid: Mapping[str, Any], names: Mapping[str, str]) -> str:

@@ -46,6 +46,8 @@ def topology(url: Url = None, as_json: AsJson = False, forget_down: Forget = Fal
             link["capacity_mbps"],
             link["reserved_mbps"],
             *[link.get("delay_ms")] * timed,
+            link.get("load_mbps"),
+            "lossy" if link.get("lossy") else link.get("loss") and f"{link['loss']:.1%}",
         )
         for link in known["links"]
     ]
@@ -66,7 +68,19 @@ def topology(url: Url = None, as_json: AsJson = False, forget_down: Forget = Fal
     console.print(f"{len(switches)} switches, {len(links)} one-way links, {len(hosts)} hosts")
     for columns, rows in (
         (("switch", "id", ">links", "groups"), switches),
-        (("from", "to", ">cost", ">Mbit/s", ">reserved", *[">delay, ms"] * timed), links),
+        (
+            (
+                "from",
+                "to",
+                ">cost",
+                ">Mbit/s",
+                ">reserved",
+                *[">delay, ms"] * timed,
+                ">load",
+                ">loss",
+            ),
+            links,
+        ),
         (("host", "MAC", "at", "agent"), hosts),
         (("down", "since"), lost),
         (("drained", "state"), drains),

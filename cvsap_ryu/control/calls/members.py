@@ -8,7 +8,7 @@ from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.control.deciding.journal import log
 from cvsap_ryu.control.deciding.loop import Loop
 from cvsap_ryu.control.fabric import Fabric
-from cvsap_ryu.control.rollout.counters import Counters
+from cvsap_ryu.control.measuring.counters import Counters
 from cvsap_ryu.control.spec import MAX_TERMINALS
 from cvsap_ryu.control.state.facts import Members
 from cvsap_ryu.control.state.request import Request, Restoring

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cvsap_ryu.control.capacity.ledger import Ledger
+from cvsap_ryu.control.capacity.lossy import LossyLinks
 from cvsap_ryu.control.capacity.switch_graph import SwitchGraph
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Hop, Host, Topology
@@ -27,6 +28,7 @@ class Inventory:
     file: NetworkFile
     has_agent: Callable[[str], bool]
     ledger: Ledger = field(default_factory=Ledger)
+    lossy: LossyLinks = field(default_factory=LossyLinks)
     connected_at: float = -math.inf
     """When the first of the switches connected. Only from then on can hosts be found."""
     grown_at: float = -math.inf
@@ -34,14 +36,21 @@ class Inventory:
     _terms: dict[Hop, LinkTerms] = field(default_factory=dict)
     _access: dict[str, tuple[Host | None, tuple[float, int | None]]] = field(default_factory=dict)
     _graph: SwitchGraph | None = None
+    _lossy_version: int = 0
     _version: int = 0
     _file: NetworkFile | None = None
     """With `_version`, what the terms and the graph were worked out for."""
 
     def switch_graph(self) -> SwitchGraph:
         self._forget_what_is_stale()
-        self._graph = self._graph or SwitchGraph(self.topology, self.file, self.link_terms)
+        if self._graph is None or self._lossy_version != self.lossy.version:
+            self._graph = SwitchGraph(self.topology, self.file, self.link_terms, self.marks)
+            self._lossy_version = self.lossy.version
         return self._graph
+
+    def marks(self, hop: Hop) -> int:
+        """How much trees shun a link, as it is drained or loses packets. 0 for most."""
+        return self.file.drains(hop) + (self.lossy.marks(hop) if self.lossy.hops else 0)
 
     def link_terms(self, hop: Hop) -> LinkTerms:
         """A link's slower end sets its speed."""

@@ -24,18 +24,19 @@ class SwitchGraph:
         topology: Topology,
         file: NetworkFile,
         terms: Callable[[Hop], tuple[float, float | None, int | None]],
+        marks: Callable[[Hop], int],
     ) -> None:
         self.switches, self.hops = sorted(topology.switches), sorted(topology.hops)
         self.node_of = node_of = {switch: node for node, switch in enumerate(self.switches)}
         self.arc_of = {hop: arc for arc, hop in enumerate(self.hops)}
         known = list(map(terms, self.hops))
         self.limits = np.array([math.inf if bits is None else bits for _, _, bits in known], float)
-        self.drained = frozenset(arc for arc, hop in enumerate(self.hops) if file.drains(hop))
+        self.shunned = frozenset(arc for arc, hop in enumerate(self.hops) if marks(hop))
         costs = [cost for cost, _, _ in known]
         self.penalty = min(_DEAREST, 100 * (1 + sum(costs)))
-        """More than any way around a link costs. The graph adds it to those that are drained."""
-        for arc in self.drained:
-            costs[arc] = min(MAX_COST, costs[arc] + self.penalty)
+        """More than any way around a link costs. The graph adds it for each of a link's marks."""
+        for arc in self.shunned:
+            costs[arc] = min(MAX_COST, costs[arc] + self.penalty * marks(self.hops[arc]))
         copying = (node_of[id] for id in self.switches if topology.switches[id].has_groups)
         self.graph = Graph.of(
             map(switch_name, self.switches),
@@ -55,7 +56,7 @@ class SwitchGraph:
         self.ways_to = lru_cache(_SEARCHES_KEPT)(self._ways_to)
 
     def _ways_to(self, node: int, barred: frozenset[int]) -> "Ways":
-        return Ways(self.graph, self.arcs_into, node, barred | self.drained)
+        return Ways(self.graph, self.arcs_into, node, barred | self.shunned)
 
 
 class Ways:

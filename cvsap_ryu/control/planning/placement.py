@@ -100,9 +100,9 @@ def _figures(model: Model, solution: Solution, member: int, tree: Tree) -> Figur
     status, cost, bound, seconds = solution[:4]
     is_alone = len(model.members) == 1 and not (problem.make_room or model.has_victims)
     if not is_alone or any(
-        map(model.inventory.file.drains, tree.copies if model.network.drained else ())
+        map(model.inventory.marks, tree.copies if model.network.shunned else ())
     ):
-        cost = model.offers[member].cost(tree)  # the problem overstates a drained link's
+        cost = model.offers[member].cost(tree)  # the problem overstates a shunned link's
         bound = cost if status == "optimal" else None
     if not is_alone or (model.members[member].request.obstacles.switches and tree.paths):
         status, bound = "feasible", None

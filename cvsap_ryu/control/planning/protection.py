@@ -53,7 +53,7 @@ def _around(
             if hop in (failed, back) or offer.overbooked({hop: load * offer.spec.bits_per_second}):
                 return None
             is_at_risk = risks and any(risk in risks for risk in inventory.file.risks(hop))
-            if is_at_risk or hop in avoided or inventory.file.drains(hop):
+            if is_at_risk or hop in avoided or inventory.marks(hop):
                 return None
             return inventory.link_terms(hop).cost
 

@@ -11,13 +11,13 @@ from cvsap_ryu.rules.tree import Tree
 
 
 def rank(offer: Offer, tree: Tree) -> tuple[float, ...]:
-    """Less is better: its use of drained links, then its cost, then what its detours lack."""
-    file = offer.inventory.file
-    drained = sum(copies for hop, copies in tree.copies.items() if file.drains(hop))
-    backed_by_drained = sum(file.drains(hop) for each in tree.detours for hop in each.hops)
+    """Less is better: its use of shunned links, then its cost, then what its detours lack."""
+    file, marks = offer.inventory.file, offer.inventory.marks
+    shunned = sum(copies * marks(hop) for hop, copies in tree.copies.items())
+    backed_by_shunned = sum(marks(hop) for each in tree.detours for hop in each.hops)
     exposed = len(tree.unprotected()) if offer.spec.protect else 0
     at_risk = sum(len(shared_risks(file, each)) for each in tree.detours)
-    return drained, backed_by_drained, offer.cost(tree), exposed, at_risk
+    return shunned, backed_by_shunned, offer.cost(tree), exposed, at_risk
 
 
 def outranks(one: Sequence[float], other: Sequence[float]) -> bool:

@@ -9,6 +9,7 @@ from cvsap_ryu.control.rollout.installer import TaskRefused
 from cvsap_ryu.control.rollout.trees import Progress
 from cvsap_ryu.control.state.record import Revision
 from cvsap_ryu.control.state.request import Solve
+from cvsap_ryu.network.topology import Hop
 from cvsap_ryu.rules.entries import Entry
 from cvsap_ryu.rules.tree import Tree
 
@@ -47,6 +48,12 @@ class Offered(NamedTuple):
 
 class Freed(NamedTuple):
     """Another request has given up some of what this one found too little of."""
+
+
+class Losing(NamedTuple):
+    """The links on which its packets keep being lost have changed. Each comes with the cause."""
+
+    links: Mapping[Hop, str]
 
 
 class Evicted(NamedTuple):
@@ -102,6 +109,7 @@ Fact = (
     | Discovered
     | Offered
     | Freed
+    | Losing
     | Evicted
     | EntryRefused
     | TaskRefused

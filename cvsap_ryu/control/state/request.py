@@ -5,7 +5,7 @@ The state that users see is derived, never set:
 - failed: it never had a tree and will not get one. This is final.
 - solving: its tree does not fit what is asked or what the network is, and a new one is sought.
 - installing: that tree is found, and the switches or agents have not confirmed it yet.
-- degraded: the tree in force leaves terminals out. It heals by itself.
+- degraded: the tree in force leaves terminals out, or keeps losing packets. It heals by itself.
 - active: otherwise. A request stays active while it moves to a tree that is merely better.
 """
 
@@ -20,6 +20,7 @@ from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment
 from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.control.spec import MulticastSpec, Spec
 from cvsap_ryu.control.state.record import Record, Revision
+from cvsap_ryu.network.topology import Hop
 from cvsap_ryu.rules.entries import COOKIE_BASE
 from cvsap_ryu.rules.tree import Tree
 
@@ -147,6 +148,8 @@ class Request:
     """The hosts that its group's policy leaves out, perhaps the root, each with the cause."""
     astray: str | None = None
     """Why nothing arrives, if the sender's packets enter where its tree does not take them."""
+    losing: Mapping[Hop, str] = field(default_factory=dict)
+    """The links that were seen to lose its packets, each with the cause."""
     obstacles: Obstacles = Obstacles()  # noqa: RUF009
     agenda: Agenda = Agenda()  # noqa: RUF009
     changeover: Changeover | None = None
@@ -249,12 +252,19 @@ class Request:
         if is_queued or self.trees.awaits_required or not self.record.admitted:
             return "installing"
         is_degraded = self.unserved() or self.obstacles.impasse or self.sender_denial
-        return "degraded" if is_degraded else "active"
+        return "degraded" if is_degraded or self.behind_loss() else "active"
 
     @property
     def improving(self) -> bool:
         is_busy = self.agenda.cheaper or isinstance(self.phase, Improving | Queued)
         return (is_busy or not self.trees.is_quiet) and not self.is_over
+
+    def behind_loss(self) -> dict[str, str]:
+        """The terminals that are served over a link that loses packets, each with the cause."""
+        if not (self.losing and self.in_force):
+            return {}
+        routes, losing = self.in_force.tree.routes().items(), self.losing
+        return {ip: losing[hop] for ip, route in routes for hop in route if hop in losing}
 
     def unserved(self) -> dict[str, str]:
         """The terminals that get nothing though no new tree is awaited, each with the cause."""

@@ -13,12 +13,15 @@ from cvsap_ryu.openflow.channel.fields import HEADERS, MATCHED, decode_field
 from cvsap_ryu.rules.entries import (
     COOKIE_BASE,
     COOKIE_MASK,
+    TRANSIENT_COOKIE,
     Action,
     Actions,
     Bucket,
+    Count,
     Flow,
     Group,
     GroupKind,
+    Key,
     Match,
     Meter,
 )
@@ -26,7 +29,12 @@ from cvsap_ryu.rules.entries import (
 ListedFlow = tuple[int, int, bytes]
 """Cookie, priority, and the match with the instructions: all that does not change with time."""
 
-_FLOW_HEAD = struct.Struct("!H10xH10xQQ8x")
+_FLOW_HEAD = struct.Struct("!H10xH10xQ16x")
+_FLOW_COUNTS = struct.Struct("!H10x2s10xQQQ2xH")
+_METER_DROPS = struct.Struct("!40xQQ")
+_PORT_SENT = struct.Struct("!I28xQ72x")
+_NOT_COUNTED = 2**60
+"""A switch fills a counter that it lacks with ones."""
 _FLOW_REMOVED = struct.Struct("!8xQH30x")
 _NUMBERED_HEAD = struct.Struct("!H2xI")
 _BUCKET_HEAD = struct.Struct("!H2xI8x")
@@ -40,16 +48,47 @@ _FOREIGN = Action("foreign", 0)
 """Any action or instruction that we never use."""
 
 
-def flows(listing: bytes) -> Iterator[tuple[ListedFlow, int]]:
-    """Each flow of ours, with its count of packets."""
+def flows(listing: bytes) -> Iterator[ListedFlow]:
+    """Each flow of ours."""
     at, last = 0, len(listing) - ofp.OFP_FLOW_STATS_SIZE
     while at <= last:
-        length, priority, cookie, packets = _FLOW_HEAD.unpack_from(listing, at)
+        length, priority, cookie = _FLOW_HEAD.unpack_from(listing, at)
         if length < ofp.OFP_FLOW_STATS_SIZE:
             return
         if cookie & COOKIE_MASK == COOKIE_BASE:
-            yield (cookie, priority, listing[at + _FLOW_HEAD.size : at + length]), packets
+            yield cookie, priority, listing[at + _FLOW_HEAD.size : at + length]
         at += length
+
+
+def flow_counts(listing: bytes, known: dict[bytes, Match | None]) -> dict[Key, Count]:
+    """Of our flows. `known` keeps the matches that were decoded, from one listing to the next."""
+    counts, at, last = dict[Key, Count](), 0, len(listing) - ofp.OFP_FLOW_STATS_SIZE
+    while at <= last:
+        length, priority, cookie, packets, octets, size = _FLOW_COUNTS.unpack_from(listing, at)
+        if length < ofp.OFP_FLOW_STATS_SIZE:
+            break
+        if cookie & COOKIE_MASK == COOKIE_BASE and cookie != TRANSIENT_COOKIE:
+            data = listing[at + _FLOW_HEAD.size : at + _FLOW_HEAD.size + max(size, 4)]
+            if (match := known.get(key := data + priority)) is None:
+                match = known[key] = decode_match(int.from_bytes(priority, "big"), data)
+            if match and packets < _NOT_COUNTED:
+                counts[match] = packets, octets if octets < _NOT_COUNTED else 0
+        at += length
+    return counts
+
+
+def dropped_by_meter(reply: bytes) -> Count | None:
+    """From the statistics of one meter with one band."""
+    if len(reply) < _METER_DROPS.size:
+        return None
+    packets, octets = _METER_DROPS.unpack_from(reply)
+    return (packets, octets) if packets < _NOT_COUNTED else None
+
+
+def sent_bytes(reply: bytes) -> dict[int, int]:
+    """By port, from their statistics."""
+    ports = _PORT_SENT.iter_unpack(reply[: len(reply) - len(reply) % _PORT_SENT.size])
+    return {port: octets for port, octets in ports if octets < _NOT_COUNTED}
 
 
 def numbered(listing: bytes) -> Iterator[tuple[int, bytes]]:

@@ -16,7 +16,7 @@ from cvsap_ryu.openflow.channel.connection import Connection
 from cvsap_ryu.openflow.tables.meters import Meters, NoMeterError
 from cvsap_ryu.openflow.tables.reader import Listing, TableReader
 from cvsap_ryu.rules.changes import Change, is_same
-from cvsap_ryu.rules.entries import TRANSIENT_COOKIE, Entry, Flow, Group, Key, Match, Meter
+from cvsap_ryu.rules.entries import TRANSIENT_COOKIE, Count, Entry, Flow, Group, Key, Meter
 from cvsap_ryu.rules.reconciler import Reconciler, Refusals
 
 LOG = logging.getLogger("cvsap")
@@ -107,8 +107,12 @@ class Tables:
         compare = partial(self._compare, repaired or {})
         self._reconciler.pause(self._switch, lambda: self._list(self._kinds, compare))
 
-    def count_packets(self, flows: list[Flow], done: Callable[[dict[Match, int]], None]) -> None:
-        self._reader.count_packets(flows, done)
+    def count_packets(
+        self, entries: list[Flow | Meter], done: Callable[[dict[Key, Count]], None]
+    ) -> None:
+        flows = [entry for entry in entries if isinstance(entry, Flow)]
+        meters = [entry.id for entry in entries if isinstance(entry, Meter)]
+        self._reader.count_packets(flows, {id: self._meters.on_switch(id) for id in meters}, done)
 
     def _list(self, kinds: set[type], done: Callable[[Listing], None]) -> None:
         kinds = kinds if self._meters.count else kinds - {Meter}

@@ -24,6 +24,9 @@ class Meters:
         """The same pairs of ids, the other way round."""
         self._foreign: set[int] = set()
 
+    def on_switch(self, id: int) -> int | None:
+        return id if self._has_our_range else self._on_switch.get(id)
+
     def outward(self, change: Change) -> Change | None:
         """The change in the switch's terms, if any is left of it."""
         verb, entry = change

@@ -21,6 +21,7 @@ from cvsap_ryu.rules.entries import (
     COOKIE_MASK,
     GROUP_IDS,
     LLDP,
+    Count,
     Entry,
     Flow,
     Group,
@@ -32,6 +33,8 @@ from cvsap_ryu.rules.entries import (
 SAFE_BYTES = 60_000
 FEW_FLOWS = SAFE_BYTES // 240
 """So many fit one message, however large each is."""
+FEW_QUESTIONS = 4
+MOST_MATCHES_KEPT = 20_000
 _UNUSED_COOKIE = COOKIE_BASE | EXACT_COOKIE >> 16
 
 _Request = tuple[int, bytes, OnReply]
@@ -53,6 +56,7 @@ class TableReader:
         """It sends its first request at once, to save a round trip later."""
         self._connection = connection
         self._ignores_cookies: bool | None = None
+        self._matches: dict[bytes, Match | None] = {}
         self._has_read = self._is_tested = False
         self._test_cookie_filter(lambda: None)
 
@@ -78,16 +82,38 @@ class TableReader:
         else:
             choose()
 
-    def count_packets(self, flows: list[Flow], done: Callable[[dict[Match, int]], None]) -> None:
-        counts: dict[Match, int] = {}
+    def count_packets(
+        self,
+        flows: list[Flow],
+        meters: dict[int, int | None],
+        done: Callable[[dict[Key, Count]], None],
+    ) -> None:
+        """`meters` has each one's id on the switch. One that is not there drops nothing."""
+        counts: dict[Key, Count] = {id: (0, 0) for id, own in meters.items() if own is None}
 
-        def note(reply: bytes | None) -> None:
-            for listed, packets in decoding.flows(reply or b""):
-                if flow := decoding.decode_flow(self._connection.switch, listed):
-                    counts[flow.match] = packets
+        def note_flows(reply: bytes | None) -> None:
+            counts.update(decoding.flow_counts(reply or b"", self._matches))
 
-        filters = (flow_filter(flow.cookie, EXACT_COOKIE, flow.match) for flow in flows)
-        self._ask_all([(ofp.OFPMP_FLOW, each, note) for each in filters], partial(done, counts))
+        def note_meter(id: int, reply: bytes | None) -> None:
+            if dropped := decoding.dropped_by_meter(reply or b""):
+                counts[id] = dropped
+
+        if len(self._matches) > MOST_MATCHES_KEPT:
+            self._matches.clear()
+        requests: list[_Request] = [(ofp.OFPMP_FLOW, f, note_flows) for f in self._filters(flows)]
+        for id, own in meters.items():
+            if own is not None:
+                requests.append((ofp.OFPMP_METER, id_filter(own), partial(note_meter, id)))
+        self._ask_all(requests, partial(done, counts))
+
+    def _filters(self, flows: list[Flow]) -> list[bytes]:
+        """A question costs as much as a dozen flows in an answer do."""
+        if len(flows) <= FEW_QUESTIONS or self._ignores_cookies is not False:
+            return [flow_filter(flow.cookie, EXACT_COOKIE, flow.match) for flow in flows]
+        kinds = {flow.match.eth_type for flow in flows}
+        if None in kinds:
+            return [flow_filter(COOKIE_BASE, COOKIE_MASK)]
+        return [flow_filter(COOKIE_BASE, COOKIE_MASK, Match(0, eth_type=kind)) for kind in kinds]
 
     def _test_cookie_filter(self, then: Callable[[], None]) -> None:
         def note(reply: bytes | None) -> None:
@@ -113,7 +139,7 @@ class TableReader:
             if reply is None:
                 listing.unlisted.add(kind)
             elif kind is Flow:
-                listing.flows += [flow for flow, _ in decoding.flows(reply)]
+                listing.flows += decoding.flows(reply)
             elif kind is Group:
                 listing.groups.update(g for g in decoding.numbered(reply) if g[0] in GROUP_IDS)
             else:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakKeyDictionary
@@ -12,7 +12,10 @@ from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.rollout.deployment import Deployment
 from cvsap_ryu.control.rollout.trees import Trees
 from cvsap_ryu.rules.compiler import TreeRules
-from cvsap_ryu.rules.entries import Flow, Match
+from cvsap_ryu.rules.entries import Count, Flow, Key, Meter, Place
+
+Counts = Mapping[int, Mapping[Key, Count]]
+"""By switch."""
 
 FRESH_SECONDS = 0.5
 FLOWING_SECONDS = 5.0
@@ -23,7 +26,7 @@ FLOWING_SECONDS = 5.0
 class Reading:
     """Packets since the tree took over."""
 
-    inherited: dict[tuple[int, Match], int] | None = None
+    inherited: dict[Place, int] | None = None
     """What its flows had counted for the trees before it. None until that is known."""
     entered: int = 0
     delivered: Counter[str] = field(default_factory=Counter)
@@ -48,6 +51,28 @@ class Reading:
             self.last_packet = (self.counted_at, now)
         self.entered, self.counted_at = entered, now
 
+    def take(self, rules: TreeRules, counts: Counts, now: float) -> None:
+        def packets(flow: Flow) -> int | None:
+            count = counts[flow.switch].get(flow.match) if flow.switch in counts else None
+            return count[0] if count else None
+
+        def since_takeover(flow: Flow) -> int:
+            count = packets(flow) or 0
+            inherited = self.inherited.get((flow.switch, flow.match), 0) if self.inherited else 0
+            return count - inherited if count >= inherited else count
+
+        if self.inherited is None:
+            flows = (*rules.gates, *(flow for _, flow in rules.last_flows))
+            self.inherited = {(f.switch, f.match): n for f in flows if (n := packets(f))}
+            # The stream may have flowed on the tree before this one until just now.
+            self.last_packet = (-math.inf, now)
+        if None not in map(packets, rules.gates):
+            self.count(sum(map(since_takeover, rules.gates)), now)
+        if not self.delivered or all(packets(flow) is not None for _, flow in rules.last_flows):
+            self.delivered = Counter()
+            for ip, flow in rules.last_flows:
+                self.delivered[ip] += since_takeover(flow)
+
 
 class Counters:
     def __init__(self, clock: Clock, fabric: Fabric) -> None:
@@ -67,63 +92,59 @@ class Counters:
         if has_drained and after.live and after.live.rules not in self._readings:
             self.refresh(after.live)
 
+    def note(self, deployment: Deployment, counts: Counts, asked_at: float) -> None:
+        """Takes counts that were read anyway."""
+        is_known = deployment.rules in self._readings or not deployment.tree.next_label
+        reading = self._reading(deployment) if is_known else None
+        if reading and reading.inherited is not None and reading.counted_at < asked_at:
+            reading.take(deployment.rules, counts, asked_at)
+
     def refresh(self, deployment: Deployment) -> Reading:
         """Ask the switches unless that was just done. The reading is updated as they answer."""
-        rules, now = deployment.rules, self._clock.now()
-        reading = self._readings.setdefault(
-            rules, Reading(None if deployment.tree.next_label else {})
-        )
+        rules, now, reading = deployment.rules, self._clock.now(), self._reading(deployment)
         if reading.awaited or now < reading.asked_at + FRESH_SECONDS:
             return reading
-        packets: dict[tuple[int, Match], int] = {}
+        counts: dict[int, dict[Key, Count]] = defaultdict(dict)
         last_flows = {flow for _, flow in rules.last_flows}.difference(rules.gates)
-
-        def since_takeover(flow: Flow) -> int:
-            key = flow.switch, flow.match
-            count, inherited = packets.get(key, 0), (reading.inherited or {}).get(key, 0)
-            return count - inherited if count >= inherited else count
-
-        def all_answered() -> None:
-            if reading.inherited is None:
-                reading.inherited = {key: count for key, count in packets.items() if count}
-                # The stream may have flowed on the tree before this one until just now.
-                reading.last_packet = (-math.inf, now)
-            if all((gate.switch, gate.match) in packets for gate in rules.gates):
-                reading.count(sum(map(since_takeover, rules.gates)), now)
-            reading.delivered = Counter()
-            for ip, flow in rules.last_flows:
-                reading.delivered[ip] += since_takeover(flow)
+        all_answered = partial(reading.take, rules, counts, now)
 
         def gates_answered() -> None:
             # Where nothing has ever entered, nothing is inherited further down either.
-            self._read(last_flows if any(packets.values()) else (), reading, packets, all_answered)
+            has_counted = any(counts[g.switch].get(g.match, (0, 0))[0] for g in rules.gates)
+            self._read(last_flows if has_counted else (), reading, counts, all_answered)
 
         if reading.inherited is None:
-            self._read(rules.gates, reading, packets, gates_answered)
+            self._read(rules.gates, reading, counts, gates_answered)
         else:
             reading.asked_at = now
-            self._read([*rules.gates, *last_flows], reading, packets, all_answered)
+            self._read([*rules.gates, *last_flows], reading, counts, all_answered)
+        return reading
+
+    def _reading(self, deployment: Deployment) -> Reading:
+        if (reading := self._readings.get(deployment.rules)) is None:
+            inherited: dict[Place, int] | None = None if deployment.tree.next_label else {}
+            reading = self._readings[deployment.rules] = Reading(inherited)
         return reading
 
     def _read(
         self,
         flows: Collection[Flow],
         reading: Reading,
-        packets: dict[tuple[int, Match], int],
+        counts: dict[int, dict[Key, Count]],
         done: Action,
     ) -> None:
-        switches: dict[int, list[Flow]] = defaultdict(list)
+        switches: dict[int, list[Flow | Meter]] = defaultdict(list)
         for flow in flows:
             switches[flow.switch].append(flow)
 
-        def answered(switch: int, counts: dict[Match, int]) -> None:
-            packets.update(((switch, match), count) for match, count in counts.items())
+        def answered(switch: int, own: dict[Key, Count]) -> None:
+            counts[switch].update(own)
             reading.awaited -= 1
             if not reading.awaited:
                 done()
 
         reading.awaited = len(switches)
-        for switch, own in switches.items():
-            self._fabric.read_counters(switch, own, partial(answered, switch))
+        for switch, entries in switches.items():
+            self._fabric.read_counters(switch, entries, partial(answered, switch))
         if not switches:
             done()
