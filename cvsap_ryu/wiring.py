@@ -71,16 +71,18 @@ class Term:
         settings, network_file, pool = equipment.settings, equipment.network_file, equipment.pool
 
         def in_force() -> NetworkFile:
-            return network_file.current
+            return inventory.file
 
         self.clock = clock = GreenClock()
         self.topology = topology = Topology()
         self._pool = pool
+        agents = Agents(clock, lambda ip, datagram: fabric.send_to_agent(ip, datagram))
+        inventory = Inventory(topology, network_file.current, agents.is_up)
         network_file.compare_with(topology)
         membership = Membership(topology)
         reconciler = Reconciler(clock, lambda: pool.waiting() >= BACKLOG, once_stored)
         rules = BaseRules(settings.unicast, CONTROL_PORT, settings.igmp_groups)
-        flood = self._flood = (
+        flood = (
             Flood(clock, topology, reconciler, lambda hop: cable_drain_marks(in_force(), hop))
             if settings.unicast
             else None
@@ -98,12 +100,12 @@ class Term:
             clock, topology, reconciler, fabric.switches, fabric.routes, flood, in_force
         )
         Pins(clock, topology, fabric.locator, in_force)
-        agents = Agents(clock, fabric.send_to_agent)
-        inventory = Inventory(topology, network_file.current, agents.is_up)
         self.controller = Controller(
             clock, inventory, store, fabric, reconciler, agents, pool, membership
         )
         fabric.subscribe(self.controller)
+        if flood:
+            self.controller.drains.subscribe(flood.reconsider)
         self.service = Service(
             self.controller,
             settings.token,
@@ -118,8 +120,6 @@ class Term:
 
     def use_network_file(self, network: NetworkFile) -> None:
         self.controller.use_network_file(network)
-        if self._flood:
-            self._flood.reconsider()
 
     def end(self) -> None:
         self.clock.stop()

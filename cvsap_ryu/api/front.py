@@ -15,7 +15,7 @@ from cvsap_ryu.api.problems import ProblemError
 from cvsap_ryu.api.service import Service, answer
 from cvsap_ryu.standby.candidate import Candidate
 
-_STORED = (f"{PREFIX}/requests", f"{PREFIX}/batches")
+_STORED = (f"{PREFIX}/requests", f"{PREFIX}/batches", f"{PREFIX}/drains")
 _LEADER_METRIC = (
     b"# HELP cvsap_leader 1 on the leader.\n# TYPE cvsap_leader gauge\ncvsap_leader %d\n"
 )

@@ -12,7 +12,7 @@ from webob import Response
 
 from cvsap_ryu.api import events, inputs, schemas
 from cvsap_ryu.api.export import exported
-from cvsap_ryu.api.network_view import network_view
+from cvsap_ryu.api.network_view import drain_view, network_view
 from cvsap_ryu.api.openapi import describe_api
 from cvsap_ryu.api.operations import PREFIX
 from cvsap_ryu.api.views import RequestViews, history_view, plan_view
@@ -81,6 +81,34 @@ class Handlers:
 
     def forget(self, call: Call) -> Response:
         self._outages.forget()
+        return Response(status=204)
+
+    def drain(self, call: Call) -> Response:
+        body = inputs.read_body(call, inputs.DRAIN, self._inventory.file)
+        drains, requests, part = self._controller.drains, self._controller.requests, body.part()
+        drains.drain(part)
+        has_left = call.environ.get(events.HAS_LEFT, lambda: False)
+
+        def views() -> list[schemas.Drain]:
+            parts, traffic = drains.parts(part), self._other_traffic
+            return [drain_view(self._inventory, each, requests, traffic(each)) for each in parts]
+
+        def is_over() -> bool:
+            moving = (d["leaving"] or "leaving" in (d["unicast"], d["link_local"]) for d in views())
+            return not any(moving) or has_left()
+
+        self._clock.wait_until(is_over, body.wait)
+        found = views()
+        # A switch that is merely not connected may still carry its trees.
+        is_empty = bool(found) and all(each["empty"] for each in found)
+        return _json(to_json(schemas.Draining(empty=is_empty, drains=found)))
+
+    def drains(self, call: Call) -> Response:
+        return _json(self._controller.drains.marks.model_dump_json(by_alias=True).encode())
+
+    def restore(self, call: Call) -> Response:
+        query = inputs.read_query(call, inputs.NetworkPart, self._inventory.file)
+        self._controller.drains.restore(query.part())
         return Response(status=204)
 
     def events(self, call: Call) -> Response:

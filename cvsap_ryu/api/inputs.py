@@ -3,7 +3,14 @@
 import re
 from typing import Any, Literal, TypeVar
 
-from pydantic import Field, TypeAdapter, ValidationError, field_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 from webob import Request
 
@@ -12,10 +19,13 @@ from cvsap_ryu.control.spec import BatchSpec, Patch, Spec
 from cvsap_ryu.control.state.request import State
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
+from cvsap_ryu.network.avoid import AvoidedLink
 from cvsap_ryu.network.fields import (
     Checked,
+    Count,
     GroupAddress,
     HostAddress,
+    SwitchId,
     describe,
     field_name,
     host_address,
@@ -27,6 +37,7 @@ MAX_BODY_BYTES = 1 << 20
 MAX_NESTING = 16
 MAX_KEY_LENGTH = 255
 MAX_FAULTS_SHOWN = 5
+MAX_WAIT_SECONDS = 3600
 # A plain `curl -d` says that it sends a form.
 _BODY_TYPES = (
     "",
@@ -73,6 +84,40 @@ class EventQuery(Checked):
         return kinds
 
 
+class NetworkPart(Checked):
+    """A switch, or the links between two."""
+
+    switch: SwitchId | None = Field(None, description="A switch. Or else give `from` and `to`.")
+    source: SwitchId | None = Field(None, alias="from", description="One end of the links.")
+    target: SwitchId | None = Field(None, alias="to", description="Their other end.")
+    from_port: Count | None = Field(None, description="Picks one of parallel links.")
+    to_port: Count | None = Field(None, description="Likewise.")
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> "NetworkPart":
+        link = self.source, self.target, self.from_port, self.to_port
+        if None in link[:2] if self.switch is None else link != (None,) * 4:
+            raise ValueError("give either switch, or from and to")
+        return self
+
+    def part(self) -> int | AvoidedLink:
+        if self.switch is not None:
+            return self.switch
+        link = self.model_dump(by_alias=True, include=set(AvoidedLink.model_fields))
+        return AvoidedLink.model_validate(link)
+
+
+class DrainBody(NetworkPart):
+    model_config = ConfigDict(strict=True)
+
+    wait: float = Field(
+        0, ge=0, le=MAX_WAIT_SECONDS, description="Seconds to wait until all that can leave has."
+    )
+
+
+DRAIN = TypeAdapter(DrainBody)
+
+
 def read_body(request: Request, shape: TypeAdapter[Body], network: NetworkFile) -> Body:
     def switch_named(text: str) -> int:
         switch = network.names.find(text)
@@ -87,9 +132,11 @@ def read_body(request: Request, shape: TypeAdapter[Body], network: NetworkFile) 
         raise ProblemError(422, "; ".join(map(_describe_in_body, faults))) from None
 
 
-def read_query(request: Request, model: type[Query]) -> Query:
+def read_query(request: Request, model: type[Query], network: NetworkFile | None = None) -> Query:
+    """With `network`, switches may be named."""
     try:
-        return model.model_validate(dict(request.GET))
+        context = {"switch_named": network.names.find} if network else None
+        return model.model_validate(dict(request.GET), context=context)
     except UnicodeError:
         raise ProblemError(400, "the query string is not UTF-8") from None
     except ValidationError as error:
@@ -159,6 +206,8 @@ def _describe_in_body(fault: ErrorDetails) -> str:
     location = [step for step in fault["loc"][:-1] if step not in _MODES] + [*fault["loc"][-1:]]
     if fault["type"].startswith("union_tag"):
         return f"{field_name([*location, 'mode'])}: must be 'multicast' or 'aggregation'"
+    if not location and fault["type"] == "value_error":
+        return describe(fault, ("body",))
     if not location:
         return "body: expected a JSON object"
     is_whole_request = location[-1] in _MODES and fault["type"] != "extra_forbidden"

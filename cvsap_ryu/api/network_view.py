@@ -24,7 +24,7 @@ def network_view(
         "links": [_link(inventory, monitor, hop) for hop in sorted(topology.hops.values())],
         "hosts": [_host(inventory, host) for host in hosts],
         "drains": [
-            _drain(inventory, part, requests, other_traffic(part))
+            drain_view(inventory, part, requests, other_traffic(part))
             for part in _drained_parts(inventory)
         ],
         "down": {
@@ -50,7 +50,7 @@ def _drained_parts(inventory: Inventory) -> list[Hop | int]:
     return [*sorted(filter(file.is_switch_drained, topology.switches)), *sorted(links)]
 
 
-def _drain(
+def drain_view(
     inventory: Inventory, part: Hop | int, requests: Mapping[str, Request], other: OtherTraffic
 ) -> schemas.Drain:
     ledger = inventory.ledger

@@ -6,7 +6,17 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from cvsap_ryu.api import events, schemas
-from cvsap_ryu.api.inputs import BATCH, PATCH, SPEC, EventQuery, ListQuery, PlanQuery
+from cvsap_ryu.api.inputs import (
+    BATCH,
+    DRAIN,
+    PATCH,
+    SPEC,
+    EventQuery,
+    ListQuery,
+    NetworkPart,
+    PlanQuery,
+)
+from cvsap_ryu.network.avoid import Avoid
 from cvsap_ryu.network.fields import Checked
 
 PREFIX = "/cvsap/v1"
@@ -33,6 +43,9 @@ OPERATIONS = (
     Operation("health", "GET", "/health", "Whether the controller runs", schemas.Health),
     Operation("topology", "GET", "/topology", "Switches, links and hosts", schemas.Network),
     Operation("forget", "DELETE", "/topology/down", "Forget what is down", status=204),
+    Operation("drain", "POST", "/drains", "Empty a link or switch", schemas.Draining, body=DRAIN),
+    Operation("drains", "GET", "/drains", "What calls have drained", Avoid),
+    Operation("restore", "DELETE", "/drains", "End a drain", status=204, query=NetworkPart),
     Operation(
         "events",
         "GET",

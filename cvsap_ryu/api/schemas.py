@@ -113,7 +113,7 @@ class Part(TypedDict):
 
 
 class Drain(Part):
-    """A link or a switch that the network file marks `drained`."""
+    """A link or a switch that is drained, by a call or by the network file."""
 
     empty: bool
     leaving: list[str]
@@ -123,6 +123,12 @@ class Drain(Part):
     unicast: Presence
     link_local: Presence
     """Of the tree that floods link-local multicast."""
+
+
+class Draining(TypedDict):
+    empty: bool
+    drains: list[Drain]
+    """Those that the call names, and that are up."""
 
 
 class Network(TypedDict):

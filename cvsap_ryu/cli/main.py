@@ -12,7 +12,14 @@ from cvsap_ryu.errors import BAD_INPUT, InputError
 COMMANDS = {
     ("emulation", "See it run"): ("demo", "lab"),
     ("offline", "Solve offline"): ("solve", "compare", "plot", "tradeoff", "generate", "check"),
-    ("controller", "Drive a controller"): ("request", "batch", "topology", "store"),
+    ("controller", "Drive a controller"): (
+        "request",
+        "batch",
+        "topology",
+        "drain",
+        "restore",
+        "store",
+    ),
     ("hosts", "Aggregate on hosts"): ("agent", "send", "collect"),
 }
 

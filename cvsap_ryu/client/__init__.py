@@ -3,6 +3,7 @@
 from cvsap_ryu.client.calls import Client
 from cvsap_ryu.client.documents import (
     Batch,
+    Draining,
     Event,
     Health,
     Plan,
@@ -20,6 +21,7 @@ __all__ = [
     "Batch",
     "Client",
     "ClientError",
+    "Draining",
     "Event",
     "Health",
     "Plan",

@@ -9,7 +9,17 @@ from urllib.parse import quote
 
 import httpx
 
-from cvsap_ryu.client.documents import Batch, Event, Health, Plan, Request, Topology, is_active
+from cvsap_ryu.client.documents import (
+    Batch,
+    Draining,
+    Event,
+    Health,
+    Plan,
+    Request,
+    Topology,
+    is_active,
+    is_leaving,
+)
 from cvsap_ryu.client.endpoints import API, DEFAULT_URL, Endpoints, problem_detail
 from cvsap_ryu.client.errors import RefusedError, UnreachableError, WaitError
 from cvsap_ryu.client.event_stream import read_events
@@ -18,6 +28,7 @@ from cvsap_ryu.errors import InputError
 POLL_INTERVAL = 0.05
 LISTEN_AGAIN_SECONDS = 5.0
 PAGE_SIZE = 500
+DRAIN_CALL_SECONDS = 4.0
 
 
 class Client:
@@ -60,6 +71,33 @@ class Client:
     def forget_down(self) -> None:
         """Take the switches, links and hosts that are down off the map."""
         self._call("DELETE", "topology", "down")
+
+    def drain(
+        self,
+        switch: int | str,
+        other: int | str | None = None,
+        *,
+        port: int | None = None,
+        wait: float = 0,
+    ) -> Draining:
+        """Move all traffic off a switch, or off its links to `other`, or the one at its `port`.
+
+        It waits up to `wait` seconds, until all that can leave has left. See `empty` in the answer.
+        """
+        deadline, part = time.monotonic() + wait, _part(switch, other, port)
+        while True:  # in short calls, so that a frozen leader is noticed
+            left = max(0, min(deadline - time.monotonic(), DRAIN_CALL_SECONDS, self._timeout / 2))
+            answer = cast(Draining, self._call("POST", "drains", json={**part, "wait": left}))
+            if not any(map(is_leaving, answer["drains"])) or time.monotonic() >= deadline:
+                return answer
+
+    def restore(
+        self, switch: int | str, other: int | str | None = None, *, port: int | None = None
+    ) -> None:
+        """End a `drain`."""
+        # In a query, a number could be mistaken for a name.
+        one, two = (f"{end:016x}" if isinstance(end, int) else end for end in (switch, other))
+        self._call("DELETE", "drains", params=_part(one, two, port))
 
     def create(self, body: Mapping[str, Any], idempotency_key: str | None = None) -> Request:
         """Submit a request. It comes back before it is solved: see `wait`."""
@@ -228,6 +266,11 @@ class Client:
         ):
             raise UnreachableError(f"what answers at {self.url} is not a CVSAP controller")
         return document
+
+
+def _part(switch: int | str | None, other: int | str | None, port: int | None) -> dict[str, Any]:
+    part = {"switch" if other is None else "from": switch, "to": other, "from_port": port}
+    return {name: value for name, value in part.items() if value is not None}
 
 
 def _check_header(name: str, value: str | None) -> None:

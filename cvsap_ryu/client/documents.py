@@ -75,6 +75,11 @@ class Topology(TypedDict):
     drains: list[dict[str, Any]]
 
 
+class Draining(TypedDict):
+    empty: bool
+    drains: list[dict[str, Any]]
+
+
 class Health(TypedDict):
     status: str
     version: str
@@ -108,6 +113,11 @@ def is_settled(request: Request) -> bool:
     return request["state"] == "failed" or (
         request["state"] in ("active", "degraded") and not request["improving"]
     )
+
+
+def is_leaving(drain: dict[str, Any]) -> bool:
+    """Whether some traffic is still on its way off an entry of the topology's `drains`."""
+    return bool(drain["leaving"]) or "leaving" in (drain["unicast"], drain["link_local"])
 
 
 def drain_state(drain: dict[str, Any]) -> str:

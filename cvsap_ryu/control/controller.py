@@ -9,6 +9,7 @@ from cvsap_ryu.clock import Clock
 from cvsap_ryu.control.calls.admission import Admission
 from cvsap_ryu.control.calls.changes import Changes
 from cvsap_ryu.control.calls.defaults import Defaults
+from cvsap_ryu.control.calls.drains import Drains
 from cvsap_ryu.control.calls.dry_runs import Plans
 from cvsap_ryu.control.calls.members import GroupMembers
 from cvsap_ryu.control.capacity.inventory import Inventory
@@ -56,6 +57,7 @@ class Controller:
     ) -> None:
         stored = store.head_start.take_requests(store.take_records(), clock.now())
         inventory.ledger = store.head_start.ledger
+        self.drains = Drains(inventory, store)
         self.clock = clock
         self.inventory = inventory
         self.agents = agents
@@ -74,6 +76,7 @@ class Controller:
         self._members = GroupMembers(clock, membership, fabric, self.counters, loop, self.delete)
         self._triggers = Triggers(clock, inventory, loop)
         inventory.topology.subscribe(self._triggers.topology_changed)
+        self.drains.subscribe(self._triggers.network_file_changed)
         reconciler.subscribe(self._triggers.entry_refused)
         agents.subscribe(self._triggers.agent_changed)
         self._listeners: list[Callable[[str], None]] = []
@@ -180,8 +183,7 @@ class Controller:
         return instance_of(Model(self.inventory, [member], every_capacity=True).problem)
 
     def use_network_file(self, file: NetworkFile) -> None:
-        self.inventory.file = file
-        self._triggers.network_file_changed()
+        self.drains.lay_over(file)
         self._defaults.follow_file()
 
     def _look_again(self, id: str) -> None:

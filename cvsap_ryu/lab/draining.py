@@ -1,4 +1,4 @@
-"""Draining a lab's links and switches, as an operator would: by editing the network file."""
+"""Draining a lab's links and switches by editing the network file."""
 
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from cvsap_ryu.client import Client
+from cvsap_ryu.client.documents import is_leaving
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab.layout import Layout
 from cvsap_ryu.lab.waiting import wait_until
@@ -49,7 +50,6 @@ def wait_for_drains(client: Client, switches: Collection[int]) -> list[dict[str,
 
     def settled() -> list[dict[str, Any]]:
         drains = drains_of(client, switches)
-        moving = (d["leaving"] or "leaving" in (d["unicast"], d["link_local"]) for d in drains)
-        return [] if any(moving) else drains
+        return [] if any(map(is_leaving, drains)) else drains
 
     return wait_until(settled, "the drain; see whether that part is up", interval=0.1)

@@ -1,4 +1,4 @@
-"""The switches and links that a request keeps away from."""
+"""Switches and links to keep away from: for one request, or for all that a call drains."""
 
 from pydantic import ConfigDict, Field
 
@@ -18,15 +18,18 @@ class AvoidedLink(Checked):
     from_port: Count | None = None
     to_port: Count | None = None
 
+    def matches(self, source: tuple[int, int | None], target: tuple[int, int | None]) -> bool:
+        """In one direction, from a switch and its port to another."""
+        return (
+            (source[0], target[0]) == (self.source, self.target)
+            and self.from_port in (None, source[1])
+            and self.to_port in (None, target[1])
+        )
+
     def hops_in(self, topology: Topology) -> list[Hop]:
         """In the direction from `source`."""
-        return [
-            hop
-            for hop in (topology.hops_from(self.source) if self.source in topology.switches else ())
-            if hop.target.switch == self.target
-            and self.from_port in (None, hop.source.number)
-            and self.to_port in (None, hop.target.number)
-        ]
+        hops = topology.hops_from(self.source) if self.source in topology.switches else ()
+        return [hop for hop in hops if self.matches(*hop)]
 
 
 class Avoid(Checked):

@@ -2,6 +2,7 @@
 
     data/requests/SERIAL    a request, as in the SQLite store
     data/serial             the highest serial so far
+    data/drains             the links and switches that calls have drained
     data/network            what the leader knows of the network
     parts/NAME/WRITE/N      the pieces of a value that did not fit its transaction
 
@@ -18,10 +19,11 @@ from cvsap_ryu.standby.election import Tenure, put
 from cvsap_ryu.standby.etcd import Json
 
 REQUESTS, SERIAL, NETWORK = "data/requests/", "data/serial", "data/network"
+DRAINS = "data/drains"
 TRANSACTION_BYTES = 500_000
 """A third of what etcd takes by default."""
 _OTHER_VALUES_VERSION = 2
-"""Of the serial and the network, whose format is unchanged. An older standby checks only the
+"""Of all but the requests, since their format is unchanged. An older standby checks only the
 requests before it stands for election, so it must be able to read the rest."""
 # etcd takes 128 operations, less those of the transaction around them.
 _INNER_OPERATIONS, _INNER_TRANSACTIONS = 64, 60

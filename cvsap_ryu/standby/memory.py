@@ -6,6 +6,7 @@ Neither etcd's revisions nor its cluster id tell one history from another, so we
 from typing import NamedTuple
 
 from cvsap_ryu.control.state.record import Record
+from cvsap_ryu.network.avoid import Avoid
 
 UNFINISHED = "-"
 """In place of a store's id, while that store is being written again."""
@@ -31,3 +32,4 @@ class Memory(NamedTuple):
     mark: Mark
     records: list[Record]
     last_serial: int
+    drains: Avoid

@@ -10,10 +10,11 @@ from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.storage.head_start import Encoder, HeadStart
 from cvsap_ryu.control.storage.sqlite_file import RECORD
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.avoid import Avoid
 from cvsap_ryu.standby.election import HEAD, LEADER, STORE, head_numbers
 from cvsap_ryu.standby.etcd import Etcd, EtcdError
 from cvsap_ryu.standby.known_network import KNOWN_NETWORK, KnownNetwork
-from cvsap_ryu.standby.layout import NETWORK, REQUESTS, SERIAL, unpack
+from cvsap_ryu.standby.layout import DRAINS, NETWORK, REQUESTS, SERIAL, unpack
 from cvsap_ryu.standby.memory import Mark, Memory
 
 LOAD_SECONDS = 5.0
@@ -101,8 +102,16 @@ class Mirror:
     def last_serial(self) -> int:
         return int(unpack(SERIAL, self.pairs)) if SERIAL in self.pairs else 0
 
+    def drains(self) -> Avoid:
+        if DRAINS not in self.pairs:
+            return Avoid()
+        try:
+            return Avoid.model_validate_json(unpack(DRAINS, self.pairs))
+        except ValidationError:
+            raise InputError(f"{DRAINS} in etcd is damaged") from None
+
     def memory(self) -> Memory:
-        return Memory(self.mark, self.records(), self.last_serial())
+        return Memory(self.mark, self.records(), self.last_serial(), self.drains())
 
     def network(self) -> KnownNetwork:
         """Discovery can do without it, so one that cannot be read counts as empty."""

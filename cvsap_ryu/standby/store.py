@@ -18,6 +18,7 @@ from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.storage.head_start import HeadStart
 from cvsap_ryu.control.storage.sqlite_file import RECORD
 from cvsap_ryu.control.storage.store import Condition
+from cvsap_ryu.network.avoid import Avoid
 from cvsap_ryu.standby import layout
 from cvsap_ryu.standby.election import CALL_SECONDS, DeposedError, Tenure, WentBackError
 from cvsap_ryu.standby.etcd import EtcdError, FullError
@@ -62,7 +63,7 @@ class EtcdStore:
             self.network, self.head_start, self._with_parts = KnownNetwork(), HeadStart(), set()
             self._order_rewrite()
         self._held = {layout.request_key(record.serial): record for record in memory.records}
-        self._last_serial = memory.last_serial
+        self._last_serial, self.drains = memory.last_serial, memory.drains
 
     def take_records(self) -> list[Record]:
         return [self._held[name] for name in sorted(self._held)]
@@ -71,12 +72,19 @@ class EtcdStore:
         return self._last_serial
 
     def memory(self) -> Memory:
-        return Memory(self._tenure.mark, self.take_records(), self._last_serial)
+        return Memory(self._tenure.mark, self.take_records(), self._last_serial, self.drains)
 
-    def commit(self, saved: Sequence[Record] = (), deleted: Sequence[Record] = ()) -> None:
+    def commit(
+        self,
+        saved: Sequence[Record] = (),
+        deleted: Sequence[Record] = (),
+        drains: Avoid | None = None,
+    ) -> None:
         if self._tenure.is_lost:
             raise StorageError(_DEPOSED)
         self.save(saved)
+        if drains:
+            self.drains, self._queued[layout.DRAINS] = drains, encoded_drains(drains)
         for name in (layout.request_key(record.serial) for record in deleted):
             self._held.pop(name, None)
             self._queued[name] = None
@@ -201,6 +209,7 @@ class EtcdStore:
         held: dict[str, Record | bytes | None] = {
             **self._held,
             layout.SERIAL: b"%d" % self._last_serial,
+            layout.DRAINS: encoded_drains(self.drains),
             layout.NETWORK: self._published,
         }
         tenure.begin_rewrite()
@@ -212,6 +221,10 @@ class EtcdStore:
         self._must_rewrite = False
         cause = "etcd came back older, empty, or with another store"
         self.condition.rewritten(cause, sum(name.startswith(layout.REQUESTS) for name in held))
+
+
+def encoded_drains(drains: Avoid) -> bytes | None:
+    return drains.model_dump_json(by_alias=True).encode() if drains != Avoid() else None
 
 
 def encoded(values: dict[str, Record | bytes | None]) -> dict[str, bytes | None]:

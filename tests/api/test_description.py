@@ -39,7 +39,12 @@ def test_answers_keep_to_the_description(operation, make_app, api, world):
             real = {"id": known_id, "ip": ip(9)}
             case.path_parameters.update({name: real[name] for name in case.path_parameters})
         if is_real and operation.method == "POST" and case.meta.generation.mode.is_positive:
-            case.body = {"requests": [other]} if is_of_batch else other
+            case.body = {"create_batch": {"requests": [other]}, "drain": {"switch": 5}}.get(
+                operation.name, other
+            )
+        if is_real and operation.name == "restore" and case.meta.generation.mode.is_positive:
+            api.post("/drains", json={"switch": 5})
+            case.query = {"switch": "5"}
         # A schema cannot say that a group must be a multicast address, so valid data may fail.
         statuses.add(case.call_and_validate(excluded_checks=[positive_data_acceptance]).status_code)
 

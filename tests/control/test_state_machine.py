@@ -189,6 +189,12 @@ class Machine(RuleBasedStateMachine):
         self.mbps = mbps
         self.world.reload(network(mbps, self.caps, drained))
 
+    @rule(switch=switches)
+    def drain_or_restore(self, switch):
+        drains = self.world.controller.drains
+        with suppress(ConflictError, UnknownError):
+            (drains.restore if switch in drains.marks.switches else drains.drain)(switch)
+
     @rule()
     def restart(self):
         before = [(each.id, each.terminals, each.spec) for each in self.requests]
@@ -267,7 +273,7 @@ class Machine(RuleBasedStateMachine):
             if request.spec.avoid:
                 assert {2, 5} not in [{port.switch for port in hop} for hop in tree.all_hops]
             is_plain = not (
-                request.partner or any(map(self.world.network_file.drains, tree.copies))
+                request.partner or any(map(self.world.inventory.file.drains, tree.copies))
             )
             # Under caps, a better tree may find no room beside the one in force.
             if (

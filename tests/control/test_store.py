@@ -177,7 +177,7 @@ def test_a_repair_that_could_not_be_saved_is_saved_later(world, caplog):
     assert "cannot be written" in store.condition.error
     assert [each.repairs for each in read(store.path)[0]] == [0]
     store.check()
-    (saved,), _ = read(store.path)
+    (saved,) = read(store.path).records
     assert (saved.repairs, saved.current) == (1, request.trees.current.blueprint)
     assert (store.condition.error, store.condition.rewrites) == (None, 0)
 

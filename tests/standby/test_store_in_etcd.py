@@ -15,6 +15,7 @@ from cvsap_ryu.errors import InputError
 from cvsap_ryu.lab import wait_until
 from cvsap_ryu.lab.etcd import EtcdMember
 from cvsap_ryu.lab.sandbox import FOLDER, Sandbox
+from cvsap_ryu.network.avoid import Avoid
 from cvsap_ryu.standby import layout
 from cvsap_ryu.standby.copying import copy_store
 from cvsap_ryu.standby.election import (
@@ -37,6 +38,7 @@ from tests.support.sim_clock import SimClock
 from tests.support.world import World
 
 SPEC = MulticastSpec(mode="multicast", root="10.0.0.1", group="239.1.1.1", igmp=True)
+DRAINS = Avoid.model_validate({"switches": [4], "links": [{"from": 1, "to": 2, "to_port": 3}]})
 QUICK_START = ("--heartbeat-interval=20", "--election-timeout=200")
 
 
@@ -149,6 +151,7 @@ def test_the_leader_writes_again_what_etcd_has_lost(etcd, loss, is_idle):
     store = EtcdStore(clock, tenure, Mirror(etcd))
     save(store, saved=[record(2), record(3)])
     before = etcd.read("", 5)[0]
+    save(store, drains=DRAINS)
     save(store, saved=[record(3, repairs=1), record(4), record(5)], deleted=[record(2), record(5)])
     replace_contents(etcd, loss(etcd.read("", 5)[0], before))
     if is_idle:
@@ -157,7 +160,7 @@ def test_the_leader_writes_again_what_etcd_has_lost(etcd, loss, is_idle):
         clock.run(1)
     else:
         save(store, saved=[record(4)])
-    assert Mirror(etcd).memory() == (tenure.mark, [record(3, repairs=1), record(4)], 5)
+    assert Mirror(etcd).memory() == (tenure.mark, [record(3, repairs=1), record(4)], 5, DRAINS)
     assert (store.condition.error, store.condition.rewrites) == (None, 1)
 
 
@@ -273,6 +276,7 @@ def test_a_store_goes_into_etcd_and_comes_back_whole(etcd, sandbox, tmp_path):
     *_, last = (world.request(1, [3, 4], group=f"239.1.1.{n}", protect=True) for n in range(3))
     world.settle()
     world.controller.delete(last.id)
+    world.store.commit(drains=DRAINS)
     world.kill()
 
     def copy(source, target):
@@ -290,7 +294,7 @@ def test_a_store_goes_into_etcd_and_comes_back_whole(etcd, sandbox, tmp_path):
     assert copy_store(etcd.access, tmp_path / "backup") == 2
     original, backup = (SqliteStore(tmp_path / name) for name in ("original", "backup"))
     records = backup.take_records()
-    assert all(each.current for each in records)
+    assert all(each.current for each in records) and backup.drains == DRAINS
     assert (records, backup.last_serial()) == (original.take_records(), records[-1].serial + 1)
 
 

@@ -244,6 +244,18 @@ def test_a_takeover_rewrites_nothing_loses_nothing_and_repairs(lab, end):
     lab.fabric.restore_link(1, 2)
 
 
+def test_a_change_and_a_drain_that_were_answered_outlive_a_takeover(lab):
+    tree = multicast(lab, 1, [2])
+    assert lab.client.drain(1, 2, wait=30)["empty"]
+    lab.client.change(tree["id"], {"name": "news", "rate_mbps": 5, "meter": True})
+    lab.leader().kill(signal.SIGTERM)
+    (after,) = lab.client.requests(name="news")
+    assert (after["rate_mbps"], after["meter"]) == (5, True)
+    assert not uses_link(lab.client.wait(tree["id"]), 1, 2)
+    lab.client.restore(1, 2)
+    assert uses_link(lab.client.wait(tree["id"]), 1, 2)
+
+
 def test_a_frozen_leader_that_wakes_changes_nothing(lab):
     doomed, old = multicast(lab, 1, [2]), lab.leader()
     with frozen(old.pid), Client(other(lab, old).url) as client:

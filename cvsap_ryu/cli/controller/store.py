@@ -27,7 +27,7 @@ def copy(
     etcd_cert_file: Annotated[Path | None, typer.Option(help="Our certificate.")] = None,
     etcd_key_file: Annotated[Path | None, typer.Option(help="Its key.")] = None,
 ) -> None:
-    """Copy the requests to another store. The source may be in use, so this makes a backup."""
+    """Copy requests and drains to another store. The source may be in use, as for a backup."""
     from cvsap_ryu.control.errors import StorageError
     from cvsap_ryu.control.storage.sqlite_file import FILE_NAME
     from cvsap_ryu.standby.copying import Place, copy_store

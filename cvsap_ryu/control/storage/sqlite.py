@@ -15,6 +15,7 @@ from cvsap_ryu.control.storage.head_start import HeadStart
 from cvsap_ryu.control.storage.sqlite_file import FILE_NAME
 from cvsap_ryu.control.storage.store import Condition
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.avoid import Avoid
 
 CHECK_SECONDS = 0.5
 
@@ -37,7 +38,7 @@ class SqliteStore:
         except OSError as error:
             raise InputError(f"state_dir: cannot open {self.path}: {_cause(error)}") from None
         try:
-            records, self._last_serial = sqlite_file.read(self.path)
+            records, self._last_serial, self.drains = sqlite_file.read(self.path)
             self._held = {record.serial: record for record in records}
             self._stamps = self._stamp()
             self._open()
@@ -55,7 +56,12 @@ class SqliteStore:
         """Count them as used, from the next commit on."""
         self._last_serial = max(self._last_serial, last)
 
-    def commit(self, saved: Sequence[Record] = (), deleted: Sequence[Record] = ()) -> None:
+    def commit(
+        self,
+        saved: Sequence[Record] = (),
+        deleted: Sequence[Record] = (),
+        drains: Avoid | None = None,
+    ) -> None:
         if self._lock is None:
             raise StorageError("the store is closed")
         changed = {serial: self._held[serial] for serial in self._unsaved}
@@ -63,12 +69,13 @@ class SqliteStore:
         try:
             if self._stamp() != self._stamps:
                 self._write_anew()
-            self._write(changed.values(), deleted)
+            self._write(changed.values(), deleted, drains)
         except (OSError, sqlite3.Error) as error:
             cause = f"the store {self.path} cannot be written: {_cause(error)}"
             self.condition.fail(cause)
             raise StorageError(f"{cause}; nothing was changed") from None
         self._hold(saved)
+        self.drains = drains or self.drains
         for record in deleted:
             self._held.pop(record.serial, None)
         self._unsaved.clear()
@@ -107,10 +114,12 @@ class SqliteStore:
             self._held[record.serial] = record
             self.skip_serials(record.serial)
 
-    def _write(self, saved: Iterable[Record], deleted: Iterable[Record]) -> None:
+    def _write(
+        self, saved: Iterable[Record], deleted: Iterable[Record], drains: Avoid | None = None
+    ) -> None:
         try:
             self._db = self._db or sqlite_file.connect(self.path)
-            sqlite_file.write(self._db, saved, deleted, self._last_serial)
+            sqlite_file.write(self._db, saved, deleted, self._last_serial, drains)
         finally:
             self._stamps = self._stamp()
 
@@ -126,7 +135,7 @@ class SqliteStore:
         for each in sqlite_file.files(draft):
             each.unlink(missing_ok=True)
         with closing(sqlite_file.connect(draft)) as db:
-            sqlite_file.write(db, self._held.values(), (), self._last_serial)
+            sqlite_file.write(db, self._held.values(), (), self._last_serial, self.drains)
             db.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # closing would hide a full disk
         (file, log), (_, log_path, index_path) = self._stamp(), sqlite_file.files(self.path)
         if file:

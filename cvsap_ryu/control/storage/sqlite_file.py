@@ -5,11 +5,13 @@ import sqlite3
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.avoid import Avoid
 
 FILE_NAME = "requests.sqlite3"
 FORMAT_VERSION = 3
@@ -24,16 +26,23 @@ _TABLE = "requests (serial INTEGER PRIMARY KEY AUTOINCREMENT, record TEXT NOT NU
 _SIGNS_OF_DAMAGE = ("no such table", "no such column")
 
 
+class Contents(NamedTuple):
+    records: list[Record]
+    """Oldest first."""
+    last_serial: int = 0
+    drains: Avoid = Avoid()
+
+
 def files(path: Path) -> list[Path]:
     """The database, its write-ahead log, and that log's index."""
     return [path.with_name(path.name + end) for end in ("", "-wal", "-shm")]
 
 
-def read(path: Path) -> tuple[list[Record], int]:
-    """The records, oldest first, and the last serial, as of one moment. Raises `InputError`."""
+def read(path: Path) -> Contents:
+    """As of one moment. Raises `InputError`."""
     try:
         if not path.exists():
-            return [], 0
+            return Contents([])
         # SQLite takes a file too short for a header to be empty, and would write over it.
         if 0 < path.stat().st_size < _SMALLEST_DATABASE:
             raise sqlite3.DatabaseError("it is cut short")
@@ -67,7 +76,11 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 def write(
-    db: sqlite3.Connection, saved: Iterable[Record], deleted: Iterable[Record], last_serial: int
+    db: sqlite3.Connection,
+    saved: Iterable[Record],
+    deleted: Iterable[Record],
+    last_serial: int,
+    drains: Avoid | None,
 ) -> None:
     """All or nothing. Even with no record it writes, and so shows whether that can be done."""
     rows = ((record.serial, RECORD.dump_json(record).decode()) for record in saved)
@@ -77,6 +90,10 @@ def write(
         db.execute("INSERT INTO sqlite_sequence VALUES ('requests', ?)", (last_serial,))
         db.executemany("INSERT OR REPLACE INTO requests VALUES (?, ?)", rows)
         db.executemany("DELETE FROM requests WHERE serial = ?", ((r.serial,) for r in deleted))
+        if drains:
+            db.execute("CREATE TABLE IF NOT EXISTS drains (id INTEGER PRIMARY KEY, marks TEXT)")
+            marks = drains.model_dump_json(by_alias=True)
+            db.execute("INSERT OR REPLACE INTO drains VALUES (1, ?)", (marks,))
 
 
 def lacks_room(path: Path, error: Exception) -> bool:
@@ -94,7 +111,7 @@ def _connect(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(path, isolation_level=None, timeout=1, check_same_thread=False)
 
 
-def _read(path: Path, locking: str) -> tuple[list[Record], int]:
+def _read(path: Path, locking: str) -> Contents:
     with closing(_connect(path)) as db:
 
         def pragma(name: str) -> object:
@@ -104,7 +121,7 @@ def _read(path: Path, locking: str) -> tuple[list[Record], int]:
         db.execute("BEGIN")
         application, version = pragma("application_id"), pragma("user_version")
         if not (application or version or pragma("schema_version")):
-            return [], 0
+            return Contents([])
         if application != APPLICATION_ID:
             raise InputError("is not a cvsap-ryu store")
         if version not in range(1, FORMAT_VERSION + 1):
@@ -117,7 +134,10 @@ def _read(path: Path, locking: str) -> tuple[list[Record], int]:
         rows = db.execute("SELECT record FROM requests ORDER BY serial")
         records = [RECORD.validate_json(text) for (text,) in rows]
         last = db.execute("SELECT seq FROM sqlite_sequence").fetchone()
-        return records, int(last[0]) if last else 0
+        has_drains = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'drains'").fetchone()
+        marks = has_drains and db.execute("SELECT marks FROM drains").fetchone()
+        drains = Avoid.model_validate_json(marks[0]) if marks else Avoid()
+        return Contents(records, int(last[0]) if last else 0, drains)
 
 
 def _diagnosis(path: Path, error: Exception) -> str:

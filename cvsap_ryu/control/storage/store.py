@@ -8,6 +8,7 @@ from typing import Protocol
 
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.storage.head_start import HeadStart
+from cvsap_ryu.network.avoid import Avoid
 
 LOG = logging.getLogger("cvsap")
 
@@ -41,6 +42,8 @@ class Condition:
 class Store(Protocol):
     head_start: HeadStart
     condition: Condition
+    drains: Avoid
+    """The links and switches that calls have drained."""
 
     def take_records(self) -> list[Record]:
         """What the store holds, oldest first."""
@@ -48,7 +51,12 @@ class Store(Protocol):
     def last_serial(self) -> int:
         """The highest that it has ever held."""
 
-    def commit(self, saved: Sequence[Record] = (), deleted: Sequence[Record] = ()) -> None:
+    def commit(
+        self,
+        saved: Sequence[Record] = (),
+        deleted: Sequence[Record] = (),
+        drains: Avoid | None = None,
+    ) -> None:
         """All or nothing. Raises `StorageError`, and lets no other green thread run."""
 
     def save(self, records: Sequence[Record]) -> None:
