@@ -59,13 +59,18 @@ def is_multicast(ip: str) -> bool:
 
 def is_local_group(ip: str) -> bool:
     """Every host of the link hears such a group, whether or not it has said so."""
-    return ip.startswith(("224.0.0.", "ff02:"))
+    if family(ip) == 6:
+        return _first_word(ip) & 0xFF0F == 0xFF02
+    return ip.startswith("224.0.0.")
 
 
 def is_tree_group(ip: str) -> bool:
-    """A group that needs a tree. IPv6 scopes 0 and 1 never leave their host."""
+    """A group that can have a tree. IPv6 scopes 0 and 1 never leave their host.
+
+    A link-local group with flags, as in ff12::/16, is flooded unless a request names it.
+    """
     stays_home = family(ip) == 6 and _first_word(ip) & 0xF < 2
-    return is_multicast(ip) and not is_local_group(ip) and not stays_home
+    return is_multicast(ip) and not ip.startswith(("224.0.0.", "ff02:")) and not stays_home
 
 
 @lru_cache(maxsize=16384)

@@ -51,7 +51,7 @@ def _group_address(text: str) -> str:
     family = addresses.family(group)
     if not addresses.is_multicast(group):
         raise ValueError(f"{group} is not a multicast address ({addresses.ALL_GROUPS[family]})")
-    if addresses.is_local_group(group):
+    if addresses.is_local_group(group) and not addresses.is_tree_group(group):
         local = addresses.LOCAL_GROUPS[family]
         raise ValueError(f"{group} is reserved: {local} reaches every host without a tree")
     if not addresses.is_tree_group(group):

@@ -36,3 +36,14 @@ def spanning_ports(
             leader[other] = one
             ports.update(port for port in hop if not topology.is_edge(port))
     return ports
+
+
+def joined_switches(topology: Topology, start: int, is_open: Callable[[Port], bool]) -> set[int]:
+    """Those that links with two open ends join with `start`, and itself."""
+    reached, frontier = {start}, [start]
+    for switch in frontier:
+        for hop in topology.hops_from(switch):
+            if hop.target.switch not in reached and all(map(is_open, hop)):
+                reached.add(hop.target.switch)
+                frontier.append(hop.target.switch)
+    return reached

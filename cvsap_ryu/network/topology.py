@@ -177,6 +177,11 @@ class Topology:
             events.append(LinkUp(hop))
         self._changed(*map(EdgeChanged, segment), *events)
 
+    def mark_bridged(self, port: Port) -> None:
+        """A host has spoken on what looked like a cable."""
+        for peer in list(self.peers(port)):
+            self.add_link(Hop(port, peer), is_bridged=True)
+
     def remove_link(self, hop: Hop) -> None:
         if hop.target in self.peers(hop.source):
             edge, events = self.edge_of(hop.source), self._unlink(hop)

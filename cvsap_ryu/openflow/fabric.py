@@ -1,6 +1,7 @@
 """The switches as one thing: sorts the packets that they send up, and serves the controller."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any, Protocol
 
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -22,22 +23,35 @@ from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.multicast.packets import MulticastPackets, membership_kind
 from cvsap_ryu.openflow.multicast.querier import Querier
 from cvsap_ryu.openflow.multicast.snooping import Snooping
+from cvsap_ryu.openflow.multicast.unflooded import Unflooded
 from cvsap_ryu.openflow.packets import frames
-from cvsap_ryu.openflow.packets.frames import CONTROLLER_MAC, Frame, is_group_mac
+from cvsap_ryu.openflow.packets.frames import Frame, is_group_mac
 from cvsap_ryu.openflow.packets.ip import BROADCAST, IpPacket, datagram_for_host, parse_ip
-from cvsap_ryu.openflow.packets.limits import Cause, PacketLimits
+from cvsap_ryu.openflow.packets.limits import MUTE_SECONDS, Cause, PacketLimits
 from cvsap_ryu.openflow.packets.neighbour_discovery import parse_advertisement
 from cvsap_ryu.openflow.packets.relay import Relay
 from cvsap_ryu.openflow.switches import Switches, is_auxiliary
 from cvsap_ryu.openflow.unicast.collector_traffic import CollectorTraffic
 from cvsap_ryu.openflow.unicast.router import Unicast
 from cvsap_ryu.rules import base, tunnel
-from cvsap_ryu.rules.entries import ARP, IPV4, IPV6, LLDP, Count, Flow, Key, Meter
+from cvsap_ryu.rules.entries import (
+    ARP,
+    CONTROLLER_MAC,
+    IGMP,
+    IPV4,
+    IPV6,
+    LLDP,
+    RARP,
+    Count,
+    Flow,
+    Key,
+    Meter,
+)
 from cvsap_ryu.rules.reconciler import Reconciler
 
 SOUGHT_SECONDS = 3.0
 MOST_SOUGHT = 256
-_KINDS = {ARP: base.ARP_PACKETS, IPV4: base.UNROUTED_IPV4, IPV6: base.UNROUTED_IPV6}
+_KINDS = {RARP: base.RARP_PACKETS, IPV4: base.UNROUTED_IPV4, IPV6: base.UNROUTED_IPV6}
 
 
 class Listener(Protocol):
@@ -65,6 +79,7 @@ class OpenFlowFabric:
         self._clock = clock
         self._topology = topology
         self._rules = rules
+        self._flood = flood
         self._listeners: list[Listener] = []
         self._discovery = Discovery(clock, topology, switches)
         self._expected = expected = ExpectedReplies(clock)
@@ -78,20 +93,24 @@ class OpenFlowFabric:
         self.locator = Locator(clock, topology, switches, finder, expected, self._querier.query)
         self.senders = Senders(clock, topology, switches, self.locator, finder)
         self._arp = ArpHandler(
-            clock, topology, self.locator, self._relay, self._unicast, self._is_collector
+            clock, topology, self.locator, self._relay, self._unicast, flood, self._is_collector
         )
+        first_packets = FirstPackets(clock, reconciler, switches, self.limits)
+        self._unflooded = None
+        if flood:
+            self._unflooded = Unflooded(
+                clock, topology, flood, self.limits, self._relay, first_packets
+            )
         self._multicast = MulticastPackets(
-            clock,
             topology,
             rules,
             self.limits,
-            self._relay,
             self.senders,
             Snooping(
                 clock, topology, membership, self._querier, self.locator, self._relay, self.limits
             ),
-            FirstPackets(clock, reconciler, switches, self.limits),
-            flood,
+            first_packets,
+            self._unflooded,
             self._sender_appeared,
         )
         BridgeFilters(topology, reconciler)
@@ -171,15 +190,27 @@ class OpenFlowFabric:
                     self._arp.receive(port, frame, arp)
             elif frame.eth_type in (IPV4, IPV6):
                 self._ip(port, frame)
-            else:
-                self.limits.drop("foreign")
+            elif not self._unflooded:
+                self._refuse(port, frame, "foreign")
+            elif frame.eth_type != RARP:
+                self._unflooded.receive(port, frame)
+            elif self._admit(port, frame) and topology.is_edge(port):
+                self._relay.flood(frame.data, port)
 
     def _admit(self, port: Port, frame: Frame) -> bool:
-        return frame.eth_type in _KINDS and self.limits.admit(port, _KINDS[frame.eth_type])
+        flood, kind = self._flood, _KINDS.get(frame.eth_type, base.UNFLOODED)
+        if flood and frame.destination == CONTROLLER_MAC:
+            return self.limits.admit(port, base.ANSWERS_TO_US)
+        if frame.eth_type != ARP:
+            return self.limits.admit(port, kind, kind._replace(eth_dst=frame.destination))
+        if flood and flood.floods_from(port):
+            mute = partial(flood.stop_copying_arp, port, MUTE_SECONDS)
+            return self.limits.admit(port, self._rules.arp, mute=mute)
+        return self.limits.admit(port, self._rules.arp)
 
     def _refuse(self, port: Port, frame: Frame, cause: Cause) -> None:
         """It costs the port's budget too, and is counted once."""
-        if frame.eth_type not in _KINDS or self._admit(port, frame):
+        if frame.eth_type not in (ARP, *_KINDS) or self._admit(port, frame):
             self.limits.drop(cause)
 
     def _ip(self, port: Port, frame: Frame) -> None:
@@ -191,9 +222,14 @@ class OpenFlowFabric:
         if packet.icmpv6_type == base.NEIGHBOUR_ADVERTISEMENT:
             self._neighbour_advertisement(source, frame, packet)
         elif is_multicast(packet.destination) or membership_kind(packet):
+            # We send no IGMP over a link. MLD comes from a Linux switch's own interfaces too.
+            if self._flood and packet.protocol == IGMP and is_host_address(packet.source):
+                self._topology.mark_bridged(port)
             self._multicast.receive(source, frame, packet)
         elif frame.eth_type == IPV4:
             self._ipv4(source, frame, packet)
+        elif self._unflooded and is_group_mac(frame.destination):
+            self._unflooded.receive(port, frame)
         elif self._unicast and self._admit(port, frame):
             self._carry(port, frame)
 
@@ -207,6 +243,8 @@ class OpenFlowFabric:
                 self.locator.claim(source, Evidence.REPORT)
                 for listener in self._listeners:
                     listener.agent_spoke(packet.source, for_us)
+        elif self._unflooded and is_group_mac(frame.destination):
+            self._unflooded.receive(port, frame)
         elif not self._collectors.carry(port, frame, packet) and self._admit(port, frame):
             if from_host:
                 self._note_source(source, packet.destination)

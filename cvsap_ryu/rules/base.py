@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from functools import lru_cache
 from ipaddress import ip_address
 
-from cvsap_ryu.network.addresses import ALL_GROUPS, FAMILIES, LOCAL_GROUPS, Family, Network
+from cvsap_ryu.network.addresses import ALL_GROUPS, FAMILIES, Family, Network
 from cvsap_ryu.rules.compiler import output
 from cvsap_ryu.rules.entries import (
     ARP,
     BASE_COOKIE,
     CONTROLLER,
+    CONTROLLER_MAC,
     GROUP_BIT,
     ICMPV6,
     IGMP,
@@ -18,6 +19,7 @@ from cvsap_ryu.rules.entries import (
     IPV6,
     LLDP,
     PIM,
+    RARP,
     UDP,
     Action,
     Flow,
@@ -52,19 +54,24 @@ PIM_PACKETS = {
     4: Match(Rank.CONTROL_TRAFFIC, eth_type=IPV4, ip_proto=PIM, ipv4_dst=PIM_ROUTERS[4]),
     6: Match(Rank.CONTROL_TRAFFIC, eth_type=IPV6, ip_proto=PIM, ipv6_dst=PIM_ROUTERS[6]),
 }
-ARP_PACKETS = Match(Rank.NEW_TRAFFIC, eth_type=ARP)
+RARP_PACKETS = Match(Rank.NEW_TRAFFIC, eth_type=RARP)
+OUR_FRAMES = Match(Rank.NEW_TRAFFIC, eth_src=CONTROLLER_MAC)
+ANSWERS_TO_US = Match(Rank.NEW_TRAFFIC, eth_dst=CONTROLLER_MAC)
+"""Neither is flooded, so a host is heard only on its own port."""
+NEIGHBOURS_ONLY = Match(Rank.NEW_TRAFFIC, eth_dst=(0x0180C2000000, 0xFFFFFFFFFFF0))
+"""The addresses that no bridge forwards (IEEE 802.1Q, 8.6.3), such as those of STP and LACP."""
 NEIGHBOUR_ANSWERS = _icmpv6(Rank.NEW_TRAFFIC, NEIGHBOUR_ADVERTISEMENT)
 NEIGHBOUR_ANNOUNCEMENTS = _icmpv6(Rank.CONTROL_TRAFFIC, NEIGHBOUR_ADVERTISEMENT)._replace(
     ipv6_dst="ff02::1"
 )
-UNFLOODED = {each: to_range(Rank.UNFLOODED, LOCAL_GROUPS[each]) for each in FAMILIES}
+UNFLOODED = Match(Rank.UNFLOODED)
 STRAY_STREAMS = {each: to_range(Rank.STRAY_MULTICAST, ALL_GROUPS[each]) for each in FAMILIES}
-UNROUTED_IPV4 = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV4)
+UNROUTED_IPV4 = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV4, eth_dst=(0, GROUP_BIT))
 UNROUTED_IPV6 = Match(Rank.UNKNOWN_UNICAST, eth_type=IPV6, eth_dst=(0, GROUP_BIT))
 
 
 class BaseRules:
-    """There is no table-miss entry: that one is left to other apps."""
+    """Without `unicast`, what these do not match is left to other apps."""
 
     def __init__(self, unicast: bool, agent_port: int, igmp_groups: Iterable[Network]) -> None:
         self.unicast = unicast
@@ -77,6 +84,7 @@ class BaseRules:
             udp_dst=agent_port,
         )
         self.automatic = {groups: to_range(Rank.NEW_TRAFFIC, groups) for groups in igmp_groups}
+        self.arp = Match(Rank.UNFLOODED if unicast else Rank.NEW_TRAFFIC, eth_type=ARP)
         self.neighbour_answers = UNROUTED_IPV6 if unicast else NEIGHBOUR_ANSWERS
 
     def automatic_range(self, group: str) -> Match | None:
@@ -84,12 +92,16 @@ class BaseRules:
         return next((match for groups, match in self.automatic.items() if address in groups), None)
 
     def flows(self, switch: int) -> list[Flow]:
-        sent_up = [LLDP_FRAMES, ARP_PACKETS, self.neighbour_answers, self.agent_datagrams]
+        sent_up = [LLDP_FRAMES, RARP_PACKETS, self.neighbour_answers, self.agent_datagrams]
         sent_up += [IGMP_PACKETS, *MLD_PACKETS.values(), *self.automatic.values()]
         if self.unicast:
             sent_up += [UNROUTED_IPV4, NEIGHBOUR_ANNOUNCEMENTS, *PIM_PACKETS.values()]
-            sent_up += [*UNFLOODED.values(), *STRAY_STREAMS.values()]
+            sent_up += [UNFLOODED, OUR_FRAMES, ANSWERS_TO_US, *STRAY_STREAMS.values()]
+        else:
+            sent_up.append(self.arp)
         flows = [Flow(switch, match, output(CONTROLLER), BASE_COOKIE) for match in sent_up]
+        if self.unicast:
+            flows.append(Flow(switch, NEIGHBOURS_ONLY, (), BASE_COOKIE))
         return [*flows, _probe_reflector(switch)]
 
 

@@ -24,7 +24,7 @@ MAX_BUCKETS = 600
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 
-IPV4, ARP, IPV6, LLDP = 0x0800, 0x0806, 0x86DD, 0x88CC
+IPV4, ARP, RARP, IPV6, LLDP = 0x0800, 0x0806, 0x8035, 0x86DD, 0x88CC
 IGMP, UDP, ICMPV6, PIM = 2, 17, 58, 103
 DOT1Q = 0x8100
 TAGGED = 0x1000
@@ -34,14 +34,14 @@ BROADCAST_MAC = 0xFFFFFFFFFFFF
 
 
 class Rank(IntEnum):
-    """Flow priorities. Each leaves the next number free for muting a port."""
+    """Flow priorities. A flow to the controller leaves the next number free for muting a port."""
 
-    UNKNOWN_UNICAST = 2
-    STRAY_MULTICAST = 4
+    UNFLOODED = 1
+    FLOOD_ANY = 3
+    FLOOD_ARP = UNKNOWN_UNICAST = STRAY_MULTICAST = 4
     NEW_TRAFFIC = 6
     SPARE_UPLINK = 8
     UNICAST_ROUTE = 10
-    UNFLOODED = 12
     FLOOD_BLOCKED = 14
     FLOOD_FROM_LINK = 16
     FLOOD_FROM_EDGE = 18
@@ -141,3 +141,6 @@ def by_place(entries: Iterable[Entry]) -> dict[Place, Entry]:
 
 def label(tree: int, index: int) -> int:
     return LABEL_PREFIX << 40 | tree << 24 | index
+
+
+CONTROLLER_MAC = label(tree=0, index=1)

@@ -1,14 +1,22 @@
-"""The entries with which one switch floods link-local groups."""
+"""The entries with which one switch floods broadcasts, link-local groups and frames without IP.
 
-from collections.abc import Iterable
+Each port has one flow for whatever no other flow takes. Link-local groups need their own, above the
+flows for streams. So does ARP, which the controller must see where it enters.
+"""
+
+from collections.abc import Container, Iterable
 from typing import NamedTuple
 
-from cvsap_ryu.network.addresses import LOCAL_GROUPS, Family
+from cvsap_ryu.network.addresses import Family
 from cvsap_ryu.network.topology import Port
-from cvsap_ryu.rules.base import to_range
+from cvsap_ryu.rules.compiler import output
 from cvsap_ryu.rules.entries import (
+    ARP,
     BASE_COOKIE,
+    CONTROLLER,
     GROUP_IDS,
+    IPV4,
+    IPV6,
     Action,
     Actions,
     Bucket,
@@ -24,10 +32,11 @@ FLOOD_GROUP = GROUP_IDS.start
 MOST_PORTS_WITHOUT_GROUP = 16
 """Each flow lists every other port, so with more of them the flows share one list."""
 
-_MATCHES = {
-    rank: {each: to_range(rank, groups) for each, groups in LOCAL_GROUPS.items()}
-    for rank in (Rank.FLOOD_BLOCKED, Rank.FLOOD_FROM_LINK, Rank.FLOOD_FROM_EDGE)
+_LOCAL_GROUPS: dict[Family, Match] = {
+    4: Match(0, eth_type=IPV4, ipv4_dst=("224.0.0.0", "255.255.255.0")),
+    6: Match(0, eth_type=IPV6, ipv6_dst=("ff02::", "ff0f::")),
 }
+_ROLES = (Rank.FLOOD_BLOCKED, Rank.FLOOD_FROM_LINK, Rank.FLOOD_FROM_EDGE)
 
 
 class FloodPorts(NamedTuple):
@@ -40,38 +49,63 @@ class FloodPorts(NamedTuple):
     blocked: frozenset[int] = frozenset()
     """They lead to a lost switch. Their drop flows show after a restart that they are links."""
     uses_group: bool = False
+    bridged: frozenset[int] = frozenset()
+    """The links that cross a plain bridge. ARP does not: its sender would seem to be on it."""
 
 
-def ingress_match(port: Port, ip_family: Family) -> Match:
-    """Of the flow that floods an edge port's frames."""
-    return _MATCHES[Rank.FLOOD_FROM_EDGE][ip_family]._replace(in_port=port.number)
+def ingress_match(port: Port, local_groups: Family | None) -> Match:
+    """Of the flow that floods an edge port's link-local groups, or else its other frames."""
+    if local_groups is None:
+        return Match(Rank.FLOOD_ANY, port.number)
+    return _LOCAL_GROUPS[local_groups]._replace(priority=Rank.FLOOD_FROM_EDGE, in_port=port.number)
 
 
-def flood_entries(switch: int, ports: FloodPorts) -> list[Entry]:
-    outlets = {number: Action("output", number) for number in sorted(ports.links | ports.edges)}
+def flood_entries(switch: int, ports: FloodPorts, unheard: Container[int] = ()) -> list[Entry]:
+    """The controller gets no copy of the ARP from the `unheard` ports."""
+    outlets = _outputs((ports.links | ports.edges) - ports.bridged)
+    bridges = _outputs(ports.bridged)
     entries: list[Entry] = []
-    shared: Actions = ()
     if ports.uses_group:
         # A switch skips the bucket of the port that the frame came in on.
-        buckets = tuple(Bucket((action,)) for action in outlets.values())
+        buckets = tuple(Bucket((action,)) for action in outlets)
         entries.append(Group(switch, FLOOD_GROUP, "all", buckets, BASE_COOKIE))
-        shared = (Action("group", FLOOD_GROUP),)
-    for rank, numbers in zip(_MATCHES, (ports.blocked, ports.links, ports.ingress), strict=True):
+        outlets = (Action("group", FLOOD_GROUP),)
+
+    def add(match: Match, actions: Actions) -> None:
+        others = tuple(each for each in actions if each != ("output", match.in_port))
+        entries.append(Flow(switch, match, others, BASE_COOKIE))
+
+    for rank, numbers in zip(_ROLES, (ports.blocked, ports.links, ports.ingress), strict=True):
+        actions = () if rank is Rank.FLOOD_BLOCKED else outlets + bridges
         for number in numbers:
-            others = shared or tuple(each for out, each in outlets.items() if out != number)
-            actions = () if rank is Rank.FLOOD_BLOCKED else others
-            matches = (match._replace(in_port=number) for match in _MATCHES[rank].values())
-            entries += (Flow(switch, match, actions, BASE_COOKIE) for match in matches)
+            add(Match(Rank.FLOOD_ANY, number), actions)
+            for groups in _LOCAL_GROUPS.values():
+                add(groups._replace(priority=rank, in_port=number), actions)
+    for number in ports.ingress:
+        add(_arp(number), outlets if number in unheard else outlets + output(CONTROLLER))
+    for number in ports.links if bridges else ():
+        add(_arp(number), output(CONTROLLER) if number in ports.bridged else outlets)
     return entries
 
 
 def held_flood_ports(held: Iterable[Entry]) -> FloodPorts:
     """How a switch floods, going by the entries that were read from it."""
-    ingress: dict[int, set[int]] = {rank: set() for rank in _MATCHES}
-    has_group = False
+    ingress: dict[int, set[int]] = {rank: set() for rank in _ROLES}
+    has_group, arp_ends = False, set()
     for entry in held:
-        if isinstance(entry, Flow) and entry.match.priority in ingress and entry.match.in_port:
-            ingress[entry.match.priority].add(entry.match.in_port)
+        if isinstance(entry, Flow) and (number := entry.match.in_port):
+            if entry.match.priority in ingress:
+                ingress[entry.match.priority].add(number)
+            elif entry.match == _arp(number) and entry.actions == output(CONTROLLER):
+                arp_ends.add(number)
         has_group |= entry.key == FLOOD_GROUP
     blocked, links, edges = map(frozenset, ingress.values())
-    return FloodPorts(links, edges, edges, blocked, has_group)
+    return FloodPorts(links, edges, edges, blocked, has_group, links & arp_ends)
+
+
+def _arp(number: int) -> Match:
+    return Match(Rank.FLOOD_ARP, number, eth_type=ARP)
+
+
+def _outputs(numbers: Iterable[int]) -> Actions:
+    return tuple(Action("output", number) for number in sorted(numbers))

@@ -50,12 +50,9 @@ def aggregate(lab, function, agents=AGENTS, **fields):
     return install(lab, body_of(function, agents, **fields))
 
 
-def pin_root(lab):
-    """A host that renews its ARP entry while the controller is away would stop sending."""
-    mac = next(host["mac"] for host in lab.client.topology()["hosts"] if host["ip"] == ROOT)
+def forget_arp_entries(lab):
     for host in (*TERMINALS, *hosts(*AGENTS)):
-        card = lab.host(host).defaultIntf().name
-        lab.run(host, *f"ip neigh replace {ROOT} lladdr {mac} dev {card} nud permanent".split())
+        lab.run(host, "ip", "neigh", "flush", "all")
 
 
 def tally_of(lab, request):
@@ -316,17 +313,22 @@ def test_an_agent_flushes_on_sigterm(lab):
     tally.close()
 
 
-def test_totals_stay_exact_through_a_restart_of_the_controller(lab):
+def assert_exact_while_the_controller_is_away(lab):
     request = aggregate(lab, "statsd")
-    pin_root(lab)
     with tally_of(lab, request) as tally:
         tally.wait_for_delivery(5)
         lab.controller.kill()
+        forget_arp_entries(lab)
+        tally.wait_for_delivery(25)
         lab.controller.start()
         lab.wait_until_ready()
         lab.client.wait(request["id"])
         tally.wait_for_delivery(25)
     assert tally.totals == tally.sent
+
+
+def test_totals_stay_exact_while_the_controller_is_away(lab):
+    assert_exact_while_the_controller_is_away(lab)
 
 
 def test_a_malformed_packet_stops_no_agent(lab):

@@ -60,7 +60,7 @@ def packets_at(lab, switch, stream):
 
 def sent_to_the_controller(lab):
     flows = (flow for n in range(1, 7) for flow in lab.fabric.flows(n, counters=True))
-    misses = [flow for flow in flows if "priority=2,ip " in flow and "CONTROLLER" in flow]
+    misses = [flow for flow in flows if "priority=4,ip,dl_dst=" in flow and "CONTROLLER" in flow]
     assert misses
     return sum(int(flow.partition("n_packets=")[2].partition(",")[0]) for flow in misses)
 

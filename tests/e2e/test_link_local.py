@@ -1,13 +1,15 @@
-"""Link-local groups reach every host once, by the switches alone, and what is built on them."""
+"""What a LAN floods reaches every host once, by the switches alone, and what is built on it."""
 
+import re
 import signal
 import socket
 import struct
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
+from cvsap_ryu.agent.udp import enlarge_buffer
 from cvsap_ryu.lab import Bridge, Card, Layout, Machine, ipv6_address, wait_until
 from cvsap_ryu.rules.flooding import MOST_PORTS_WITHOUT_GROUP
 from tests.e2e.support import assert_all_exact, hosts
@@ -15,6 +17,7 @@ from tests.e2e.support import assert_all_exact, hosts
 H1, H2, H3, H4, H5 = hosts(1, 2, 3, 4, 5)
 ON_BRIDGE = "10.0.0.11"
 EVERYBODY = [H1, H2, H3, H4, H5, ON_BRIDGE]
+EVERY_TYPE, SOL_PACKET, PACKET_AUXDATA = socket.htons(3), 263, 8
 
 # A ring with a doubled link, and switch 5 behind a plain bridge that has three uplinks.
 # Switch 1 has so many ports that its flows share a group.
@@ -76,8 +79,9 @@ def test_everybody_hears_once_while_the_controller_stops_and_starts(lab):
         with stream:
             lab.controller.kill(signal.SIGKILL)
             for sender in (H1, H5, ON_BRIDGE):
-                for group in ("224.0.0.251", "ff02::fb"):
+                for group in ("224.0.0.251", "ff02::fb", "ff12::8384"):
                     assert_all_hear(lab, sender, group)
+            assert_frames_arrive_once_and_in_their_vlan(lab)
             lab.controller.start()
             lab.wait_until_ready()
             stream.wait_for_delivery(packets=120)
@@ -95,6 +99,51 @@ def test_everybody_hears_once_after_any_cut(lab):
                 lab.fabric.restore_link(*ends)
                 lab.wait_until_ready()
             assert not any(got.duplicated for got in stream.receptions().values())
+
+
+def assert_frames_arrive_once_and_in_their_vlan(lab):
+    everybody, nobody = "ffffffffffff", "020000abcdef"
+    broadcast = "0800 4500001c 00000000 40110000 0a000003 0affffff 19361936 00080000"
+    copies = {
+        (everybody, broadcast): 1,
+        (everybody, "0842"): 1,  # wake-on-LAN
+        (nobody, "0842"): 1,
+        ("011b19000000", "88f7"): 1,  # PTP
+        ("010ccd010001", "8100 8064 88b8"): 1,  # GOOSE in VLAN 100
+        ("0180c2000002", "8809"): 0,  # LACP ends at the first switch
+    }
+    with ExitStack() as sockets:
+        sender, *taps = (
+            sockets.enter_context(lab.socket(ip, socket.AF_PACKET, socket.SOCK_RAW, EVERY_TYPE))
+            for ip in (H3, H1, H5, ON_BRIDGE)
+        )
+        for tap in taps:
+            tap.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
+            enlarge_buffer(tap)
+        for number, (mac, header) in enumerate([*copies, (everybody, "88b5")]):
+            frame = bytes.fromhex(f"{mac} 000000000003 {header}").ljust(60, b"\0")
+            sender.sendto(frame + b"no.%d" % number, ("h3-eth0", 0))
+        expected = [(n, 100 * (n == 4)) for n, count in enumerate(copies.values()) if count]
+        for tap in taps:
+            assert list(numbers_and_vlans(tap, last=len(copies))) == expected
+
+
+def numbers_and_vlans(tap, last):
+    tap.settimeout(10)
+    while True:
+        frame, ((*_, details),), *_ = tap.recvmsg(2000, 64)
+        if frame[-4:-1] == b"no.":
+            if int(frame[-1:]) == last:
+                return
+            yield int(frame[-1:]), struct.unpack_from("H", details, 16)[0] & 0xFFF
+
+
+def test_a_bridges_host_answers_a_broadcast_from_beyond_the_bridge(lab):
+    """The broadcast teaches the bridge that its sender is behind a spare uplink."""
+    wait_until_switches_flood(lab)
+    lab.run(ON_BRIDGE, "sysctl", "-w", "net.ipv4.icmp_echo_ignore_broadcasts=0")
+    answers = lab.run(H5, "ping", "-b", "-n", "-c3", "-i0.2", "-w10", "10.255.255.255")
+    assert re.findall(rf"{ON_BRIDGE}: icmp_seq=(\d+)", answers) == list("123")
 
 
 def test_vrrp_advertisements_arrive(lab):

@@ -24,7 +24,7 @@ from tests.e2e.support import (
     require_lab,
     stream_of,
 )
-from tests.e2e.test_aggregation import AGENTS, aggregate, pin_root, tally_of
+from tests.e2e.test_aggregation import AGENTS, aggregate, forget_arp_entries, tally_of
 
 SECOND_RELEASE = "454a9aa"
 KEPT_FIELDS = ("id", "root", "terminals", "state", "repairs", "links", "entries")
@@ -93,8 +93,9 @@ def losing_nothing(lab, has_pairs):
     if has_pairs:
         pair = lab.client.create_batch([multicast_body(2, [8]), multicast_body(4, [8])], "links")
         lab.client.wait_batch(pair["id"])
-    pin_root(lab)
     before = at_rest(lab)
+    # The old rules need the controller for ARP. A new entry lasts for 20 s at the least.
+    forget_arp_entries(lab)
     with ExitStack() as running:
         trees = [each for each in before if each["mode"] == "multicast"]
         streams = [running.enter_context(stream_of(lab, each, rate=100)) for each in trees]

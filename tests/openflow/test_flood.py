@@ -10,11 +10,17 @@ import pytest
 
 from cvsap_ryu.network.elements import RECONNECT_SECONDS
 from cvsap_ryu.openflow.multicast.flood import Flood
+from cvsap_ryu.rules.entries import ARP, BROADCAST_MAC
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import World
 
 MDNS = "224.0.0.251"
+PTP = 0x88F7
 RING = [(1, 2), (2, 3), (3, 4), (4, 1)]
+
+
+def frame_of(kind):
+    return {"eth_type": kind, "eth_dst": BROADCAST_MAC}
 
 
 class FloodingWorld(World):
@@ -29,7 +35,10 @@ class FloodingWorld(World):
 
     def everybody_hears(self, sender, switches):
         others = {host.ip for host in self.net.hosts.values() if host.port.switch in switches}
-        return self.net.send(sender, MDNS).receivers == Counter(others - {sender})
+        journeys = (
+            self.net.send(sender, MDNS, **kind) for kind in ({}, *map(frame_of, (ARP, PTP)))
+        )
+        return all(each.receivers == Counter(others - {sender}) for each in journeys)
 
     def links_in_use(self):
         return {frozenset(p.switch for p in hop) for hop in self.net.send(ip(1), MDNS).links}
@@ -58,6 +67,8 @@ def test_no_change_makes_a_loop_or_a_second_copy_and_each_ends_with_everybody_he
             checked.add(writes)
             for sender in (ip(1), ip(5)):
                 assert set(net.send(sender, MDNS).receivers.values()) <= {1}
+            for kind in (ARP, PTP):
+                assert set(net.send(ip(2), MDNS, **frame_of(kind)).receivers.values()) <= {1}
 
     def drain():
         world.dear = {port.switch for port in chance.choice(net.links)}

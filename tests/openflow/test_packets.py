@@ -10,8 +10,8 @@ from ryu.lib.packet.packet_utils import checksum
 
 from cvsap_ryu.network.topology import Hop, Port
 from cvsap_ryu.openflow.hosts.probes import arp_request
-from cvsap_ryu.openflow.packets.limits import PACKET_BURST
-from cvsap_ryu.rules.entries import Match
+from cvsap_ryu.openflow.packets.limits import MUTE_SECONDS, PACKET_BURST
+from cvsap_ryu.rules.entries import CONTROLLER, Match, Rank
 from tests.support.packet_rig import damaged, make_rig
 
 HOST, GROUP = "10.0.0.1", "239.1.1.1"
@@ -155,3 +155,51 @@ def test_a_loop_through_a_switch_that_is_not_ours_starts_no_storm():
     assert rig.sent.count((Port(2, 2), question)) == 1
     rig.fabric.packet_in(A, question)
     assert rig.sent.count((Port(2, 2), question)) == 2
+
+
+def test_one_busy_destination_takes_nothing_from_a_ports_other_traffic():
+    rig = make_rig()
+    rig.clock.run(1)
+    busy, other = (bytes([2, 0, 0, 0, 0, n]) + ipv4(17, bytes(8), "10.0.0.9")[6:] for n in (8, 9))
+    for _ in range(PACKET_BURST + 100):
+        rig.fabric.packet_in(A, busy)
+    ((match, actions),) = rig.fabric.switches.connections[1].flow_mods
+    assert (match.in_port, match.eth_dst, actions) == (1, 2 << 40 | 8, ())
+    rig.fabric.packet_in(A, other)
+    assert (B, other) in rig.sent
+
+
+def test_a_storm_of_arp_is_kept_from_the_controller_for_a_while_but_still_flooded():
+    def outputs():
+        flow = rig.reconciler.wanted(1, Match(Rank.FLOOD_ARP, A.number, eth_type=0x0806))
+        return [action.value for action in flow.actions]
+
+    rig = make_rig()
+    rig.clock.run(1)
+    for _ in range(PACKET_BURST + 100):
+        rig.fabric.packet_in(A, arp(HOST))
+    assert (outputs(), rig.fabric.switches.connections[1].flow_mods) == ([2, 3], [])
+    rig.clock.run(MUTE_SECONDS + 0.1)
+    assert outputs() == [2, 3, CONTROLLER]
+
+
+@pytest.mark.parametrize("is_bridged", [False, True])
+def test_arp_is_handed_only_to_the_ports_that_the_switches_miss(is_bridged):
+    rig, new, question = make_rig(), Port(1, 4), arp("10.0.0.77")
+    rig.topology.add_link(Hop(Port(1, 3), Port(2, 3)), is_bridged)
+    rig.clock.run(1)
+    rig.topology.set_port(new, up=True)
+    rig.fabric.packet_in(A, question)
+    beyond_the_bridge = {B, Port(2, 2)} if is_bridged else set()
+    assert {port for port, frame in rig.sent if frame == question} == {new} | beyond_the_bridge
+
+
+def test_flooded_arp_that_comes_back_to_a_new_port_first_moves_no_host():
+    rig, new, question = make_rig(), Port(2, 4), arp("10.0.0.77")
+    rig.clock.run(1)
+    rig.topology.set_port(new, up=True)
+    for port in (new, A):
+        rig.fabric.packet_in(port, question)
+    rig.clock.run(0.1)
+    assert rig.topology.hosts[HOST].port == A
+    assert (Port(1, 2), question) not in rig.sent

@@ -79,13 +79,13 @@ class FakeNetwork:
     def tree_entries(self):
         return [e for e in self.entries() if not isinstance(e, Flow) or e.cookie & 0xFFFFFF]
 
-    def send(self, sender, destination, port=5000, step=lambda move: move(), packets=1):
+    def send(self, sender, destination, port=5000, step=lambda move: move(), packets=1, **headers):
         """`step` runs each move; by default at once, so the journey is over on return."""
         if destination in self.hosts:
             mac = self.hosts[destination].mac
         else:
             mac = 0x01005E000000 + int(IPv4Address(destination)) % 2**23
-        journey = Journey(_datagram(self.hosts[sender], destination, mac, 40000, port))
+        journey = Journey(_datagram(self.hosts[sender], destination, mac, 40000, port) | headers)
         self._enter(self.hosts[sender].port, journey.sent, journey, step, MOST_HOPS, packets)
         return journey
 

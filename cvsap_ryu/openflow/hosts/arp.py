@@ -1,16 +1,30 @@
-"""ARP: what it says of where hosts are, and how it gets to the host that must answer."""
+"""ARP: what it says of where hosts are, and how it gets to the hosts that no switch takes it to."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Protocol
 
 from cvsap_ryu.clock import Clock, every
-from cvsap_ryu.network.topology import Hop, Host, Port, Topology
+from cvsap_ryu.network.topology import Host, Port, Topology
 from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
 from cvsap_ryu.openflow.hosts.probes import NO_ADDRESS, PROXY_CHECKER, SEARCHER
-from cvsap_ryu.openflow.packets.frames import CONTROLLER_MAC, Arp, Frame, is_group_mac, retag
+from cvsap_ryu.openflow.packets.frames import Arp, Frame, is_group_mac, retag
 from cvsap_ryu.openflow.packets.relay import Relay
 from cvsap_ryu.openflow.unicast.router import Unicast
+from cvsap_ryu.rules.entries import CONTROLLER_MAC
 
 MEMORY_SECONDS = 3.0
+ECHO_WAIT_SECONDS = 0.02
+"""A flooded frame that comes back to a new port may reach us before its copy from the first."""
+
+
+class Flood(Protocol):
+    @property
+    def has_begun(self) -> bool: ...
+
+    def floods_from(self, port: Port) -> bool: ...
+
+    def missed_by_arp(self, start: int | None) -> frozenset[Port]: ...
 
 
 class ArpHandler:
@@ -21,8 +35,11 @@ class ArpHandler:
         locator: Locator,
         relay: Relay,
         unicast: Unicast | None,
+        flood: Flood | None,
         is_collector: Callable[[str], bool],
     ) -> None:
+        self._clock = clock
+        self._flood = flood
         self._topology = topology
         self._locator = locator
         self._relay = relay
@@ -34,6 +51,20 @@ class ArpHandler:
         every(clock, MEMORY_SECONDS, self._age)
 
     def receive(self, port: Port, frame: Frame, arp: Arp) -> None:
+        flood = self._flood
+        if not (flood and flood.has_begun) or frame.destination == CONTROLLER_MAC:
+            self._take(port, frame, arp, is_flooded=False)
+        elif flood.floods_from(port):
+            self._relay.note(frame.data, port)
+            self._take(port, frame, arp, is_flooded=True)
+        else:
+            self._clock.later(ECHO_WAIT_SECONDS, partial(self._take_unless_echo, port, frame, arp))
+
+    def _take_unless_echo(self, port: Port, frame: Frame, arp: Arp) -> None:
+        if self._topology.is_up(port) and not self._relay.is_echo(frame.data, port):
+            self._take(port, frame, arp, is_flooded=False)
+
+    def _take(self, port: Port, frame: Frame, arp: Arp, is_flooded: bool) -> None:
         if not self._topology.is_edge(port):
             self._look_for_a_hub(port, frame)
         sender = Host(arp.sender, frame.source, port, frame.vlan)
@@ -49,7 +80,7 @@ class ArpHandler:
             else:
                 self._locator.claim(sender, self._evidence(arp))
         if frame.destination != CONTROLLER_MAC and arp.target != SEARCHER:
-            self._pass_on(port, frame, arp)
+            self._pass_on(port, frame, arp, is_flooded)
 
     def _evidence(self, arp: Arp) -> Evidence:
         if arp.is_request and self._is_collector(arp.target):
@@ -64,28 +95,29 @@ class ArpHandler:
         if is_unrouted and not (
             frame.source in self._at_edges or frame.source in self._at_edges_before
         ):
-            for peer in list(self._topology.peers(port)):
-                self._topology.add_link(Hop(port, peer), is_bridged=True)
+            self._topology.mark_bridged(port)
 
-    def _pass_on(self, port: Port, frame: Frame, arp: Arp) -> None:
+    def _pass_on(self, port: Port, frame: Frame, arp: Arp, is_flooded: bool) -> None:
         is_for_a_tree = self._is_collector(arp.sender) or self._is_collector(arp.target)
         if not (self._unicast or is_for_a_tree):
             return
         target, question = self._topology.hosts.get(arp.target), (arp.sender, arp.target)
         if target and target.vlan != frame.vlan and is_for_a_tree:
             self._relay.forward(retag(frame.data, target.vlan), port, target.port, turn_back=True)
+        start = port.switch if is_flooded else None
+        missed = self._flood.missed_by_arp(start) if self._flood else None
         is_broadcast = is_group_mac(frame.destination)
         # Asking twice means that the host is not where we think, so the second is flooded.
         is_repeat = is_broadcast and question in self._asked
+        is_addressee = target and (is_broadcast or target.mac == frame.destination)
         is_known = target and target.vlan == frame.vlan and arp.target != arp.sender
-        if target and is_known and not is_repeat and (is_broadcast or not self._unicast):
+        if target and is_known and is_addressee and not is_repeat:
             if is_broadcast:
                 self._asked.add(question)
-            self._relay.forward(frame.data, port, target.port)
-        elif self._unicast:
-            self._unicast.carry(frame, port, install=False)
+            if missed is None or target.port in missed:
+                self._relay.forward(frame.data, port, target.port)
         elif self._topology.is_edge(port):
-            self._relay.flood(frame.data, port)
+            self._relay.flood(frame.data, port, missed)
 
     def _age(self) -> None:
         self._asked.clear()

@@ -11,9 +11,9 @@ from ipaddress import IPv4Address
 from ryu.lib.packet import arp, icmp, ipv4
 
 from cvsap_ryu.network.addresses import family
-from cvsap_ryu.openflow.packets.frames import CONTROLLER_MAC, build_frame, mac_text
+from cvsap_ryu.openflow.packets.frames import build_frame, mac_text
 from cvsap_ryu.openflow.packets.neighbour_discovery import solicitation
-from cvsap_ryu.rules.entries import ARP, BROADCAST_MAC, IPV4
+from cvsap_ryu.rules.entries import ARP, BROADCAST_MAC, CONTROLLER_MAC, IPV4
 
 SEARCHER, PROXY_CHECKER = "169.254.255.197", "169.254.255.198"
 NO_ADDRESS, UNUSED_ADDRESS = "0.0.0.0", "169.254.255.199"

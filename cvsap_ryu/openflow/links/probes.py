@@ -8,9 +8,9 @@ from ryu.lib.packet import lldp
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Port, switch_name
-from cvsap_ryu.openflow.packets.frames import CONTROLLER_MAC, mac_number
+from cvsap_ryu.openflow.packets.frames import mac_number
 from cvsap_ryu.rules.base import MIRRORED_PROBE_MAC, PROBE_MAC
-from cvsap_ryu.rules.entries import LLDP
+from cvsap_ryu.rules.entries import CONTROLLER_MAC, LLDP
 from cvsap_ryu.rules.tunnel import EVERY_PORT, port_mac
 
 TOKEN_SECONDS = 10

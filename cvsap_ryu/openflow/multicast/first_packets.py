@@ -2,8 +2,8 @@
 
 The stream is kept coming to the controller by a flow above the tree's gate. A switch cannot make a
 packet wait, so one that is still on its way through us when that flow goes may be overtaken. The
-flow therefore goes in a pause of the stream, once the backlog is gone. Link-local frames from a new
-port wait for the flood tree in the same way.
+flow therefore goes in a pause of the stream, once the backlog is gone. Frames for everybody from a
+new port wait for the flood tree in the same way.
 """
 
 from collections import deque
@@ -64,11 +64,11 @@ class FirstPackets:
             self.stop_diverting(port, gate)
         return True
 
-    def hold(self, port: Port, gate: Match, frame: bytes) -> None:
+    def hold(self, port: Port, gate: Match, frame: bytes, in_order: bool = True) -> None:
         """`gate` is the match of the flow that will let this frame into its tree."""
         stream = self._streams.get((port.switch, gate))
         if stream is None and len(self._streams) < MOST_STREAMS:
-            stream = self._begin(port, gate)
+            stream = self._begin(port, gate, in_order)
         is_full = self._bytes + len(frame) > MOST_BYTES
         if stream is None or is_full or len(stream.frames) >= MOST_FRAMES_OF_A_STREAM:
             self._limits.drop("not_held")
@@ -91,12 +91,12 @@ class FirstPackets:
             if connection := self._switches.connections.get(port.switch):
                 connection.remove_flow(gate._replace(priority=Rank.HELD_STREAM))
 
-    def _begin(self, port: Port, gate: Match) -> _Stream:
+    def _begin(self, port: Port, gate: Match, in_order: bool) -> _Stream:
         stream = self._streams[port.switch, gate] = _Stream(port, gate)
         self._clock.later(HOLD_SECONDS, partial(self._end, stream))
         self._reconciler.watch(port.switch, gate, partial(self._release, stream))
         connection = self._switches.connections.get(port.switch)
-        if connection and not self._reconciler.wants(port.switch, gate):
+        if in_order and connection and not self._reconciler.wants(port.switch, gate):
             stream.is_diverted = True
             match = gate._replace(priority=Rank.HELD_STREAM)
             flow = Flow(port.switch, match, output(CONTROLLER), TRANSIENT_COOKIE)

@@ -1,4 +1,4 @@
-"""Keeps the spanning tree along which the switches flood link-local groups by themselves.
+"""Keeps the spanning tree along which the switches flood frames by themselves.
 
 A change takes three steps, each confirmed before the next: close what must go, open the new ways
 out, and let the new edge ports in. So there is never a loop, and a frame that is let in finds the
@@ -7,10 +7,11 @@ whole tree. Until its port is let in, a frame comes to the controller.
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.network.elements import RECONNECT_SECONDS
-from cvsap_ryu.network.spanning import spanning_ports
+from cvsap_ryu.network.spanning import joined_switches, spanning_ports
 from cvsap_ryu.network.topology import (
     AstrayChanged,
     EdgeChanged,
@@ -51,6 +52,11 @@ class Flood:
         self._reconciler = reconciler
         self._cost = cost
         self._ports: dict[int, FloodPorts] = {}
+        self._confirmed: dict[int, FloodPorts] = {}
+        self._missed: dict[int | None, frozenset[Port]] = {}
+        """By the switch that floods ARP, or None: the edge ports that it does not reach."""
+        self._missed_in_version = -1
+        self._unheard: dict[int, set[int]] = {}
         self._entries: dict[int, list[Entry]] = {}
         self._new_since: dict[Port, float] = {}
         self._review_new_soon = Coalesced(clock, HOLD_DOWN_SECONDS / 4, self._review_new)
@@ -78,11 +84,53 @@ class Flood:
         ends = [port.number in self._ports.get(port.switch, _CLOSED).links for port in hop]
         return any(ends) and (all(ends) or not is_bridged or any(map(self._topology.is_edge, hop)))
 
+    def floods_from(self, port: Port) -> bool:
+        return port.number in self._confirmed.get(port.switch, _CLOSED).ingress
+
+    def missed_by_arp(self, start: int | None) -> frozenset[Port]:
+        """The edge ports that ARP flooded from that switch misses. With None, all of them."""
+        topology, ports = self._topology, self._confirmed
+        if self._missed_in_version != topology.version:
+            self._missed, self._missed_in_version = {}, topology.version
+        if start in self._missed:
+            return self._missed[start]
+
+        def carries_arp(port: Port) -> bool:
+            held = ports.get(port.switch, _CLOSED)
+            return port.number in held.links and port.number not in held.bridged
+
+        reached: set[int] = set()
+        if start is not None and self._adopted_links:
+            reached = set(ports)  # over links that are not found again yet
+        elif start is not None:
+            reached = joined_switches(topology, start, carries_arp)
+        missed = frozenset(
+            port
+            for switch in topology.switches
+            for port in topology.edge_ports(switch)
+            if port.number not in (held := ports.get(switch, _CLOSED)).links | held.blocked
+            and not (switch in reached and port.number in held.edges)
+        )
+        self._missed.update(dict.fromkeys([start, *reached], missed))
+        return missed
+
+    def stop_copying_arp(self, port: Port, seconds: float) -> None:
+        """The port's ARP is still flooded, but the controller does not see it for a while."""
+
+        def set_unheard(is_unheard: bool) -> None:
+            numbers = self._unheard.setdefault(port.switch, set())
+            (numbers.add if is_unheard else numbers.discard)(port.number)
+            self._put(port.switch, self._ports[port.switch])
+
+        set_unheard(True)
+        self._clock.later(seconds, partial(set_unheard, False))
+
     def _adopt(self, switch: int, held: Iterable[Entry]) -> None:
         """Take up what an earlier run left, so that a restart interrupts nothing."""
         if switch in self._ports or (ports := held_flood_ports(held)) == _CLOSED:
             return
         self._put(switch, ports)
+        self._confirmed[switch], self._missed = ports, {}
         for number in ports.links | ports.blocked:
             self._led_to.setdefault(Port(switch, number), None)
         self._adopted_links |= {Port(switch, number) for number in ports.links}
@@ -135,6 +183,7 @@ class Flood:
 
     def _take_a_step(self) -> None:
         self._is_changing = False
+        self._confirmed, self._missed = dict(self._ports), {}
         if self._awaits_adopted_links():
             return
         goal = self._goal()
@@ -185,14 +234,15 @@ class Flood:
             blocked.update(port.number for port in known if self._leads_to_lost_switch(port))
             uses_group = features.has_groups and len(links | edges) > MOST_PORTS_WITHOUT_GROUP
             ports = frozenset(links), frozenset(edges), frozenset(edges), frozenset(blocked)
-            goal[switch] = FloodPorts(*ports, uses_group)
+            bridged = frozenset(n for n in links if topology.is_bridged(Port(switch, n)))
+            goal[switch] = FloodPorts(*ports, uses_group, bridged)
         return goal
 
     def _leads_to_lost_switch(self, port: Port) -> bool:
         return port in self._led_to and self._led_to[port] not in self._topology.switches
 
     def _put(self, switch: int, ports: FloodPorts) -> None:
-        entries = flood_entries(switch, ports)
+        entries = flood_entries(switch, ports, self._unheard.get(switch, ()))
         kept = {entry.key for entry in entries}
         self._reconciler.drop(
             each for each in self._entries.get(switch, ()) if each.key not in kept
@@ -207,6 +257,7 @@ def _closed_down(now: FloodPorts, goal: FloodPorts) -> FloodPorts:
         edges=now.edges & goal.edges,
         ingress=now.ingress & goal.ingress,
         blocked=goal.blocked,
+        bridged=now.links & goal.bridged,
     )
 
 

@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 from ryu.lib.packet import arp, ethernet, packet
 
-from cvsap_ryu.rules.entries import DOT1Q, IPV4, TAGGED, label
-
-CONTROLLER_MAC = label(tree=0, index=1)
+from cvsap_ryu.rules.entries import CONTROLLER_MAC, DOT1Q, IPV4, TAGGED
 
 _VLAN_TYPES = (DOT1Q, 0x88A8)
 _MALFORMED = (struct.error, AssertionError, ValueError, IndexError)

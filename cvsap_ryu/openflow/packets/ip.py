@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ryu.lib.packet.packet_utils import checksum
 
 from cvsap_ryu.network.addresses import family
-from cvsap_ryu.openflow.packets.frames import CONTROLLER_MAC, Frame
-from cvsap_ryu.rules.entries import ICMPV6, IGMP, IPV4, IPV6, UDP
+from cvsap_ryu.openflow.packets.frames import Frame
+from cvsap_ryu.rules.entries import CONTROLLER_MAC, ICMPV6, IGMP, IPV4, IPV6, UDP
 
 NO_ADDRESS, BROADCAST = "0.0.0.0", "255.255.255.255"
 CONTROLLER_IPV6 = "fe80::ffff:ffff:ffff:ffff"

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from cvsap_ryu.network.addresses import multicast_mac, without_zone
-from cvsap_ryu.openflow.packets.frames import CONTROLLER_MAC
 from cvsap_ryu.openflow.packets.ip import IpPacket, icmpv6_frame, pack_ipv6, unpack_address
-from cvsap_ryu.rules.entries import BROADCAST_MAC
+from cvsap_ryu.rules.entries import BROADCAST_MAC, CONTROLLER_MAC
 
 _SOLICITATION = bytes([135]) + bytes(7)
 _OUR_LINK_ADDRESS = b"\x01\x01" + CONTROLLER_MAC.to_bytes(6, "big")

@@ -1,4 +1,7 @@
-"""Sends hosts' frames straight to edge ports. None crosses a link, so there is no storm."""
+"""Sends the frames that no switch carries straight to edge ports, so that none crosses a link."""
+
+from collections import defaultdict
+from collections.abc import Iterable
 
 from cvsap_ryu.clock import Clock, every
 from cvsap_ryu.network.topology import Port, Topology
@@ -28,22 +31,31 @@ class Relay:
         origin = self._recent.get(hash(frame)) or self._older.get(hash(frame))
         return origin is not None and origin != arrival and self._topology.is_edge(origin)
 
+    def note(self, frame: bytes, origin: Port) -> None:
+        """The switches have flooded it, and it may come back too."""
+        self._recent[hash(frame)] = origin
+
     def forward(self, frame: bytes, origin: Port, port: Port, turn_back: bool = False) -> None:
         if turn_back or port != origin:
             self._recent[hash(frame)] = origin
             self._switches.send_frame(frame, port)
 
-    def flood(self, frame: bytes, origin: Port) -> None:
-        if hash(frame) in self._just_flooded:
+    def flood(self, frame: bytes, origin: Port, ports: Iterable[Port] | None = None) -> None:
+        """To these ports, or else to every edge port."""
+        if hash(frame) in self._just_flooded or not self._budget.spend(0, self._clock.now()):
             return
-        if self._budget.spend(len(self._topology.switches), self._clock.now()):
-            self._just_flooded.add(hash(frame))
-            self._recent[hash(frame)] = origin
-            for switch in self._topology.switches:
-                ports = [
-                    port.number for port in self._topology.edge_ports(switch) if port != origin
-                ]
-                self._switches.connections[switch].send_frame(frame, ports)
+        if ports is None:
+            edges = map(self._topology.edge_ports, self._topology.switches)
+            ports = (port for some in edges for port in some)
+        numbers = defaultdict(list)
+        for port in ports:
+            if port != origin:
+                numbers[port.switch].append(port.number)
+        self._budget.spend(len(numbers), self._clock.now())
+        self._just_flooded.add(hash(frame))
+        self.note(frame, origin)
+        for switch, some in numbers.items():
+            self._switches.connections[switch].send_frame(frame, some)
 
     def _age(self) -> None:
         self._older, self._recent = self._recent, {}

@@ -37,6 +37,7 @@ from cvsap_ryu.rules.entries import (
 
 IDLE_TIMEOUT, HARD_TIMEOUT = 30, 600
 REINSTALL_SECONDS = 0.5
+OTHER_COPY_SECONDS = 0.05
 EVERYTHING = Match(Rank.UNICAST_ROUTE)
 
 _Station = tuple[int, int | None]
@@ -55,6 +56,7 @@ class Unicast:
         self.routed_over_drained: set[Hop] = set()
         """The drained hops that new routes could not avoid, until somebody clears the set."""
         self._drain_marks = drain_marks
+        self._clock = clock
         self._topology = topology
         self._switches = switches
         self._relay = relay
@@ -81,15 +83,14 @@ class Unicast:
         self._port_of[station] = port
         self._stations_at[port].add(station)
 
-    def carry(
-        self, frame: Frame, arrival: Port, install: bool = True, only: Match = EVERYTHING
-    ) -> None:
+    def carry(self, frame: Frame, arrival: Port, only: Match = EVERYTHING) -> None:
         """`only` narrows the route to some of the traffic between the two hosts."""
         goal = self._goal(frame)
         if goal:
             if self._topology.connected(arrival.switch, goal.switch):
-                if install and goal != arrival:
-                    self._install(frame, arrival, goal, only)
+                if goal != arrival:
+                    # ARP and frames without IP are flooded, and on a route they could circle.
+                    self._install(frame, arrival, goal, only._replace(eth_type=frame.eth_type))
                 self._relay.forward(frame.data, arrival, goal)
         elif self._topology.is_edge(arrival):
             self._relay.flood(frame.data, arrival)
@@ -108,11 +109,20 @@ class Unicast:
             self.remove_routes_to(peer)
 
     def redirect(self, frame: Frame, spare_uplink: Port) -> None:
-        """A bridge has sent to a spare uplink. Make it learn the destination on the one in use."""
+        """A bridge has sent to a spare uplink. Make it learn the destination on the one in use.
+
+        The frame is delivered too, unless the bridge has flooded it to both uplinks.
+        """
+
+        def deliver() -> None:
+            if (goal := self._goal(frame)) and not self._relay.is_echo(frame.data, spare_uplink):
+                self._relay.forward(frame.data, edge, goal)
+
         edge = self._topology.edge_of(spare_uplink)
         if self._goal(frame) not in (None, edge):
             announcement = readdress(frame.data, tunnel.port_mac(spare_uplink), frame.destination)
             self._switches.send_frame(announcement, edge)
+            self._clock.later(OTHER_COPY_SECONDS, deliver)
 
     def less_drained(self, route: Route) -> Route | None:
         """The same route on a way that touches less of what is drained, if there is one."""
