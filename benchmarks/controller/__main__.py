@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.controller import changes, room, scale, simulated, standby
+from benchmarks.controller import changes, measuring, room, scale, simulated, standby
 
 SUITES = {
     "changes": changes.run,
@@ -17,6 +17,9 @@ SUITES = {
     "full-link": simulated.run_full_link,
     "many": simulated.run_many,
     "churn": simulated.run_churn,
+    "loss": measuring.run_loss,
+    "measuring": measuring.run_cost,
+    "soak": lambda quick: measuring.run_soak(quick, options.minutes),
     "standby": standby.run,
     "handover": standby.run_handover,
 }
@@ -24,6 +27,7 @@ SUITES = {
 parser = argparse.ArgumentParser(prog="python -m benchmarks.controller")
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")
 parser.add_argument("--quick", action="store_true", help="a tenth of the load or less")
+parser.add_argument("--minutes", type=float, help="how long the soak runs; 30 by default")
 options = parser.parse_args()
 if unknown := set(options.suites) - SUITES.keys():
     parser.error(f"no such suite: {', '.join(sorted(unknown))}")

@@ -27,13 +27,16 @@ AUDIT_CYCLE_SECONDS = 15
 
 
 @contextmanager
-def simulated_grid(rows, columns, network_file=""):
+def simulated_grid(rows, columns, network_file="", apps=(OUR_APP,), packets_a_second=0):
     with Sandbox() as sandbox, closing(Relay(sandbox, API_PORT)) as relay:
-        controller = Controller(sandbox, [OUR_APP], {})
+        controller = Controller(sandbox, list(apps), {})
         controller.write_network_file(network_file)
         controller.start()
         controller.wait_until_listening()
-        module, size = "benchmarks.controller.switch_simulator", (rows, columns, OPENFLOW_PORT)
+        module, size = (
+            "benchmarks.controller.switch_simulator",
+            (rows, columns, OPENFLOW_PORT, packets_a_second),
+        )
         simulator = sandbox.start(sys.executable, "-m", module, *map(str, size), log="switches.log")
         with Client(relay.url) as client:
             controller.wait_for_links(client, 2 * rows * columns - rows - columns)

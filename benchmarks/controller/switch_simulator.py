@@ -1,16 +1,18 @@
 """A grid of switches that speak just enough OpenFlow 1.3, over loopback, with one host on each.
 
-Run as `python -m benchmarks.controller.switch_simulator ROWS COLUMNS PORT`. Twice a second it
-prints how many flows and groups the switches hold.
+Run as `python -m benchmarks.controller.switch_simulator ROWS COLUMNS PORT PACKETS`. Every flow
+counts so many packets a second. Twice a second it prints how many flows and groups there are.
 """
 
 import asyncio
 import struct
 import sys
+import time
 
 HELLO, ECHO, FEATURES, PACKET_IN, FLOW_REMOVED, PACKET_OUT = 0, 2, 5, 10, 11, 13
 FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER = 14, 15, 18, 20
-FLOWS, GROUPS, GROUP_FEATURES, PORT_DESCRIPTION = 1, 7, 8, 13
+FLOWS, PORT_COUNTERS, GROUPS, GROUP_FEATURES, PORT_DESCRIPTION = 1, 4, 7, 8, 13
+PACKET_BYTES = 100
 PART_BYTES = 65_000
 HOST_PORT, NO_BUFFER = 1, 0xFFFFFFFF
 MATCHES_LLDP = bytes.fromhex("80000a0288cc")
@@ -22,7 +24,8 @@ def host_address(switch):
 
 
 class Switch(asyncio.Protocol):
-    def __init__(self, dpid):
+    def __init__(self, dpid, packets_a_second):
+        self.packets_a_second = packets_a_second
         self.dpid, self.peers, self.flows, self.groups = dpid, {HOST_PORT: None}, {}, {}
         self.transport, self.unread = None, b""
         self.mirror = None
@@ -52,7 +55,7 @@ class Switch(asyncio.Protocol):
         elif kind == FEATURES:
             self.send(kind + 1, xid, struct.pack("!QIBB2xII", self.dpid, 0, 1, 0, 0, 0))
         elif kind == MULTIPART and body[1] == FLOWS:
-            self.list(xid, FLOWS, self.flows_like(body[8:]))
+            self.list(xid, FLOWS, self.counted(self.flows_like(body[8:])))
         elif kind == MULTIPART and body[1] == GROUPS:
             self.list(xid, GROUPS, self.groups.values())
         elif kind == MULTIPART:
@@ -69,11 +72,19 @@ class Switch(asyncio.Protocol):
                 self.emit(int.from_bytes(body[action + 4 : action + 8], "big"), body[end:])
 
     def flows_like(self, question):
-        """All flows, or those with just that match and cookie. They never count a packet."""
+        """All flows, those of one Ethernet type, or those with just that match and cookie."""
         cookie, match = question[16:24], question[32:]
         if match[3] == 4:
             return self.flows.values()
+        if match[3] == 10 and not question[31]:  # the cookie is not exact
+            return [flow for key, flow in self.flows.items() if match[4:10] in key]
         return [f for key, f in self.flows.items() if key[2:] == match and f[24:32] == cookie]
+
+    def counted(self, flows):
+        if not (packets := int(time.monotonic() * self.packets_a_second)):
+            return flows
+        counts = struct.pack("!QQ", packets, packets * PACKET_BYTES)
+        return [flow[:32] + counts + flow[48:] for flow in flows]
 
     def list(self, xid, subject, entries):
         part = bytearray()
@@ -87,6 +98,9 @@ class Switch(asyncio.Protocol):
     def describe(self, subject):
         if subject == GROUP_FEATURES:
             return struct.pack("!10I", 0xF, 0xF, *[2**20] * 8)
+        if subject == PORT_COUNTERS:
+            octets = int(time.monotonic() * self.packets_a_second) * PACKET_BYTES
+            return b"".join(struct.pack("!I28xQ72x", number, octets) for number in self.peers)
         if subject == PORT_DESCRIPTION:
             port = struct.Struct("!I4x6s2x16s8I")
             return b"".join(port.pack(n, b"", b"", *[0] * 6, 10**7, 10**7) for n in self.peers)
@@ -124,8 +138,8 @@ class Switch(asyncio.Protocol):
         self.send(PACKET_IN, 0, header + frame)
 
 
-async def main(rows, columns, port):
-    switches = [Switch(number + 1) for number in range(rows * columns)]
+async def main(rows, columns, port, packets_a_second):
+    switches = [Switch(number + 1, packets_a_second) for number in range(rows * columns)]
     for at, switch in enumerate(switches):
         right = switches[at + 1 : at + 2] if (at + 1) % columns else []
         for other in right + switches[at + columns : at + columns + 1]:

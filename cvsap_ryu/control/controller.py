@@ -7,6 +7,7 @@ from typing import Any
 
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.control.calls.admission import Admission
+from cvsap_ryu.control.calls.booking import Bookings
 from cvsap_ryu.control.calls.changes import Changes
 from cvsap_ryu.control.calls.defaults import Defaults
 from cvsap_ryu.control.calls.drains import Drains
@@ -83,6 +84,9 @@ class Controller:
         self._defaults = Defaults(clock, inventory, self.requests, self.changes, self._look_again)
         self.monitor = Monitor(clock, inventory.topology, fabric, self.counters, self.requests)
         self.monitor.subscribe(Avoidance(clock, inventory, loop).measured)
+        bookings = Bookings(clock, inventory, self.changes)
+        self.monitor.subscribe(bookings.measured)
+        loop.subscribe(bookings.request_changed)
         self.warnings = Warnings(clock, inventory, self.requests, self.monitor, self._announce)
         self.warnings.refused_defaults = self._defaults.refusals
         agents.subscribe(lambda ip: self.warnings.network_changed())

@@ -192,3 +192,42 @@ def test_lagging_counters_are_told_from_loss(share, seconds):
             if deficit.is_confirmed or now > seconds:
                 break
         assert deficit.is_confirmed == bool(share), seed
+
+
+def automatic(world):
+    world.controller.sender_appeared(ip(1), GROUP)
+    request = world.settled(list(world.controller.requests.values())[-1])
+    world.controller.join(request.id, ip(2))
+    return world.settled(request)
+
+
+def test_an_automatic_tree_books_what_it_carries_and_makes_room_for_it(make_world):
+    links = [{"from": 1, "to": 2, "capacity_mbps": 10}, {"from": 1, "to": 3, "capacity_mbps": 6}]
+    world = make_world(TRIANGLE, network={"links": links})
+    other, hop = (
+        world.settled(world.request(1, [2], group="239.2.2.2", rate_mbps=5)),
+        world.net.link(1, 2),
+    )
+    request, sender = automatic(world), Sender(world, 800)
+    world.settle(15)
+    assert 8 <= request.spec.rate_mbps == world.ledger.used[hop] / 1e6 < 9.5
+    assert not (uses(other, hop) or warnings(world, request))
+    assert all(each.receivers == {ip(2): 1} for each in sender.journeys)
+    sender.rate, booked = 1500, request.spec.rate_mbps
+    world.settle(15)
+    assert booked <= request.spec.rate_mbps <= 10 and "sends more" in warnings(world, request)[0]
+    sender.rate = 200
+    world.settle(130)
+    assert (request.spec.rate_mbps, warnings(world, request)) == (pytest.approx(2.2, abs=0.15), [])
+
+
+@pytest.mark.parametrize("by_policy", [False, True])
+def test_an_automatic_tree_keeps_a_rate_that_somebody_gave(make_world, by_policy):
+    groups = [{"group": "239.0.0.0/8", "rate_mbps": 2}] * by_policy
+    world = make_world(TRIANGLE, network={"groups": groups})
+    request = automatic(world)
+    if not by_policy:
+        world.controller.changes.make(request.id, {"rate_mbps": 2})
+    Sender(world, 800)
+    world.settle(15)
+    assert request.spec.rate_mbps == 2 and "sends more" in warnings(world, request)[0]

@@ -173,7 +173,6 @@ def test_the_reported_delay_is_what_packets_take(lab, netem):
 
 
 def test_a_tree_leaves_a_link_that_netem_makes_lossy_and_no_other(lab):
-    """It comes last, as trees keep off that link for a minute."""
     request = multicast(lab, 1, [2])
     metered = multicast(lab, 3, [4], rate_mbps=0.1, meter=True)
     lab.fabric.drop_frames(1, 2, 0.2)
@@ -188,3 +187,6 @@ def test_a_tree_leaves_a_link_that_netem_makes_lossy_and_no_other(lab):
         assert_delivers(lab, lab.client.wait(request["id"]), **SLOWLY)
     finally:
         lab.fabric.restore_link(1, 2)
+        lab.controller.kill()  # or the next case's trees would keep off that link
+        lab.controller.start()
+        lab.wait_until_ready()

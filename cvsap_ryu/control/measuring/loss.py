@@ -51,18 +51,18 @@ class Deficit:
         recent = self._sent[-WINDOWS[0] :]
         return (recent[-1] - recent[0]) / (len(recent) - 1) if len(recent) > 1 else 0.0
 
-    def note(self, sent: int, received: int, is_counting: bool) -> bool:
-        """Takes the two counters. True while they deserve a closer look.
+    def note(self, sent: int, received: int, is_counting: bool) -> float:
+        """Takes the two counters, and says how suspect they are: 0 for not at all.
 
         `is_counting` says that the receiving switch has counted something else meanwhile.
         """
         all_sent, all_missing, missing = self._sent, self._missing, sent - received
         if not all_sent or sent < all_sent[-1] or received < all_sent[-1] - all_missing[-1]:
             self.start_over(sent, received)  # a flow that a switch lost and got back counts from 0
-            return False
+            return 0
         step = missing - all_missing[-1]
         if not step and sent == all_sent[-1]:
-            return False
+            return 0
         if received > all_sent[-1] - all_missing[-1]:
             if self._doubtful and self._doubtful > 1:  # its counters may have stood still
                 first = max(1, len(all_sent) - self._doubtful)
@@ -81,14 +81,15 @@ class Deficit:
         self._fast += (missing - self._fast) / 4
         self._slow += (missing - self._slow) / 16
         self._jitter += (abs(step) - self._jitter) / 16
-        is_growing = self._fast - self._slow > 1 + self._jitter / 2
+        growth = self._fast - self._slow
+        suspicion = growth / (self.packets_a_reading + 1) if growth > 1 + self._jitter / 2 else 0
         if len(all_sent) < FEWEST_READINGS or self._doubtful:
-            return is_growing
-        if self.is_confirmed or is_growing:
+            return suspicion
+        if self.is_confirmed or suspicion > LEAST_SHARE:
             self._judge()
         else:
             self.share = 0.0
-        return is_growing
+        return suspicion
 
     def start_over(self, sent: int, received: int) -> None:
         """What came before proves nothing about what follows. A verdict stands, though."""

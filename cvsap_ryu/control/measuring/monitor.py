@@ -4,13 +4,13 @@ A round takes 0.75 s or so. In a large network only every few rounds read everyt
 between read just the trees that may have begun to lose packets.
 """
 
+import heapq
 import math
 import random
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 
 from cvsap_ryu.clock import Clock
 from cvsap_ryu.control.fabric import Fabric
@@ -26,9 +26,9 @@ from cvsap_ryu.rules.entries import Count, Flow, Key, Meter
 PAUSE_SECONDS = (0.6, 0.9)
 """It varies, or it could keep step with a switch's own updates and turn their lag into a trend."""
 PATIENCE_SECONDS = 1.0
-FLOWS_A_ROUND, FLOWS_A_TREE, FLOWS_A_SWITCH = 8000, 5, 60
+FLOWS_A_ROUND, FLOWS_A_TREE, FLOWS_A_SWITCH = 5500, 5, 25
 """The work that one round may take on average, and what a tree and a switch add to it."""
-MOST_SUSPECTS, TREES_AT_A_TIME = 100, 50
+MOST_SUSPECTS, TREES_AT_A_TIME = 4, 50
 
 
 @dataclass(eq=False)
@@ -126,7 +126,9 @@ class Monitor:
         return placed
 
     def _suspects(self) -> list[str]:
-        return list(islice((id for id, s in self.streams.items() if s.is_suspect), MOST_SUSPECTS))
+        """A few are enough, as all trees leave a link that fails one."""
+        suspects = [(each.suspicion, id) for id, each in self.streams.items() if each.suspicion]
+        return [id for _, id in heapq.nlargest(MOST_SUSPECTS, suspects)]
 
     def _answered(self, round: _Round, switch: int, counts: dict[Key, Count]) -> None:
         self._asked.discard(switch)

@@ -16,7 +16,8 @@ from cvsap_ryu.rules.tree import Endpoint
 
 WELL_ABOVE, STILL_ABOVE = 1.15, 1.05
 """Times its rate. A sender is named from the first, and until it falls below the second."""
-OLDEST_READING_SECONDS = 30.0
+CURRENT_SECONDS, LONGEST_INTERVAL = 10.0, 100.0
+"""A rate holds for the first, or for three intervals where readings are further apart."""
 POINT_SECONDS, POINTS = 5.0, 60
 
 
@@ -30,8 +31,8 @@ class Stream:
     def __init__(self) -> None:
         self.deployment: Deployment | None = None
         self.is_flowing = False
-        self.is_suspect = False
-        """Some link may have begun to lose its packets."""
+        self.suspicion = 0.0
+        """Above 0 if some link may have begun to lose its packets."""
         self.crossings: list[tuple[Crossing, Deficit]] = []
         self.routes: dict[str, list[int]] = {}
         self.senders: dict[str, Rate] = {}
@@ -43,7 +44,7 @@ class Stream:
         self._entries: list[Flow | Meter] | None = None
         self._dropped: dict[int, int] = {}
         """By switch, what its meter had dropped at the last reading."""
-        self._read_at = -math.inf
+        self._read_at = self._current_until = -math.inf
 
     def follow(self, deployment: Deployment) -> None:
         before, self.deployment = self.deployment, deployment
@@ -92,9 +93,10 @@ class Stream:
                 (self.too_fast.add if is_too_fast else self.too_fast.discard)(ip)
         if (octets := _total(counts, self._root_flows, 1)) is not None:
             self._at_root.note(now, octets)
-            self._read_at = now
+            interval = min(now - self._read_at, LONGEST_INTERVAL)
+            self._read_at, self._current_until = now, now + max(CURRENT_SECONDS, 3 * interval)
         self.is_flowing = any(answered) if answered else self.is_flowing
-        self.is_suspect &= self.is_flowing
+        self.suspicion *= self.is_flowing
         if self.is_flowing and not self.history:
             self.history = deque([Point(now, self.mbps(now), None)], POINTS)
         elif self.history and now >= self.history[-1].at + POINT_SECONDS:
@@ -103,16 +105,18 @@ class Stream:
 
     def _note_crossings(self, counts: Counts, counting: set[int]) -> None:
         limiting = set(self._limiting_switches(counts))
-        self.is_suspect = False
+        self.suspicion = 0.0
+        before, received = None, None
         for (hop, sending, receiving), deficit in self.crossings:
-            sent, received = _total(counts, sending, 0), _total(counts, receiving, 0)
+            sent = received if sending is before else _total(counts, sending, 0)
+            before, received = receiving, _total(counts, receiving, 0)
             if sent is None or received is None:
                 continue
             # A gate counts the packets that its meter then drops.
             if limiting and sending[0].meter and hop.source.switch in limiting:
                 deficit.start_over(sent, received)
-            elif deficit.note(sent, received, hop.target.switch in counting):
-                self.is_suspect |= not deficit.is_confirmed
+            elif suspicion := deficit.note(sent, received, hop.target.switch in counting):
+                self.suspicion = max(self.suspicion, suspicion * (not deficit.is_confirmed))
 
     def _limiting_switches(self, counts: Counts) -> Iterator[int]:
         """Those whose meter has dropped packets since the last reading, or will not say."""
@@ -127,7 +131,7 @@ class Stream:
                 self._dropped[gate.switch] = count[0]
 
     def mbps(self, now: float) -> float | None:
-        return self._at_root.mbps if now - self._read_at < OLDEST_READING_SECONDS else None
+        return self._at_root.mbps if now < self._current_until else None
 
     def loss(self, now: float) -> dict[str, float]:
         """By terminal, where every link of its route has been measured."""

@@ -17,12 +17,19 @@ def first_revision(body: Spec, file: NetworkFile) -> Revision:
     return Revision(body, tuple(sorted(stated)))
 
 
+def books_what_it_carries(record: Record, file: NetworkFile) -> bool:
+    """An automatic tree does, unless its user or its group's policy gives a rate."""
+    if not record.automatic or "rate_mbps" in record.stated_fields:
+        return False
+    return not getattr(file.policy(record.spec.stream[1]), "rate_mbps", None)
+
+
 def with_defaults(record: Record, names: frozenset[str], file: NetworkFile) -> Revision:
     """Those of the named fields that are not stated, as the file has them now."""
     spec, stated = record.spec, record.stated_fields
     values = _defaults(spec, names.intersection(vars(spec)).difference(stated), file)
-    if record.automatic and not getattr(file.policy(spec.stream[1]), "rate_mbps", None):
-        values.pop("rate_mbps", None)  # it books what it carries
+    if books_what_it_carries(record, file):
+        values.pop("rate_mbps", None)
     return Revision(_updated(spec, values), stated)
 
 

@@ -33,7 +33,7 @@ from cvsap_ryu.rules.entries import (
 SAFE_BYTES = 60_000
 FEW_FLOWS = SAFE_BYTES // 240
 """So many fit one message, however large each is."""
-FEW_QUESTIONS = 4
+FEW_QUESTIONS = 6
 MOST_MATCHES_KEPT = 20_000
 _UNUSED_COOKIE = COOKIE_BASE | EXACT_COOKIE >> 16
 
