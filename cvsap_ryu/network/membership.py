@@ -15,7 +15,6 @@ LAST_MEMBER_SECONDS = 1.0
 """How long a port keeps a stream after a leave, for a member that has not spoken."""
 MAX_GROUPS_PER_HOST = 1024
 MAX_SOURCES = 1024
-MAX_ROUTERS = 256
 
 _NOT_A_MEMBER = SourceFilter()
 
@@ -28,8 +27,7 @@ class Membership:
     """
 
     def __init__(self, topology: Topology) -> None:
-        self._routers: dict[str, float] = {}
-        """Each multicast router, and until when it counts as one."""
+        self._routers: dict[str, None] = {}
         self._hosts = topology.hosts
         self._filters: dict[str, dict[str, SourceFilter]] = {}
         self._groups_of: dict[str, set[str]] = defaultdict(set)
@@ -102,22 +100,21 @@ class Membership:
         self._set(group, host, after)
         return True
 
-    def router_heard(self, ip: str, until: float) -> None:
-        is_new = ip not in self._routers
-        if not is_new or len(self._routers) < MAX_ROUTERS:
-            self._routers[ip] = max(until, self._routers.get(ip, until))
-            if is_new:
-                self._announce(self._watchers)
+    def add_router(self, ip: str) -> None:
+        if ip not in self._routers:
+            self._routers[ip] = None
+            self._announce(self._watchers)
+
+    def remove_router(self, ip: str) -> None:
+        if ip in self._routers:
+            del self._routers[ip]
+            self._announce(self._watchers)
 
     def expire(self, now: float, group: str | None = None) -> None:
         """Forget what has run out: of one group, or of all."""
         for each in [group] if group else list(self._filters):
             for host, wish in list(self._filters.get(each, {}).items()):
                 self._set(each, host, wish.at(now))
-        if gone := [ip for ip, until in self._routers.items() if until <= now]:
-            for ip in gone:
-                del self._routers[ip]
-            self._announce(self._watchers)
 
     def _doubt_members_beside(self, leaver: str, group: str, deadline: float) -> None:
         """Version 1 hosts are left alone: they take 10 s to answer any query (RFC 2236, 4)."""

@@ -22,6 +22,7 @@ from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
 from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.multicast.packets import MulticastPackets, membership_kind
 from cvsap_ryu.openflow.multicast.querier import Querier
+from cvsap_ryu.openflow.multicast.routers import Routers
 from cvsap_ryu.openflow.multicast.snooping import Snooping
 from cvsap_ryu.openflow.multicast.unflooded import Unflooded
 from cvsap_ryu.openflow.packets import frames
@@ -95,6 +96,7 @@ class OpenFlowFabric:
         self._arp = ArpHandler(
             clock, topology, self.locator, self._relay, self._unicast, flood, self._is_collector
         )
+        routers = Routers(clock, topology, reconciler, membership, self.locator)
         first_packets = FirstPackets(clock, reconciler, switches, self.limits)
         self._unflooded = None
         if flood:
@@ -107,7 +109,14 @@ class OpenFlowFabric:
             self.limits,
             self.senders,
             Snooping(
-                clock, topology, membership, self._querier, self.locator, self._relay, self.limits
+                clock,
+                topology,
+                membership,
+                self._querier,
+                routers,
+                self.locator,
+                self._relay,
+                self.limits,
             ),
             first_packets,
             self._unflooded,

@@ -49,7 +49,7 @@ PROBE_MAC, MIRRORED_PROBE_MAC = 0x0BC500000001, 0x0BC500000002
 
 LLDP_FRAMES = Match(Rank.CONTROL_TRAFFIC, eth_type=LLDP)
 IGMP_PACKETS = Match(Rank.CONTROL_TRAFFIC, eth_type=IPV4, ip_proto=IGMP)
-MLD_PACKETS = {kind: _icmpv6(Rank.CONTROL_TRAFFIC, kind) for kind in (130, 131, 132, 143, 151)}
+MLD_PACKETS = {kind: _icmpv6(Rank.CONTROL_TRAFFIC, kind) for kind in (130, 131, 132, 143, 151, 153)}
 PIM_PACKETS = {
     4: Match(Rank.CONTROL_TRAFFIC, eth_type=IPV4, ip_proto=PIM, ipv4_dst=PIM_ROUTERS[4]),
     6: Match(Rank.CONTROL_TRAFFIC, eth_type=IPV6, ip_proto=PIM, ipv6_dst=PIM_ROUTERS[6]),

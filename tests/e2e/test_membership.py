@@ -197,7 +197,24 @@ def checksums(listing):
     return [line.split()[-1] for line in listing.splitlines() if not line.startswith("#")]
 
 
-def test_a_querier_hears_the_answers_to_its_query(lab):
+def test_a_member_behind_a_snooping_switch_is_served_and_is_back_after_a_replug(lab):
+    family, member = Family(lab, 4), SHARING[0]
+    lab.run(member, "sysctl", "-w", "net.ipv4.conf.all.rp_filter=1")
+    lab.sandbox.run("ovs-vsctl", "set", "bridge", "b1", "mcast_snooping_enable=true")
+    request = family.request(H1)
+    with family.stream(H1, request["group"], member) as stream:
+        with_members(lab, request, 1)
+        assert_all_exact(stream.send(10))
+        lab.fabric.cut_link(2, "b1")
+        lab.client.wait(request["id"], lambda now: not is_active(now) or not now["terminals"])
+        lab.fabric.restore_link(2, "b1")
+        with_members(lab, request, 1)
+        assert_all_exact(stream.send(10))
+    lab.sandbox.run("ovs-vsctl", "set", "bridge", "b1", "mcast_snooping_enable=false")
+    lab.run(member, "sysctl", "-w", "net.ipv4.conf.all.rp_filter=0")
+
+
+def test_a_querier_hears_the_answers_to_its_query_and_joins_after_a_restart(lab):
     """It comes last: our own querier stays silent for minutes afterwards."""
     group = socket.inet_aton("239.202.0.1")
     with ExitStack() as sockets:
@@ -208,4 +225,10 @@ def test_a_querier_hears_the_answers_to_its_query(lab):
         querier.sendto(struct.pack("!BBH4x", 0x11, 2, 0xEEFD), ("224.0.0.1", 0))
         # Only this query can have made the member fall back to version 2.
         answer = next_packet(tap, lambda ip: ip[24] == 0x16 and ip[28:32] == group)
-    assert answer[12:16] == socket.inet_aton(H3)
+        assert answer[12:16] == socket.inet_aton(H3)
+        lab.controller.kill()
+        lab.controller.start()
+        lab.wait_until_ready()
+        later = socket.inet_aton("239.202.0.2")
+        member.setsockopt(0, socket.IP_ADD_MEMBERSHIP, later + bytes(4))
+        next_packet(tap, lambda ip: ip[24] == 0x16 and ip[28:32] == later)

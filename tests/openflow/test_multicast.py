@@ -1,6 +1,8 @@
 """IGMP, MLD and held packets, in simulated time. Each test runs for IPv4 and for IPv6."""
 
+import socket
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -19,6 +21,7 @@ from tests.support.host_frames import GROUPS, Station, read_query
 from tests.support.packet_rig import damaged, make_rig
 
 SOURCE, SHARED, UPLINK, OTHER = Port(1, 1), Port(2, 1), Port(1, 2), Port(2, 2)
+FOR_SNOOPING_SWITCHES = socket.inet_aton(messages.QUERIER_IPV4)
 
 
 class Lan:
@@ -50,7 +53,8 @@ class Lan:
 
     def queries(self, port):
         """The VLAN and group of each query that the port has had since the last call."""
-        found = [read_query(frame) for at, frame in self.rig.sent if at == port]
+        sent = (frame for at, frame in self.rig.sent if at == port)
+        found = [read_query(frame) for frame in sent if FOR_SNOOPING_SWITCHES not in frame]
         self.rig.sent.clear()
         return [query[1:] for query in found if query and query[0] == self.family]
 
@@ -174,6 +178,76 @@ def test_a_pim_router_gets_reports_and_streams_until_it_falls_silent(lan):
     assert not lan.ports_that_got(lan.send(lan.station(3, SHARED), "report", lan.group))
 
 
+@pytest.mark.parametrize(
+    ("what", "hello", "goodbye"), [("pim_hello", [105], [0]), ("router_discovery", [0, 35], [2])]
+)
+def test_a_router_counts_as_long_as_it_says_or_until_its_goodbye(lan, what, hello, goodbye):
+    router, member = lan.station(9, UPLINK), lan.station(2, SHARED)
+    lan.send(router, what, *hello)
+    lan.run(104)
+    assert lan.listeners() == {router.name}
+    lan.run(5)
+    assert not lan.listeners()
+    lan.send(router, what, *hello)
+    lan.send(router, "old_query")
+    assert len(lan.ports_that_got(lan.send(router, what, *goodbye))) == 5
+    assert not lan.history[-1]
+    assert not lan.ports_that_got(lan.send(member, "report", lan.group))
+    lan.run(1)
+    lan.rig.sent.clear()
+    lan.run(20)
+    assert lan.queries(OTHER) == [(None, "")]
+
+
+def test_a_solicitation_for_routers_is_passed_on():
+    lan = Lan(4)
+    assert len(lan.ports_that_got(lan.send(lan.station(2, SHARED), "router_discovery", 1))) == 5
+
+
+@pytest.mark.parametrize("vlan", [None, 20])
+@pytest.mark.parametrize("family", [4, 6])
+def test_the_next_controller_learns_routers_and_queriers_from_the_switches(family, vlan):
+    first, second = Lan(family, vlan), Lan(family, vlan)
+    router, querier = first.station(9, UPLINK, vlan), first.station(8, Port(1, 3), vlan)
+    first.send(router, "pim_hello")
+    first.send(querier, "old_query")
+    held = list(first.rig.reconciler.believed(1).values())
+    switch = SimpleNamespace(apply=lambda stages, done: done([]))
+    second.rig.reconciler.attach(1, switch, held)
+    second.rig.topology.add_switch(second.rig.topology.switches[1])
+    second.run(0.1)
+    assert second.listeners() == first.listeners() != set()
+    for member, ports in ((2, vlan), [router.port, querier.port]), ((3, 30), []):
+        report = second.send(second.station(member[0], SHARED, member[1]), "report", second.group)
+        assert second.ports_that_got(report) == ports
+    second.run(messages.STANDARD_ROUTER_SECONDS + 1)
+    notes = {Rank.QUERIER_NOTE, Rank.ROUTER_NOTE}
+    assert not any(key.priority in notes for key in second.rig.reconciler.believed(1))
+
+
+def test_a_port_that_comes_up_is_asked_at_once_in_the_vlans_that_it_had(lan, monkeypatch):
+    monkeypatch.setattr("cvsap_ryu.openflow.multicast.querier.VLANS_ASKED_EVERYWHERE", 0)
+    lan.send(lan.station(2, SHARED, 20), "report", lan.group)
+    lan.rig.topology.set_port(SHARED, up=False)
+    lan.run(2)
+    lan.rig.sent.clear()
+    lan.rig.topology.set_port(SHARED, up=True)
+    lan.run(0.01)
+    assert sorted(lan.queries(SHARED), key=str) == [(20, ""), (None, "")]
+
+
+def test_busy_new_streams_keep_no_other_from_its_tree():
+    lan = Lan(4)
+    groups = [f"239.2.{number // 256}.{number % 256}" for number in range(512)]
+    for group in groups:
+        frame = lan.sender.datagram(group)
+        for _ in range(10):
+            lan.rig.fabric.packet_in(SOURCE, frame)
+    assert {group for _, group in lan.rig.heard} == set(groups)
+    flow_mods = lan.rig.fabric.switches.connections[1].flow_mods
+    assert all(match.ipv4_dst in groups for match, _ in flow_mods)
+
+
 def test_held_packets_follow_the_gate_in_order_and_before_it_is_uncovered(lan):
     sent = [lan.send(lan.sender, "datagram", lan.group, b"no.%d" % n) for n in range(100)]
     lan.run(1)
@@ -292,7 +366,7 @@ def test_an_ipv6_host_is_placed_only_when_sought_and_by_a_packet_that_was_not_ro
 def samples(family):
     station, group = Station(family, 2, SHARED), GROUPS[family]
     yield from (station.report(group, 1, [station.ip]), station.old_report(group))
-    yield from (station.old_leave(group), station.old_query(), station.pim_hello())
+    yield from (station.old_leave(group), station.old_query(), station.pim_hello(105))
     yield from (station.datagram(group), Station(family, 2, SHARED, 5).report(group))
 
 

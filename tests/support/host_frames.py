@@ -1,8 +1,10 @@
 """Frames as hosts and routers send them, built and read by Ryu's library and not by our code."""
 
+import struct
 from dataclasses import dataclass
 
 from ryu.lib.packet import ethernet, icmpv6, igmp, ipv4, ipv6, packet, udp
+from ryu.lib.packet.packet_utils import checksum
 
 from cvsap_ryu.network.addresses import multicast_mac, zoned
 from cvsap_ryu.network.topology import Port
@@ -61,9 +63,18 @@ class Station:
             return self._mld(destination, 130, icmpv6.mld(10_000, group or "::"))
         return self._igmp(destination, igmp.igmp(0x11, 100, address=group or "0.0.0.0"))
 
-    def pim_hello(self):
+    def router_discovery(self, step, interval=0):
+        """Steps 0 to 2 are an advertisement, a solicitation and a termination (RFC 4286)."""
+        body = bytes(0 if step else 4)
+        if self.family == 6:
+            return self._mld("ff02::6a", 151 + step, body, code=interval)
+        head = bytes([0x30 + step, interval])
+        return self._igmp("224.0.0.106", head + checksum(head).to_bytes(2, "big") + body)
+
+    def pim_hello(self, holdtime=None):
+        options = b"" if holdtime is None else struct.pack("!HHIHHH", 20, 4, 7, 1, 2, holdtime)
         routers = "224.0.0.13" if self.family == 4 else "ff02::d"
-        return self._frame(self.local_ip, routers, 103, b"\x20\0\xdf\xff")
+        return self._frame(self.local_ip, routers, 103, b"\x20\0\xdf\xff" + options)
 
     def advertisement(self, hop_limit=255):
         message = icmpv6.icmpv6(136, data=icmpv6.nd_neighbor(res=1, dst=self.ip))
@@ -72,11 +83,11 @@ class Station:
     def _igmp(self, destination, message):
         return self._frame(self.local_ip, destination, 2, message)
 
-    def _mld(self, destination, kind, data):
+    def _mld(self, destination, kind, data, code=0):
         alert = ipv6.hop_opts(58, data=[ipv6.option(5, 2, b"\0\0"), ipv6.option(1, 0)])
         # Ryu's checksum is right only where no extension header stands before the message.
         bare = ipv6.ipv6(nxt=58, src=self.local_ip, dst=destination)
-        message = bytes(icmpv6.icmpv6(kind, data=data).serialize(b"", bare))
+        message = bytes(icmpv6.icmpv6(kind, code, data=data).serialize(b"", bare))
         return self._frame(self.local_ip, destination, 0, message, ext_hdrs=[alert])
 
     def _frame(self, source, group, protocol, *layers, hop_limit=1, **options):

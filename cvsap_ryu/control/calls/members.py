@@ -55,9 +55,10 @@ class GroupMembers:
         stream, changed = (request.spec.root, _group(request)), partial(self._update, request.id)
         self._membership.watch(*stream, request.record.members, self._clock.now(), changed)
         if request.record.automatic:
-            self._automatic[request.id] = _Activity()
+            self._automatic[request.id] = _Activity()  # its range's members are known already
+        else:
+            self._fabric.query_members()
         self._update(request.id)
-        self._fabric.query_members()
 
     def _unfollow_if_over(self, before: Request, request: Request) -> None:
         if request.is_over and not before.is_over and request.follows_igmp:

@@ -1,4 +1,4 @@
-"""IGMP and MLD messages. They differ in their type numbers and in the size of an address."""
+"""IGMP and MLD messages, which differ in type numbers and address size, and PIM's hellos."""
 
 import struct
 from ipaddress import ip_address
@@ -6,13 +6,22 @@ from typing import NamedTuple
 
 from cvsap_ryu.network.addresses import Family, family, is_multicast, is_tree_group, multicast_mac
 from cvsap_ryu.network.source_filter import Record, RecordType
-from cvsap_ryu.openflow.packets.ip import IpPacket, icmpv6_frame, igmp_frame, unpack_address
+from cvsap_ryu.openflow.packets.ip import (
+    NO_ADDRESS,
+    IpPacket,
+    icmpv6_frame,
+    igmp_frame,
+    unpack_address,
+)
+from cvsap_ryu.rules.entries import PIM
 
 ROBUSTNESS = 3
 """How many queries in a row may be lost."""
 STANDARD_ROUTER_SECONDS = 2 * 125 + 10
 """How long a router with the standard timers remembers (RFC 3376, 8.4)."""
 LONGEST_ROUTER_SECONDS = 3600
+QUERIER_IPV4 = "223.255.255.254"
+"""The highest host address, which loses every election of a querier."""
 
 
 class Report(NamedTuple):
@@ -26,15 +35,18 @@ class Query(NamedTuple):
     """How long its sender keeps a member that does not answer."""
 
 
-class RouterAdvertisement(NamedTuple):
-    """A multicast router says that it is one (RFC 4286)."""
+class RouterHello(NamedTuple):
+    """A multicast router says that it is one, by PIM or by an advertisement (RFC 4286)."""
+
+    seconds: float
+    """How long that holds. With 0 it says goodbye."""
 
 
 class Unknown(NamedTuple):
     """Of a type that means nothing to us, and perhaps something to a host."""
 
 
-Message = Report | Query | RouterAdvertisement | Unknown
+Message = Report | Query | RouterHello | Unknown
 
 
 class _Dialect(NamedTuple):
@@ -44,6 +56,7 @@ class _Dialect(NamedTuple):
     query: int
     report: int
     advertisement: int
+    """A solicitation and a termination have the next two numbers."""
     old: dict[int, tuple[RecordType, int]]
     """For the message types from before source filters: what each means, and its version."""
 
@@ -56,17 +69,27 @@ _DIALECTS: dict[Family, _Dialect] = {
     6: _Dialect(16, 8, "ff02::1", query=130, report=143, advertisement=151, old=_OLD_MLD),
 }
 _RECORD_HEADER = struct.Struct("!BBH")
+_PIM_HELLO, _PIM_OPTION, _HOLDTIME = 0x20, struct.Struct("!HH"), 1
 
 
 def parse_message(packet: IpPacket) -> Message | None:
     """None for what is cut short or damaged."""
     dialect, data = _DIALECTS[family(packet.source)], packet.payload
-    if len(data) < 8 or not packet.has_right_checksum:
+    if len(data) < 4:
+        return None
+    if packet.protocol == PIM:
+        return _parse_hello(data) if data[0] == _PIM_HELLO else Unknown()
+    if not packet.has_right_checksum:
+        return None
+    if data[0] - dialect.advertisement in (1, 2):
+        return Unknown() if data[0] == dialect.advertisement + 1 else RouterHello(0)
+    if len(data) < 8:
         return None
     if data[0] == dialect.report:
         return _parse_records(dialect, data)
     if data[0] == dialect.advertisement:
-        return RouterAdvertisement()
+        # It lasts for three of its intervals, and their jitter (RFC 4286, 3.1.5).
+        return RouterHello(3.075 * data[1] or STANDARD_ROUTER_SECONDS)
     end = dialect.group_offset + dialect.address_size
     if len(data) < end:
         return None
@@ -80,9 +103,16 @@ def parse_message(packet: IpPacket) -> Message | None:
 
 
 def query_frame(
-    ip_family: Family, group: str | None, interval: int, seconds_to_answer: float
+    ip_family: Family,
+    group: str | None,
+    interval: int,
+    seconds_to_answer: float,
+    source: str = NO_ADDRESS,
 ) -> bytes:
-    """In the newest version, which older hosts take for their own. With no group it is general."""
+    """In the newest version, which older hosts take for their own. With no group it is general.
+
+    `source` is for IPv4.
+    """
     dialect = _DIALECTS[ip_family]
     if ip_family == 4:
         header = struct.pack("!BBxx", dialect.query, round(seconds_to_answer * 10))
@@ -92,8 +122,22 @@ def query_frame(
     message = header + asked + struct.pack("!BBH", ROBUSTNESS, interval, 0)
     destination = group or dialect.all_hosts
     if ip_family == 4:
-        return igmp_frame(multicast_mac(destination), destination, message)
+        return igmp_frame(multicast_mac(destination), destination, message, source)
     return icmpv6_frame(multicast_mac(destination), destination, message, for_routers=True)
+
+
+def _parse_hello(data: bytes) -> RouterHello | None:
+    """Its holdtime is one of its options (RFC 7761, 4.9.2)."""
+    start = 4
+    while start + _PIM_OPTION.size <= len(data):
+        kind, length = _PIM_OPTION.unpack_from(data, start)
+        start += _PIM_OPTION.size + length
+        if start > len(data):
+            return None
+        if (kind, length) == (_HOLDTIME, 2):
+            holdtime = int.from_bytes(data[start - 2 : start], "big")
+            return RouterHello(min(holdtime, LONGEST_ROUTER_SECONDS))
+    return RouterHello(STANDARD_ROUTER_SECONDS)
 
 
 def _parse_records(dialect: _Dialect, data: bytes) -> Report | None:

@@ -54,7 +54,7 @@ class MulticastPackets:
             return  # it is another app's to carry
         elif packet.protocol == PIM and group == base.PIM_ROUTERS[ip_family]:
             if self._admit(source, base.PIM_PACKETS[ip_family]):
-                self._snooping.router_spoke(source, frame)
+                self._snooping.receive(source, frame, packet)
         else:
             self._unflooded.receive(source.port, frame, ip_family)
 

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Collection
 from functools import cache, partial
-from itertools import islice
+from itertools import chain, islice
+from typing import NamedTuple
 
 from cvsap_ryu.clock import Clock, Coalesced, every
 from cvsap_ryu.network.addresses import FAMILIES, Family, family
@@ -14,21 +15,33 @@ from cvsap_ryu.network.topology import (
     Host,
     HostChanged,
     Port,
+    PortUp,
     SwitchUp,
     Topology,
 )
-from cvsap_ryu.openflow.multicast.messages import query_frame
+from cvsap_ryu.openflow.multicast.messages import QUERIER_IPV4, query_frame
 from cvsap_ryu.openflow.packets.frames import retag
+from cvsap_ryu.openflow.packets.ip import NO_ADDRESS
 from cvsap_ryu.openflow.switches import Switches
 
 QUERY_INTERVAL = 20
 SECONDS_TO_ANSWER = 1.0
 SHORTEST_INTERVAL = 0.5
 LAST_MEMBER_QUERIES, LAST_MEMBER_INTERVAL = 2, 0.3
+NEW_PORT_QUERIES_AFTER = (0, 0.4, 1.2)
+"""A host may notice its link a second later than the switch does."""
+NEW_PORT_SECONDS_TO_ANSWER = 0.3
 VLANS_ASKED_EVERYWHERE = 16
 """Besides those of the senders. Any other VLAN is asked only on the ports where it was seen."""
 
 _Lan = tuple[Family, int | None]
+
+
+class _Other(NamedTuple):
+    ip: str
+    until: float
+    memory_seconds: float
+    """How long it remembers a member."""
 
 
 class Querier:
@@ -45,8 +58,9 @@ class Querier:
         self._switches = switches
         self._membership = membership
         self._always_on = always_on
-        self._others: dict[_Lan, tuple[float, float]] = {}
-        """Where another querier is at work: until when, and how long it remembers a member."""
+        self._others: dict[_Lan, _Other] = {}
+        self._former_vlans: dict[Port, set[int | None]] = defaultdict(set)
+        """Of the hosts that a port had when it went down."""
         self._asked_everywhere: set[int | None] = {None}
         self._checks: set[tuple[Port, int | None, str]] = set()
         self.query_soon = Coalesced(clock, SHORTEST_INTERVAL, self._query_all)
@@ -54,18 +68,23 @@ class Querier:
         every(clock, QUERY_INTERVAL, self._tick)
 
     def query(self, host: Host) -> None:
-        frame = _general_query(family(host.ip))
-        self._switches.send_frame(retag(frame, host.vlan), host.port)
+        for frame in _general_queries(family(host.ip)):
+            self._switches.send_frame(retag(frame, host.vlan), host.port)
 
     def other_querier_heard(self, querier: Host, memory_seconds: float) -> None:
-        """Ours has no address that could win the election, so it falls silent (RFC 2236, 3)."""
+        """Ours never wins the election, so it falls silent (RFC 2236, 3)."""
         until = self._clock.now() + memory_seconds
-        self._others[family(querier.ip), querier.vlan] = until, memory_seconds
+        self._others[family(querier.ip), querier.vlan] = _Other(querier.ip, until, memory_seconds)
+
+    def other_querier_left(self, router: Host) -> None:
+        lan = family(router.ip), router.vlan
+        if lan in self._others and self._others[lan].ip == router.ip:
+            del self._others[lan]
 
     def lifetime(self, member: Host) -> float:
         """Of a report. It outlasts another querier's silence, until ours has taken over."""
-        _, memory_seconds = self._others.get((family(member.ip), member.vlan), (0, 0))
-        return memory_seconds + MEMBER_SECONDS
+        other = self._others.get((family(member.ip), member.vlan))
+        return MEMBER_SECONDS + (other.memory_seconds if other else 0)
 
     def check_for_members(self, leaver: Host, group: str) -> None:
         """Ask who else behind that port wants the group, and then drop those in doubt."""
@@ -90,17 +109,30 @@ class Querier:
             isinstance(event, EdgeChanged) and self._topology.is_edge(event.port)
         ):
             self.query_soon()
+        elif isinstance(event, PortUp):
+            vlans = self._former_vlans.pop(event.port, set())
+            for delay in NEW_PORT_QUERIES_AFTER:
+                self._clock.later(delay, partial(self._query_new_port, event.port, vlans))
         elif isinstance(event, HostChanged):
+            if event.before and not self._topology.is_up(event.before.port):
+                self._former_vlans[event.before.port].add(event.before.vlan)
             host = self._topology.hosts.get(event.ip)
             if host and self._is_on(family(host.ip)):
                 self.query(host)
                 if host.vlan not in self._asked_everywhere and host.vlan in self._common_vlans():
                     self.query_soon()
 
+    def _query_new_port(self, port: Port, former_vlans: set[int | None]) -> None:
+        families = filter(self._is_on, FAMILIES) if self._topology.is_edge(port) else ()
+        for each in families:
+            for vlan in former_vlans | self._common_vlans():
+                for frame in _general_queries(each, NEW_PORT_SECONDS_TO_ANSWER):
+                    self._switches.send_frame(retag(frame, vlan), port)
+
     def _tick(self) -> None:
         now = self._clock.now()
         self._membership.expire(now)
-        self._others = {lan: other for lan, other in self._others.items() if other[0] > now}
+        self._others = {lan: other for lan, other in self._others.items() if other.until > now}
         self._query_all(skipped=self._others)
 
     def _common_vlans(self) -> set[int | None]:
@@ -118,12 +150,19 @@ class Querier:
                 for vlan in self._asked_everywhere.union(topology.vlans_at(port)):
                     targets[vlan].append(port.number)
             for vlan, numbers in targets.items():
-                for each in families:
-                    if (each, vlan) not in skipped:
-                        frame = retag(_general_query(each), vlan)
-                        self._switches.connections[switch].send_frame(frame, numbers)
+                asked = (each for each in families if (each, vlan) not in skipped)
+                for frame in chain.from_iterable(map(_general_queries, asked)):
+                    self._switches.connections[switch].send_frame(retag(frame, vlan), numbers)
 
 
 @cache
-def _general_query(ip_family: Family) -> bytes:
-    return query_frame(ip_family, None, QUERY_INTERVAL, SECONDS_TO_ANSWER)
+def _general_queries(
+    ip_family: Family, seconds_to_answer: float = SECONDS_TO_ANSWER
+) -> list[bytes]:
+    """IGMP needs two, to which a host gives one answer.
+
+    A snooping switch sends reports only towards a query that has an address (RFC 4541, 2.1.1).
+    But a host that filters by reverse path ignores an address to which it has no route.
+    """
+    sources = (QUERIER_IPV4, NO_ADDRESS) if ip_family == 4 else (NO_ADDRESS,)
+    return [query_frame(ip_family, None, QUERY_INTERVAL, seconds_to_answer, s) for s in sources]

@@ -57,10 +57,9 @@ def parse_ip(frame: Frame) -> IpPacket | None:
     return _parse_ipv4(frame.payload) if frame.eth_type == IPV4 else _parse_ipv6(frame.payload)
 
 
-def igmp_frame(mac: int, destination: str, message: bytes) -> bytes:
-    """From no address, as a snooping switch queries (RFC 4541, 2.1.1)."""
+def igmp_frame(mac: int, destination: str, message: bytes, source: str = NO_ADDRESS) -> bytes:
     message = _with_checksum(message, 2, checksum(message))
-    return _ipv4_frame(mac, destination, IGMP, _IPV4_ROUTER_ALERT, message)
+    return _ipv4_frame(mac, (source, destination), IGMP, _IPV4_ROUTER_ALERT, message)
 
 
 def icmpv6_frame(mac: int, destination: str, message: bytes, for_routers: bool) -> bytes:
@@ -79,7 +78,7 @@ def datagram_for_host(mac: int, port: int, data: bytes) -> bytes:
     datagram = _UDP_HEADER.pack(port, port, length, 0) + data
     covered = bytes(4) + socket.inet_aton(BROADCAST) + struct.pack("!HH", UDP, length) + datagram
     datagram = _with_checksum(datagram, 6, checksum(covered) or 0xFFFF)
-    return _ipv4_frame(mac, BROADCAST, UDP, b"", datagram)
+    return _ipv4_frame(mac, (NO_ADDRESS, BROADCAST), UDP, b"", datagram)
 
 
 def pack_ipv6(ip: str) -> bytes:
@@ -122,8 +121,10 @@ def _parse_ipv6(data: bytes) -> IpPacket | None:
     return packet if start <= end else None
 
 
-def _ipv4_frame(mac: int, destination: str, protocol: int, options: bytes, data: bytes) -> bytes:
-    size, addresses = _IPV4_HEADER.size + len(options), (bytes(4), socket.inet_aton(destination))
+def _ipv4_frame(
+    mac: int, ends: tuple[str, str], protocol: int, options: bytes, data: bytes
+) -> bytes:
+    size, addresses = _IPV4_HEADER.size + len(options), map(socket.inet_aton, ends)
     fixed = (0x40 | size // 4, 0, size + len(data), 0, 0, 1, protocol, 0)
     header = _IPV4_HEADER.pack(*fixed, *addresses) + options
     return _frame(mac, IPV4, _with_checksum(header, 10, checksum(header)) + data)
