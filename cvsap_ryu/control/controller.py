@@ -87,8 +87,9 @@ class Controller:
         bookings = Bookings(clock, inventory, self.changes)
         self.monitor.subscribe(bookings.measured)
         loop.subscribe(bookings.request_changed)
-        self.warnings = Warnings(clock, inventory, self.requests, self.monitor, self._announce)
-        self.warnings.refused_defaults = self._defaults.refusals
+        self.warnings = Warnings(
+            clock, inventory, self.requests, self.monitor, self._defaults.refusals, self._announce
+        )
         agents.subscribe(lambda ip: self.warnings.network_changed())
         loop.subscribe(lambda before, after: self.warnings.request_changed(after))
         loop.subscribe(lambda before, after: self._announce(after.id))

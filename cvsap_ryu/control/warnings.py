@@ -39,10 +39,10 @@ class Warnings:
         inventory: Inventory,
         requests: Mapping[str, Request],
         monitor: Monitor,
+        refused_defaults: Mapping[str, str],
         changed: Callable[[str], None],
     ) -> None:
-        self.refused_defaults: Mapping[str, str] = {}
-        """For a request, why it has not taken on what the network file now gives."""
+        self._refused_defaults = refused_defaults
         self._inventory = inventory
         self._requests = requests
         self._monitor = monitor
@@ -59,7 +59,7 @@ class Warnings:
         if request.is_over:
             return [] if request.is_deleted else warnings(self._inventory, request.spec, None)
         found = warnings(self._inventory, request.spec, request.in_force)
-        if refusal := self.refused_defaults.get(request.id):
+        if refusal := self._refused_defaults.get(request.id):
             found += (f"groups: {each}" for each in _of_defaults(self._inventory, request, refusal))
         if request.denied and request.in_force:
             found += (f"receivers: {each}" for each in _of_denied(self._inventory, request))

@@ -150,3 +150,15 @@ def test_lists_hold_for_ipv6_and_for_one_vlan():
     found = parse_network_file(text, "file").policy("ff3e::1")
     assert found.may_receive("fe80::1%vlan7", 7) and found.may_receive("fd00::2", 20)
     assert not (found.may_receive("fd00::2", None) or found.may_send("fd00::2", 20))
+
+
+def test_an_edit_that_came_while_the_root_was_away_holds_once_it_is_back(world):
+    request = world.settled(world.request(1, [2]))
+    host = world.topology.hosts[ip(1)]
+    world.topology.set_port(host.port, False)
+    world.reload(policy(rate_mbps=4))
+    world.settle(3)
+    assert request.spec.rate_mbps == 1 and "is not found" in warnings(world, request)[0]
+    world.topology.set_port(host.port, True, 1000.0)
+    world.settle(5)
+    assert (request.state, request.spec.rate_mbps, warnings(world, request)) == ("active", 4, [])

@@ -36,6 +36,7 @@ class Defaults:
         changed: Callable[[str], None],
     ) -> None:
         self.refusals: dict[str, str] = {}
+        """For a request, why it has not taken on what the network file now gives."""
         self._clock = clock
         self._inventory = inventory
         self._requests = requests
@@ -91,12 +92,12 @@ class Defaults:
     def _retry(self) -> None:
         """One at a time, since each may need a search for room."""
         for id, (network, at, pause) in list(self._failures.items()):
+            is_due = network != self._stamp() and self._clock.now() > at + pause
             if id not in self._requests or not self._is_outdated(self._requests[id]):
                 self._forget(id)
-            elif (
-                not self._under_way and network != self._stamp() and self._clock.now() > at + pause
-            ):
+            elif is_due and not self._under_way:
                 self._attempt(id)
 
     def _stamp(self) -> object:
-        return self._inventory.ledger.version, self._inventory.topology.version
+        topology = self._inventory.topology
+        return self._inventory.ledger.version, topology.version, len(topology.hosts)
