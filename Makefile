@@ -7,6 +7,7 @@ LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 ipu
 KERNEL_PACKAGES := kmod user-mode-linux
 TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg git iperf nftables openssl
 ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
+ROUTERS := .venv/routers/usr/sbin/pimd
 # These count packets on emulated switches, so they get the machine to themselves.
 LAB_TESTS := tests/e2e tests/kernel tests/lab tests/page tests/standby
 BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(shell find cvsap_ryu -name '*.[ch]pp')
@@ -22,7 +23,7 @@ test: lint wheel test-packages $(ETSY_STATSD)
 	$(SUDO) $(BIN)/pytest --numprocesses=auto --dist=loadfile $(LAB_TESTS:%=--ignore=%)
 	$(SUDO) $(BIN)/pytest $(LAB_TESTS)
 
-test-kernel: .venv/installed-dev
+test-kernel: .venv/installed-dev $(ROUTERS)
 	@sh build_support/debian_packages.sh $(KERNEL_PACKAGES)
 	$(SUDO) $(BIN)/python -m tests.kernel.guest
 
@@ -64,6 +65,9 @@ $(ETSY_STATSD): | .venv/installed-dev
 	@command -v npm >/dev/null || sh build_support/debian_packages.sh nodejs npm
 	npm install --prefix .venv/etsy --silent --no-package-lock --no-save --no-audit \
 		--ignore-scripts --omit=optional statsd@0.9.0
+
+$(ROUTERS): | .venv/installed-dev
+	sh build_support/unpack_debian_packages.sh .venv/routers pimd igmpproxy
 
 lab-packages:
 	@sh build_support/debian_packages.sh $(LAB_PACKAGES)

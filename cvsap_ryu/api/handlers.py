@@ -21,6 +21,7 @@ from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.control.state.revisions import first_revision
 from cvsap_ryu.control.storage.store import Condition
+from cvsap_ryu.network.addresses import in_vlan, plain_name
 from cvsap_ryu.network.drains import TrafficOn
 from cvsap_ryu.network.outages import Outages
 
@@ -228,6 +229,14 @@ def _json(body: bytes, status: int = 200) -> Response:
     return Response(body, status, content_type="application/json")
 
 
+def _has_root(request: Request, name: str) -> bool:
+    """A plain address stands for all VLANs here."""
+    root, newest = request.spec.root, request.trees.newest
+    if plain_name(name) != plain_name(root):
+        return False
+    return name in (root, plain_name(root), newest and in_vlan(root, newest.tree.root.vlan))
+
+
 def _matching(requests: Iterable[Request], query: inputs.ListQuery) -> Iterator[Request]:
     # Read once, as a poll for one state may pass over thousands of requests.
     after, mode, root, group = query.after, query.mode, query.root, query.group
@@ -238,7 +247,7 @@ def _matching(requests: Iterable[Request], query: inputs.ListQuery) -> Iterator[
         if request.record.serial > after
         and (name is None or name == request.spec.name)
         and (mode is None or mode == request.spec.mode)
-        and (root is None or root == request.spec.root)
+        and (root is None or _has_root(request, root))
         and (group is None or group == request.spec.stream[1])
         and (state is None or state == request.state)
         and (terminal is None or terminal in request.terminals)

@@ -127,12 +127,12 @@ def _down_switch(inventory: Inventory, switch: int, since: float) -> schemas.Dow
 
 def _host(inventory: Inventory, host: Host) -> schemas.NetworkHost:
     return {
-        "ip": host.ip,
+        "ip": inventory.topology.names.written(host.ip),
         "mac": host.mac.to_bytes(6, "big").hex(":"),
         "switch": switch_name(host.port.switch),
         "port": host.port.number,
         "vlan": host.vlan,
-        "agent": inventory.has_agent(host.ip),
+        "agent": inventory.has_agent(inventory.topology.names.shortest(host.ip)),
     }
 
 

@@ -12,6 +12,7 @@ from cvsap_ryu.api.network_view import link_ends, part_fields
 from cvsap_ryu.control.calls.dry_runs import Plan
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
+from cvsap_ryu.control.doubts import written_spec
 from cvsap_ryu.control.planning.refusals import abridged
 from cvsap_ryu.control.rollout.agents import Agents
 from cvsap_ryu.control.rollout.deployment import Deployment, Figures
@@ -44,10 +45,10 @@ class RequestViews:
         if network is not self._network:  # names may have changed
             self._network = network
             self._trees.clear()
-        deployment = request.in_force
+        deployment, spec = request.in_force, written_spec(self._inventory, request)
         parts = (
             to_json(self._status(request, deployment)),
-            request.spec.model_dump_json(exclude={"terminals"}, by_alias=True).encode(),
+            spec.model_dump_json(exclude={"terminals"}, by_alias=True).encode(),
             self._tree_json(deployment, request.spec.protect),
         )
         return b"{%s}" % b",".join(part[1:-1] for part in parts)

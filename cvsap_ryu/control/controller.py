@@ -13,6 +13,7 @@ from cvsap_ryu.control.calls.defaults import Defaults
 from cvsap_ryu.control.calls.drains import Drains
 from cvsap_ryu.control.calls.dry_runs import Plans
 from cvsap_ryu.control.calls.members import GroupMembers
+from cvsap_ryu.control.calls.stream_owners import StreamOwners
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.deciding.journal import log
 from cvsap_ryu.control.deciding.loop import Loop
@@ -70,12 +71,17 @@ class Controller:
         self.backlog = loop.planner.backlog
         self.plans = Plans(fabric, solvers, loop.solves)
         self._store = store
-        self._admission = Admission(store, inventory, fabric, self.requests, self.backlog)
+        self._owners = StreamOwners(inventory.topology, loop, self.delete)
+        self._admission = Admission(
+            store, inventory, fabric, self.requests, self.backlog, self._owners.rival
+        )
         self.changes = Changes(loop, self._admission, store, solvers)
         self.check_function = self._admission.check_function
         self.is_collector = self._admission.is_collector
-        self._members = GroupMembers(clock, membership, fabric, self.counters, loop, self.delete)
-        self._triggers = Triggers(clock, inventory, loop)
+        self._members = GroupMembers(
+            clock, membership, fabric, self.counters, loop, self.delete, self._owners
+        )
+        self._triggers = Triggers(clock, inventory, loop, self._owners.ids)
         inventory.topology.subscribe(self._triggers.topology_changed)
         self.drains.subscribe(self._triggers.network_file_changed)
         reconciler.subscribe(self._triggers.entry_refused)
@@ -138,6 +144,7 @@ class Controller:
 
     def sender_appeared(self, sender: str, group: str) -> None:
         """A host sends to a group in the range whose trees are automatic."""
+        sender = self.inventory.topology.streams.root_for(sender, group)
         if not self._admission.owner_of((sender, group)) and self._members.has_room:
             spec = MulticastSpec(mode="multicast", root=sender, group=group, igmp=True)
             with suppress(RefusedError):  # the sender's next packet asks again
@@ -181,7 +188,8 @@ class Controller:
 
     def instance(self, id: str) -> Instance:
         """What a solve of the request would be given now."""
-        request, hosts = self.get(id), self.inventory.topology.hosts
+        request = self.get(id)
+        hosts = self.inventory.hosts_for(request.spec)
         if request.spec.root not in hosts:
             raise ConflictError(f"root: {request.spec.root} is not found on any port")
         member = Member(replace(request, obstacles=Obstacles()), request.goal.intersection(hosts))
@@ -215,6 +223,7 @@ class Controller:
         with self._loop.gathering():
             self._loop.add(requests)
             for request in requests:
+                self._owners.follow(request)
                 self._admission.remember(request.record)
                 self._members.follow(request)
 

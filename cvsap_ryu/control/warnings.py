@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 from cvsap_ryu.clock import Clock, Coalesced, every
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.deciding.journal import LOG, log
+from cvsap_ryu.control.doubts import doubts, written_spec
 from cvsap_ryu.control.measuring.monitor import Monitor
 from cvsap_ryu.control.measuring.stream import Stream
 from cvsap_ryu.control.planning.protection import shared_risks
@@ -58,7 +59,7 @@ class Warnings:
     def of(self, request: Request) -> list[str]:
         if request.is_over:
             return [] if request.is_deleted else warnings(self._inventory, request.spec, None)
-        found = warnings(self._inventory, request.spec, request.in_force)
+        found = warnings(self._inventory, written_spec(self._inventory, request), request.in_force)
         if refusal := self._refused_defaults.get(request.id):
             found += (f"groups: {each}" for each in _of_defaults(self._inventory, request, refusal))
         if request.denied and request.in_force:
@@ -103,7 +104,13 @@ class Warnings:
             self._look_soon()
 
     def _compare_network(self) -> None:
-        network = self._inventory.topology.version, id(self._inventory.file)
+        topology = self._inventory.topology
+        network = (
+            topology.version,
+            topology.names.version,
+            topology.streams.version,
+            id(self._inventory.file),
+        )
         if network != self._network_seen:
             self._network_seen = network
             self._stale.update(self._requests)
@@ -131,6 +138,7 @@ def warnings(inventory: Inventory, spec: Spec, tree: Deployment | None) -> list[
     found += (f"avoid: {each}" for each in _of_avoid(inventory, spec))
     if tree is None:
         return found
+    found += doubts(inventory, spec, tree.tree)
     if spec.max_delay_ms is not None:
         found += (f"max_delay_ms: {e}" for e in _of_delay(inventory, spec.max_delay_ms, tree.tree))
     if spec.rate_mbps != DEFAULT_RATE_MBPS:
@@ -208,7 +216,10 @@ def _of_defaults(inventory: Inventory, request: Request, refusal: str) -> Iterat
 
 
 def _of_denied(inventory: Inventory, request: Request) -> Iterator[str]:
-    hosts, tree = inventory.topology.hosts, request.in_force.tree if request.in_force else None
+    hosts, tree = (
+        inventory.hosts_for(request.spec),
+        request.in_force.tree if request.in_force else None,
+    )
     served = {(host.port, host.vlan) for host in tree.hosts.values()} if tree else set()
     denied = (ip for ip in request.denied if ip in hosts and ip != request.spec.root)
     others = (ip for ip in denied if tree and ip not in tree.hosts)

@@ -41,7 +41,7 @@ class Lab:
     `network_file` is the file's text, by default the layout's own. With `announce`, each host
     sends one ARP so that the controller knows it; the layout's machines stay silent. `port` is
     where the API and the page appear on the caller's loopback; 0 takes any free port. Hosts and
-    machines are given by an IPv4 or IPv6 address.
+    machines are given by an IPv4 or IPv6 address, and a machine also as `10.0.0.2%vlan20`.
 
     With `standbys`, so many more controllers run, on an etcd of `etcd_members`. They are in
     `controllers`, of which `controller` is the first, and `client` knows them all.
@@ -85,6 +85,10 @@ class Lab:
             self.fabric = Fabric(self.sandbox, self.net)
             cards = [card for host in self.net.hosts for card in host.intfList() if card.ip]
             self._cards = {ip: card for card in cards for ip in (card.ip, ipv6_address(card.ip))}
+            for number, machine in enumerate(self.layout.machines, 1):
+                for card, own in zip(machine.cards, self.net[f"m{number}"].intfList(), strict=True):
+                    for ip in (card.ip, ipv6_address(card.ip)):
+                        self._cards[addresses.in_vlan(ip, card.vlan)] = own
             for controller in self.controllers:
                 controller.wait_until_listening()
             self.net.start()

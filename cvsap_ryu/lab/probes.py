@@ -19,7 +19,7 @@ from cvsap_ryu.lab.errors import LabError
 from cvsap_ryu.lab.pacing import PacedSender
 from cvsap_ryu.lab.sandbox import keep_everything
 from cvsap_ryu.lab.waiting import wait_until
-from cvsap_ryu.network.addresses import family
+from cvsap_ryu.network.addresses import family, without_zone
 
 SO_TIMESTAMPNS = 35
 IP_RECVTTL = 12
@@ -141,7 +141,7 @@ class Stream(PacedSender):
             self._sender.setsockopt(
                 options.level, socket.IPV6_MULTICAST_IF, interface_index(sender)
             )
-        self._sender.bind((sender, 0))
+        self._sender.bind((without_zone(sender), 0))
         self._source = self._sender.getsockname()[:2]
 
     @property
@@ -161,7 +161,7 @@ class Stream(PacedSender):
             card = struct.pack("@I", index)
         else:
             endpoint.bind(self._destination)
-            card = socket.inet_aton(host)
+            card = socket.inet_aton(without_zone(host))
         if address.is_multicast:
             endpoint.setsockopt(options.level, options.join, address.packed + card)
         self._receivers[host] = _Receiver(endpoint, self.sent)

@@ -1,4 +1,8 @@
-"""IPv4 and IPv6 addresses as the controller keeps them: as text, in one spelling."""
+"""IPv4 and IPv6 addresses as the controller keeps them: as text, in one spelling.
+
+A host is an address in a VLAN. Its *key* is `10.0.0.2%vlan20`, or `10.0.0.2` if it has no tag. A
+request gives it a *name*, in which the VLAN is optional; `host_names.py` says what that means.
+"""
 
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network, ip_address
@@ -12,7 +16,7 @@ ALL_GROUPS: dict[Family, Network] = {4: IPv4Network("224.0.0.0/4"), 6: IPv6Netwo
 LOCAL_GROUPS: dict[Family, Network] = {4: IPv4Network("224.0.0.0/24"), 6: IPv6Network("ff02::/16")}
 
 _LINK_LOCAL_PREFIXES = ("fe8", "fe9", "fea", "feb")
-_VLAN_ZONE = "%vlan"
+_VLAN_ZONE, _LAST_VLAN = "%vlan", 4094
 
 
 def family(ip: str) -> Family:
@@ -22,22 +26,52 @@ def family(ip: str) -> Family:
 @lru_cache(maxsize=16384)
 def canonical(text: str) -> str:
     """The one spelling. A zone such as `%eth0` means nothing here, so only our own is kept."""
-    try:
-        address = ip_address(text)
-    except ValueError:
-        raise ValueError(f"{text[:48]!r} is not an IPv4 or IPv6 address") from None
-    vlan = text.lower().partition(_VLAN_ZONE)[2]
+    plain, _, vlan = text.lower().partition(_VLAN_ZONE)
     is_vlan = vlan.isascii() and vlan.isdigit() and len(vlan) <= 4
-    return zoned(str(ip_address(address.packed)), int(vlan) if is_vlan else None)
+    try:
+        ip = str(ip_address(ip_address(plain if is_vlan else text).packed))
+    except ValueError:
+        hint = "; a VLAN is written as in 10.0.0.2%vlan20" * ("%" in text)
+        raise ValueError(f"{text[:48]!r} is not an IPv4 or IPv6 address{hint}") from None
+    if is_vlan and int(vlan) > _LAST_VLAN and family(ip) == 4:
+        raise ValueError(f"{text[:48]!r} names no VLAN: they end at {_LAST_VLAN}")
+    return in_vlan(ip, int(vlan)) if is_vlan and not is_multicast(ip) else ip
 
 
-def zoned(ip: str, vlan: int | None) -> str:
-    """A card has the same link-local IPv6 address on all its VLANs, so the name says which."""
-    return f"{ip}{_VLAN_ZONE}{vlan}" if vlan and is_link_local(ip) else ip
+def zoned(name: str, vlan: int | None) -> str:
+    """The key of the host with that address in that VLAN."""
+    return in_vlan(name, vlan) if vlan else plain_name(name)
 
 
-def without_zone(ip: str) -> str:
-    return ip.partition("%")[0]
+def in_vlan(name: str, vlan: int | None) -> str:
+    """The name that can mean no other VLAN. An untagged host has `%vlan0`."""
+    return f"{plain_name(name)}{_VLAN_ZONE}{vlan or 0}"
+
+
+def vlan_of(name: str) -> int | None:
+    return int(name.partition(_VLAN_ZONE)[2] or 0) or None
+
+
+def plain_name(name: str) -> str:
+    return name.partition("%")[0]
+
+
+def names_of(key: str) -> tuple[str, str]:
+    return plain_name(key), in_vlan(key, vlan_of(key))
+
+
+def card_key(key: str, mac: int) -> str:
+    """For a member that has no address, or one that another card of its VLAN holds."""
+    return zoned(f"{without_zone(key)}@{mac.to_bytes(6, 'big').hex('-')}", vlan_of(key))
+
+
+def is_card(name: str) -> bool:
+    return "@" in name
+
+
+def without_zone(name: str) -> str:
+    """The address as it stands in packets."""
+    return name.partition("%")[0].partition("@")[0]
 
 
 def is_host_address(ip: str) -> bool:

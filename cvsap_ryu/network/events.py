@@ -38,6 +38,7 @@ class LinkDown:
 @dataclass(frozen=True)
 class HostChanged:
     ip: str
+    """Its key."""
     before: Host | None
 
 
@@ -49,7 +50,9 @@ class EdgeChanged:
 
 
 @dataclass(frozen=True)
-class AstrayChanged:
+class StreamMoved:
+    """Packets from that plain address to that group enter at other ports, in some VLAN."""
+
     sender: str
     group: str
 
@@ -63,5 +66,5 @@ Event = (
     | LinkDown
     | HostChanged
     | EdgeChanged
-    | AstrayChanged
+    | StreamMoved
 )

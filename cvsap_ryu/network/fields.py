@@ -49,6 +49,8 @@ def ipv4_host_address(text: str) -> str:
 def _group_address(text: str) -> str:
     group = addresses.canonical(text)
     family = addresses.family(group)
+    if family == 4 and "%" in text:
+        raise ValueError("a group takes no VLAN; give it with the root, as in 10.0.0.1%vlan20")
     if not addresses.is_multicast(group):
         raise ValueError(f"{group} is not a multicast address ({addresses.ALL_GROUPS[family]})")
     if addresses.is_local_group(group) and not addresses.is_tree_group(group):
@@ -76,8 +78,10 @@ def _not_a_flag(value: object) -> object:
 _SWITCH_TEXT = {"type": "string", "pattern": f"^{_SWITCH_DIGITS}$"}
 _SWITCH_NAME = {"type": "string", "description": "Its name in the network file, or its id."}
 _SWITCH_NUMBER = {"type": "integer", "minimum": 0, "maximum": 2**64 - 1}
-_IPV4 = WithJsonSchema({"type": "string", "format": "ipv4"})
-_IP = WithJsonSchema({"type": "string", "anyOf": [{"format": "ipv4"}, {"format": "ipv6"}]})
+_V4, _V6, _IN_VLAN = {"format": "ipv4"}, {"format": "ipv6"}, {"pattern": "%vlan[0-9]{1,4}$"}
+_IPV4_HOST = WithJsonSchema({"type": "string", "anyOf": [_V4, _IN_VLAN]})
+_HOST = WithJsonSchema({"type": "string", "anyOf": [_V4, _V6, _IN_VLAN]})
+_IP = WithJsonSchema({"type": "string", "anyOf": [_V4, _V6]})
 NOT_A_FLAG = BeforeValidator(_not_a_flag)
 
 SwitchId = Annotated[
@@ -87,8 +91,8 @@ SwitchId = Annotated[
     WithJsonSchema({"anyOf": [_SWITCH_NUMBER, _SWITCH_NAME]}, mode="validation"),
     WithJsonSchema(_SWITCH_TEXT, mode="serialization"),
 ]
-HostAddress = Annotated[str, AfterValidator(host_address), _IP]
-Ipv4HostAddress = Annotated[str, AfterValidator(ipv4_host_address), _IPV4]
+HostAddress = Annotated[str, AfterValidator(host_address), _HOST]
+Ipv4HostAddress = Annotated[str, AfterValidator(ipv4_host_address), _IPV4_HOST]
 GroupAddress = Annotated[str, AfterValidator(_group_address), _IP]
 Amount = Annotated[float, Field(ge=0, le=1e12), NOT_A_FLAG]
 Count = Annotated[int, Field(ge=0, le=2**32), NOT_A_FLAG]

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from cvsap_ryu.network.addresses import vlan_of
 from cvsap_ryu.network.fields import Amount, Checked, Count, HostAddress, SwitchId
 from cvsap_ryu.network.topology import LOCAL_PORT, VLANS
 
@@ -76,4 +77,6 @@ class HostSpec(Checked):
             raise ValueError("a port is a number from 1, or local")
         if self.vlan is not None and self.vlan not in VLANS:
             raise ValueError("a vlan is a number from 1 to 4094")
+        if self.vlan and "%" in self.host and self.vlan != vlan_of(self.host):
+            raise ValueError(f"{self.host} cannot be in vlan {self.vlan}")
         return self

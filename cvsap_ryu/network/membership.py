@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from cvsap_ryu.network.addresses import Family, family, without_zone
+from cvsap_ryu.network.addresses import Family, family, names_of, plain_name, vlan_of, without_zone
 from cvsap_ryu.network.source_filter import Record, RecordType, SourceFilter
-from cvsap_ryu.network.topology import Event, Host, HostChanged, Topology
+from cvsap_ryu.network.topology import Event, Host, HostChanged, StreamMoved, Topology
 
 __all__ = ["Membership", "Record", "RecordType"]
 
@@ -20,7 +20,7 @@ _NOT_A_MEMBER = SourceFilter()
 
 
 class Membership:
-    """Hosts are tracked one by one.
+    """Hosts are tracked one by one, by their keys.
 
     Before version 3 a host keeps quiet when it hears a neighbour report, so such a member
     stands for everybody behind its port. A multicast router wants every group.
@@ -29,6 +29,8 @@ class Membership:
     def __init__(self, topology: Topology) -> None:
         self._routers: dict[str, None] = {}
         self._hosts = topology.hosts
+        self._names = topology.names
+        self._streams = topology.streams
         self._filters: dict[str, dict[str, SourceFilter]] = {}
         self._groups_of: dict[str, set[str]] = defaultdict(set)
         self._watchers: dict[str, dict[str, Callable[[], None]]] = defaultdict(dict)
@@ -68,21 +70,39 @@ class Membership:
         return self._watched[ip_family] > 0
 
     def listeners(self, group: str, sender: str) -> frozenset[str]:
-        """Those on the sender's VLAN, as far as is known where hosts are."""
-        origin, source = self._hosts.get(sender), without_zone(sender)
-        members = [ip for ip, wish in self._filters.get(group, {}).items() if wish.wants(source)]
-        routers = [
+        """The names of those in the stream's VLAN, as far as that is known."""
+        ingress, source = self._streams.ingress_of(sender, group), without_zone(sender)
+        keys = [ip for ip, wish in self._filters.get(group, {}).items() if wish.wants(source)]
+        keys += [
             ip
             for ip in self._routers.keys() & self._hosts.keys()
-            if origin and family(ip) == family(group) and self._hosts[ip].port != origin.port
+            if ingress
+            and family(ip) == family(group)
+            and all(self._hosts[ip].port != each.port for each in ingress)
         ]
-        return frozenset(
-            ip for ip in members + routers if ip != sender and _hears(self._hosts.get(ip), origin)
-        )
+        if ingress or "%" in sender:
+            vlan = ingress[0].vlan if ingress else vlan_of(sender)
+            keys = [ip for ip in keys if vlan_of(ip) == vlan]
+        others = (ip for ip in keys if not self._is_sender(ip, plain_name(sender), ingress))
+        return frozenset(map(self._names.written, others))
+
+    def _is_sender(self, key: str, address: str, ingress: tuple[Host, ...]) -> bool:
+        if plain_name(key) == address:
+            return True
+        # An IPv6 sender reports from another address than it sends from.
+        host = self._hosts.get(key) if family(address) == 6 else None
+        return any(host and (host.port, host.mac) == (each.port, each.mac) for each in ingress)
 
     def senders(self) -> list[Host]:
-        """Those of the watched streams, where they are found."""
-        return [self._hosts[ip] for ip in self._groups_from if ip in self._hosts]
+        """Where the watched streams enter."""
+        streams = ((root, group) for root, groups in self._groups_from.items() for group in groups)
+        return [place for stream in streams for place in self._streams.ingress_of(*stream)]
+
+    def rename(self, old: str, new: str) -> None:
+        """A member has another key from now on."""
+        for group in list(self._groups_of.get(old, ())):
+            self._set(group, new, self._filters[group][old])
+            self._set(group, old, _NOT_A_MEMBER)
 
     def report(
         self, host: str, record: Record, now: float, lifetime: float = MEMBER_SECONDS
@@ -145,25 +165,20 @@ class Membership:
                 changed()
 
     def _on_event(self, event: Event) -> None:
-        if isinstance(event, HostChanged):
-            if event.ip in self._routers:
+        if isinstance(event, StreamMoved):
+            self._announce([event.group])
+        elif isinstance(event, HostChanged):
+            keys = {event.ip, *self._names.keys(event.ip)}  # a twin changes the others' names
+            if keys & self._routers.keys():
                 self._announce(self._watchers)
             else:
-                sent = self._groups_from.get(event.ip, set())
-                self._announce(sent.union(self._groups_of.get(event.ip, ())))
+                sent = (self._groups_from.get(name, ()) for name in names_of(event.ip))
+                self._announce(set().union(*sent, *(self._groups_of.get(key, ()) for key in keys)))
 
     def _announce(self, groups: Iterable[str]) -> None:
         watchers = [each for group in groups for each in self._watchers.get(group, {}).values()]
         for changed in watchers:
             changed()
-
-
-def _hears(listener: Host | None, sender: Host | None) -> bool:
-    if listener is None or sender is None:
-        return True
-    # An IPv6 sender reports from another address than it sends from.
-    is_itself = (listener.port, listener.mac) == (sender.port, sender.mac)
-    return listener.vlan == sender.vlan and not (is_itself and family(sender.ip) == 6)
 
 
 def _discard(groups_by_host: dict[str, set[str]], host: str, group: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import Field, ValidationError, field_validator
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.network.addresses import plain_name, vlan_of
 from cvsap_ryu.network.fields import (
     Checked,
     Sites,
@@ -92,7 +93,7 @@ class NetworkFile(Checked):
     def pins(self) -> dict[str, tuple[Port, int | None]]:
         """The port and VLAN of each pinned host."""
         return {
-            spec.host: (Port(spec.switch, spec.port), spec.vlan)
+            spec.host: (Port(spec.switch, spec.port), spec.vlan or vlan_of(spec.host))
             for spec in self.hosts
             if spec.switch is not None and spec.port is not None
         }
@@ -191,13 +192,17 @@ class NetworkFile(Checked):
         ports = ((None, None), (None, to), (out, None), (out, to))
         return [spec for a, b in ports if (spec := self._links.get((source, a, target, b)))]
 
+    def _host(self, name: str) -> HostSpec | None:
+        """An entry with a plain address holds for it in every VLAN."""
+        return self._hosts.get(name) or self._hosts.get(plain_name(name))
+
     def receiver_of(self, ip: str) -> str | None:
         """The name that all addresses of one receiver have in common."""
-        spec = self._hosts.get(ip)
+        spec = self._host(ip)
         return spec.receiver.strip().casefold() if spec and spec.receiver else None
 
     def access_terms(self, ip: str, speed: float | None) -> tuple[float, float | None]:
-        spec = self._hosts.get(ip)
+        spec = self._host(ip)
         if spec is None:
             return 0.0, speed
         return spec.cost, speed if spec.capacity_mbps is None else spec.capacity_mbps

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 
+from cvsap_ryu.network.addresses import plain_name, zoned
 from cvsap_ryu.network.elements import LOCAL_PORT, VLANS, Hop, Host, Port, Switch, switch_name
 from cvsap_ryu.network.events import (
-    AstrayChanged,
     EdgeChanged,
     Event,
     HostChanged,
@@ -13,17 +13,19 @@ from cvsap_ryu.network.events import (
     LinkUp,
     PortDown,
     PortUp,
+    StreamMoved,
     SwitchDown,
     SwitchUp,
 )
+from cvsap_ryu.network.host_names import HostNames, Standing
 from cvsap_ryu.network.segments import Segments
+from cvsap_ryu.network.streams import Streams
 
 __all__ = [
     "LOCAL_PORT",
     "MAX_HOSTS_PER_PORT",
     "MAX_VLANS_PER_PORT",
     "VLANS",
-    "AstrayChanged",
     "EdgeChanged",
     "Event",
     "Hop",
@@ -34,6 +36,7 @@ __all__ = [
     "Port",
     "PortDown",
     "PortUp",
+    "StreamMoved",
     "Switch",
     "SwitchDown",
     "SwitchUp",
@@ -55,16 +58,18 @@ class Topology:
         self.switches: dict[int, Switch] = {}
         self.hops: dict[Hop, Hop] = {}
         self.hosts: dict[str, Host] = {}
+        """By key. The names that requests use are in `names`."""
+        self.names = HostNames()
+        self.streams = Streams(self.hosts, self.names, self._emit)
         self.version = 0
         """Grows with every change of the switches, ports or links."""
         self.vlans: dict[int, None] = {}
         """Those seen on any port, oldest first."""
-        self.astray: dict[tuple[str, str], Port] = {}
-        """By sender and group: where a stream enters that the sender's place cannot follow."""
         self._segments: Segments[Port] = Segments()
         self._hops_at: dict[Port, list[Hop]] = {}
         self._vlans_at: dict[Port, set[int]] = {}
         self._hosts_at: dict[Port, set[str]] = defaultdict(set)
+        self._hosts_of: dict[tuple[int, int | None], set[str]] = {}
         self._components: dict[int, set[int]] = {}
         self._hops_from: dict[int, tuple[Hop, ...]] = {}
         self._listeners: list[Callable[[Event], None]] = []
@@ -102,6 +107,10 @@ class Topology:
 
     def hosts_at(self, port: Port) -> list[Host]:
         return [self.hosts[ip] for ip in self._hosts_at.get(port, ())]
+
+    def hosts_of(self, mac: int, vlan: int | None) -> list[Host]:
+        """Those on one card."""
+        return [self.hosts[ip] for ip in sorted(self._hosts_of.get((mac, vlan), ()))]
 
     def has_hop(self, hop: Hop) -> bool:
         return hop in self.hops
@@ -197,33 +206,38 @@ class Topology:
             return False
         seen.add(vlan)
         self.vlans[vlan] = None
+        if len(seen) == 1:  # the gates of untagged senders there must now look at the tag
+            untagged = [host for host in self.hosts_at(port) if host.vlan is None]
+            self._emit(*(HostChanged(host.ip, host) for host in untagged))
+            self._emit(*self.streams.entering_at(port))
         return True
 
-    def set_astray(self, sender: str, group: str, port: Port | None) -> None:
-        before = self.astray.pop((sender, group), None)
-        if port:
-            self.astray[sender, group] = port
-        if port != before:
-            self._emit(AstrayChanged(sender, group))
-
-    def learn_host(self, host: Host) -> None:
+    def learn_host(self, host: Host, standing: Standing = Standing.ANSWERS) -> None:
+        """Its `ip` may be any of its names."""
+        host = host._replace(ip=zoned(host.ip, host.vlan))
         before = self.hosts.get(host.ip)
-        if host == before or not self.is_edge(host.port):
-            return
-        if len(self._hosts_at[host.port]) >= MAX_HOSTS_PER_PORT:
-            return
-        if before:
-            self._hosts_at[before.port].discard(host.ip)
-        self.hosts[host.ip] = host
-        self._hosts_at[host.port].add(host.ip)
-        if host.vlan:
-            self.note_vlan(host.port, host.vlan)
-        self._emit(HostChanged(host.ip, before))
+        if host != before:
+            if not self.is_edge(host.port) or len(self._hosts_at[host.port]) >= MAX_HOSTS_PER_PORT:
+                return
+            if host.vlan:
+                self.note_vlan(host.port, host.vlan)
+            if before:
+                self._unlist(before)
+            self.hosts[host.ip] = host
+            self._hosts_at[host.port].add(host.ip)
+            self._hosts_of.setdefault((host.mac, host.vlan), set()).add(host.ip)
+        if self.names.put(host, standing):
+            self._emit(HostChanged(host.ip, before))
 
-    def forget_host(self, ip: str) -> None:
-        if before := self.hosts.pop(ip, None):
-            self._hosts_at[before.port].discard(ip)
-            self._emit(HostChanged(ip, before))
+    def put_first(self, host: Host) -> None:
+        """From now on it is the root of the requests that name its plain address."""
+        self.names.put_first(plain_name(host.ip), host.vlan)
+        self._emit(HostChanged(host.ip, host))
+
+    def forget_host(self, ip: str, for_good: bool = False) -> None:
+        """With `for_good` it is not expected back, so its twin may have the plain address."""
+        if ip in self.hosts:
+            self._emit(HostChanged(ip, self._remove(ip, for_good)))
 
     def _unlink(self, hop: Hop) -> list[Event]:
         segment = sorted(self._segments.around(hop.source))
@@ -242,7 +256,21 @@ class Topology:
         return events + self._evict(port)
 
     def _evict(self, port: Port) -> list[Event]:
-        return [HostChanged(ip, self.hosts.pop(ip)) for ip in sorted(self._hosts_at.pop(port, ()))]
+        gone = [HostChanged(ip, self._remove(ip)) for ip in sorted(self._hosts_at.get(port, ()))]
+        return [*gone, *self.streams.leave(port)]
+
+    def _remove(self, ip: str, for_good: bool = False) -> Host:
+        host = self.hosts.pop(ip)
+        self._unlist(host)
+        self.names.remove(host, for_good)
+        return host
+
+    def _unlist(self, host: Host) -> None:
+        self._hosts_at[host.port].discard(host.ip)
+        on_card = self._hosts_of[host.mac, host.vlan]
+        on_card.discard(host.ip)
+        if not on_card:
+            del self._hosts_of[host.mac, host.vlan]
 
     def _changed(self, *events: Event) -> None:
         self.version += 1

@@ -33,7 +33,7 @@ class UnmatchedEntries:
             seen.update(topology.switches)
             for (a, out), (b, to) in topology.hops.values():
                 seen.update((a, x, b, y) for x in (None, out) for y in (None, to))
-        seen.update(topology.hosts.keys() & network.addresses)
+        seen.update(topology.names.named.keys() & network.addresses)
         if is_new or len(seen) > known:
             self._waiting = [entry for entry in self._waiting if entry[0] not in seen]
             self.sentences = [self._sentence(*entry) for entry in islice(self._waiting, MAX_NAMED)]

@@ -7,13 +7,14 @@ from typing import Any, Protocol
 from ryu.ofproto import ofproto_v1_3 as ofp
 
 from cvsap_ryu.clock import Clock, every
-from cvsap_ryu.network.addresses import is_host_address, is_multicast, zoned
+from cvsap_ryu.network.addresses import is_host_address, is_multicast, names_of, zoned
 from cvsap_ryu.network.membership import Membership
 from cvsap_ryu.network.topology import Hop, Host, Port, Topology
 from cvsap_ryu.openflow.channel import decoding
 from cvsap_ryu.openflow.hosts.arp import ArpHandler
 from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
 from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
+from cvsap_ryu.openflow.hosts.sampling import Sampling
 from cvsap_ryu.openflow.hosts.search import HostFinder
 from cvsap_ryu.openflow.hosts.senders import Senders
 from cvsap_ryu.openflow.links.bridge_filters import BridgeFilters
@@ -92,7 +93,8 @@ class OpenFlowFabric:
         self._unicast = self.routes if rules.unicast else None
         self._collectors = CollectorTraffic(topology, reconciler, self.limits, self.routes)
         self.locator = Locator(clock, topology, switches, finder, expected, self._querier.query)
-        self.senders = Senders(clock, topology, switches, self.locator, finder)
+        sampling = Sampling(clock, switches, reconciler)
+        self.senders = Senders(clock, topology, switches, self.locator, finder, sampling)
         self._arp = ArpHandler(
             clock, topology, self.locator, self._relay, self._unicast, flood, self._is_collector
         )
@@ -140,7 +142,7 @@ class OpenFlowFabric:
             self._collectors.serve(collectors)
 
     def send_to_agent(self, ip: str, datagram: bytes) -> None:
-        if host := self._topology.hosts.get(ip):
+        if host := self._topology.names.named.get(ip):
             frame = datagram_for_host(host.mac, self._rules.agent_port, datagram)
             self.switches.send_frame(frames.retag(frame, host.vlan), host.port)
 
@@ -192,6 +194,7 @@ class OpenFlowFabric:
         else:
             if frame.vlan and topology.note_vlan(port, frame.vlan):
                 self._discovery.suspect(port, frame.vlan)
+            self.locator.cards.saw(frame, port)
             if frame.eth_type == ARP:
                 if (arp := frames.parse_arp(frame.payload)) is None:
                     self._refuse(port, frame, "damaged")
@@ -251,7 +254,7 @@ class OpenFlowFabric:
             if self.limits.admit(port, self._rules.agent_datagrams) and from_host:
                 self.locator.claim(source, Evidence.REPORT)
                 for listener in self._listeners:
-                    listener.agent_spoke(packet.source, for_us)
+                    listener.agent_spoke(self._topology.names.shortest(source.ip), for_us)
         elif self._unflooded and is_group_mac(frame.destination):
             self._unflooded.receive(port, frame)
         elif not self._collectors.carry(port, frame, packet) and self._admit(port, frame):
@@ -265,10 +268,9 @@ class OpenFlowFabric:
 
     def _note_source(self, source: Host, destination: str) -> None:
         """A source address does not locate a host, so its card is asked by ARP."""
-        placed = self._topology.hosts.get(source.ip)
-        if self.locator.saw_packet(source) or (placed and placed.mac != source.mac):
+        if self.locator.saw_packet(source) or source.ip in self._topology.hosts:
             return
-        if placed is None and self._is_collector(destination):
+        if self._is_collector(destination):
             self.senders.note(source)
         if self._seek(source.ip):
             self.locator.ask(source)
@@ -278,19 +280,16 @@ class OpenFlowFabric:
         is_for_all = is_multicast(packet.destination)
         kind = base.NEIGHBOUR_ANNOUNCEMENTS if is_for_all else self._rules.neighbour_answers
         advertisement = parse_advertisement(packet)
-        names = (
-            {advertisement.target, zoned(advertisement.target, card.vlan)} if advertisement else ()
-        )
-        is_expected = any(self._expected.take(card.port, ip) for ip in names)
+        is_expected = advertisement and self._expected.take(card.port, advertisement.target)
         if not (is_expected or self.limits.admit(card.port, kind)):
             return
         if advertisement is None:
             self.limits.drop("damaged")
             return
         evidence = Evidence.REPLY if advertisement.is_solicited else Evidence.REQUEST
-        for ip in names:
-            if ip in self._topology.hosts or self._finder.is_sought(ip):
-                self.locator.claim(card._replace(ip=ip), evidence)
+        key = zoned(advertisement.target, card.vlan)
+        if self._topology.names.vlans(key) or any(map(self._finder.is_sought, names_of(key))):
+            self.locator.claim(card._replace(ip=key), evidence)
         self._carry(card.port, frame)
 
     def _carry(self, port: Port, frame: Frame) -> None:

@@ -22,6 +22,7 @@ from cvsap_ryu.rules.entries import (
     IN_PORT,
     IPV4,
     IPV6,
+    LABELS_PER_TREE,
     METER_IDS,
     TAGGED,
     UDP,
@@ -39,7 +40,7 @@ from cvsap_ryu.rules.entries import (
     by_place,
     label,
 )
-from cvsap_ryu.rules.tree import Endpoint, Labels, Route, Tree
+from cvsap_ryu.rules.tree import Endpoint, Ingress, Labels, Route, Tree
 
 MIN_BURST_KBITS = 150  # about twelve full-size packets
 
@@ -95,7 +96,18 @@ def stream_match(
     match = Match(priority, port.number, vlan_vid=TAGGED | vlan if vlan else None)
     if family(source) == 6:
         return match._replace(eth_type=IPV6, ipv6_src=without_zone(source), ipv6_dst=destination)
-    return match._replace(eth_type=IPV4, ipv4_src=source, ipv4_dst=destination)
+    return match._replace(eth_type=IPV4, ipv4_src=without_zone(source), ipv4_dst=destination)
+
+
+def gate_matches(place: Host, group: str | None, is_on_trunk: bool = False) -> list[Match]:
+    """On a trunk, an untagged stream must not take in the VLANs' packets of the same address.
+
+    It may still have a tag that gives only a priority.
+    """
+    match = stream_match(Rank.GATE, place.port, place.vlan, place.ip, group)
+    if place.vlan or not is_on_trunk:
+        return [match]
+    return [match._replace(vlan_vid=vid) for vid in (0, TAGGED)]
 
 
 @lru_cache(maxsize=4096)
@@ -118,7 +130,8 @@ def _unchanged_paths(tree: Tree, before: Tree, rules: TreeRules) -> dict[int, in
     Paths share groups where they have detours, so such a tree is compiled whole.
     """
     is_plain = not any(each.detours or each.bridged for each in (tree, before))
-    if not (tree.group and tree.labels and is_plain and tree.root == before.root):
+    is_rooted_alike = tree.root == before.root and tree.ingress == before.ingress
+    if not (tree.group and tree.labels and is_plain and is_rooted_alike):
         return {}
     known = {key: index for index, key in enumerate(_inputs(before, rules.labels))}
     found = enumerate(map(known.get, _inputs(tree, tree.labels)))
@@ -174,7 +187,7 @@ class _Compiler:
             else:
                 self.add_path(index, path.arcs)
             starts.append((len(body), len(last_flows)))
-        gates = [self.multicast_gate()] if tree.group else self.aggregation_gates()
+        gates = self.multicast_gates() if tree.group else self.aggregation_gates()
         return TreeRules(tuple(body), tuple(gates), tuple(last_flows), *self.all_labels(), starts)
 
     def all_labels(self) -> tuple[Labels, Labels]:
@@ -185,25 +198,47 @@ class _Compiler:
         diverted = (tuple(self.labels.get((index, at), 0) for at in row) for index, row in rows)
         return plain, tuple(diverted) if self.detours else ()
 
-    def multicast_gate(self) -> Flow:
-        root = self.tree.root
-        match = stream_match(Rank.GATE, root.port, root.vlan, root.ip, self.tree.group)
-        meter = self.add_meter(root.port.switch, streams=1)
-        actions = self.copy(root.port)
-        if actions and self.tree.dscp is not None:
-            actions = (Action("ip_dscp", self.tree.dscp), *actions)
-        gate = Flow(root.port.switch, match, _untag(root) + actions, self.tree.cookie, meter)
-        self.count_for(root.port.switch, gate)
-        return gate
+    def multicast_gates(self) -> list[Flow]:
+        tree, gates, meters = self.tree, [], dict[int, int | None]()
+        for number, (port, hops) in enumerate(tree.ingress or [Ingress(tree.root.port, ())]):
+            if hops is None:
+                continue
+            if port.switch not in meters:
+                meters[port.switch] = self.add_meter(port.switch, streams=1)
+            actions = self.feed(port, hops, number) if hops else self.copy(port)
+            if actions and tree.dscp is not None:
+                actions = (Action("ip_dscp", tree.dscp), *actions)
+            for match in gate_matches(tree.root._replace(port=port), tree.group, tree.is_on_trunk):
+                untag = (Action("pop_vlan", 0),) if match.vlan_vid else ()
+                gate = Flow(port.switch, match, untag + actions, tree.cookie, meters[port.switch])
+                gates.append(gate)
+                if not hops:
+                    self.count_for(port.switch, gate)
+        return gates
+
+    def feed(self, port: Port, hops: tuple[Hop, ...], number: int) -> Actions:
+        """Takes what enters at another switch to the root's, where it is copied as by a gate."""
+        if not self.tree.paths:
+            return ()
+        mark = self.first_label | LABELS_PER_TREE + number
+        for hop, following in zip(hops, (*hops[1:], None), strict=True):
+            match, actions = self.take_off(0, hop, mark)
+            if following:
+                actions += self.put_on(following, mark, hop.target, labelled=False)
+            else:
+                actions += self.copy(hop.target)
+            self.body.append(flow := Flow(hop.target.switch, match, actions, self.tree.cookie))
+        self.count_for(flow.switch, flow)
+        return self.put_on(hops[0], mark, port, labelled=False)
 
     def aggregation_gates(self) -> list[Flow]:
         tails = [path.tail for path in self.tree.paths if isinstance(path.tail, Endpoint)]
         senders = Counter(tail.host.port.switch for tail in tails if tail.agent_port is None)
         meters = {switch: self.add_meter(switch, count) for switch, count in senders.items()}
-        gates = []
+        gates, collector = [], without_zone(self.tree.root.ip)
         for index, (host, agent_port) in enumerate(tails):
             rank = Rank.AGENT_OUTPUT if agent_port else Rank.GATE
-            match = stream_match(rank, host.port, host.vlan, host.ip, self.tree.root.ip)
+            match = stream_match(rank, host.port, host.vlan, host.ip, collector)
             match = match._replace(ip_proto=UDP, udp_src=agent_port, udp_dst=self.tree.port)
             actions = _untag(host) + self.onward(index, 0, host.port, labelled=False)
             meter = None if agent_port else meters[host.port.switch]
@@ -303,7 +338,9 @@ class _Compiler:
     def deliver(self, index: int, head: Endpoint, arrival: Port) -> Actions:
         path = self.tree.paths[index]
         send = _tag(head.host) + output(head.host.port.number, arrival.number)
-        if self.sender(path).port == head.host.port:
+        if head.host.port in (
+            self.tree.ingress_ports if self.tree.group else [self.sender(path).port]
+        ):
             # Or a bridge on that port would learn that the sender is on our side of it.
             send = (Action("eth_src", tunnel.port_mac(head.host.port)), *send)
         if self.tree.group:
@@ -314,8 +351,9 @@ class _Compiler:
         if head.agent_port:
             if path.tail == Endpoint(head.host):
                 # A host drops packets that claim its own address; the root never sends any.
-                rewrites.append(Action("ipv4_src", self.tree.root.ip))
-            rewrites += [Action("ipv4_dst", head.host.ip), Action("udp_dst", head.agent_port)]
+                rewrites.append(Action("ipv4_src", without_zone(self.tree.root.ip)))
+            agent = without_zone(head.host.ip)
+            rewrites += [Action("ipv4_dst", agent), Action("udp_dst", head.agent_port)]
         return (*rewrites, *send)
 
     def count_for(self, end: int | Endpoint, flow: Flow) -> None:

@@ -14,7 +14,9 @@ FIRST_REQUEST_SERIAL = 2
 TREE_NUMBERS = range(1, 1 << 15)
 GROUP_IDS = range(0xC0000000, 0xD0000000)
 GROUPS_PER_TREE = 1 << 12
-LABELS_PER_TREE = 1 << 24
+MOST_INGRESS_PORTS = 64
+LABELS_PER_TREE = (1 << 24) - MOST_INGRESS_PORTS
+"""For its paths. The labels after them lead from a bond's other ports to the root's switch."""
 METER_IDS = range(0x8000, 0x10000)
 LABEL_PREFIX = 0x0E
 """A label is a destination MAC: this locally administered byte, the tree, then the path."""
@@ -46,6 +48,7 @@ class Rank(IntEnum):
     FLOOD_FROM_LINK = 16
     FLOOD_FROM_EDGE = 18
     GATE = 40000
+    SAMPLED_STREAM = 40005
     AGENT_OUTPUT = 40010
     HELD_STREAM = 40020
     QUERIER_NOTE = 49998

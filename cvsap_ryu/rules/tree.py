@@ -29,6 +29,14 @@ class Detour(NamedTuple):
     hops: tuple[Hop, ...]
 
 
+class Ingress(NamedTuple):
+    """A port at which a multicast stream enters."""
+
+    port: Port
+    hops: tuple[Hop, ...] | None
+    """From there to the root's switch. None if there is no way."""
+
+
 @dataclass(frozen=True)
 class Tree:
     number: int
@@ -51,6 +59,10 @@ class Tree:
     """Their ids, in the order in which the compiler makes them."""
     next_label: int = 0
     dscp: int | None = None
+    ingress: tuple[Ingress, ...] = ()
+    """Set if its stream does not just enter at its sender's place. The first is the root's port."""
+    is_on_trunk: bool = False
+    """Its stream is untagged, and enters at a port that has VLANs too."""
 
     def relabelled(self, **changes: Any) -> "Tree":
         """The same paths under other labels and groups. What is cached stays true."""
@@ -60,7 +72,14 @@ class Tree:
 
     @cached_property
     def copies(self) -> Counter[Hop]:
-        return Counter(chain.from_iterable(path.arcs for path in self.paths))
+        copies = Counter(chain.from_iterable(path.arcs for path in self.paths))
+        for _, hops in self.ingress:
+            copies.update(hops or ())
+        return copies
+
+    @cached_property
+    def ingress_ports(self) -> list[Port]:
+        return [each.port for each in self.ingress] or [self.root.port]
 
     @cached_property
     def all_hops(self) -> frozenset[Hop]:
@@ -106,7 +125,8 @@ class Tree:
         for index, (_, _, head) in enumerate(self.paths):
             if isinstance(head, Endpoint):
                 first.setdefault((head.host.port, head.host.vlan), index)
-        first.pop((self.root.port, self.root.vlan), None)
+        for port in self.ingress_ports:
+            first.pop((port, self.root.vlan), None)
         return first
 
     @property

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.state.request import Restoring
+from cvsap_ryu.network.addresses import zoned
 from cvsap_ryu.network.elements import RECONNECT_SECONDS
 from cvsap_ryu.network.topology import Event, Hop, Host, SwitchUp, Topology
 
@@ -69,7 +70,7 @@ def adopt(clock: Clock, topology: Topology, known: KnownNetwork) -> None:
             for hop, is_bridged in links.pop(event.switch, ()):
                 topology.add_link(hop, is_bridged)
             for host in hosts.pop(event.switch, ()):
-                if host.ip not in topology.hosts:
+                if zoned(host.ip, host.vlan) not in topology.hosts:
                     topology.learn_host(host)
 
     topology.subscribe(on_event)

@@ -1,4 +1,4 @@
-"""Runs the cases of `cases.py` on Linux's own Open vSwitch datapath, whatever this machine has.
+"""Runs this folder's cases on Linux's own Open vSwitch datapath, whatever this machine has.
 
 The kernel is Debian's user-mode Linux, an ordinary process. It sees this machine's files,
 read-only, and has no network device. It has one slow core, so test behaviour in it, not speed.
@@ -16,7 +16,8 @@ from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 KERNEL = "linux.uml"
-MODULES = ("ipv6", "veth", "openvswitch", "8021q", "bridge", "sch_netem")
+CASES = ("tests/kernel/cases.py", "tests/kernel/lan_cases.py")
+MODULES = ("ipv6", "veth", "openvswitch", "8021q", "bridge", "sch_netem", "bonding")
 
 # The repository may itself lie under /tmp, which ovsdb-server must be able to write to.
 _INIT = """#!/bin/sh
@@ -56,7 +57,7 @@ def run_in_guest(*pytest_arguments):
         hidden=shlex.join(str(path) for path in sorted(needed) if path.is_relative_to("/tmp")),
         modules=" ".join(MODULES),
         repository=shlex.quote(str(REPOSITORY)),
-        command=shlex.join([*command, "tests/kernel/cases.py", *pytest_arguments]),
+        command=shlex.join([*command, *CASES, *pytest_arguments]),
     )
     status = None
     with tempfile.TemporaryDirectory() as folder:

@@ -9,8 +9,9 @@ import pytest
 from ryu.ofproto import ofproto_v1_3, ofproto_v1_3_parser
 
 from cvsap_ryu.network.topology import Host, Port
-from cvsap_ryu.openflow.hosts.probes import neighbour
+from cvsap_ryu.openflow.hosts.probes import SEARCHER, neighbour
 from cvsap_ryu.openflow.packets.frames import parse_arp, parse_frame, retag
+from cvsap_ryu.rules.entries import CONTROLLER_MAC
 from tests.support.packet_rig import make_rig
 
 IP = "10.0.0.7"
@@ -25,7 +26,8 @@ def frame_from(card, kind, payload, destination=b"\xff" * 6):
 def arp_from(card, operation, target):
     sender = card.mac.to_bytes(6, "big") + socket.inet_aton(card.ip)
     body = struct.pack("!HHBBH", 1, 0x0800, 6, 4, operation) + sender + bytes(6)
-    return frame_from(card, 0x0806, body + socket.inet_aton(target))
+    to = CONTROLLER_MAC.to_bytes(6, "big") if target == SEARCHER else b"\xff" * 6
+    return frame_from(card, 0x0806, body + socket.inet_aton(target), to)
 
 
 def packet_from(card, destination):
@@ -139,14 +141,60 @@ def test_a_silent_host_is_found_in_any_vlan_within_the_roots_wait(vlan):
     rig, card = make_rig(), HOME._replace(vlan=vlan)
     rig.fabric.find_host(IP, lambda ip: True)
     run(rig, 4, {card: IP.__eq__})
-    assert rig.topology.hosts == {IP: card}
+    assert rig.topology.names.named[IP] == card
 
 
 def test_a_lost_answer_in_an_unknown_vlan_does_not_cost_five_minutes():
     rig, card, answers = make_rig(), HOME._replace(vlan=2), iter([False, True])
     rig.fabric.find_host(IP, lambda ip: True)
     run(rig, 7.5, {card: lambda ip: ip == IP and next(answers, True)})
-    assert rig.topology.hosts == {IP: card}
+    assert rig.topology.names.named[IP] == card
+
+
+def test_an_address_in_a_second_vlan_is_a_twin_only_while_the_first_answers():
+    twin = OTHER._replace(vlan=20)
+    for answers, plain, names in (
+        ({HOME: IP.__eq__}, HOME, {f"{IP}%vlan0", f"{IP}%vlan20"}),
+        ({}, twin, {IP}),
+    ):
+        rig = placed_at_home()
+        rig.fabric.packet_in(twin.port, arp_from(twin, 1, IP))
+        run(rig, 2, answers)
+        assert set(map(rig.topology.names.written, rig.topology.hosts)) == names
+        assert rig.topology.names.named[IP] == plain
+
+
+def test_the_plain_address_does_not_pass_to_a_twin_when_its_host_is_unplugged():
+    rig, twin = placed_at_home(), OTHER._replace(vlan=20)
+    rig.fabric.packet_in(twin.port, arp_from(twin, 1, IP))
+    run(rig, 2, {HOME: IP.__eq__})
+    rig.topology.set_port(HOME.port, up=False)
+    assert set(rig.topology.names.named) == {f"{IP}%vlan20"}
+
+
+def test_rarp_moves_every_address_of_a_card_at_once():
+    rig, second = placed_at_home(), HOME._replace(ip="10.0.0.8")
+    rig.topology.learn_host(second)
+    rig.fabric.packet_in(OTHER.port, frame_from(HOME, 0x8035, bytes(28)))
+    assert [host.port for host in rig.topology.hosts.values()] == [OTHER.port] * 2
+
+
+@pytest.mark.parametrize(("answers", "port"), [({HOME: IP.__eq__}, HOME.port), ({}, OTHER.port)])
+def test_any_frame_moves_a_card_that_no_longer_hears_at_its_old_port(answers, port):
+    rig = placed_at_home()
+    rig.fabric.packet_in(OTHER.port, packet_from(HOME._replace(ip="192.168.0.1"), "10.0.1.3"))
+    run(rig, 1, answers)
+    assert rig.topology.hosts[IP].port == port
+
+
+def test_a_bond_that_speaks_on_both_ports_comes_to_rest():
+    rig, ports = placed_at_home(), (OTHER.port, HOME.port)
+    bond, moves = {HOME._replace(port=port): IP.__eq__ for port in ports}, []
+    rig.topology.subscribe(moves.append)
+    for port in ports * 5:
+        rig.fabric.packet_in(port, arp_from(HOME, 1, "10.0.0.9"))
+        run(rig, 0.6, bond)
+    assert len(moves) == 1
 
 
 def test_the_first_address_that_we_ping_from_is_another_host_of_the_subnet():

@@ -126,12 +126,28 @@ def test_a_sender_is_not_its_own_listener(lan):
     assert not lan.listeners()
 
 
-def test_a_report_without_an_address_counts_for_a_host_on_its_port(lan):
-    host = lan.station(2, SHARED)
-    lan.rig.topology.learn_host(Host(host.ip, 2, SHARED))
-    for port in (OTHER, SHARED):
-        lan.send(lan.station(0, port), "old_report", lan.group)
-    assert (lan.listeners(), lan.dropped["foreign"]) == ({host.ip}, 1)
+def test_a_card_without_an_address_is_a_member_of_its_own(lan):
+    host, card = lan.station(2, SHARED), lan.station(0, SHARED)
+    for member in (host, card):
+        lan.send(member, "report", lan.group)
+    lan.send(host, "report", lan.group, kind=3)
+    assert lan.listeners() == {f"{card.local_ip}@02-00-00-00-00-00"}
+    lan.send(card, "report", lan.group, kind=3)
+    assert not lan.listeners()
+
+
+def test_two_cards_with_one_address_are_both_members_until_one_falls_silent(lan):
+    first = lan.station(2, SHARED)
+    report = lan.send(first, "report", lan.group)
+    lan.run(1)
+    second = report[:11] + b"\x77" + report[12:]
+    lan.rig.fabric.packet_in(OTHER, second)
+    named = lan.rig.topology.names.named
+    assert {named[name].port for name in lan.listeners()} == {SHARED, OTHER}
+    lan.run(1)
+    lan.rig.fabric.packet_in(OTHER, second)
+    assert lan.listeners() == {first.name}
+    assert named[first.name].port == OTHER
 
 
 @pytest.mark.parametrize("family", [4, 6])

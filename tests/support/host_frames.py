@@ -35,7 +35,7 @@ class Station:
 
     @property
     def name(self):
-        return zoned(self.local_ip, self.vlan)
+        return zoned(self.local_ip, self.vlan) if self.family == 6 else self.local_ip
 
     def datagram(self, group, data=b"data"):
         return self._frame(self.ip, group, 17, udp.udp(5000, 5000), data)

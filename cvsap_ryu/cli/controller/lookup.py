@@ -19,7 +19,7 @@ _REQUEST_ID = re.compile("[0-9a-f]{12}")
 
 def is_address(text: str) -> bool:
     try:
-        ipaddress.ip_address(text)
+        ipaddress.ip_address(text.lower().partition("%vlan")[0])
     except ValueError:
         return False
     return True
@@ -68,7 +68,7 @@ class Lookup:
 
     def hosts(self) -> list[dict[str, Any]]:
         """Those with IPv4 addresses, since a host's other addresses would count it twice."""
-        return [each for each in self.topology["hosts"] if ":" not in each["ip"]]
+        return [each for each in self.topology["hosts"] if not {":", "@"} & set(each["ip"])]
 
     def switch_of(self, ip: str) -> str:
         for host in self.topology["hosts"]:
@@ -89,7 +89,7 @@ def find_request(client: "Client", which: str) -> str:
             return named[-1]
     if not is_address(which):
         return which
-    field = "group" if ipaddress.ip_address(which).is_multicast else "root"
+    field = "group" if ipaddress.ip_address(which.partition("%")[0]).is_multicast else "root"
     ids = _ids(client.requests(**{field: which}))
     if not ids:
         raise InputError(f"no request has the {field} {which}")

@@ -13,6 +13,7 @@ from cvsap_ryu.control.state.record import Batch, Record
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.control.state.revisions import first_revision
 from cvsap_ryu.control.storage.store import Store
+from cvsap_ryu.network.addresses import without_zone
 from cvsap_ryu.rules.entries import FIRST_REQUEST_SERIAL
 
 MAX_REQUESTS = 20_000
@@ -29,7 +30,9 @@ class Admission:
         fabric: Fabric,
         requests: Mapping[str, Request],
         backlog: Callable[[], int],
+        rival_by_another_name: Callable[[Spec], Request | None],
     ) -> None:
+        self._rival_by_another_name = rival_by_another_name
         self._fabric = fabric
         self._collectors: set[tuple[str, int]] = set()
         self._store = store
@@ -48,7 +51,7 @@ class Admission:
         return request if request and not request.is_over else None
 
     def is_collector(self, ip: str) -> bool:
-        return any(root == ip for root, _ in self._collectors)
+        return any(without_zone(root) == ip for root, _ in self._collectors)
 
     def made_by(self, key: str | None) -> Request | None:
         """The request, or the first of the batch, that an `Idempotency-Key` has made."""
@@ -112,7 +115,7 @@ class Admission:
             self._by_stream[record.spec.stream] = record.id
             if isinstance(spec := record.spec, AggregationSpec):
                 self._collectors.add((spec.root, spec.port))
-                self._fabric.serve_collectors(self._collectors)
+                self._serve_collectors()
 
     def forget(self, record: Record) -> None:
         self._free_names(record.id)
@@ -121,16 +124,19 @@ class Admission:
             del self._by_stream[record.spec.stream]
             if isinstance(spec := record.spec, AggregationSpec):
                 self._collectors.discard((spec.root, spec.port))
-                self._fabric.serve_collectors(self._collectors)
+                self._serve_collectors()
+
+    def _serve_collectors(self) -> None:
+        self._fabric.serve_collectors({(without_zone(ip), port) for ip, port in self._collectors})
 
     def _check(self, spec: Spec, where: str) -> None:
         self.check_function(spec, where)
         if spec.name is not None:
             self._check_name(spec.name, where)
-        if rival := self.owner_of(spec.stream):
+        if rival := self.owner_of(spec.stream) or self._rival_by_another_name(spec):
             field = "group" if isinstance(spec, MulticastSpec) else "port"
             raise ConflictError(
-                f"{where}{field}: request {rival.id} already has root {spec.root} "
+                f"{where}{field}: request {rival.id} already has root {rival.spec.root} "
                 f"and {field} {spec.stream[1]}"
             )
 

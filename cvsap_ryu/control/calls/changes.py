@@ -158,7 +158,7 @@ class Changes:
         live, spec = request.trees.live, revision.spec
         if live is None:
             return self._apply(request, revision)
-        if spec.root not in self._inventory.topology.hosts:
+        if spec.root not in self._inventory.hosts_for(spec):
             raise ConflictError(f"root: {spec.root} is not found on any port; nothing is changed")
         tree = on_its_paths(Offer(self._inventory, spec, request.id), live.tree, request.spec)
         if tree is live.tree:

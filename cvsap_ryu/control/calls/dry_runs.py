@@ -44,30 +44,36 @@ class Plans:
         """Waits for the answer, while the rest of the controller goes on."""
         if self._running >= MAX_PLANS_AT_ONCE:
             raise BusyError(f"{MAX_PLANS_AT_ONCE} plans are being solved already")
-        plans, hosts = list[Plan](), self._inventory.topology.hosts
+        plans = list[Plan]()
+
+        def has_root() -> bool:
+            return spec.root in self._inventory.hosts_for(spec)
+
         run = Run(self._solvers, Priority.PLAN, self._steps(spec, compare), plans.append)
         self._running += 1
         try:
-            self._find_hosts([spec.root, *spec.terminals])
-            if spec.root in hosts:
+            self._find_hosts(spec)
+            if has_root():
                 run.advance()
             patience = spec.time_limit + LONGEST_SEARCH_SECONDS + LONGEST_WAIT_FOR_A_WORKER
-            if not self._clock.wait_until(lambda: bool(plans) or spec.root not in hosts, patience):
+            if not self._clock.wait_until(lambda: bool(plans) or not has_root(), patience):
                 raise BusyError(f"no solver came free within {LONGEST_WAIT_FOR_A_WORKER:g} s")
         finally:
             self._running -= 1
             run.cancel()
-        cut_off = self._inventory.cut_off(spec.root, spec.terminals)
+        cut_off = self._inventory.cut_off(spec, spec.terminals)
         reason = f"root: {spec.root} is not found on any port"
         return plans[0] if plans else Plan(reason=reason, cut_off=cut_off)
 
-    def _find_hosts(self, ips: list[str]) -> None:
-        hosts = self._inventory.topology.hosts
+    def _find_hosts(self, spec: Spec) -> None:
+        def missing() -> list[str]:
+            hosts = self._inventory.hosts_for(spec)
+            return [ip for ip in (spec.root, *spec.terminals) if ip not in hosts]
+
         deadline = self._clock.now() + TERMINAL_WAIT
-        for ip in ips:
-            if ip not in hosts:
-                self._fabric.find_host(ip, lambda _: self._clock.now() < deadline)
-        self._clock.wait_until(lambda: hosts.keys() >= set(ips), TERMINAL_WAIT)
+        for ip in missing():
+            self._fabric.find_host(ip, lambda _: self._clock.now() < deadline)
+        self._clock.wait_until(lambda: not missing(), TERMINAL_WAIT)
 
     def _steps(self, spec: Spec, compare: bool) -> Steps[Plan]:
         plan, models, solve = Plan(), list[Model](), Solving(False)
@@ -77,7 +83,7 @@ class Plans:
         request = Request(Record("", 0, spec, tuple(spec.terminals)), solve, self._clock.now())
 
         def member() -> Member:
-            plan.cut_off = self._inventory.cut_off(spec.root, spec.terminals) | denied
+            plan.cut_off = self._inventory.cut_off(spec, spec.terminals) | denied
             return Member(request, request.goal.difference(plan.cut_off))
 
         def prepare() -> Problem:

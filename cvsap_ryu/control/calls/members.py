@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.control.calls.stream_owners import StreamOwners
 from cvsap_ryu.control.deciding.journal import log
 from cvsap_ryu.control.deciding.loop import Loop
 from cvsap_ryu.control.fabric import Fabric
@@ -12,6 +13,7 @@ from cvsap_ryu.control.measuring.counters import Counters
 from cvsap_ryu.control.spec import MAX_TERMINALS
 from cvsap_ryu.control.state.facts import Members
 from cvsap_ryu.control.state.request import Request, Restoring
+from cvsap_ryu.network.addresses import vlan_of, zoned
 from cvsap_ryu.network.membership import Membership
 
 MAX_AUTOMATIC_REQUESTS = 2000
@@ -34,7 +36,9 @@ class GroupMembers:
         counters: Counters,
         loop: Loop,
         remove: Callable[[str], None],
+        owners: StreamOwners,
     ) -> None:
+        self._owners = owners
         self._clock = clock
         self._membership = membership
         self._fabric = fabric
@@ -43,6 +47,7 @@ class GroupMembers:
         self._remove = remove
         self._automatic: dict[str, _Activity] = {}
         loop.subscribe(self._unfollow_if_over)
+        loop.subscribe(self._update_copies)
         every(clock, IDLE_CHECK_INTERVAL, self._remove_idle)
 
     @property
@@ -53,7 +58,10 @@ class GroupMembers:
         if not request.follows_igmp or request.is_over:
             return
         stream, changed = (request.spec.root, _group(request)), partial(self._update, request.id)
-        self._membership.watch(*stream, request.record.members, self._clock.now(), changed)
+        newest = request.trees.newest
+        vlan = newest.tree.root.vlan if newest else vlan_of(request.spec.root)
+        keys = [zoned(name, vlan_of(name) or vlan) for name in request.record.members]
+        self._membership.watch(*stream, keys, self._clock.now(), changed)
         if request.record.automatic:
             self._automatic[request.id] = _Activity()  # its range's members are known already
         else:
@@ -65,11 +73,18 @@ class GroupMembers:
             self._automatic.pop(request.id, None)
             self._membership.unwatch(request.spec.root, _group(request))
 
+    def _update_copies(self, before: Request, request: Request) -> None:
+        if before.trees.current is not request.trees.current:
+            for each in self._owners.relatives(request.spec):
+                if each.follows_igmp:
+                    self._update(each.id)
+
     def _update(self, id: str) -> None:
         request = self._loop.requests.get(id)
         if request is None:
             return
         listeners = self._membership.listeners(_group(request), request.spec.root)
+        listeners = self._owners.without_those_served(request, listeners)
         before = request.record.members
         members = [ip for ip in before if ip in listeners] + sorted(listeners.difference(before))
         self._loop.post(

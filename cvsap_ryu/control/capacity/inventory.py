@@ -1,13 +1,15 @@
 """The network as it is now, with the operator's costs and limits and what is taken of it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cvsap_ryu.control.capacity.ledger import Ledger
 from cvsap_ryu.control.capacity.lossy import LossyLinks
 from cvsap_ryu.control.capacity.switch_graph import SwitchGraph
+from cvsap_ryu.control.spec import Spec
+from cvsap_ryu.network.addresses import plain_name
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Hop, Host, Topology
 
@@ -64,7 +66,7 @@ class Inventory:
     def access_terms(self, ip: str) -> tuple[float, int | None]:
         """The cost of a host's link, and its bits a second."""
         self._forget_what_is_stale()
-        host = self.topology.hosts.get(ip)
+        host = self.topology.names.named.get(ip)
         known = self._access.get(ip)
         if known is None or known[0] is not host:
             cost, mbps = self.file.access_terms(ip, host and self.topology.speed(host.port))
@@ -76,17 +78,17 @@ class Inventory:
             self._terms, self._access, self._graph = {}, {}, None
             self._version, self._file = self.topology.version, self.file
 
-    def astray(self, root: str, target: str | int) -> str | None:
-        port, host = self.topology.astray.get((root, str(target))), self.topology.hosts.get(root)
-        if port and host:
-            return f"its packets enter at {port}, but the sender is placed at {host.port}"
-        return None
+    def hosts_for(self, spec: Spec) -> Mapping[str, Host]:
+        """What each name means to that request."""
+        if spec.mode == "multicast":
+            return self.topology.streams.hosts_for(spec.root, spec.group)
+        return self.topology.names.named
 
     def denied(self, root: str, target: str | int, terminals: Iterable[str]) -> dict[str, str]:
         """The hosts that the group's policy leaves out, perhaps the root, each with the cause."""
         if (policy := self.file.policy(target)) is None:
             return {}
-        hosts = self.topology.hosts
+        hosts = self.topology.streams.hosts_for(root, str(target))
 
         def vlan(ip: str) -> int | None:
             return host.vlan if (host := hosts.get(ip)) else None
@@ -98,9 +100,18 @@ class Inventory:
             causes[root] = f"{root} is not among the senders {where}"
         return causes
 
-    def cut_off(self, root: str, terminals: Iterable[str]) -> dict[str, str]:
+    def astray(self, spec: Spec) -> str | None:
+        astray = self.topology.streams.astray
+        seen = astray.get((plain_name(spec.root), str(spec.stream[1]))) if astray else None
+        host = seen and self.hosts_for(spec).get(spec.root)
+        if not (seen and host) or (seen.vlan != host.vlan and spec.root != plain_name(spec.root)):
+            return None
+        where = f"{seen.port}" + f" in VLAN {seen.vlan or 0}" * (seen.vlan != host.vlan)
+        return f"its packets enter at {where}, but the sender is placed at {host.port}"
+
+    def cut_off(self, spec: Spec, terminals: Iterable[str]) -> dict[str, str]:
         """The terminals that no route leads to, each with the cause."""
-        hosts = self.topology.hosts
+        hosts, root = self.hosts_for(spec), spec.root
         if root not in hosts:
             return dict.fromkeys(terminals, f"the root {root} is not found")
         causes, reached = {}, self.topology.component(hosts[root].port.switch)

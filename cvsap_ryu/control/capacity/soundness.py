@@ -3,7 +3,9 @@
 from collections.abc import Container
 
 from cvsap_ryu.control.capacity.demand import site_key
+from cvsap_ryu.control.capacity.ingress import has_right_ingress
 from cvsap_ryu.control.capacity.offer import Offer
+from cvsap_ryu.network.streams import are_in_place
 from cvsap_ryu.problem.delays import is_late
 from cvsap_ryu.rules.tree import Endpoint, Route, Tree
 
@@ -13,7 +15,8 @@ def is_intact(offer: Offer, tree: Tree, barred_agents: Container[str]) -> bool:
     topology = offer.inventory.topology
     return (
         topology.hops.keys() >= tree.all_hops
-        and topology.hosts.items() >= tree.hosts.items()
+        and are_in_place(offer.inventory.hosts_for(offer.spec), tree.hosts)
+        and has_right_ingress(offer, tree)
         and (
             offer.listed_sites is None
             or all(_is_site(offer, site, barred_agents) for site in tree.sites)
@@ -25,17 +28,17 @@ def is_intact(offer: Offer, tree: Tree, barred_agents: Container[str]) -> bool:
 
 def still_served(offer: Offer, tree: Tree, barred_agents: Container[str]) -> frozenset[str]:
     """The terminals whose whole way through the tree is intact."""
-    topology = offer.inventory.topology
+    topology, hosts = offer.inventory.topology, offer.inventory.hosts_for(offer.spec)
 
     def is_usable(path: Route) -> bool:
         child = tree.child(path)
         return (
             all(map(topology.has_hop, path.arcs))
-            and (isinstance(child, int) or topology.hosts.get(child.host.ip) == child.host)
+            and (isinstance(child, int) or hosts.get(child.host.ip) == child.host)
             and bool(tree.leaf(path) or _is_site(offer, child, barred_agents))
         )
 
-    if topology.hosts.get(tree.root.ip) != tree.root:
+    if hosts.get(tree.root.ip) != tree.root:
         return frozenset()
     broken = {path for path in tree.paths if not is_usable(path)}
     served = (ip for ip, paths in tree.chains().items() if broken.isdisjoint(paths))

@@ -30,6 +30,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from cvsap_ryu.control.capacity.ingress import stranded
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.capacity.soundness import is_intact, still_served
 from cvsap_ryu.control.planning.ranking import outranks, rank, restated
@@ -116,7 +117,7 @@ def _review(request: Request, view: View) -> Request:
     if _awaits_hosts(request, view):
         is_polling = isinstance(phase, Searching) and view.now < phase.until
         return request if is_polling else replace(request, phase=Searching(view.now + HOST_POLL))
-    if root not in view.offer.inventory.topology.hosts:
+    if root not in view.offer.inventory.hosts_for(request.spec):
         if not request.record.admitted:
             return _failed(request, f"root: {root} is not found on any port")
         return replace(request, phase=Resting(), agenda=Agenda())
@@ -227,7 +228,9 @@ def _has_its_network(request: Request, view: View) -> bool:
     if request.trees.newest:
         return _is_sound(request, request.trees.newest, view)
     inventory, root = view.offer.inventory, request.spec.root
-    return root in inventory.topology.hosts and not inventory.cut_off(root, request.terminals)
+    return root in inventory.hosts_for(request.spec) and not inventory.cut_off(
+        request.spec, request.terminals
+    )
 
 
 def _restored(request: Request, view: View) -> Request:
@@ -251,11 +254,14 @@ def _policed(request: Request, view: View) -> Request:
 
 def _surveyed(request: Request, view: View) -> Request:
     terminals, shed = request.terminals, request.obstacles.shed
-    cut_off = view.offer.inventory.cut_off(request.spec.root, terminals)
+    cut_off = view.offer.inventory.cut_off(request.spec, terminals)
     if shed.keys() - terminals:
         request = _obstructed(request, shed={ip: shed[ip] for ip in terminals if ip in shed})
     awaited = {ip: end for ip, end in request.awaited.items() if ip in cut_off and view.now < end}
-    astray = view.offer.inventory.astray(*request.spec.stream)
+    newest = request.trees.newest
+    astray = view.offer.inventory.astray(request.spec) or (
+        stranded(newest.tree) if newest else None
+    )
     if (cut_off, awaited, astray) == (request.cut_off, request.awaited, request.astray):
         return request
     return replace(request, cut_off=cut_off, awaited=awaited, astray=astray)
@@ -263,7 +269,7 @@ def _surveyed(request: Request, view: View) -> Request:
 
 def _awaits_hosts(request: Request, view: View) -> bool:
     inventory = view.offer.inventory
-    has_root = request.spec.root in inventory.topology.hosts
+    has_root = request.spec.root in inventory.hosts_for(request.spec)
     if request.record.admitted or request.trees.newest or (has_root and not request.cut_off):
         return False
     patience = TERMINAL_WAIT if has_root else ROOT_WAIT

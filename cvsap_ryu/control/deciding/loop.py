@@ -131,7 +131,8 @@ class Loop:
         self.journal.note(before, news, after)
         if after is not before:
             self._carry_out(before, after)
-        lacks_hosts = bool(after.cut_off) or after.spec.root not in self._inventory.topology.hosts
+        has_root = after.spec.root in self._inventory.hosts_for(after.spec)
+        lacks_hosts = bool(after.cut_off or after.astray) or not has_root
         if isinstance(after.phase, Restoring):  # its tree says where those that it serves are
             lacks_hosts = not after.trees.newest or after.trees.newest.terminals != after.goal
         if lacks_hosts and not after.is_over:
@@ -142,7 +143,7 @@ class Loop:
 
     def _search(self, request: Request) -> bool:
         """Looks for the missing hosts. True once every port has been asked for each."""
-        hosts = self._inventory.topology.hosts
+        hosts = self._inventory.hosts_for(request.spec)
         missing = [ip for ip in (request.spec.root, *request.terminals) if ip not in hosts]
         is_wanted = _Wanted(self.requests, request.id)
         return all([self._fabric.find_host(ip, is_wanted) for ip in missing])  # noqa: C419

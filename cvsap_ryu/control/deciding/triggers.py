@@ -3,6 +3,7 @@
 import logging
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,14 +13,15 @@ from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.deciding.loop import Loop
 from cvsap_ryu.control.state.facts import EntryRefused, Evicted, Offered
+from cvsap_ryu.network.addresses import names_of
 from cvsap_ryu.network.topology import (
-    AstrayChanged,
     Event,
     Hop,
     HostChanged,
     LinkDown,
     LinkUp,
     Port,
+    StreamMoved,
     SwitchUp,
     switch_name,
 )
@@ -41,7 +43,14 @@ class _Outage:
 
 
 class Triggers:
-    def __init__(self, clock: Clock, inventory: Inventory, loop: Loop) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        inventory: Inventory,
+        loop: Loop,
+        requests_for: Callable[[str, str], list[str]],
+    ) -> None:
+        self._requests_for = requests_for
         self._clock = clock
         self._inventory = inventory
         self._loop = loop
@@ -108,7 +117,7 @@ class Triggers:
     def agent_changed(self, ip: str) -> None:
         inventory, loop = self._inventory, self._loop
         loop.post_all(inventory.ledger.holders(("site", ip)))
-        if inventory.has_agent(ip) and ip in inventory.topology.hosts:
+        if inventory.has_agent(ip) and ip in inventory.topology.names.named:
             aggregations = (r for r in loop.requests.values() if r.spec.mode == "aggregation")
             users = [r.id for r in aggregations if Offer(inventory, r.spec, r.id).has_site(ip)]
             loop.post_all(users, Offered(ip))
@@ -123,9 +132,10 @@ class Triggers:
             self._link_up(event.hop, now)
         elif isinstance(event, HostChanged):
             self._host_changed(event)
-        elif isinstance(event, AstrayChanged):
-            stream, requests = (event.sender, event.group), self._loop.requests.values()
-            self._loop.post_all([each.id for each in requests if each.spec.stream == stream])
+        elif isinstance(event, StreamMoved):
+            ids = self._requests_for(event.sender, event.group)
+            self._loop.post_all(self._loop.incomplete.intersection(ids), Offered())
+            self._loop.post_all(ids)
         elif isinstance(event, SwitchUp) and len(inventory.topology.switches) == 1:
             inventory.connected_at = now
 
@@ -156,25 +166,30 @@ class Triggers:
         self._loop.post_all([id for id, at in modelled.items() if since <= at <= until], Offered())
 
     def _host_changed(self, event: HostChanged) -> None:
-        ip = event.ip
-        if event.before:
+        names = set(names_of(event.ip))
+        if event.before or names & self._inventory.topology.names.shared:
             self._loop.post_all(
                 [
                     request.id
                     for request in self._loop.requests.values()
-                    if ip in (request.spec.root, *request.record.terminals, *request.record.members)
+                    if request.spec.root in names
+                    or not names.isdisjoint(request.record.terminals + request.record.members)
                 ]
             )
-        if event.before or self._inventory.has_agent(ip):
-            self.agent_changed(ip)
-        self._arrivals.add(ip)
+        for name in names:
+            if event.before or self._inventory.has_agent(name):
+                self.agent_changed(name)
+        self._arrivals |= names
         self._heal_soon()
 
     def _heal(self) -> None:
         arrivals, self._arrivals = self._arrivals, set()
         waiting = [self._loop.requests[id] for id in self._loop.incomplete]
-        hosts = self._inventory.topology.hosts
-        rooted = [r.id for r in waiting if r.spec.root in arrivals and r.spec.root in hosts]
+        rooted = [
+            r.id
+            for r in waiting
+            if r.spec.root in arrivals and r.spec.root in self._inventory.hosts_for(r.spec)
+        ]
         self._loop.post_all(rooted, Offered())
         self._loop.post_all(
             [r.id for r in waiting if None in arrivals or not arrivals.isdisjoint(r.cut_off)]

@@ -18,6 +18,7 @@ from cvsap_ryu.control.capacity.ledger import Demand, Resource
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.planning.receivers import receivers
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.network.addresses import in_vlan
 from cvsap_ryu.network.topology import Host
 from cvsap_ryu.problem import Pair, numbered
 from cvsap_ryu.problem.numbered import Arc, Graph, Problem, Sites
@@ -56,7 +57,7 @@ class Model:
     ) -> None:
         self.members, self.inventory, self.network = members, inventory, inventory.switch_graph()
         self.offers = [Offer(inventory, each.request.spec, each.request.id) for each in members]
-        self.roots = [inventory.topology.hosts[each.request.spec.root] for each in members]
+        self.roots = [inventory.hosts_for(each.spec)[each.spec.root] for each in self.offers]
         self.hosts: dict[int, Host] = {}
         """By node."""
         self.cramped_by: set[Resource] = set()
@@ -112,12 +113,12 @@ class Model:
             if isinstance(end, int):
                 return node_of[end]
             is_both = end.agent_port is not None and end.host.ip in member.terminals
-            return self._nodes[end.host.ip + AGENT_SUFFIX * is_both]
+            return self._node_of(end.host, end.host.ip + AGENT_SUFFIX * is_both)
 
         def path(route: Route) -> Path[int, int]:
             tail, head, arcs = node(route.tail), node(route.head), [arc_of[h] for h in route.arcs]
             if isinstance(route.tail, Endpoint):
-                host = self._nodes[route.tail.host.ip]
+                host = self._node_of(route.tail.host, route.tail.host.ip)
                 arcs[:0] = [between[host, node_of[route.tail.host.port.switch]]]
                 arcs[:0] = [between[tail, host]] if tail != host else []
             if isinstance(route.head, Endpoint):
@@ -128,6 +129,10 @@ class Model:
             return tuple(map(path, paths))
         except KeyError:
             return None
+
+    def _node_of(self, host: Host, name: str) -> int:
+        node = self._nodes[name]
+        return node if self.hosts[node].vlan == host.vlan else self._nodes[in_vlan(name, host.vlan)]
 
     def _holdings(self, victims: Sequence[Request]) -> Demand:
         """What the problem hands out afresh."""
@@ -227,7 +232,7 @@ class Model:
     def _multicast(
         self, member: Member, offer: Offer, full: Collection[int]
     ) -> tuple[int, tuple[int, ...], int | None, Sites | None]:
-        hosts = self.inventory.topology.hosts
+        hosts = self.inventory.hosts_for(offer.spec)
         terminals = tuple([self._access(hosts[ip], ip) for ip in sorted(member.terminals)])
         home = hosts[offer.spec.root].port.switch
         buckets = MAX_BUCKETS if len(terminals) > MAX_BUCKETS else None
@@ -265,7 +270,7 @@ class Model:
     def _aggregation(
         self, member: Member, offer: Offer, full: Collection[int]
     ) -> tuple[int, tuple[int, ...], int | None, Sites | None]:
-        hosts, root = self.inventory.topology.hosts, offer.spec.root
+        hosts, root = self.inventory.hosts_for(offer.spec), offer.spec.root
         barred, sites = member.request.obstacles.agents, dict[int, tuple[float, int | None]]()
 
         def upward(ip: str) -> int:
@@ -305,6 +310,8 @@ class Model:
 
     def _access(self, host: Host, name: str, is_upward: bool = False) -> int:
         """Adds a host and one direction of its link. Returns its node."""
+        if name in self._nodes and self.hosts[self._nodes[name]].vlan != host.vlan:
+            name = in_vlan(name, host.vlan)  # to another member the name means its twin
         node = self._nodes.setdefault(name, len(self.network.switches) + len(self._nodes))
         self.hosts[node] = host
         switch = self.network.node_of[host.port.switch]
@@ -335,8 +342,9 @@ class Model:
             return ()
         first, second = (place[id] for id in batch.members)
         one, other = self.members[first], self.members[second]
+        hosts = [self.inventory.hosts_for(each.request.spec) for each in (one, other)]
         terminals = tuple(
-            (self._nodes[a], self._nodes[b])
+            (self._node_of(hosts[0][a], a), self._node_of(hosts[1][b], b))
             for receiver in receivers(self.inventory, one.request, other.request)
             for a, b in receiver.pairs()
             if a in one.terminals and b in other.terminals

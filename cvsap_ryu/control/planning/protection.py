@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
+from cvsap_ryu.control.capacity.ingress import with_ingress
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.routing import cheapest_route
@@ -12,9 +13,11 @@ from cvsap_ryu.rules.tree import Detour, Tree
 
 
 def protected(offer: Offer, tree: Tree) -> Tree:
-    """A tree of bare paths, with the detours that are asked for and the bridges that it crosses."""
+    """A tree of bare paths, with its detours, its ingress ports and the bridges that it crosses."""
+    tree = replace(tree, ingress=()) if tree.ingress else tree
     if offer.spec.protect:
         tree = replace(tree, detours=find_detours(offer, tree))
+    tree = with_ingress(offer, tree)
     bridged = offer.inventory.topology.bridged(tree.all_hops)
     return tree if bridged == tree.bridged else replace(tree, bridged=bridged)
 

@@ -45,9 +45,9 @@ def receivers(inventory: Inventory, one: Request, other: Request) -> list[Receiv
             found.append(Receiver([a], [b]))
             only[0].remove(a)
             only[1].remove(b)
-    hosts = inventory.topology.hosts
     groups: dict[Hashable, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
     for side, ips in enumerate(only):
+        hosts = inventory.hosts_for((one, other)[side].spec)
         for ip in sorted(ips):
             place = hosts[ip].port.switch if ip in hosts else (ip,)
             groups[inventory.file.receiver_of(ip) or place][side].append(ip)

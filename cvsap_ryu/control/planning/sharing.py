@@ -8,6 +8,7 @@ from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.planning.model import Member, Model
 from cvsap_ryu.control.planning.receivers import receivers
 from cvsap_ryu.control.state.request import Request
+from cvsap_ryu.network.streams import are_in_place
 from cvsap_ryu.network.topology import Hop
 from cvsap_ryu.problem.failures import shared_by
 from cvsap_ryu.rules.tree import Tree
@@ -28,7 +29,8 @@ def shared_parts(
     inventory: Inventory, one: Request, other: Request, trees: tuple[Tree, Tree]
 ) -> list[SharedPart] | None:
     """None while a tree uses something that is gone."""
-    if not all(inventory.topology.hosts.items() >= tree.hosts.items() for tree in trees):
+    hosts = (inventory.hosts_for(each.spec) for each in (one, other))
+    if not all(map(are_in_place, hosts, (tree.hosts for tree in trees))):
         return None
     members = [
         Member(r, tree.terminals, False) for r, tree in zip((one, other), trees, strict=True)

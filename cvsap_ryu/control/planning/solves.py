@@ -152,7 +152,9 @@ class Solves:
         terminals = request.goal
         if isinstance(request.phase, Improving):
             terminals |= request.phase.extra.intersection(request.obstacles.shed)
-        return Member(request, frozenset(filter(self.inventory.topology.hosts.get, terminals)))
+        return Member(
+            request, frozenset(filter(self.inventory.hosts_for(request.spec).get, terminals))
+        )
 
     def _look(self, request: Request) -> Model:
         """Models the request, which from now on waits for what it finds too little of.

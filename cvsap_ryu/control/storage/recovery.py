@@ -10,9 +10,12 @@ from cvsap_ryu.control.state.facts import Discovered, Fact
 from cvsap_ryu.control.state.record import Record
 from cvsap_ryu.control.state.request import Request, Restoring
 from cvsap_ryu.control.storage.head_start import HeadStart
+from cvsap_ryu.network.addresses import zoned
 from cvsap_ryu.network.elements import RECONNECT_SECONDS
+from cvsap_ryu.network.host_names import Standing
 from cvsap_ryu.network.topology import Event, Host, SwitchUp, Topology
 from cvsap_ryu.rules.reconciler import Reconciler
+from cvsap_ryu.rules.tree import Tree
 
 TICK = 0.1
 WAIT_FOR_LINKS = 3.0
@@ -50,11 +53,12 @@ class Recovery:
         self._post = post
         self._waiting = [request.id for request in restoring]
         self._hosts_on: dict[int, set[Host]] = defaultdict(set)
+        self._ingress_on: dict[int, list[Tree]] = defaultdict(list)
         self._absent: set[int] = set()
         self._last_arrival = math.inf
         for request in restoring:
-            for host in request.trees.current.tree.hosts.values() if request.trees.current else ():
-                self._hosts_on[host.port.switch].add(host)
+            if request.trees.current:
+                self._expect_hosts_of(request.trees.current.tree)
         while head_start.entries:
             switch, entries = head_start.entries.popitem()
             if entries:
@@ -63,13 +67,29 @@ class Recovery:
         topology.subscribe(self._on_event)
         clock.later(BURST_TICK if self._known_switches else TICK, self._tick)
 
+    def _expect_hosts_of(self, tree: Tree) -> None:
+        for host in tree.hosts.values():
+            if not (tree.ingress and host is tree.root):
+                self._hosts_on[host.port.switch].add(host)
+        for port, _ in tree.ingress:
+            self._ingress_on[port.switch].append(tree)
+
+    def _restore_ingress(self, tree: Tree) -> None:
+        """Its ports come back in their old order, whichever switch connects first."""
+        source, group = zoned(tree.root.ip, tree.root.vlan), str(tree.group)
+        ports = filter(self._topology.is_edge, tree.ingress_ports)
+        places = [tree.root._replace(ip=source, port=port) for port in ports]
+        self._topology.streams.set_ingress(source, group, places)
+
     def _on_event(self, event: Event) -> None:
         if isinstance(event, SwitchUp) and (self._waiting or self._absent):
             self._last_arrival = self._clock.now()
             self._absent.discard(event.switch)
             for host in sorted(self._hosts_on.pop(event.switch, ())):
-                if host.ip not in self._topology.hosts:
-                    self._topology.learn_host(host)
+                if zoned(host.ip, host.vlan) not in self._topology.hosts:
+                    self._topology.learn_host(host, Standing.USES)
+            for tree in self._ingress_on.pop(event.switch, ()):
+                self._restore_ingress(tree)
 
     def _tick(self) -> None:
         # After a takeover all switches are read at once. Deciding meanwhile would only delay that.
@@ -88,6 +108,7 @@ class Recovery:
         is_over = self._clock.now() > self._last_arrival + patience
         if is_over:
             self._hosts_on.clear()
+            self._ingress_on.clear()
             while self._absent:
                 self._reconciler.stop_expecting(self._absent.pop())
         self._post(self._waiting, Discovered() if is_over else None)

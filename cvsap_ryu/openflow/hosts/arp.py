@@ -5,6 +5,7 @@ from functools import partial
 from typing import Protocol
 
 from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.network.addresses import in_vlan
 from cvsap_ryu.network.topology import Host, Port, Topology
 from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
 from cvsap_ryu.openflow.hosts.probes import NO_ADDRESS, PROXY_CHECKER, SEARCHER
@@ -101,7 +102,8 @@ class ArpHandler:
         is_for_a_tree = self._is_collector(arp.sender) or self._is_collector(arp.target)
         if not (self._unicast or is_for_a_tree):
             return
-        target, question = self._topology.hosts.get(arp.target), (arp.sender, arp.target)
+        hosts, question = self._topology.names.named, (arp.sender, arp.target)
+        target = hosts.get(in_vlan(arp.target, frame.vlan)) or hosts.get(arp.target)
         if target and target.vlan != frame.vlan and is_for_a_tree:
             self._relay.forward(retag(frame.data, target.vlan), port, target.port, turn_back=True)
         start = port.switch if is_flooded else None

@@ -3,6 +3,7 @@
 from collections import Counter, deque
 
 from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.network.addresses import without_zone
 from cvsap_ryu.network.topology import Port
 
 MEMORY_SECONDS = 10
@@ -18,7 +19,7 @@ class ExpectedReplies:
 
     def expect(self, ip: str, answers: int = 1) -> None:
         allowed, _ = self._periods[-1]
-        allowed[ip] += answers
+        allowed[without_zone(ip)] += answers
 
     def take(self, port: Port, ip: str) -> bool:
         """Whether a reply from that address was still expected on this port. It is then used up."""

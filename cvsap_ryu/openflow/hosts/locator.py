@@ -3,6 +3,7 @@
 The source address of an IP packet is no evidence: a router or a bridge may have brought it.
 Evidence stronger than the last moves a host at once. Other evidence moves it only if it no longer
 answers at its old port. So a host with several cards, each answering for all its addresses, stays.
+The same address in another VLAN is another host.
 """
 
 from collections.abc import Callable
@@ -11,8 +12,10 @@ from enum import IntEnum
 from functools import partial
 
 from cvsap_ryu.clock import Clock
-from cvsap_ryu.network.addresses import is_host_address
+from cvsap_ryu.network.addresses import is_card, is_host_address, plain_name, zoned
+from cvsap_ryu.network.host_names import Standing
 from cvsap_ryu.network.topology import Event, Host, HostChanged, Topology
+from cvsap_ryu.openflow.hosts.cards import Cards
 from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
 from cvsap_ryu.openflow.hosts.probes import MOST_REPLIES, host_probes
 from cvsap_ryu.openflow.hosts.proxy_arp import ProxyCheck
@@ -25,6 +28,7 @@ VERIFICATIONS, VERIFICATION_SECONDS = 3, 0.15
 SAME_REQUEST_SECONDS = 0.1
 """Two cards that answer within this time have heard the same question."""
 MOST_CARDS = 8
+TWIN_VERIFICATIONS, TWIN_SECONDS = 4, 0.25
 
 
 class Evidence(IntEnum):
@@ -64,6 +68,9 @@ class Locator:
     ) -> None:
         """`query` asks a card for its groups: the report shows which address is really its own."""
         self.pinned: frozenset[str] = frozenset()
+        self.untagged_so_far: set[str] = set()
+        """The pinned hosts that take the VLAN of the first claim at their port."""
+        self.cards = Cards(clock, topology, switches, self.ask, lambda ip: ip in self.pinned)
         self._clock = clock
         self._topology = topology
         self._switches = switches
@@ -77,34 +84,49 @@ class Locator:
     def claim(self, host: Host, evidence: Evidence) -> None:
         if not self._topology.is_edge(host.port) or not is_host_address(host.ip):
             return
-        is_known = host == self._topology.hosts.get(host.ip) or host.ip in self.pinned
+        host = host._replace(ip=zoned(host.ip, host.vlan))
+        self._settle_open_pin(host)
+        placed = self._topology.hosts.get(host.ip)
+        is_known = (placed and placed.mac == host.mac) or host.ip in self.pinned
         if evidence is Evidence.REPLY and not is_known:
             self.proxies.check(host, partial(self._apply, host, evidence, self._clock.now()))
         else:
             self._apply(host, evidence, self._clock.now())
 
     def answered_probe(self, host: Host) -> None:
+        host = host._replace(ip=zoned(host.ip, host.vlan))
         if self.proxies.is_cleared_by_probe(host):
             self._finder.doubt(host.ip)
             self.claim(host, Evidence.REPLY_FOR_MANY)
+
+    def _settle_open_pin(self, host: Host) -> None:
+        plain = plain_name(host.ip)
+        pin = self._topology.hosts.get(plain) if plain in self.untagged_so_far else None
+        if pin and pin.port == host.port:
+            self.untagged_so_far.remove(plain)
+            if host.vlan:
+                self.pinned = self.pinned - {plain} | {host.ip}
+                self._topology.forget_host(plain, for_good=True)
+                self.place(host, Evidence.PIN)
 
     def _apply(self, host: Host, evidence: Evidence, heard: float) -> None:
         placed = self._topology.hosts.get(host.ip)
         if placed is None:
             self.place(host, evidence)
+            self._verify_twins(host)
             return
         placement = self._placement(host.ip)
         if host.ip in self.pinned:
-            is_first = placed.mac == BROADCAST_MAC and placed.vlan in (None, host.vlan)
-            is_new_card = placed.vlan == host.vlan and evidence > Evidence.REPLY
-            if host.port == placed.port and (is_first or is_new_card):
+            is_its_card = placed.mac == BROADCAST_MAC or evidence > Evidence.REPLY
+            if host.port == placed.port and is_its_card:
                 self.place(host, Evidence.PIN)
-        elif (host.mac, host.vlan) == (placed.mac, placed.vlan):
+        elif host.mac == placed.mac:
+            self.cards.claimed(host)
             if placement.evidence is Evidence.STREAM_ONLY and evidence > Evidence.REPLY:
                 evidence = Evidence.STREAM
             elif placement.evidence is Evidence.REPLY_FOR_MANY and evidence is Evidence.REPLY:
                 evidence = placement.evidence
-            self.place(host, max(evidence, placement.evidence))
+            self.place(self._topology.hosts[host.ip], max(evidence, placement.evidence))
         else:
             self._resolve_conflict(host, evidence, heard)
 
@@ -112,7 +134,7 @@ class Locator:
         if host.ip in self.pinned and evidence is not Evidence.PIN:
             return
         before = self._topology.hosts.get(host.ip)
-        self._topology.learn_host(host)
+        self._topology.learn_host(host, _standing(evidence))
         if self._topology.hosts.get(host.ip) == host:
             placement = self._placement(host.ip)
             placement.evidence, placement.heard = evidence, self._clock.now()
@@ -128,6 +150,8 @@ class Locator:
 
     def ask(self, host: Host, attempt: int = 0) -> None:
         """Ask one card whether it has that address."""
+        if is_card(host.ip):
+            return
         self._expected.expect(host.ip, MOST_REPLIES)
         for frame in host_probes(host.ip, attempt, host.mac):
             self._switches.send_frame(retag(frame, host.vlan), host.port)
@@ -139,11 +163,39 @@ class Locator:
             placement and placement.evidence < Evidence.STREAM and host in placement.other_cards
         )
 
+    def has_spoken(self, ip: str) -> bool:
+        """Whether more than a stream has placed it."""
+        return ip in self._placements and self._placements[ip].evidence > Evidence.STREAM_ONLY
+
+    def has_only_answered(self, host: Host) -> bool:
+        placement = self._placements.get(host.ip)
+        return bool(placement and Evidence.STREAM_ONLY < placement.evidence <= Evidence.REPLY)
+
+    def _verify_twins(self, host: Host) -> None:
+        """An address that turns up in a second VLAN may have left the first."""
+        for twin in filter(None, map(self._topology.hosts.get, self._topology.names.keys(host.ip))):
+            if twin.ip != host.ip and twin.ip not in self.pinned:
+                self._query(twin)
+                self._query(host)
+                if twin.mac == host.mac or self.has_spoken(twin.ip):
+                    self._verify_twin(twin, self._clock.now() - SAME_REQUEST_SECONDS, 0)
+
+    def _verify_twin(self, twin: Host, since: float, attempt: int) -> None:
+        if self._topology.hosts.get(twin.ip) != twin or self._placement(twin.ip).heard >= since:
+            return
+        if attempt == TWIN_VERIFICATIONS:
+            self._topology.forget_host(twin.ip, for_good=True)
+            return
+        self.ask(twin, attempt)
+        go_on = partial(self._verify_twin, twin, since, attempt + 1)
+        connection = self._switches.connections[twin.port.switch]
+        connection.barrier(partial(self._clock.later, TWIN_SECONDS, go_on))
+
     def _withdraw(self, host: Host) -> None:
         if placement := self._placements.get(host.ip):
             placement.other_cards.discard(host)
             if self._topology.hosts.get(host.ip) == host and placement.evidence is Evidence.REPLY:
-                self._topology.forget_host(host.ip)
+                self._topology.forget_host(host.ip, for_good=True)
 
     def _resolve_conflict(self, card: Host, evidence: Evidence, heard: float) -> None:
         placed, placement = self._topology.hosts[card.ip], self._placement(card.ip)
@@ -185,3 +237,9 @@ class Locator:
     def _on_event(self, event: Event) -> None:
         if isinstance(event, HostChanged) and event.ip not in self._topology.hosts:
             self._placements.pop(event.ip, None)
+
+
+def _standing(evidence: Evidence) -> Standing:
+    if evidence is Evidence.PIN:
+        return Standing.PINNED
+    return Standing.USES if evidence >= Evidence.REPORT else Standing.ANSWERS

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.network.addresses import zoned
 from cvsap_ryu.network.network_file import NetworkFile
-from cvsap_ryu.network.topology import Host, Topology
+from cvsap_ryu.network.topology import Host, Port, Topology
 from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
 from cvsap_ryu.rules.entries import BROADCAST_MAC
 
@@ -32,19 +33,33 @@ class Pins:
             self._applied = (network, topology.version)
             self._apply(network)
         rounds, rest = divmod(self._ticks, TICKS_BETWEEN_QUESTIONS)
-        for ip in () if rest else network.pins:
+        for ip in () if rest else self._locator.pinned:
             if (host := topology.hosts.get(ip)) and host.mac == BROADCAST_MAC:
                 self._locator.ask(host, rounds)
 
     def _apply(self, network: NetworkFile) -> None:
         topology, locator = self._topology, self._locator
-        freed, locator.pinned = locator.pinned.difference(network.pins), frozenset(network.pins)
-        for ip in freed:
-            topology.forget_host(ip)
-        for ip, (port, vlan) in network.pins.items():
-            edge, host = topology.edge_of(port), topology.hosts.get(ip)
-            if not topology.is_edge(edge):
-                topology.forget_host(ip)
-            elif not (host and host.port == edge and vlan in (None, host.vlan)):
-                locator.place(host := Host(ip, BROADCAST_MAC, edge, vlan), Evidence.PIN)
-                locator.ask(host)
+        pins = [self._pin(name, *place) for name, place in network.pins.items()]
+        before, locator.pinned = locator.pinned, frozenset(pin.ip for pin in pins)
+        locator.untagged_so_far &= locator.pinned
+        for ip in before - locator.pinned:
+            topology.forget_host(ip, for_good=True)
+        for name, pin in zip(network.pins, pins, strict=True):
+            host = topology.hosts.get(pin.ip)
+            if not topology.is_edge(pin.port):
+                topology.forget_host(pin.ip)
+            elif not (host and host.port == pin.port):
+                locator.place(pin, Evidence.PIN)
+                if pin.vlan is None and "%" not in name:
+                    locator.untagged_so_far.add(name)
+                locator.ask(pin)
+            elif pin.ip not in before:
+                locator.place(host, Evidence.PIN)
+
+    def _pin(self, name: str, port: Port, vlan: int | None) -> Host:
+        """Without a VLAN, a pin takes that of the host that is known at its port."""
+        topology, edge = self._topology, self._topology.edge_of(port)
+        if vlan is None and "%" not in name:
+            known = filter(None, map(topology.hosts.get, topology.names.keys(name)))
+            vlan = next((host.vlan for host in known if host.port == edge), None)
+        return Host(zoned(name, vlan), BROADCAST_MAC, edge, vlan)

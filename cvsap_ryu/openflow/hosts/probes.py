@@ -10,7 +10,7 @@ from ipaddress import IPv4Address
 
 from ryu.lib.packet import arp, icmp, ipv4
 
-from cvsap_ryu.network.addresses import family
+from cvsap_ryu.network.addresses import family, without_zone
 from cvsap_ryu.openflow.packets.frames import build_frame, mac_text
 from cvsap_ryu.openflow.packets.neighbour_discovery import solicitation
 from cvsap_ryu.rules.entries import ARP, BROADCAST_MAC, CONTROLLER_MAC, IPV4
@@ -24,6 +24,7 @@ _ICMP = 1
 
 def host_probes(ip: str, attempt: int, mac: int = BROADCAST_MAC) -> list[bytes]:
     """What to send for that address, untagged. The first attempt is number 0."""
+    ip = without_zone(ip)
     if family(ip) == 6:
         return [solicitation(ip, mac)]
     asking = [arp_request(ip, mac)]

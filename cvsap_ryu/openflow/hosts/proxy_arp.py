@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import partial
 
 from cvsap_ryu.clock import Action, Clock, every
+from cvsap_ryu.network.addresses import without_zone
 from cvsap_ryu.network.topology import Host
 from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
 from cvsap_ryu.openflow.hosts.probes import (
@@ -55,7 +56,7 @@ class ProxyCheck:
         if ":" in host.ip or not is_connected or len(self._checks) >= MOST_CHECKS:
             accept()
             return
-        key = (nearby_addresses(host.ip)[step], host.mac)
+        key = (nearby_addresses(without_zone(host.ip))[step], host.mac)
         self._checks.setdefault(key, {})[host] = (step, accept)
 
         def conclude() -> None:
@@ -65,7 +66,9 @@ class ProxyCheck:
         self._ask(host, [key[0]], PROXY_CHECKER, conclude)
 
     def answered(self, reply: Host) -> None:
-        for host, (step, accept) in self._checks.pop((reply.ip, reply.mac), {}).items():
+        for host, (step, accept) in self._checks.pop(
+            (without_zone(reply.ip), reply.mac), {}
+        ).items():
             if step == 0:
                 self.check(host, accept, 1)
             else:
@@ -76,7 +79,7 @@ class ProxyCheck:
 
     def is_cleared_by_probe(self, host: Host) -> bool:
         """Whether this reply to a probe clears a suspected proxy. Some cards answer any probe."""
-        if host.ip == UNUSED_ADDRESS and len(self._answering_anything) < MOST_CHECKS:
+        if without_zone(host.ip) == UNUSED_ADDRESS and len(self._answering_anything) < MOST_CHECKS:
             self._answering_anything[host.mac] = self._clock.now()
         if host.mac in self._answering_anything:
             return False
@@ -86,7 +89,7 @@ class ProxyCheck:
         if connection := self._switches.connections.get(card.port.switch):
             for ip in addresses:
                 self._expected.expect(ip)
-                question = retag(arp_request(ip, card.mac, asker), card.vlan)
+                question = retag(arp_request(without_zone(ip), card.mac, asker), card.vlan)
                 connection.send_frame(question, [card.port.number])
             connection.barrier(partial(self._clock.later, ANSWER_SECONDS, then))
 

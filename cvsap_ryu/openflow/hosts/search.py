@@ -7,7 +7,8 @@ from functools import cache
 from itertools import islice
 
 from cvsap_ryu.clock import Clock, Coalesced
-from cvsap_ryu.network.topology import Event, Port, PortUp, SwitchUp, Topology
+from cvsap_ryu.network.addresses import is_card, names_of, vlan_of
+from cvsap_ryu.network.topology import Event, Host, Port, PortUp, SwitchUp, Topology
 from cvsap_ryu.openflow.hosts.expected_replies import ExpectedReplies
 from cvsap_ryu.openflow.hosts.probes import MOST_REPLIES, host_probes
 from cvsap_ryu.openflow.hosts.vlan_sweep import VlanSweep
@@ -57,6 +58,9 @@ class HostFinder:
         topology.subscribe(self._on_event)
 
     def find(self, ip: str, is_wanted: Callable[[str], bool], in_every_vlan: bool = True) -> bool:
+        """`ip` is a name. One with a VLAN is asked for in that VLAN alone."""
+        if is_card(ip):
+            return True  # it shows itself by its next report
         if ip not in self._searches:
             self._searches[ip] = _Search()
             self._ask_soon()
@@ -67,18 +71,18 @@ class HostFinder:
             search.in_every_vlan, search.attempts, search.due = True, 0, 0.0
         return search.is_thorough
 
-    def doubt(self, ip: str) -> None:
+    def doubt(self, key: str) -> None:
         """The search goes on until every port has been asked, though the host has a place."""
-        if search := self._searches.get(ip):
+        for search in filter(None, map(self._searches.get, names_of(key))):
             search.is_doubted = True
 
     def is_sought(self, ip: str) -> bool:
-        return ip in self._searches and ip not in self._topology.hosts
+        return ip in self._searches and ip not in self._topology.names.named
 
-    def is_overdue(self, ip: str) -> bool:
+    def is_overdue(self, host: Host) -> bool:
         """A request waits for the host, and every port has had time to answer."""
-        search = self._searches.get(ip)
-        return bool(search and search.in_every_vlan and search.is_thorough and self.is_sought(ip))
+        searches = (self._searches[ip] for ip in names_of(host.ip) if self.is_sought(ip))
+        return any(search.in_every_vlan and search.is_thorough for search in searches)
 
     def _on_event(self, event: Event) -> None:
         if isinstance(event, PortUp | SwitchUp):
@@ -105,15 +109,19 @@ class HostFinder:
                 return
             search.wanted_by = {is_wanted for is_wanted in search.wanted_by if is_wanted(ip)}
             is_unfinished = search.is_doubted and search.attempts == 1
-            if (ip in self._topology.hosts and not is_unfinished) or not search.wanted_by:
+            if (ip in self._topology.names.named and not is_unfinished) or not search.wanted_by:
                 del self._searches[ip]
                 continue
             is_sweep_turn = search.attempts % ATTEMPTS_BETWEEN_SWEEPS == THOROUGH_ATTEMPTS - 1
             self._expected.expect(ip, MOST_REPLIES)
-            self._send(
-                host_probes(ip, search.attempts), targets(not search.attempts, is_sweep_turn)
-            )
-            if search.in_every_vlan and (is_sweep_turn or search.attempts in FURTHER_SWEEPS):
+            only = (vlan_of(ip),) if "%" in ip else ()
+            where = targets(not search.attempts, is_sweep_turn, only)
+            self._send(host_probes(ip, search.attempts), where)
+            if (
+                search.in_every_vlan
+                and not only
+                and (is_sweep_turn or search.attempts in FURTHER_SWEEPS)
+            ):
                 self._sweep.start(ip)
             search.due = now + min(LONGEST_PAUSE, FIRST_PAUSE * 2 ** min(search.attempts, 8))
             search.attempts += 1
@@ -124,7 +132,9 @@ class HostFinder:
                 self._switches.connections[switch].send_frame(retag(frame, vlan), numbers)
         self._allowance -= len(targets) * len(frames)
 
-    def _targets(self, only_vacant: bool, links_too: bool) -> _Targets:
+    def _targets(
+        self, only_vacant: bool, links_too: bool, only: tuple[int | None, ...]
+    ) -> _Targets:
         """A silent host is most likely on a port with no known host, and least so on a link."""
         topology = self._topology
         common = {None, *islice(topology.vlans, VLANS_TRIED_EVERYWHERE)}
@@ -137,6 +147,6 @@ class HostFinder:
         targets: _Targets = defaultdict(list)
         for switch in topology.switches:
             for port in filter(is_asked, topology.ports(switch)):
-                for vlan in common.union(topology.vlans_at(port)):
+                for vlan in only or common.union(topology.vlans_at(port)):
                     targets[switch, vlan].append(port.number)
         return targets

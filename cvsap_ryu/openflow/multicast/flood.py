@@ -13,13 +13,13 @@ from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.network.elements import RECONNECT_SECONDS
 from cvsap_ryu.network.spanning import joined_switches, spanning_ports
 from cvsap_ryu.network.topology import (
-    AstrayChanged,
     EdgeChanged,
     Event,
     Hop,
     HostChanged,
     Port,
     PortUp,
+    StreamMoved,
     SwitchUp,
     Topology,
 )
@@ -139,7 +139,7 @@ class Flood:
         self._clock.later(RECONNECT_SECONDS, self.reconsider)
 
     def _on_event(self, event: Event) -> None:
-        if isinstance(event, AstrayChanged):
+        if isinstance(event, StreamMoved):
             return
         if isinstance(event, HostChanged):
             host = self._topology.hosts.get(event.ip)

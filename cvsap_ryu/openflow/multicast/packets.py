@@ -49,7 +49,7 @@ class MulticastPackets:
             if self._admit(source, kind):
                 self._snooping.receive(source, frame, packet)
         elif not is_local_group(group) or (self._unflooded is None and is_tree_group(group)):
-            self._stream(source, frame, group)
+            self._stream(source, frame, packet)
         elif self._unflooded is None:
             return  # it is another app's to carry
         elif packet.protocol == PIM and group == base.PIM_ROUTERS[ip_family]:
@@ -65,17 +65,23 @@ class MulticastPackets:
         self._limits.drop("foreign", not is_edge)
         return is_edge
 
-    def _stream(self, source: Host, frame: Frame, group: str) -> None:
+    def _stream(self, source: Host, frame: Frame, packet: IpPacket) -> None:
+        group = packet.destination
         automatic = self._rules.automatic_range(group)
         kind = automatic or base.STRAY_STREAMS[family(group)]
         gate = stream_match(Rank.GATE, source.port, source.vlan, source.ip, group)
+        if self._topology.vlans_at(source.port):
+            gate = gate._replace(vlan_vid=frame.vlan_vid)
+        if self._senders.sampling.takes(source, frame, packet):
+            return
         if self._first_packets.passes_on(source.port, gate, frame.data):
             return
+        drop = gate._replace(priority=kind.priority + 1)
         if not self._admit(source, kind, gate):
             self._first_packets.stop_diverting(source.port, gate)
         elif not (is_host_address(source.ip) and is_tree_group(group)):
             self._limits.drop("foreign")
-        elif self._senders.sighted(source, group, kind, bool(automatic)) and automatic:
+        elif self._senders.sighted(source, group, drop, bool(automatic)) and automatic:
             # A frame that is not addressed to the group is a tree's own, which has strayed.
             if is_group_mac(frame.destination):
                 self._first_packets.hold(source.port, gate, frame.data)

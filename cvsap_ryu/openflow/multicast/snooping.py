@@ -4,7 +4,7 @@ Reports go to queriers and routers only. A host that heard one would keep its ow
 """
 
 from cvsap_ryu.clock import Clock
-from cvsap_ryu.network.addresses import family, is_host_address, is_link_local
+from cvsap_ryu.network.addresses import card_key, family, is_card, is_host_address, is_link_local
 from cvsap_ryu.network.membership import Membership, RecordType
 from cvsap_ryu.network.topology import Host, Topology
 from cvsap_ryu.openflow.hosts.locator import Evidence, Locator
@@ -15,6 +15,7 @@ from cvsap_ryu.openflow.packets.frames import Frame
 from cvsap_ryu.openflow.packets.ip import IpPacket
 from cvsap_ryu.openflow.packets.limits import PacketLimits
 from cvsap_ryu.openflow.packets.relay import Relay
+from cvsap_ryu.rules.entries import BROADCAST_MAC
 
 
 class Snooping:
@@ -72,10 +73,9 @@ class Snooping:
         # Every IPv6 card reports link-local groups, which makes it no host of interest.
         if report.records or family(source.ip) == 4 or source.ip in self._topology.hosts:
             self._locator.claim(source, Evidence.REPORT)
-        member = source if is_host_address(source.ip) else self._host_behind(source)
-        if member is None:
-            self._limits.drop("foreign", bool(report.records))
+        if not report.records:
             return
+        member = self._member(source)
         now, lifetime = self._clock.now(), self._querier.lifetime(member)
         taken = [self._membership.report(member.ip, each, now, lifetime) for each in report.records]
         self._limits.drop("too_many", not all(taken))
@@ -83,11 +83,18 @@ class Snooping:
             if record.type is RecordType.TO_INCLUDE:
                 self._querier.check_for_members(member, record.group)
 
-    def _host_behind(self, source: Host) -> Host | None:
-        """A switch that reports for its hosts may have no address, but one of them will do."""
-        beside = (
-            host
-            for host in self._topology.hosts_at(source.port)
-            if host.vlan == source.vlan and family(host.ip) == family(source.ip)
-        )
-        return min(beside, key=lambda host: (host.mac != source.mac, host.ip), default=None)
+    def _member(self, source: Host) -> Host:
+        """A card that has no address, or whose address another card holds, goes by its MAC."""
+        holder = self._topology.hosts.get(source.ip)
+        card = source._replace(ip=card_key(source.ip, source.mac))
+        if holder and holder.mac in (source.mac, BROADCAST_MAC):
+            for former in self._topology.hosts_of(source.mac, source.vlan):
+                if is_card(former.ip) and family(former.ip) == family(source.ip):
+                    self._membership.rename(former.ip, source.ip)
+                    self._topology.forget_host(former.ip, for_good=True)
+            return source
+        if card.ip in self._topology.hosts:
+            self._locator.cards.claimed(card)
+        else:
+            self._topology.learn_host(card)
+        return card
