@@ -10,6 +10,7 @@ from cvsap_ryu.control.planning.model import Model
 from cvsap_ryu.control.planning.protection import protected
 from cvsap_ryu.control.rollout.deployment import Blueprint, Figures
 from cvsap_ryu.control.spec import AggregationSpec, MulticastSpec
+from cvsap_ryu.network.addresses import without_zone
 from cvsap_ryu.problem.delays import worst_delay
 from cvsap_ryu.problem.numbered import Solution
 from cvsap_ryu.problem.paths import Path, top_down
@@ -81,7 +82,7 @@ class Placer:
                 id=1 + secrets.randbelow(MAX_TASK_ID - 1),
                 port=port,
                 function=spec.function,
-                root=spec.root,
+                root=without_zone(spec.root),
                 root_port=spec.port,
                 children=len(children[child]),
                 terminals=len(children[child]) - len(below) + sum(t.terminals for t in below),
@@ -106,6 +107,8 @@ def _figures(model: Model, solution: Solution, member: int, tree: Tree) -> Figur
         bound = cost if status == "optimal" else None
     if not is_alone or (model.members[member].request.obstacles.switches and tree.paths):
         status, bound = "feasible", None
+    if not tree.paths:  # no later solve would prove this
+        status, bound = "optimal", cost
     return Figures(status, cost, bound, seconds, delay)
 
 
