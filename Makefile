@@ -8,7 +8,7 @@ KERNEL_PACKAGES := kmod user-mode-linux
 TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg git iperf nftables openssl
 ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
 ROUTERS := .venv/routers/usr/sbin/pimd
-# These count packets on emulated switches, so they get the machine to themselves.
+# These count packets on emulated switches, so they do not run beside the solver's tests.
 LAB_TESTS := tests/e2e tests/kernel tests/lab tests/page tests/standby
 BUILD_INPUTS := pyproject.toml requirements.txt setup.py $(shell find cvsap_ryu -name '*.[ch]pp')
 
@@ -21,7 +21,7 @@ install: .venv/installed
 
 test: lint wheel test-packages $(ETSY_STATSD)
 	$(SUDO) $(BIN)/pytest --numprocesses=auto --dist=loadfile $(LAB_TESTS:%=--ignore=%)
-	$(SUDO) $(BIN)/pytest $(LAB_TESTS)
+	$(SUDO) $(BIN)/pytest --numprocesses=auto --dist=loadfile $(LAB_TESTS)
 
 test-kernel: .venv/installed-dev $(ROUTERS)
 	@sh build_support/debian_packages.sh $(KERNEL_PACKAGES)

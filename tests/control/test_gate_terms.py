@@ -1,11 +1,10 @@
 """What a tree does to packets as they enter it: `dscp` and `meter`."""
 
-from dataclasses import replace
-
 import pytest
 
 from cvsap_ryu.rules.entries import Meter
 from tests.control.test_changes import assert_each_arrived_once, stream
+from tests.control.test_in_place import change
 from tests.support.fake_network import ip
 from tests.support.world import GROUP
 
@@ -28,12 +27,7 @@ def test_another_mark_or_meter_needs_no_repair_and_loses_nothing(world):
     request = world.settled(world.request(1, [3, 7, 9], protect=True))
     paths, journeys = request.in_force.tree.paths, stream(world, ip(1), GROUP)
     for dscp, meter in ((34, True), (10, False), (None, True)):
-        held = world.controller.requests[request.id]
-        spec = held.spec.model_copy(update={"dscp": dscp, "meter": meter})
-        world.controller.requests[request.id] = replace(
-            held, record=replace(held.record, spec=spec)
-        )
-        world.reload({"version": 1})
+        change(world, request, dscp=dscp, meter=meter)
         world.settle(1)
         assert set(marks(world).values()) == {dscp}
         assert sum(isinstance(each, Meter) for each in world.net.tree_entries()) == meter
