@@ -25,5 +25,10 @@ class Fabric(Protocol):
     ) -> None:
         """For those entries and perhaps others; for none if the switch does not answer."""
 
+    def read_foreign_flows(
+        self, switch: int, eth_type: int, done: Callable[[dict[Key, Count]], None]
+    ) -> None:
+        """Other apps' flows for that type of frame, if they rank above the gates."""
+
     def read_ports(self, switch: int, done: Callable[[dict[int, int]], None]) -> None:
         """The bytes that each port has sent."""

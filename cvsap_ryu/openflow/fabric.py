@@ -151,6 +151,11 @@ class OpenFlowFabric:
     ) -> None:
         self.switches.read_counters(switch, entries, done)
 
+    def read_foreign_flows(
+        self, switch: int, eth_type: int, done: Callable[[dict[Key, Count]], None]
+    ) -> None:
+        self.switches.read_foreign_flows(switch, eth_type, done)
+
     def read_ports(self, switch: int, done: Callable[[dict[int, int]], None]) -> None:
         self.switches.read_ports(switch, done)
 

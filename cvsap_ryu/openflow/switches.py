@@ -97,6 +97,12 @@ class Switches:
         else:
             self._clock.later(0, partial(done, {}))
 
+    def read_foreign_flows(
+        self, switch: int, eth_type: int, done: Callable[[dict[Key, Count]], None]
+    ) -> None:
+        if tables := self._tables.get(switch):
+            tables.count_foreign_packets(eth_type, done)
+
     def read_ports(self, switch: int, done: Callable[[dict[int, int]], None]) -> None:
         self.connections[switch].ask(
             ofp.OFPMP_PORT_STATS,

@@ -7,7 +7,7 @@ import pytest
 
 from cvsap_ryu.control.measuring.loss import Deficit
 from cvsap_ryu.network.topology import switch_name
-from cvsap_ryu.rules.entries import Meter
+from cvsap_ryu.rules.entries import IGMP, IPV4, UDP, Match, Meter
 from tests.support.counting import Sender, let_counters_lag
 from tests.support.fake_network import grid_links, ip
 from tests.support.world import GROUP
@@ -111,6 +111,27 @@ def test_a_protected_tree_and_an_aggregation_are_measured_too(make_world):
     assert (protected.state, list(merged.behind_loss())) == ("active", [ip(4)])
     # The agent gets hundreds of packets for each that it sends, which is no loss.
     assert world.controller.monitor.loss(merged) == {ip(4): pytest.approx(0.5, abs=0.05), ip(5): 0}
+
+
+@pytest.mark.parametrize(
+    ("fields", "takes_it"),
+    [
+        ({"ipv4_dst": GROUP, "ip_proto": UDP, "udp_dst": 5000}, True),
+        ({"ipv4_dst": ("239.0.0.0", "255.0.0.0")}, True),
+        ({"ipv4_src": ip(1)}, True),
+        ({"ipv4_dst": ("238.0.0.0", "255.0.0.0")}, False),
+        ({"ipv4_dst": GROUP, "in_port": 2}, False),
+        ({"ipv4_dst": GROUP, "ip_proto": IGMP}, False),
+        ({"ip_proto": UDP, "udp_dst": 53}, False),
+    ],
+)
+def test_a_busy_foreign_flow_above_the_gate_degrades_a_request(make_world, fields, takes_it):
+    world = make_world(LINE)
+    request, rival = world.settled(world.request(1, [2])), Match(65000, eth_type=IPV4, **fields)
+    world.foreign_flows = lambda switch: {rival: (int(world.clock.now()), 0)}
+    assert world.clock.wait_until(lambda: request.state == "degraded", 10) == takes_it
+    world.foreign_flows = lambda switch: {}
+    assert world.clock.wait_until(lambda: request.state == "active", 6)
 
 
 def test_a_sender_above_its_rate_is_named_until_it_slows_down(world):

@@ -89,6 +89,7 @@ class World:
         self.network_file = NetworkFile.model_validate(network or {})
         self.state_dir = state_dir
         self.offline = set()
+        self.foreign_flows = lambda switch: {}
         self.first_tree = None
         self.search_delay, self.search_ends = 0.002, 0
         self._sessions = {}
@@ -221,6 +222,9 @@ class World:
 
     def read_counters(self, switch, entries, done):
         self.life.later(0.001, lambda: done(self.counts(switch)))
+
+    def read_foreign_flows(self, switch, eth_type, done):
+        done(self.foreign_flows(switch))
 
     def read_ports(self, switch, done):
         numbers = range(1, self.net.ports_used[switch] + 1)

@@ -331,8 +331,8 @@ def _learn(request: Request, fact: facts.Fact, view: View) -> Request:
         # Two requests that a switch refuses would otherwise wake each other with each attempt.
         case facts.Freed() if not request.obstacles.was_refused:
             return _reconsidered(request)
-        case facts.Losing(links):
-            return replace(request, losing=links)
+        case facts.Losing(places):
+            return replace(request, losing=places)
         case facts.Evicted(tree):
             return replace(request, trees=request.trees.amend(tree, condemned=True))
         case facts.Assigned(blueprint, demand, after, _, revision):

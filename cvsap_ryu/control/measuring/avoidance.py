@@ -29,7 +29,7 @@ class Avoidance:
 
     def measured(self, request: Request, stream: Stream) -> None:
         now, (lossy, sound) = self._clock.now(), stream.verdicts()
-        if not (lossy or request.losing or request.id in self._losing):
+        if not (lossy or stream.shadowed or request.losing or request.id in self._losing):
             return
         for hop, share in lossy.items():
             if self._lossy.report(hop, share, now):
@@ -49,7 +49,11 @@ class Avoidance:
             self._losing[request.id] = known
         patience = SECONDS_TO_LEAVE if request.improving else 0
         staying = [hop for hop, since in known.items() if now > since + patience]
-        losing = {hop: f"packets are lost {self._place(hop)}" for hop in staying}
+        losing: dict[Hop | str, str] = {
+            sender: f"another app's flow takes the packets in switch {switch_name(gate.switch)}"
+            for sender, gate in stream.shadowed.items()
+        }
+        losing.update((hop, f"packets are lost {self._place(hop)}") for hop in staying)
         if losing != request.losing:
             self._loop.post(request.id, Losing(losing))
 

@@ -16,6 +16,7 @@ from cvsap_ryu.clock import Clock
 from cvsap_ryu.control.fabric import Fabric
 from cvsap_ryu.control.measuring.counters import Counters
 from cvsap_ryu.control.measuring.rate import Rate
+from cvsap_ryu.control.measuring.rivals import Rivals
 from cvsap_ryu.control.measuring.stream import Stream, loss_by_link
 from cvsap_ryu.control.rollout.deployment import Deployment
 from cvsap_ryu.control.state.request import Request
@@ -28,6 +29,7 @@ PAUSE_SECONDS = (0.6, 0.9)
 PATIENCE_SECONDS = 1.0
 FLOWS_A_ROUND, FLOWS_A_TREE, FLOWS_A_SWITCH = 5500, 5, 25
 """The work that one round may take on average, and what a tree and a switch add to it."""
+FULL_ROUNDS_BETWEEN_RIVALS = 4
 MOST_SUSPECTS, TREES_AT_A_TIME = 4, 50
 
 
@@ -61,7 +63,8 @@ class Monitor:
         self._probes: dict[int, int] = {}
         self._asked: set[int] = set()
         self._asked_for_ports: set[int] = set()
-        self._rounds_to_skip = 0
+        self._rivals = Rivals(fabric)
+        self._rounds_to_skip = self._full_rounds = 0
         self._random = random.Random(0)
         self._pause()
 
@@ -117,6 +120,9 @@ class Monitor:
             self._fabric.read_counters(switch, entries, partial(self._answered, round, switch))
         if is_full:
             self._read_ports()
+            self._full_rounds += 1
+            if self._full_rounds % FULL_ROUNDS_BETWEEN_RIVALS == 0:
+                self._rivals.look(list(self.streams.values()))
         if not round.awaited:
             self._end(round)
 

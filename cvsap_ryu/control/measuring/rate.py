@@ -28,6 +28,10 @@ class Rate:
     def mbps(self) -> float | None:
         return _mbps(self._readings) if len(self._readings) >= FEWEST_READINGS else None
 
+    @property
+    def has_just_moved(self) -> bool:
+        return len(self._readings) > 1 and self._readings[-1][1] != self._readings[-2][1]
+
     def is_above(self, mbps: float) -> bool:
         """All through the recent readings, and not only in one burst."""
         readings, half = self._readings, READINGS // 2

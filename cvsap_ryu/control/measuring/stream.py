@@ -37,6 +37,8 @@ class Stream:
         self.routes: dict[str, list[int]] = {}
         self.senders: dict[str, Rate] = {}
         self.too_fast: set[str] = set()
+        self.shadowed: dict[str, Flow] = {}
+        """By sender, the gate whose packets another app's flow takes."""
         self.history: deque[Point] | tuple[()] = ()
         self._at_root = Rate()
         self._root_flows: Flows = ()
@@ -63,6 +65,12 @@ class Stream:
             for ip, gates in self._gates.items()
         }
         self.too_fast &= self.senders.keys()
+        self.shadowed = {
+            ip: gate
+            for ip, old in self.shadowed.items()
+            for gate in self._gates.get(ip, ())
+            if _places((gate,)) == _places((old,))
+        }
         if _places(root_flows) != _places(self._root_flows):
             self._at_root = Rate()
         self._root_flows, self._entries = root_flows, None
@@ -88,6 +96,8 @@ class Stream:
         for ip, gates in self._gates.items():
             if (octets := _total(counts, gates, 1)) is not None:
                 answered.append(self.senders[ip].note(now, octets))
+                if self.shadowed and self.senders[ip].has_just_moved:
+                    self.shadowed.pop(ip, None)
                 limit = rate_mbps * (STILL_ABOVE if ip in self.too_fast else WELL_ABOVE)
                 is_too_fast = answered[-1] and self.senders[ip].is_above(limit)
                 (self.too_fast.add if is_too_fast else self.too_fast.discard)(ip)
@@ -129,6 +139,10 @@ class Stream:
                 yield gate.switch
             if count:
                 self._dropped[gate.switch] = count[0]
+
+    def silent_gates(self) -> list[tuple[str, Flow]]:
+        silent = (ip for ip, rate in self.senders.items() if not rate.has_just_moved)
+        return [(ip, gate) for ip in silent for gate in self._gates[ip]]
 
     def mbps(self, now: float) -> float | None:
         return self._at_root.mbps if now < self._current_until else None

@@ -51,9 +51,9 @@ class Freed(NamedTuple):
 
 
 class Losing(NamedTuple):
-    """The links on which its packets keep being lost have changed. Each comes with the cause."""
+    """Where its packets keep being lost has changed."""
 
-    links: Mapping[Hop, str]
+    places: Mapping[Hop | str, str]
 
 
 class Evicted(NamedTuple):

@@ -148,8 +148,8 @@ class Request:
     """The hosts that its group's policy leaves out, perhaps the root, each with the cause."""
     astray: str | None = None
     """Why nothing arrives, if the sender's packets enter where its tree does not take them."""
-    losing: Mapping[Hop, str] = field(default_factory=dict)
-    """The links that were seen to lose its packets, each with the cause."""
+    losing: Mapping[Hop | str, str] = field(default_factory=dict)
+    """Links that lose its packets, and senders whose packets never enter, each with the cause."""
     obstacles: Obstacles = Obstacles()  # noqa: RUF009
     agenda: Agenda = Agenda()  # noqa: RUF009
     changeover: Changeover | None = None
@@ -260,11 +260,15 @@ class Request:
         return (is_busy or not self.trees.is_quiet) and not self.is_over
 
     def behind_loss(self) -> dict[str, str]:
-        """The terminals that are served over a link that loses packets, each with the cause."""
+        """The terminals whose packets keep being lost, each with the cause."""
         if not (self.losing and self.in_force):
             return {}
-        routes, losing = self.in_force.tree.routes().items(), self.losing
-        return {ip: losing[hop] for ip, route in routes for hop in route if hop in losing}
+        tree, losing = self.in_force.tree, self.losing
+        causes: dict[str, str] = {}
+        for ip, route in tree.routes().items():
+            places: list[Hop | str] = [*route, tree.root.ip if tree.group else ip]
+            causes.update((ip, losing[place]) for place in places if place in losing)
+        return causes
 
     def unserved(self) -> dict[str, str]:
         """The terminals that get nothing though no new tree is awaited, each with the cause."""

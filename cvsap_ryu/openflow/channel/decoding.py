@@ -24,6 +24,7 @@ from cvsap_ryu.rules.entries import (
     Key,
     Match,
     Meter,
+    Rank,
 )
 
 ListedFlow = tuple[int, int, bytes]
@@ -60,14 +61,23 @@ def flows(listing: bytes) -> Iterator[ListedFlow]:
         at += length
 
 
-def flow_counts(listing: bytes, known: dict[bytes, Match | None]) -> dict[Key, Count]:
-    """Of our flows. `known` keeps the matches that were decoded, from one listing to the next."""
+def flow_counts(
+    listing: bytes, known: dict[bytes, Match | None], are_ours: bool = True
+) -> dict[Key, Count]:
+    """Of our flows, or of the others that rank above the gates.
+
+    `known` keeps the matches that were decoded, from one listing to the next.
+    """
     counts, at, last = dict[Key, Count](), 0, len(listing) - ofp.OFP_FLOW_STATS_SIZE
     while at <= last:
         length, priority, cookie, packets, octets, size = _FLOW_COUNTS.unpack_from(listing, at)
         if length < ofp.OFP_FLOW_STATS_SIZE:
             break
-        if cookie & COOKIE_MASK == COOKIE_BASE and cookie != TRANSIENT_COOKIE:
+        if cookie & COOKIE_MASK == COOKIE_BASE:
+            is_wanted = are_ours and cookie != TRANSIENT_COOKIE
+        else:
+            is_wanted = not are_ours and int.from_bytes(priority, "big") > Rank.GATE
+        if is_wanted:
             data = listing[at + _FLOW_HEAD.size : at + _FLOW_HEAD.size + max(size, 4)]
             if (match := known.get(key := data + priority)) is None:
                 match = known[key] = decode_match(int.from_bytes(priority, "big"), data)

@@ -37,6 +37,7 @@ class Tables:
         self._meters = meters
         self._reconciler = reconciler
         self._reader = reader
+        self.count_foreign_packets = reader.count_foreign_packets
         self._kinds: set[type] = {Flow}
         """What an audit asks for: the kinds of entry that we have had here."""
         self._sums: dict[int, int] = {}

@@ -106,6 +106,20 @@ class TableReader:
                 requests.append((ofp.OFPMP_METER, id_filter(own), partial(note_meter, id)))
         self._ask_all(requests, partial(done, counts))
 
+    def count_foreign_packets(
+        self, eth_type: int, done: Callable[[dict[Key, Count]], None]
+    ) -> None:
+        """A switch that may break on a long answer is not asked."""
+
+        def note(reply: bytes | None) -> None:
+            if reply is not None:
+                done(decoding.flow_counts(reply, self._matches, are_ours=False))
+
+        if self._ignores_cookies is False:
+            self._connection.ask(
+                ofp.OFPMP_FLOW, flow_filter(0, 0, Match(0, eth_type=eth_type)), note
+            )
+
     def _filters(self, flows: list[Flow]) -> list[bytes]:
         """A question costs as much as a dozen flows in an answer do."""
         if len(flows) <= FEW_QUESTIONS or self._ignores_cookies is not False:
