@@ -2,12 +2,13 @@
 
 import argparse
 
-from benchmarks.controller import changes, measuring, room, scale, simulated, standby
+from benchmarks.controller import burst, changes, measuring, room, scale, simulated, standby
 
 SUITES = {
     "changes": changes.run,
     "branches": changes.run_branches,
     "endurance": changes.run_endurance,
+    "burst": burst.run,
     "scale": scale.run,
     "admission": scale.run_admission,
     "priced": scale.run_priced,

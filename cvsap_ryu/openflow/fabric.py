@@ -21,6 +21,7 @@ from cvsap_ryu.openflow.links.bridge_filters import BridgeFilters
 from cvsap_ryu.openflow.links.discovery import Discovery
 from cvsap_ryu.openflow.multicast.first_packets import FirstPackets
 from cvsap_ryu.openflow.multicast.flood import Flood
+from cvsap_ryu.openflow.multicast.new_streams import NewStreams
 from cvsap_ryu.openflow.multicast.packets import MulticastPackets, membership_kind
 from cvsap_ryu.openflow.multicast.querier import Querier
 from cvsap_ryu.openflow.multicast.routers import Routers
@@ -122,7 +123,7 @@ class OpenFlowFabric:
             ),
             first_packets,
             self._unflooded,
-            self._sender_appeared,
+            NewStreams(clock, self._sender_appeared).add,
         )
         BridgeFilters(topology, reconciler)
         self._sought: set[str] = set()

@@ -259,6 +259,7 @@ def test_busy_new_streams_keep_no_other_from_its_tree():
         frame = lan.sender.datagram(group)
         for _ in range(10):
             lan.rig.fabric.packet_in(SOURCE, frame)
+    lan.run(0.1)
     assert {group for _, group in lan.rig.heard} == set(groups)
     flow_mods = lan.rig.fabric.switches.connections[1].flow_mods
     assert all(match.ipv4_dst in groups for match, _ in flow_mods)
