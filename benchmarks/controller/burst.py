@@ -35,7 +35,9 @@ def seconds_until_all_arrive(lab, groups, rate):
         thread, missing, began = threading.Thread(target=send), set(groups), time.monotonic()
         thread.start()
         while missing and time.monotonic() < began + PATIENCE_SECONDS:
-            missing.difference_update(key.fileobj.recv(99).decode() for key, _ in selector.select(1))
+            missing.difference_update(
+                key.fileobj.recv(99).decode() for key, _ in selector.select(1)
+            )
         seconds = time.monotonic() - began
         done.set()
         thread.join()
@@ -58,4 +60,8 @@ def compare(count, rate):
             lab.sandbox.run("ovs-ofctl", "-O", "OpenFlow13", "del-flows", switch)
             lab.sandbox.run("ovs-ofctl", "-O", "OpenFlow13", "add-flow", switch, "actions=normal")
         plain = seconds_until_all_arrive(lab, groups, rate)
-    report(f"{count} new groups of {rate} packets a second have all arrived", ours, f"plain switches {plain}")
+    report(
+        f"{count} new groups of {rate} packets a second have all arrived",
+        ours,
+        f"plain switches {plain}",
+    )

@@ -28,6 +28,8 @@ class Membership:
 
     def __init__(self, topology: Topology) -> None:
         self._routers: dict[str, None] = {}
+        self._only_stored: dict[str, set[str]] = defaultdict(set)
+        """The groups of each member from the store that it has not reported since."""
         self._hosts = topology.hosts
         self._names = topology.names
         self._streams = topology.streams
@@ -53,7 +55,10 @@ class Membership:
         self.unwatch(sender, group)
         stored = Record(RecordType.ALLOW, group, frozenset({without_zone(sender)}))
         for host in stored_members:
-            self.report(host, stored, now)
+            is_stored = group in self._only_stored.get(host, ())
+            is_unheard = is_stored or host not in self._filters.get(group, ())
+            if self.report(host, stored, now) and is_unheard:
+                self._only_stored[host].add(group)
         self._watchers[group][sender] = changed
         self._groups_from[sender].add(group)
         self._watched[family(group)] += 1
@@ -109,6 +114,7 @@ class Membership:
     ) -> bool:
         """False if a limit keeps it out. After a leave, query the port and `expire` the group."""
         group = record.group
+        _discard(self._only_stored, host, group)
         if record.version < 3 and record.type is RecordType.TO_INCLUDE:
             self._doubt_members_beside(host, group, now + LAST_MEMBER_SECONDS)
             return True
@@ -128,6 +134,10 @@ class Membership:
     def remove_router(self, ip: str) -> None:
         if ip in self._routers:
             del self._routers[ip]
+            # The store does not say whether it was a terminal as a member or as a router.
+            for name in names_of(ip):
+                for group in self._only_stored.pop(name, ()):
+                    self._set(group, name, _NOT_A_MEMBER)
             self._announce(self._watchers)
 
     def expire(self, now: float, group: str | None = None) -> None:
@@ -155,6 +165,7 @@ class Membership:
         if wish.is_empty:
             members.pop(host, None)
             _discard(self._groups_of, host, group)
+            _discard(self._only_stored, host, group)
         else:
             members[host] = wish
             self._groups_of[host].add(group)

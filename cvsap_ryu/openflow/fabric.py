@@ -97,7 +97,7 @@ class OpenFlowFabric:
         sampling = Sampling(clock, switches, reconciler)
         self.senders = Senders(clock, topology, switches, self.locator, finder, sampling)
         self._arp = ArpHandler(
-            clock, topology, self.locator, self._relay, self._unicast, flood, self._is_collector
+            clock, topology, self.locator, self._relay, self.routes, flood, self._is_collector
         )
         routers = Routers(clock, topology, reconciler, membership, self.locator)
         first_packets = FirstPackets(clock, reconciler, switches, self.limits)

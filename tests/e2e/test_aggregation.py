@@ -313,7 +313,7 @@ def test_an_agent_flushes_on_sigterm(lab):
     tally.close()
 
 
-def assert_exact_while_the_controller_is_away(lab):
+def test_totals_stay_exact_while_the_controller_is_away(lab):
     request = aggregate(lab, "statsd")
     with tally_of(lab, request) as tally:
         tally.wait_for_delivery(5)
@@ -325,10 +325,6 @@ def assert_exact_while_the_controller_is_away(lab):
         lab.client.wait(request["id"])
         tally.wait_for_delivery(25)
     assert tally.totals == tally.sent
-
-
-def test_totals_stay_exact_while_the_controller_is_away(lab):
-    assert_exact_while_the_controller_is_away(lab)
 
 
 def test_a_malformed_packet_stops_no_agent(lab):

@@ -17,6 +17,7 @@ from tests.e2e.test_aggregation import (
     assert_counted_at_a_small_mtu,
     assert_two_levels,
     collector_of,
+    tally_of,
 )
 
 ROUNDS = 10_000
@@ -52,6 +53,20 @@ def test_a_small_mtu_loses_no_line_and_no_fragment(lab):
     for request in list(lab.client.requests()):
         lab.client.delete(request["id"])
     wait_until(lambda: not fragments_are_sent_up(), "the root's flow to go")
+
+
+def test_a_sender_checks_the_roots_address_while_the_controller_is_away(lab):
+    sender = TERMINALS[0]
+    card = lab.host(sender).defaultIntf().name
+    lab.run(sender, "ip", "neigh", "flush", "all")
+    request = aggregate(lab, "statsd")
+    with contextlib.closing(tally_of(lab, request)) as tally:
+        assert tally.send(1) == tally.sent
+    lab.controller.kill()
+    lab.run(sender, "ip", "neigh", "change", ROOT, "dev", card, "nud", "probe")
+    wait_until(lambda: "REACHABLE" in lab.run(sender, "ip", "neigh", "show", ROOT), "the answer")
+    lab.controller.start()
+    lab.wait_until_ready()
 
 
 def send_all(sender, weight):

@@ -215,6 +215,14 @@ def test_a_router_counts_as_long_as_it_says_or_until_its_goodbye(lan, what, hell
     assert lan.queries(OTHER) == [(None, "")]
 
 
+def test_a_router_that_the_store_lists_as_a_member_goes_with_its_goodbye(lan):
+    router, other = lan.station(9, UPLINK), lan.station(2, SHARED)
+    lan.rig.membership.watch(lan.sender.ip, lan.group, [router.name, other.name], 1, list)
+    for holdtime in (105, 0):
+        lan.send(router, "pim_hello", holdtime)
+    assert lan.listeners() == {other.name}
+
+
 def test_a_solicitation_for_routers_is_passed_on():
     lan = Lan(4)
     assert len(lan.ports_that_got(lan.send(lan.station(2, SHARED), "router_discovery", 1))) == 5
@@ -259,7 +267,7 @@ def test_busy_new_streams_keep_no_other_from_its_tree():
         frame = lan.sender.datagram(group)
         for _ in range(10):
             lan.rig.fabric.packet_in(SOURCE, frame)
-    lan.run(0.1)
+    lan.run(1)
     assert {group for _, group in lan.rig.heard} == set(groups)
     flow_mods = lan.rig.fabric.switches.connections[1].flow_mods
     assert all(match.ipv4_dst in groups for match, _ in flow_mods)

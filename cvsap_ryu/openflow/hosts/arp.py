@@ -35,16 +35,17 @@ class ArpHandler:
         topology: Topology,
         locator: Locator,
         relay: Relay,
-        unicast: Unicast | None,
+        routes: Unicast,
         flood: Flood | None,
         is_collector: Callable[[str], bool],
     ) -> None:
+        """There is no `flood` where unicast is off. Only the ARP of aggregations is ours then."""
         self._clock = clock
         self._flood = flood
         self._topology = topology
         self._locator = locator
         self._relay = relay
-        self._unicast = unicast
+        self._routes = routes
         self._is_collector = is_collector
         self._asked: set[tuple[str, str]] = set()
         self._at_edges: set[int] = set()
@@ -74,8 +75,8 @@ class ArpHandler:
             return
         if self._topology.is_edge(port):
             self._at_edges.add(frame.source)
-            if self._unicast:
-                self._unicast.learn(frame.source, frame.vlan, port)
+            if self._flood:
+                self._routes.learn(frame.source, frame.vlan, port)
             if arp.target == NO_ADDRESS and not arp.is_request:
                 self._locator.answered_probe(sender)
             else:
@@ -100,7 +101,7 @@ class ArpHandler:
 
     def _pass_on(self, port: Port, frame: Frame, arp: Arp, is_flooded: bool) -> None:
         is_for_a_tree = self._is_collector(arp.sender) or self._is_collector(arp.target)
-        if not (self._unicast or is_for_a_tree):
+        if not (self._flood or is_for_a_tree):
             return
         hosts, question = self._topology.names.named, (arp.sender, arp.target)
         target = hosts.get(in_vlan(arp.target, frame.vlan)) or hosts.get(arp.target)
@@ -116,6 +117,8 @@ class ArpHandler:
         if target and is_known and is_addressee and not is_repeat:
             if is_broadcast:
                 self._asked.add(question)
+            elif not self._flood and self._topology.is_edge(port):
+                self._routes.route_arp(frame, port, target.port)
             if missed is None or target.port in missed:
                 self._relay.forward(frame.data, port, target.port)
         elif self._topology.is_edge(port):

@@ -27,6 +27,7 @@ from cvsap_ryu.openflow.switches import Switches
 from cvsap_ryu.openflow.unicast.routes import Route, route_flows
 from cvsap_ryu.rules import tunnel
 from cvsap_ryu.rules.entries import (
+    ARP,
     IN_PORT,
     LABEL_PREFIX,
     TAGGED,
@@ -36,6 +37,8 @@ from cvsap_ryu.rules.entries import (
 )
 
 IDLE_TIMEOUT, HARD_TIMEOUT = 30, 600
+ARP_TIMEOUTS = 0, 90
+"""Hard and idle. Linux checks an address that it uses every 50 s at the least."""
 REINSTALL_SECONDS = 0.5
 OTHER_COPY_SECONDS = 0.05
 EVERYTHING = Match(Rank.UNICAST_ROUTE)
@@ -144,7 +147,15 @@ class Unicast:
         )
 
     def add(self, flow: Flow) -> None:
-        self._switches.connections[flow.switch].add_flow(flow, HARD_TIMEOUT, IDLE_TIMEOUT)
+        timeouts = ARP_TIMEOUTS if flow.match.eth_type == ARP else (HARD_TIMEOUT, IDLE_TIMEOUT)
+        self._switches.connections[flow.switch].add_flow(flow, *timeouts)
+
+    def route_arp(self, frame: Frame, arrival: Port, goal: Port) -> None:
+        """Both ways, for two hosts whose ARP no flood tree carries."""
+        if goal != arrival and self._topology.connected(arrival.switch, goal.switch):
+            back = frame._replace(source=frame.destination, destination=frame.source)
+            self._install(frame, arrival, goal, EVERYTHING._replace(eth_type=ARP))
+            self._install(back, goal, arrival, EVERYTHING._replace(eth_type=ARP))
 
     def _goal(self, frame: Frame) -> Port | None:
         goal = self._port_of.get((frame.destination, frame.vlan))
