@@ -33,6 +33,7 @@ from cvsap_ryu.openflow.drainage import Drainage
 from cvsap_ryu.openflow.fabric import OpenFlowFabric
 from cvsap_ryu.openflow.green_clock import GreenClock
 from cvsap_ryu.openflow.hosts.pins import Pins
+from cvsap_ryu.openflow.hosts.presence import Presence
 from cvsap_ryu.openflow.multicast.flood import Flood
 from cvsap_ryu.openflow.roles import Roles
 from cvsap_ryu.rules.base import BaseRules
@@ -104,6 +105,7 @@ class Term:
             clock, inventory, store, fabric, reconciler, agents, pool, membership
         )
         fabric.subscribe(self.controller)
+        Presence(clock, topology, fabric.locator, inventory.receivers)
         if flood:
             self.controller.drains.subscribe(flood.reconsider)
         self.service = Service(

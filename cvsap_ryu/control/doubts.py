@@ -18,6 +18,9 @@ def doubts(inventory: Inventory, spec: Spec, tree: Tree) -> Iterator[str]:
         yield f"root: {_guess([root])}"
     if guessed := [host for host in shared if host.vlan != root.vlan]:
         yield f"terminals: {_guess(guessed)}"
+    if tree.group and (routed := sorted(topology.names.forwarded & tree.terminals)):
+        names = ", ".join(abridged(routed))
+        yield f"terminals: no card answers for {names}, so the tree may end at a router"
     if port := topology.streams.undecided.get((zoned(root.ip, root.vlan), str(tree.group))):
         yield (
             f"root: its packets also enter at {port}. They are dropped there as copies, "

@@ -15,6 +15,8 @@ MOST_ABSENT_TWINS = 1 << 16
 
 
 class Standing(IntEnum):
+    FORWARDS = -1
+    """Only packets from the address have come from the card, which may be a router's."""
     ANSWERS = 0
     """The card answers for the address, which may belong to another card of its machine."""
     USES = 1
@@ -35,7 +37,9 @@ class HostNames:
         """The addresses that stand in several VLANs. A twin that is unplugged still counts, or
         its requests would pass to the other."""
         self.version = 0
-        """Grows when the hosts of a shared address change."""
+        """Grows when the hosts of a shared address change, or `forwarded` does."""
+        self.forwarded: set[str] = set()
+        """The plain addresses that no card has claimed."""
         self.preferred: dict[str, int | None] = {}
         """The VLAN that comes first, should the address become shared."""
         self._holders: dict[str, dict[int | None, _Holder]] = {}
@@ -101,6 +105,9 @@ class HostNames:
         self.version += len(holders) > 1 or address in self.shared
         (self.shared.add if len(holders) > 1 else self.shared.discard)(address)
         best = max(holders.values(), key=lambda each: each.standing, default=None)
+        if (address in self.forwarded) != bool(best and best.standing is Standing.FORWARDS):
+            self.forwarded ^= {address}
+            self.version += 1
         if best and best.host:
             self.named[address] = best.host._replace(ip=address)
             return

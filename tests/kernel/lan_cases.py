@@ -84,11 +84,16 @@ def shell(lab, machine, *commands):
 
 @contextmanager
 def routing(lab, program, configuration, *options):
-    file = lab.sandbox.file(f"{program}.conf")
-    file.write_text(configuration)
-    daemon = lab.start(TRUNK, str(ROUTERS / program), *options, str(file))
+    file = f"/run/{program}.conf"
+    shell(lab, TRUNK, f"echo '{configuration}' > {file}")
+    daemon = lab.start(TRUNK, str(ROUTERS / program), *options, file)
+
+    def routes():
+        assert daemon.running
+        return "vlan20" in lab.run(TRUNK, "cat", "/proc/net/ip_mr_vif")
+
     try:
-        wait_until(lambda: "vlan20" in lab.run(TRUNK, "cat", "/proc/net/ip_mr_vif"), program, 60)
+        wait_until(routes, program, interval=0.5)
         yield
     finally:
         print(daemon.output())
@@ -101,7 +106,7 @@ def pimd(lab):
 
 def igmpproxy(lab, upstream):
     roles = dict.fromkeys(("uplink", "vlan10", "vlan20"), "downstream") | {upstream: "upstream"}
-    return routing(lab, "igmpproxy", "".join(f"phyint {i} {r}\n" for i, r in roles.items()), "-n")
+    return routing(lab, "igmpproxy", "".join(f"phyint {i} {r}\n" for i, r in roles.items()), "-d")
 
 
 @pytest.mark.parametrize("origin", ["vlan10", "uplink"])

@@ -9,6 +9,7 @@ import pytest
 from ryu.ofproto import ofproto_v1_3, ofproto_v1_3_parser
 
 from cvsap_ryu.network.topology import Host, Port
+from cvsap_ryu.openflow.hosts.presence import Presence
 from cvsap_ryu.openflow.hosts.probes import SEARCHER, neighbour
 from cvsap_ryu.openflow.packets.frames import parse_arp, parse_frame, retag
 from cvsap_ryu.rules.entries import CONTROLLER_MAC
@@ -195,6 +196,16 @@ def test_a_bond_that_speaks_on_both_ports_comes_to_rest():
         rig.fabric.packet_in(port, arp_from(HOME, 1, "10.0.0.9"))
         run(rig, 0.6, bond)
     assert len(moves) == 1
+
+
+@pytest.mark.parametrize("has_answered", [True, False])
+def test_a_receiver_that_stops_answering_is_forgotten(has_answered):
+    rig = placed_at_home()
+    Presence(rig.clock, rig.topology, rig.fabric.locator, lambda: [IP])
+    run(rig, 28, {HOME: IP.__eq__} if has_answered else {})
+    assert IP in rig.topology.hosts
+    run(rig, 10, {})
+    assert (IP in rig.topology.hosts) != has_answered
 
 
 def test_the_first_address_that_we_ping_from_is_another_host_of_the_subnet():

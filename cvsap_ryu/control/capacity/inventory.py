@@ -100,6 +100,10 @@ class Inventory:
             causes[root] = f"{root} is not among the senders {where}"
         return causes
 
+    def receivers(self) -> list[str]:
+        """The names of the hosts that some tree leads to."""
+        return [str(name) for kind, name in self.ledger.used if kind == "downlink"]
+
     def astray(self, spec: Spec) -> str | None:
         astray = self.topology.streams.astray
         seen = astray.get((plain_name(spec.root), str(spec.stream[1]))) if astray else None

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from cvsap_ryu.clock import Clock, every
+from cvsap_ryu.network.host_names import Standing
 from cvsap_ryu.network.topology import Host, Port, Topology
 from cvsap_ryu.openflow.packets.frames import Frame
 from cvsap_ryu.openflow.switches import Switches
@@ -95,7 +96,7 @@ class Cards:
         for host in self._elsewhere(card, port):
             self._moves.pop(card, None)
             self._used_ports[card, host.port] = self._clock.now()
-            self._topology.learn_host(host._replace(port=port))
+            self._topology.learn_host(host._replace(port=port), min(Standing))
 
     def _age(self) -> None:
         since = self._clock.now() - MEMORY_SECONDS

@@ -28,7 +28,7 @@ VERIFICATIONS, VERIFICATION_SECONDS = 3, 0.15
 SAME_REQUEST_SECONDS = 0.1
 """Two cards that answer within this time have heard the same question."""
 MOST_CARDS = 8
-TWIN_VERIFICATIONS, TWIN_SECONDS = 4, 0.25
+QUESTIONS_BEFORE_FORGETTING, TWIN_SECONDS, PRESENCE_SECONDS = 5, 0.2, 1.0
 
 
 class Evidence(IntEnum):
@@ -54,6 +54,8 @@ class _Placement:
     other_cards: set[Host] = field(default_factory=set)
     """The other cards that have claimed its address."""
     candidate: Host | None = None
+    answers: bool = False
+    """Whether its card has ever answered a question for it. Some never do."""
 
 
 class Locator:
@@ -122,6 +124,7 @@ class Locator:
                 self.place(host, Evidence.PIN)
         elif host.mac == placed.mac:
             self.cards.claimed(host)
+            placement.answers |= evidence is Evidence.REPLY
             if placement.evidence is Evidence.STREAM_ONLY and evidence > Evidence.REPLY:
                 evidence = Evidence.STREAM
             elif placement.evidence is Evidence.REPLY_FOR_MANY and evidence is Evidence.REPLY:
@@ -139,7 +142,8 @@ class Locator:
             placement = self._placement(host.ip)
             placement.evidence, placement.heard = evidence, self._clock.now()
             if before and host != before:
-                placement.candidate = None
+                placement.candidate, placement.answers = None, False
+            placement.answers |= evidence is Evidence.REPLY and host != before
 
     def saw_packet(self, source: Host) -> bool:
         """Whether a packet came from where its source is placed."""
@@ -171,6 +175,15 @@ class Locator:
         placement = self._placements.get(host.ip)
         return bool(placement and Evidence.STREAM_ONLY < placement.evidence <= Evidence.REPLY)
 
+    def check_presence(self, host: Host) -> None:
+        """Only a host that is known to answer is forgotten for its silence."""
+        if host.ip in self.pinned:
+            return
+        if host.ip in self._placements and self._placements[host.ip].answers:
+            self._forget_if_silent(host, self._clock.now(), PRESENCE_SECONDS, for_good=False)
+        else:
+            self.ask(host)
+
     def _verify_twins(self, host: Host) -> None:
         """An address that turns up in a second VLAN may have left the first."""
         for twin in filter(None, map(self._topology.hosts.get, self._topology.names.keys(host.ip))):
@@ -178,18 +191,21 @@ class Locator:
                 self._query(twin)
                 self._query(host)
                 if twin.mac == host.mac or self.has_spoken(twin.ip):
-                    self._verify_twin(twin, self._clock.now() - SAME_REQUEST_SECONDS, 0)
+                    since = self._clock.now() - SAME_REQUEST_SECONDS
+                    self._forget_if_silent(twin, since, TWIN_SECONDS, for_good=True)
 
-    def _verify_twin(self, twin: Host, since: float, attempt: int) -> None:
-        if self._topology.hosts.get(twin.ip) != twin or self._placement(twin.ip).heard >= since:
+    def _forget_if_silent(
+        self, host: Host, since: float, pause: float, for_good: bool, attempt: int = 0
+    ) -> None:
+        if self._topology.hosts.get(host.ip) != host or self._placement(host.ip).heard >= since:
             return
-        if attempt == TWIN_VERIFICATIONS:
-            self._topology.forget_host(twin.ip, for_good=True)
+        if attempt == QUESTIONS_BEFORE_FORGETTING:
+            self._topology.forget_host(host.ip, for_good)
             return
-        self.ask(twin, attempt)
-        go_on = partial(self._verify_twin, twin, since, attempt + 1)
-        connection = self._switches.connections[twin.port.switch]
-        connection.barrier(partial(self._clock.later, TWIN_SECONDS, go_on))
+        self.ask(host, attempt)
+        go_on = partial(self._forget_if_silent, host, since, pause, for_good, attempt + 1)
+        connection = self._switches.connections[host.port.switch]
+        connection.barrier(partial(self._clock.later, pause, go_on))
 
     def _withdraw(self, host: Host) -> None:
         if placement := self._placements.get(host.ip):
@@ -242,4 +258,6 @@ class Locator:
 def _standing(evidence: Evidence) -> Standing:
     if evidence is Evidence.PIN:
         return Standing.PINNED
+    if evidence is Evidence.STREAM_ONLY:
+        return Standing.FORWARDS
     return Standing.USES if evidence >= Evidence.REPORT else Standing.ANSWERS
