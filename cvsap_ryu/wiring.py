@@ -77,7 +77,9 @@ class Term:
         self.clock = clock = GreenClock()
         self.topology = topology = Topology()
         self._pool = pool
-        agents = Agents(clock, lambda ip, datagram: fabric.send_to_agent(ip, datagram))
+        agents = Agents(
+            clock, lambda ip, datagram: fabric.send_to_agent(ip, datagram), topology.names
+        )
         inventory = Inventory(topology, network_file.current, agents.is_up)
         network_file.compare_with(topology)
         membership = Membership(topology)

@@ -240,6 +240,8 @@ class _Compiler:
             rank = Rank.AGENT_OUTPUT if agent_port else Rank.GATE
             match = stream_match(rank, host.port, host.vlan, host.ip, collector)
             match = match._replace(ip_proto=UDP, udp_src=agent_port, udp_dst=self.tree.port)
+            if self.tree.is_on_trunk and not host.vlan:
+                match = match._replace(vlan_vid=0)
             actions = _untag(host) + self.onward(index, 0, host.port, labelled=False)
             meter = None if agent_port else meters[host.port.switch]
             flow = Flow(host.port.switch, match, actions, self.tree.cookie, meter)

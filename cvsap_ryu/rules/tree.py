@@ -62,7 +62,7 @@ class Tree:
     ingress: tuple[Ingress, ...] = ()
     """Set if its stream does not just enter at its sender's place. The first is the root's port."""
     is_on_trunk: bool = False
-    """Its stream is untagged, and enters at a port that has VLANs too."""
+    """Packets of a VLAN may enter with the address and the port of its untagged sender."""
 
     def relabelled(self, **changes: Any) -> "Tree":
         """The same paths under other labels and groups. What is cached stays true."""

@@ -67,6 +67,14 @@ def test_a_twin_takes_over_no_running_request_and_is_named_in_a_warning(make_wor
         assert warning.endswith("10.0.0.1%vlan0")
 
 
+def test_an_untagged_terminals_gate_leaves_its_twins_packets_alone(make_world):
+    world = make_world(LINE)
+    request = world.settled(world.request(1, [2], function="statsd"))
+    world.topology.learn_host(world.net.hosts[ip(2)]._replace(mac=2, vlan=20))
+    world.settle(1)
+    assert [gate.match.vlan_vid for gate in request.trees.live.rules.gates] == [0]
+
+
 def test_a_terminal_that_is_known_only_by_its_stream_has_a_warning_until_it_answers(make_world):
     world = make_world(LINE)
     world.topology.learn_host(world.net.hosts[ip(2)], Standing.FORWARDS)

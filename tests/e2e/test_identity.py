@@ -10,7 +10,7 @@ from cvsap_ryu.client import RefusedError
 from cvsap_ryu.lab import Bridge, Card, Layout, Machine, wait_until
 from tests.e2e import appliances
 from tests.e2e.appliances import PACKETS, arrivals, await_exact, card_name, forwarding, migrate
-from tests.e2e.support import flows_by_age, install, multicast_body
+from tests.e2e.support import CVSAP, flows_by_age, install, multicast_body
 
 H1, H2, H3 = (f"10.0.0.{number}" for number in range(1, 4))
 RED_SENDER, RED_MEMBER = "10.0.0.21%vlan10", "10.0.0.22%vlan10"
@@ -107,6 +107,25 @@ def test_a_request_names_a_twin_by_its_vlan_or_gets_the_one_beside_its_root(lab,
         await_exact(sender := sockets.senders(group, root), [member])
         assert arrivals(sender, [other], patience=0.1) == [[]]
     assert tree(lab, H1, "10.0.0.22")["warnings"][0].startswith("terminals: an address stands in")
+
+
+def test_twins_aggregate_each_through_its_own_agent(lab):
+    cells = {RED_MEMBER: [RED_SENDER, SOURCE], BLUE_MEMBER: [BLUE_SENDER, ROUTER_BLUE]}
+    agents = [lab.start(host, *CVSAP, "agent") for host, _ in cells.values()]
+    wait_until(lambda: sum(h["agent"] for h in lab.client.topology()["hosts"]) == 2, "both agents")
+    body = {"mode": "aggregation", "port": 8125, "function": "statsd", "window": 0.1}
+    for root, terminals in cells.items():
+        sites = {"sites": [{"switch": 1, "host": terminals[0]}], "root_capacity": 1}
+        request = install(lab, body | sites | {"root": root, "terminals": terminals})
+        assert list(request["agents"]) == terminals[:1]
+    for root, (host, _) in cells.items():
+        with closing(lab.socket(root)) as collector, closing(lab.socket(host)) as client:
+            collector.bind(("", 8125))
+            collector.settimeout(10)
+            client.sendto(b"hits:1|c\nhits:2|c", (root.partition("%")[0], 8125))
+            assert collector.recv(100).strip() == b"hits:3|c"
+    for agent in agents:
+        agent.kill()
 
 
 def test_a_routers_copy_into_another_vlan_is_a_stream_of_its_own(lab, sockets):

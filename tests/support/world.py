@@ -102,7 +102,10 @@ class World:
         self.membership, self.solvers = Membership(self.topology), FakeSolvers(self.life)
         self.solvers.first_tree = self.first_tree or self.solvers.first_tree
         self.reconciler = Reconciler(self.life, lambda: self.solvers.waiting() >= 4)
-        self.store, agents = SqliteStore(self.state_dir), Agents(self.life, self.send_to_agent)
+        self.store, agents = (
+            SqliteStore(self.state_dir),
+            Agents(self.life, self.send_to_agent, self.topology.names),
+        )
         self.inventory = Inventory(self.topology, self.network_file, agents.is_up)
         parts = self.inventory, self.store, self, self.reconciler, agents, self.solvers
         self.controller = Controller(self.life, *parts, self.membership)

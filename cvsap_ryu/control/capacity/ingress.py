@@ -1,29 +1,25 @@
-"""Adds to a multicast tree the ports at which its stream enters, and the ways from them."""
+"""Adds to a tree the ports at which its packets enter, and the ways from them."""
 
 from dataclasses import replace
 
 from cvsap_ryu.control.capacity.offer import Offer
+from cvsap_ryu.network.addresses import plain_name
 from cvsap_ryu.network.routing import cheapest_route
-from cvsap_ryu.network.topology import Hop, Port
+from cvsap_ryu.network.topology import Hop, Host, Port
 from cvsap_ryu.rules.tree import Ingress, Tree
 
 
 def with_ingress(offer: Offer, tree: Tree) -> Tree:
-    if not tree.group:
-        return tree
-    if places := offer.inventory.topology.streams.away_of(tree.root.ip, tree.group):
-        for place in places:
-            ingress = (*tree.ingress, Ingress(place.port, _way_to_root(offer, tree, place.port)))
-            tree = replace(tree, ingress=ingress)
+    for place in _places(offer, tree):
+        ingress = (*tree.ingress, Ingress(place.port, _way_to_root(offer, tree, place.port)))
+        tree = replace(tree, ingress=ingress)
     return replace(tree, is_on_trunk=True) if _needs_exact_gates(offer, tree) else tree
 
 
 def has_right_ingress(offer: Offer, tree: Tree) -> bool:
-    if not tree.group:
-        return True
     if not tree.is_on_trunk and _needs_exact_gates(offer, tree):
         return False
-    places = offer.inventory.topology.streams.away_of(tree.root.ip, tree.group)
+    places = _places(offer, tree)
     if not (places or tree.ingress):
         return True
     return ([each.port for each in places] or [tree.root.port]) == tree.ingress_ports and not any(
@@ -39,10 +35,20 @@ def stranded(tree: Tree) -> str | None:
     return None
 
 
+def _places(offer: Offer, tree: Tree) -> tuple[Host, ...]:
+    return offer.inventory.topology.streams.away_of(tree.root.ip, tree.group) if tree.group else ()
+
+
 def _needs_exact_gates(offer: Offer, tree: Tree) -> bool:
     topology = offer.inventory.topology
-    is_in_doubt = bool(topology.vlans) and tree.root.vlan is None
-    return is_in_doubt and any(map(topology.vlans_at, tree.ingress_ports))
+    if not topology.vlans:
+        return False
+    if tree.group:
+        return tree.root.vlan is None and any(map(topology.vlans_at, tree.ingress_ports))
+    shared = topology.names.shared
+    return bool(shared) and any(
+        host.vlan is None and plain_name(name) in shared for name, host in tree.hosts.items()
+    )
 
 
 def _way_to_root(offer: Offer, tree: Tree, port: Port) -> tuple[Hop, ...] | None:

@@ -13,7 +13,7 @@ from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.control.capacity.offer import Offer
 from cvsap_ryu.control.deciding.loop import Loop
 from cvsap_ryu.control.state.facts import EntryRefused, Evicted, Offered
-from cvsap_ryu.network.addresses import names_of
+from cvsap_ryu.network.addresses import in_vlan, names_of
 from cvsap_ryu.network.topology import (
     Event,
     Hop,
@@ -115,6 +115,11 @@ class Triggers:
             LOG.error("%s", cause)
 
     def agent_changed(self, ip: str) -> None:
+        host = self._inventory.topology.names.named.get(ip)
+        for site in {ip, in_vlan(ip, host.vlan)} if host else {ip}:
+            self._site_changed(site)
+
+    def _site_changed(self, ip: str) -> None:
         inventory, loop = self._inventory, self._loop
         loop.post_all(inventory.ledger.holders(("site", ip)))
         if inventory.has_agent(ip) and ip in inventory.topology.names.named:
@@ -178,7 +183,7 @@ class Triggers:
             )
         for name in names:
             if event.before or self._inventory.has_agent(name):
-                self.agent_changed(name)
+                self._site_changed(name)
         self._arrivals |= names
         self._heal_soon()
 

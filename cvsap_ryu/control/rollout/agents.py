@@ -9,6 +9,7 @@ from itertools import islice
 from cvsap_ryu.agent import protocol
 from cvsap_ryu.agent.protocol import Ask, Heartbeat, Refusal, Report, Start, Stop, Task
 from cvsap_ryu.clock import Action, Clock, every
+from cvsap_ryu.network.host_names import HostNames
 
 LOG = logging.getLogger("cvsap")
 
@@ -39,7 +40,11 @@ class _Agent:
 
 
 class Agents:
-    def __init__(self, clock: Clock, send: Callable[[str, bytes], None]) -> None:
+    def __init__(self, clock: Clock, send: Callable[[str, bytes], None], names: HostNames) -> None:
+        """An agent is known by its host's shortest name. A site may give it with its VLAN."""
+        self._names = names
+        self._zoned_tasks: dict[int, tuple[str, str]] = {}
+        """For each task of such a site: the site, and the agent that has the task."""
         self._listeners: list[Callable[[str], None]] = []
         self._clock = clock
         self._send_bytes = send
@@ -52,7 +57,7 @@ class Agents:
         self._listeners.append(listener)
 
     def is_up(self, ip: str) -> bool:
-        agent = self._agents.get(ip)
+        agent = self._agents.get(self._agent_of(ip))
         return agent is not None and agent.session is not None and not agent.leaving
 
     def sessions(self) -> dict[str, int]:
@@ -67,13 +72,13 @@ class Agents:
 
     def counters(self, ip: str, task: Task) -> dict[str, int] | None:
         """Since the task began. None until its agent reports; an old one never does."""
-        agent = self._agents.get(ip)
+        agent = self._agents.get(self._agent_of(ip))
         assignment = agent.assigned.get(task.id) if agent else None
         return assignment.counters if assignment else None
 
     def free_port(self, ip: str) -> int | None:
         """Ports go round, so that a late packet for one task never meets its successor."""
-        agent = self._agents[ip]
+        agent = self._agents[self._agent_of(ip)]
         taken = {assignment.task.port for assignment in agent.assigned.values()}
         taken.update(task.port for task, _ in agent.stopping.values())
         for _ in TASK_PORTS:
@@ -85,13 +90,16 @@ class Agents:
     def assign(
         self, ip: str, task: Task, on_running: Action | None, on_refusal: Callable[[str], None]
     ) -> None:
-        agent = self._agents[ip]
+        if "%" in ip:
+            self._zoned_tasks[task.id] = ip, self._agent_of(ip)
+        agent = self._agents[ip := self._agent_of(ip)]
         agent.assigned[task.id] = _Assignment(task, on_running, on_refusal)
         if agent.session is not None:
             self._send(ip, Start(agent.session, task))
 
     def release(self, ip: str, task: Task, on_stopped: Action) -> None:
         """`on_stopped` runs once the agent has flushed the task, or is dead."""
+        _, ip = self._zoned_tasks.pop(task.id, (ip, self._agent_of(ip)))
         agent = self._agents[ip]
         agent.assigned.pop(task.id, None)
         if agent.session is None:
@@ -118,7 +126,18 @@ class Agents:
                     known = (name for name in protocol.REPORTED if name in counters)
                     agent.assigned[task].counters = {name: counters[name] for name in known}
 
+    def _agent_of(self, site: str) -> str:
+        return self._names.shortest(site) if "%" in site and site in self._names.named else site
+
+    def _follow_names(self) -> None:
+        """After a restart, tasks are assigned before their hosts are found."""
+        for task, (site, before) in self._zoned_tasks.items():
+            if (now := self._agent_of(site)) != before:
+                self._agents[now].assigned[task] = self._agents[before].assigned.pop(task)
+                self._zoned_tasks[task] = site, now
+
     def _heartbeat(self, ip: str, beat: Heartbeat) -> None:
+        self._follow_names()
         agent, was_up = self._agents[ip], self.is_up(ip)
         agent.session, agent.leaving, agent.silent_ticks = beat.session, beat.leaving, 0
         if self.is_up(ip) != was_up:
