@@ -6,7 +6,7 @@ from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.planning.refusals import abridged
 from cvsap_ryu.control.spec import Spec
 from cvsap_ryu.control.state.request import Request
-from cvsap_ryu.network.addresses import in_vlan, zoned
+from cvsap_ryu.network.addresses import in_vlan, plain_name, zoned
 from cvsap_ryu.network.topology import Host
 from cvsap_ryu.rules.tree import Tree
 
@@ -21,6 +21,9 @@ def doubts(inventory: Inventory, spec: Spec, tree: Tree) -> Iterator[str]:
     if tree.group and (routed := sorted(topology.names.forwarded & tree.terminals)):
         names = ", ".join(abridged(routed))
         yield f"terminals: no card answers for {names}, so the tree may end at a router"
+    twins = (name for name in tree.terminals if plain_name(name) == plain_name(root.ip))
+    if tree.group and plain_name(root.ip) in topology.names.shared and (own := sorted(twins)):
+        yield f"terminals: {', '.join(own)} will drop packets that come from its own address"
     if port := topology.streams.undecided.get((zoned(root.ip, root.vlan), str(tree.group))):
         yield (
             f"root: its packets also enter at {port}. They are dropped there as copies, "

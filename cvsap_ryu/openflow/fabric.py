@@ -195,6 +195,8 @@ class OpenFlowFabric:
         elif frame.source == CONTROLLER_MAC or self._relay.is_echo(frame.data, port):
             if topology.is_edge(port):
                 self._discovery.suspect(port, frame.vlan)
+            if frame.eth_type == RARP:  # a guest that moves twice is announced by the same bytes
+                self.locator.cards.suspect((frame.source, frame.vlan), port)
         elif is_group_mac(frame.source):
             self._refuse(port, frame, "foreign")
         else:

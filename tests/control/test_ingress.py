@@ -67,6 +67,17 @@ def test_a_twin_takes_over_no_running_request_and_is_named_in_a_warning(make_wor
         assert warning.endswith("10.0.0.1%vlan0")
 
 
+def test_a_receiver_with_its_senders_address_has_a_warning(make_world):
+    world = make_world(LINE)
+    world.topology.learn_host(world.net.hosts[ip(1)])
+    world.topology.learn_host(world.net.hosts[ip(2)]._replace(ip=ip(1), vlan=20))
+    fields = {"root": "10.0.0.1%vlan0", "terminals": ["10.0.0.1%vlan20"]}
+    id = world.controller.create(SPEC.validate_python(body(1, []) | fields)).id
+    world.settle()
+    [warning] = world.controller.warnings.of(world.controller.get(id))
+    assert "10.0.0.1%vlan20 will drop" in warning
+
+
 def test_an_untagged_terminals_gate_leaves_its_twins_packets_alone(make_world):
     world = make_world(LINE)
     request = world.settled(world.request(1, [2], function="statsd"))

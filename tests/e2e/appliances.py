@@ -108,6 +108,7 @@ def migrate(lab, guest, bridge):
     with wire(lab, guest) as out:
         mac = out.getsockname()[4]
         question = bytes.fromhex("8035 0001 0800 0604 0003") + (mac + bytes(4)) * 2
+        question += os.urandom(4)  # padding: the same bytes at a second port look like an echo
         for _ in range(3):
             out.send((b"\xff" * 6 + mac + question).ljust(60, b"\0"))
             time.sleep(0.05)

@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from cvsap_ryu.lab import Bridge, Card, Lab, Layout, Machine, wait_until
-from cvsap_ryu.network.addresses import in_vlan
+from cvsap_ryu.network.addresses import in_vlan, without_zone
 from tests.e2e.appliances import arrivals, forwarding, member, migrate, sender
 from tests.e2e.support import assert_all_exact, multicast_body, stream_of
 
@@ -77,6 +77,7 @@ def test_an_active_request_delivers_exactly_once(seed):
         requests = []
         for _ in range(REQUESTS):
             root, *terminals = map(chance.choice, chance.sample(nodes, chance.randint(3, 8)))
+            terminals = [each for each in terminals if without_zone(each) != without_zone(root)]
             terminals += [GUEST] * (GUEST not in (root, *terminals))
             body = {**multicast_body(1, []), "root": root, "terminals": terminals}
             requests.append(lab.client.create({**body, "protect": chance.random() < 0.3}))
@@ -87,8 +88,9 @@ def test_an_active_request_delivers_exactly_once(seed):
                 pinger = chance.choice(layout.addresses)
                 assert "DUP" not in lab.run(ROUTED, "ping", "-c2", "-i0.05", "-w10", pinger)
                 # A host with several cards shows which it uses only by using it.
-                with closing(lab.stream(request["root"], request["group"])) as opening:
-                    opening.send(1)
+                if any(request["root"] in node for node in nodes if len(node) > 1):
+                    with closing(stream_of(lab, request)) as opening, opening:
+                        opening.wait_for_delivery(packets=1)
                 wait_until(lambda: all_active(lab), "the trees to settle")
                 assert_all_exact(stream.send(20))
         members = [member(lab, ip, ROUTED_GROUP) for ip in (NEAR_MEMBER, FAR_MEMBER)]

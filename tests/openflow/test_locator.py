@@ -178,6 +178,9 @@ def test_rarp_moves_every_address_of_a_card_at_once():
     rig.topology.learn_host(second)
     rig.fabric.packet_in(OTHER.port, frame_from(HOME, 0x8035, bytes(28)))
     assert [host.port for host in rig.topology.hosts.values()] == [OTHER.port] * 2
+    rig.fabric.packet_in(HOME.port, frame_from(HOME, 0x8035, bytes(28)))
+    run(rig, 0.6, {})
+    assert rig.topology.hosts[IP] == HOME
 
 
 @pytest.mark.parametrize(("answers", "port"), [({HOME: IP.__eq__}, HOME.port), ({}, OTHER.port)])

@@ -102,6 +102,8 @@ class Senders:
                 self._enter(group, source)
             else:
                 self.note(source)
+                if self._topology.names.vlans(source.ip):
+                    locator.ask(source)  # it may be another card of the sender's
                 return
             locator.ask(source)
         is_new = is_automatic and not streams.is_requested(source.ip, group)
