@@ -13,11 +13,12 @@ from ryu.ofproto import ofproto_v1_3
 from cvsap_ryu.api.mounting import mount
 from cvsap_ryu.errors import BAD_INPUT, InputError
 from cvsap_ryu.garbage import GarbageCollector
+from cvsap_ryu.logs import use_log_format
 from cvsap_ryu.network.names import NamesInLog
 from cvsap_ryu.network.reloading import WatchedNetworkFile
 from cvsap_ryu.openflow.channel.ryu_internals import intercept_messages, read_in_bulk
 from cvsap_ryu.openflow.green_clock import GreenClock
-from cvsap_ryu.settings import Settings, read_settings
+from cvsap_ryu.settings import Settings, read_log_format, read_settings
 from cvsap_ryu.wiring import Alone, Equipment, OneOfSeveral
 from cvsap_ryu.workers import WorkerPool
 
@@ -34,6 +35,7 @@ class CvsapApp(RyuApp):
         super().__init__(*args, **kwargs)
         GarbageCollector(GreenClock())
         try:
+            use_log_format(read_log_format(self.CONF))  # under a launcher other than ours
             self._wire(read_settings(self.CONF), wsgi)
         except InputError as error:
             LOG.error("cvsap: %s", error)

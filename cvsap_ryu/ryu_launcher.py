@@ -94,6 +94,22 @@ def _mend_ctrl_c() -> None:
         signal.signal(signal.SIGINT, interrupt)
 
 
+def _format_the_log() -> None:
+    """Ryu's lines have neither time nor level."""
+    from ryu import cfg, log
+
+    from cvsap_ryu.logs import use_log_format
+    from cvsap_ryu.settings import read_log_format
+
+    original = log.init_log
+
+    def init_log() -> None:
+        original()
+        use_log_format(read_log_format(cfg.CONF))
+
+    log.init_log = init_log
+
+
 def main() -> None:
     make_ryu_importable()
     warnings.filterwarnings("ignore", category=SyntaxWarning, module=".*/ryu/")
@@ -109,6 +125,7 @@ def main() -> None:
     cfg.ConfigParser = TolerantConfigParser
     _mend_servers()
     _mend_ctrl_c()
+    _format_the_log()
     try:
         manager.main(prog="ryu-manager")
     except (cfg.Error, InputError) as error:

@@ -7,13 +7,17 @@ from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
 
-from oslo_config import cfg
+from oslo_config import cfg, types
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.logs import FORMATS
 from cvsap_ryu.network.addresses import ALL_GROUPS, Network
 from cvsap_ryu.settings_file import SECTION, environment_name, written_settings
 
 DEFAULT_OPENFLOW_PORT = 6653
+_LOG_FORMAT = cfg.Opt(
+    "log_format", types.String(FORMATS, ignore_case=True), default="text", help="of the log's lines"
+)
 
 
 def _options() -> list[Any]:
@@ -21,6 +25,8 @@ def _options() -> list[Any]:
         cfg.StrOpt("network_file", help="YAML with link costs, capacities and sites"),
         cfg.StrOpt("state_dir", help="folder of the store"),
         cfg.StrOpt("token", secret=True, help="bearer token; without one, loopback clients only"),
+        cfg.StrOpt("read_token", secret=True, help="a second token, which may only read"),
+        _LOG_FORMAT,
         cfg.BoolOpt("unicast", default=True, help="carry ordinary traffic between hosts"),
         cfg.ListOpt("igmp_groups", default=[], help="ranges whose trees are automatic"),
         cfg.IntOpt("workers", default=1, min=1, max=256, help="processes for exact solves"),
@@ -58,6 +64,7 @@ class Settings:
     workers: int
     dask_scheduler: str | None
     standby: StandbySettings | None = field(default=None, repr=False)
+    read_token: str | None = field(default=None, repr=False)
 
     def in_force(self) -> list[str]:
         """For the start-up log. The network file reports on itself once it is read."""
@@ -66,6 +73,8 @@ class Settings:
             lines = ["token: none, so the API serves only clients on this machine"]
             if os.environ.get("CVSAP_TOKEN"):
                 lines[0] += f" (CVSAP_TOKEN is for clients; ours is {environment_name('token')})"
+        if self.read_token is not None:
+            lines.append("read_token: set, for clients that may only read")
         if self.network_file is None:
             lines.append("network file: none, so each link costs 1 and has its ports' speed")
         lines.append(f"settings: {_listed(self)}")
@@ -101,9 +110,27 @@ def read_settings(conf: Any) -> Settings:
             section.workers,
             section.dask_scheduler or None,
             _standby(section, written),
+            _read_token(written),
         )
     except cfg.Error as error:
         raise InputError(f"[{SECTION}] {error}") from None
+
+
+def read_log_format(conf: Any) -> str:
+    """Apart from the other settings, since Ryu logs before it has loaded any app."""
+    conf.register_opt(_LOG_FORMAT, group=SECTION)
+    try:
+        return str(conf[SECTION].log_format)
+    except cfg.Error as error:
+        raise InputError(f"[{SECTION}] {error}") from None
+
+
+def _read_token(written: dict[str, str]) -> str | None:
+    if "read_token" in written and "token" not in written:
+        raise InputError(f"[{SECTION}] read_token needs a token too, or local clients could write")
+    if "read_token" in written and written["read_token"] == written["token"]:
+        raise InputError(f"[{SECTION}] read_token must differ from token")
+    return written.get("read_token")
 
 
 def _standby(section: Any, written: dict[str, str]) -> StandbySettings | None:

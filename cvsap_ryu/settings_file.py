@@ -18,7 +18,7 @@ from cvsap_ryu.textfile import read_text
 SECTION = "cvsap"
 MAX_MEGABYTES = 1
 # Without these the controller runs, but unguarded: with no access control, or no capacities.
-_GUARDS = ("token", "network_file")
+_GUARDS = ("token", "read_token", "network_file")
 
 _Section = dict[str, list[str]]
 
@@ -82,7 +82,9 @@ def _from_environment(known: Collection[str]) -> dict[str, str]:
 
 def _check(where: str, name: str, values: list[str], known: Collection[str]) -> None:
     if name not in known:
-        raise InputError(f"{where}: unknown setting; known are {', '.join(sorted(known))}")
+        close = difflib.get_close_matches(name[:60], known, n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"known are {', '.join(sorted(known))}"
+        raise InputError(f"{where}: unknown setting; {hint}")
     if "\n" in values[-1].strip():
         raise InputError(f"{where}: an indented line follows, and would become part of the value")
     if name in _GUARDS and not values[-1].strip():

@@ -113,6 +113,7 @@ class Term:
         self.service = Service(
             self.controller,
             settings.token,
+            read_token=settings.read_token,
             solver_ready=lambda: pool.ready,
             network_file_error=lambda: network_file.error,
             network_file_unmatched=lambda: network_file.unmatched,
@@ -159,7 +160,8 @@ class OneOfSeveral:
             GreenClock(), etcd, settings.advertise_url, self, _system_thread
         )
         self.roles = Roles(self._candidate.outranked)
-        self.api = Front(self._candidate, self, equipment.settings.token)
+        tokens = equipment.settings.token, equipment.settings.read_token
+        self.api = Front(self._candidate, self, *tokens)
         hub.spawn(self._candidate.run)
         _on_sigterm(self._hand_over_and_exit)
 

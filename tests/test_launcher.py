@@ -1,7 +1,9 @@
 """`ryu-manager` and the controller's start, on loopback."""
 
 import http.client
+import json
 import os
+import re
 import signal
 import socket
 import ssl
@@ -61,6 +63,7 @@ def test_a_ryu_that_the_user_has_comes_before_ours(tmp_path):
     [
         ("network_file = {folder}/absent.yaml", "absent.yaml: No such file"),
         ("igmp_groups = 10.0.0.0/8", "igmp_groups"),
+        ("log_format = xml", "log_format"),
         ("no equals sign", "ryu.conf"),
     ],
 )
@@ -181,3 +184,19 @@ def test_more_than_one_switch_can_connect_over_tls(tmp_path):
 def test_the_library_and_the_commands_load_neither_ryu_nor_eventlet(code):
     check = f"{code}; import sys; sys.exit(bool({{'ryu', 'eventlet'}} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+@pytest.mark.parametrize("form", ["text", "JSON"])
+def test_every_line_of_the_log_has_a_time_and_a_level(tmp_path, form):
+    port, settings = free_port(), f"log_format = {form}\ntoken = secret1\nread_token = secret2"
+    with running(tmp_path, command(tmp_path, settings, port), port):
+        url, reader = f"http://127.0.0.1:{port}/cvsap/v1/requests", "Bearer secret2"
+        with httpx.Client(headers={"Authorization": reader}, trust_env=False) as api:
+            assert (api.get(url).status_code, api.post(url).status_code) == (200, 403)
+    lines = (tmp_path / "log").read_text().splitlines()
+    if form == "JSON":
+        lines = ["{time} {level} {message}".format(**json.loads(line)) for line in lines]
+    assert any("loading app" in line for line in lines)
+    for line in lines:
+        assert re.match(r"\d{4}-\d\d-\d\dT[\d:.]{12}[+-]\d\d:\d\d (INFO|WARNING) ", line)
+        assert "secret" not in line

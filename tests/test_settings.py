@@ -38,6 +38,8 @@ def test_values_are_read_and_the_token_is_taken_as_it_stands(read):
     "line",
     [
         "tokn = x",
+        "read_token = alone",
+        "read_token = same\ntoken = same",
         "igmp_groups = 10.0.0.0/8",
         "igmp_groups = fd00::/8",
         "igmp_groups = x",

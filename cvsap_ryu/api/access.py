@@ -9,19 +9,29 @@ from webob import Request
 
 from cvsap_ryu.api.problems import ProblemError
 
+READING_METHODS = ("GET", "HEAD", "OPTIONS")
 
-def check_access(request: Request, token: str | None, is_public: bool) -> None:
+
+def check_access(
+    request: Request, token: str | None, read_token: str | None, is_public: bool
+) -> None:
     """`is_public` marks the page's own files, which a browser must load before it has a token."""
     if token is None:
         _require_local_user(request, is_public)
-    elif not is_public:
-        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        is_right = hmac.compare_digest(given.strip().encode("latin-1", "replace"), token.encode())
-        if scheme.lower() != "bearer" or not is_right:
+    elif not is_public and not _bears(request, token):
+        if read_token is None or not _bears(request, read_token):
             challenge = {"WWW-Authenticate": "Bearer"}
             raise ProblemError(
                 401, "Authorization: the bearer token is missing or wrong", challenge
             )
+        if request.method not in READING_METHODS:
+            raise ProblemError(403, "Authorization: this token may only read")
+
+
+def _bears(request: Request, token: str) -> bool:
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    is_right = hmac.compare_digest(given.strip().encode("latin-1", "replace"), token.encode())
+    return is_right and scheme.lower() == "bearer"
 
 
 def _require_local_user(request: Request, is_public: bool) -> None:

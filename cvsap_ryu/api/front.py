@@ -9,7 +9,7 @@ from pydantic_core import to_json
 from webob import Request, Response
 
 from cvsap_ryu.api import events, schemas
-from cvsap_ryu.api.access import check_access
+from cvsap_ryu.api.access import READING_METHODS, check_access
 from cvsap_ryu.api.operations import PREFIX
 from cvsap_ryu.api.problems import ProblemError
 from cvsap_ryu.api.service import Service, answer
@@ -36,10 +36,12 @@ def leadership(candidate: Candidate) -> schemas.Leadership:
 
 
 class Front:
-    def __init__(self, candidate: Candidate, source: Source, token: str | None) -> None:
+    def __init__(
+        self, candidate: Candidate, source: Source, token: str | None, read_token: str | None
+    ) -> None:
         self._candidate = candidate
         self._source = source
-        self._token = token
+        self._tokens = token, read_token
 
     def __call__(
         self, environ: dict[str, Any], start_response: Callable[..., Any]
@@ -48,12 +50,12 @@ class Front:
 
     def _dispatch(self, call: Request) -> Response:
         path = call.environ.get("PATH_INFO", "").rstrip("/")
-        check_access(call, self._token, is_public=not path.startswith((PREFIX, "/metrics")))
+        check_access(call, *self._tokens, is_public=not path.startswith((PREFIX, "/metrics")))
         self._candidate.await_verdict()
         store, service = self._candidate.store, self._source.service()
         if store is None or service is None:
             return self._stand_by(call, path)
-        if call.method in ("GET", "HEAD", "OPTIONS") or not path.startswith(_STORED):
+        if call.method in READING_METHODS or not path.startswith(_STORED):
             response = service.dispatch(call)
         else:
             store.require_writable()

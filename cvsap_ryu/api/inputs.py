@@ -20,14 +20,13 @@ from cvsap_ryu.control.state.request import State
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.jsontext import parse_json
 from cvsap_ryu.network.avoid import AvoidedLink
+from cvsap_ryu.network.faults import describe, place_of
 from cvsap_ryu.network.fields import (
     Checked,
     Count,
     GroupAddress,
     HostAddress,
     SwitchId,
-    describe,
-    field_name,
     host_address,
 )
 from cvsap_ryu.network.network_file import NetworkFile
@@ -45,7 +44,6 @@ _BODY_TYPES = (
     "application/merge-patch+json",
     "application/x-www-form-urlencoded",
 )
-_MODES = ("multicast", "aggregation")
 _STRINGS_AND_FILLING = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"?|[^"\[\]{}]+', re.DOTALL)
 
 EVENT_KINDS = ("request", "changes", "topology", "health")
@@ -116,20 +114,17 @@ class DrainBody(NetworkPart):
 
 
 DRAIN = TypeAdapter(DrainBody)
+_TYPES: dict[Any, Any] = {SPEC: Spec, BATCH: BatchSpec, PATCH: Patch, DRAIN: DrainBody}
 
 
 def read_body(request: Request, shape: TypeAdapter[Body], network: NetworkFile) -> Body:
-    def switch_named(text: str) -> int:
-        switch = network.names.find(text)
-        if text.strip().isdigit() and network.name_of(switch) != text:  # "10" may be ten or sixteen
-            raise ValueError("a switch is a name, a whole number, or a string of 16 hex digits")
-        return switch
-
+    context = {"switch_named": network.names.find_written}
     try:
-        return shape.validate_python(_read_json(request), context={"switch_named": switch_named})
+        return shape.validate_python(_read_json(request), context=context)
     except ValidationError as error:
         faults = error.errors()[:MAX_FAULTS_SHOWN]
-        raise ProblemError(422, "; ".join(map(_describe_in_body, faults))) from None
+        causes = (_describe_in_body(fault, _TYPES.get(shape)) for fault in faults)
+        raise ProblemError(422, "; ".join(causes)) from None
 
 
 def read_query(request: Request, model: type[Query], network: NetworkFile | None = None) -> Query:
@@ -141,7 +136,7 @@ def read_query(request: Request, model: type[Query], network: NetworkFile | None
         raise ProblemError(400, "the query string is not UTF-8") from None
     except ValidationError as error:
         faults = error.errors()[:MAX_FAULTS_SHOWN]
-        raise ProblemError(422, "; ".join(describe(f, f["loc"]) for f in faults)) from None
+        raise ProblemError(422, "; ".join(describe(f, f["loc"], model) for f in faults)) from None
 
 
 def read_ip(text: str) -> str:
@@ -201,14 +196,7 @@ def _check_nesting(text: str) -> None:
             raise InputError(f"body: nested deeper than {MAX_NESTING} levels")
 
 
-def _describe_in_body(fault: ErrorDetails) -> str:
-    # Pydantic counts the mode, by which it chose the shape, as a step of the way to the field.
-    location = [step for step in fault["loc"][:-1] if step not in _MODES] + [*fault["loc"][-1:]]
-    if fault["type"].startswith("union_tag"):
-        return f"{field_name([*location, 'mode'])}: must be 'multicast' or 'aggregation'"
-    if not location and fault["type"] == "value_error":
-        return describe(fault, ("body",))
-    if not location:
+def _describe_in_body(fault: ErrorDetails, shape: Any) -> str:
+    if not fault["loc"] and not place_of(fault) and fault["type"] != "value_error":
         return "body: expected a JSON object"
-    is_whole_request = location[-1] in _MODES and fault["type"] != "extra_forbidden"
-    return describe(fault, location[: -1 if is_whole_request else None] or ("body",))
+    return describe(fault, place_of(fault) or ("body",), shape)

@@ -51,6 +51,7 @@ class Service:
         controller: Controller,
         token: str | None,
         *,
+        read_token: str | None = None,
         solver_ready: Callable[[], bool],
         network_file_error: Callable[[], str | None],
         network_file_unmatched: Callable[[], list[str]],
@@ -60,7 +61,7 @@ class Service:
         store: Condition | None = None,
     ) -> None:
         store = store or Condition()
-        self._token = token
+        self._tokens = token, read_token
         self._registry = make_registry(controller, dropped_packets)
         self._registry.register(StoreCollector(store))
         files = {f"/cvsap/static/{file.name}": file for file in (*_PAGE.iterdir(), _GRAPH_LIBRARY)}
@@ -88,7 +89,7 @@ class Service:
 
     def dispatch(self, call: Request) -> Response:
         path = call.environ.get("PATH_INFO", "")
-        check_access(call, self._token, is_public=path in self._public)
+        check_access(call, *self._tokens, is_public=path in self._public)
         methods, arguments = self._find(path)
         handler = methods.get("GET" if call.method == "HEAD" else call.method)
         if handler is None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from cvsap_ryu.errors import InputError
+from cvsap_ryu.rates import parse_rate
 
 SITE_FORMS = "NODE[:COST[:CAPACITY]] or SWITCH[,host=IP][,cost=N][,capacity=N]"
 _MOST_COMMAS_IN_A_NAME = 4
@@ -76,7 +77,18 @@ CostField = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The column or attribute of a map that holds a link's cost."),
 ]
-RATE_SPELLINGS = ("--rate-mbps", "--rate")
+
+
+def _rate(text: str) -> float:
+    try:
+        return parse_rate(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def rate_flag(text: str) -> Any:
+    text = f"In Mbit/s, or as 1.5G. {text}"
+    return role_flag(text, "RATE", "--rate-mbps", "--rate", parser=_rate)
 
 
 class SiteFlag(NamedTuple):

@@ -115,5 +115,5 @@ class Controller:
 
 def _setting_line(name: str, value: object) -> str:
     # Ryu reads a single $ as a reference to another setting; secrets are taken as they are.
-    is_secret = name in ("token", "etcd", "etcd_password")
+    is_secret = name in ("token", "read_token", "etcd", "etcd_password")
     return f"{name} = {value if is_secret else str(value).replace('$', '$$')}"

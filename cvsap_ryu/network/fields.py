@@ -1,8 +1,8 @@
-"""The validated values that requests and network files share, and the wording of their faults."""
+"""The validated values that requests and network files share."""
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Annotated, Any
+from collections.abc import Hashable, Iterable
+from typing import Annotated
 
 from pydantic import (
     AfterValidator,
@@ -14,10 +14,10 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
 )
-from pydantic_core import ErrorDetails
 
 from cvsap_ryu.network import addresses
 from cvsap_ryu.network.topology import switch_name
+from cvsap_ryu.rates import WITH_UNIT, parse_rate
 
 _SWITCH_DIGITS = "[0-9a-fA-F]{16}"
 
@@ -30,6 +30,8 @@ def _switch_id(value: object, info: ValidationInfo) -> int:
         return value
     if isinstance(value, str) and (switch_named := (info.context or {}).get("switch_named")):
         return int(switch_named(value))
+    if isinstance(value, bool):
+        raise ValueError("a switch is not true or false; put a name such as NO in quotes")
     raise ValueError("a switch is a whole number below 2^64, or a string of 16 hex digits")
 
 
@@ -75,6 +77,14 @@ def _not_a_flag(value: object) -> object:
     return value
 
 
+def _in_mbps(value: object) -> object:
+    """A bare number in quotes stays text, which a body refuses as it does for other numbers."""
+    if isinstance(value, str):
+        mbps = parse_rate(value)
+        return mbps if re.fullmatch(WITH_UNIT, value) else value
+    return _not_a_flag(value)
+
+
 _SWITCH_TEXT = {"type": "string", "pattern": f"^{_SWITCH_DIGITS}$"}
 _SWITCH_NAME = {"type": "string", "description": "Its name in the network file, or its id."}
 _SWITCH_NUMBER = {"type": "integer", "minimum": 0, "maximum": 2**64 - 1}
@@ -83,6 +93,7 @@ _IPV4_HOST = WithJsonSchema({"type": "string", "anyOf": [_V4, _IN_VLAN]})
 _HOST = WithJsonSchema({"type": "string", "anyOf": [_V4, _V6, _IN_VLAN]})
 _IP = WithJsonSchema({"type": "string", "anyOf": [_V4, _V6]})
 NOT_A_FLAG = BeforeValidator(_not_a_flag)
+IN_MBPS = BeforeValidator(_in_mbps)
 
 SwitchId = Annotated[
     int,
@@ -95,6 +106,7 @@ HostAddress = Annotated[str, AfterValidator(host_address), _HOST]
 Ipv4HostAddress = Annotated[str, AfterValidator(ipv4_host_address), _IPV4_HOST]
 GroupAddress = Annotated[str, AfterValidator(_group_address), _IP]
 Amount = Annotated[float, Field(ge=0, le=1e12), NOT_A_FLAG]
+Bandwidth = Annotated[float, Field(ge=0, le=1e12), IN_MBPS]
 Count = Annotated[int, Field(ge=0, le=2**32), NOT_A_FLAG]
 Dscp = Annotated[int, Field(ge=0, le=63), NOT_A_FLAG]
 
@@ -122,20 +134,3 @@ def _distinct_sites(sites: list[SiteSpec]) -> list[SiteSpec]:
 
 
 Sites = Annotated[list[SiteSpec], AfterValidator(_distinct_sites)]
-
-
-def field_name(location: Sequence[Any]) -> str:
-    parts = (f"[{part}]" if isinstance(part, int) else f".{str(part)[:60]}" for part in location)
-    return "".join(parts).removeprefix(".")
-
-
-def describe(error: ErrorDetails, location: Sequence[Any]) -> str:
-    """One fault as `field: cause`."""
-    cause = {
-        "extra_forbidden": "unknown field",
-        "missing": "this field is required",
-        "model_type": "expected fields with names",
-    }.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace("Input ", "", 1)
-    if error["type"].endswith("_parsing"):
-        cause += f" ({str(error['input'])[:40]!r})"
-    return f"{field_name(location)}: {cause}" if location else cause

@@ -5,13 +5,13 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, model_validator
 
 from cvsap_ryu.network.addresses import vlan_of
-from cvsap_ryu.network.fields import Amount, Checked, Count, HostAddress, SwitchId
+from cvsap_ryu.network.fields import Amount, Bandwidth, Checked, Count, HostAddress, SwitchId
 from cvsap_ryu.network.topology import LOCAL_PORT, VLANS
 
 
 class Defaults(Checked):
     link_cost: Amount = 1.0
-    link_capacity_mbps: Amount | None = None
+    link_capacity_mbps: Bandwidth | None = None
     link_delay_ms: Amount | None = None
     site_cost: Amount = 0.0
     site_capacity: Count | None = None
@@ -43,7 +43,7 @@ class LinkSpec(Checked):
     from_port: Count | None = None
     to_port: Count | None = None
     cost: Amount | None = None
-    capacity_mbps: Amount | None = None
+    capacity_mbps: Bandwidth | None = None
     delay_ms: Amount | None = None
     drained: bool | None = None
     directed: bool = False
@@ -62,7 +62,7 @@ def _local_port(value: object) -> object:
 class HostSpec(Checked):
     host: HostAddress
     cost: Amount = 0.0
-    capacity_mbps: Amount | None = None
+    capacity_mbps: Bandwidth | None = None
     switch: SwitchId | None = None
     port: Annotated[Count, BeforeValidator(_local_port)] | None = None
     vlan: Count | None = None

@@ -44,6 +44,13 @@ class SwitchNames:
         hint = f"; did you mean {self._names[self._by_key[close[0]][0]]!r}?" if close else ""
         raise InputError(f"no switch is named {typed[:60]!r}{hint}")
 
+    def find_written(self, text: str) -> int:
+        """For text in a body or a file, where "10" in quotes may be ten or sixteen."""
+        switch = self.find(text)
+        if text.strip().isdigit() and self._names.get(switch) != text:
+            raise InputError("a switch is a name, a whole number, or a string of 16 hex digits")
+        return switch
+
     def shown_in(self, text: str) -> str:
         """The text with a name for each id that has one. An id in brackets follows its name."""
         return _ID.sub(lambda found: self._shown(found[0]), text) if self._names else text

@@ -9,13 +9,8 @@ from pydantic import Field, ValidationError, field_validator
 
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.network.addresses import plain_name, vlan_of
-from cvsap_ryu.network.fields import (
-    Checked,
-    Sites,
-    SiteSpec,
-    describe,
-    refuse_repeats,
-)
+from cvsap_ryu.network.faults import describe
+from cvsap_ryu.network.fields import Checked, Sites, SiteSpec, refuse_repeats
 from cvsap_ryu.network.file_entries import Defaults, HostSpec, LinkSpec, SwitchSpec
 from cvsap_ryu.network.located_yaml import LocatedYaml
 from cvsap_ryu.network.names import SwitchNames
@@ -125,7 +120,7 @@ class NetworkFile(Checked):
 
     @cached_property
     def names(self) -> SwitchNames:
-        return SwitchNames({spec.switch: spec.name for spec in self.switches if spec.name})
+        return _names_of(self.switches)
 
     def entry_caps(self, switch: int) -> tuple[int | None, int | None]:
         """The most flow entries and group entries that trees may take on a switch."""
@@ -208,6 +203,10 @@ class NetworkFile(Checked):
         return spec.cost, speed if spec.capacity_mbps is None else spec.capacity_mbps
 
 
+def _names_of(switches: list[SwitchSpec]) -> SwitchNames:
+    return SwitchNames({spec.switch: spec.name for spec in switches if spec.name})
+
+
 def load_network_file(path: str | os.PathLike[str]) -> NetworkFile:
     """Read a network file. An `InputError` gives the line and field of each fault."""
     return parse_network_file(read_text(path, MAX_MEGABYTES), str(path)) or NetworkFile()
@@ -219,14 +218,16 @@ def parse_network_file(
     """None if the text says nothing. `pause` is called every few milliseconds."""
     document = LocatedYaml(text, source, frozenset({"name", "receiver", "risks"}), pause)
     data, faults = document.data, list[str]()
+    context: dict[str, Any] = {}
 
     def validated(model: type[Checked], value: object, *place: str | int) -> Any:
         try:
-            return model.model_validate(value)
+            return model.model_validate(value, context=context)
         except ValidationError as error:
             for fault in error.errors()[:MAX_FAULTS_SHOWN]:
                 where = (*place, *fault["loc"])
-                faults.append(f"{source}: line {document.line(where)}: {describe(fault, where)}")
+                cause = describe(fault, where, model)
+                faults.append(f"{source}: line {document.line(where)}: {cause}")
         return None
 
     if isinstance(data, dict):
@@ -245,6 +246,9 @@ def parse_network_file(
                         data[heading].append(spec)
                     if index % _ENTRIES_BETWEEN_PAUSES == 0:
                         pause()
+            if heading == "switches":  # the first, so that the others can use its names
+                named = data[heading] if isinstance(entries, list) else []
+                context["switch_named"] = _names_of(named).find_written
     network: NetworkFile | None = None if data is None else validated(NetworkFile, data)
     if faults:
         raise InputError("\n".join(faults[:MAX_FAULTS_SHOWN]))

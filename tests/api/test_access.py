@@ -1,5 +1,7 @@
 import pytest
 
+from cvsap_ryu.api.operations import OPERATIONS
+
 TOKEN = "correct horse"
 
 
@@ -52,3 +54,16 @@ def test_with_a_token_everybody_needs_it(make_api, peer, given, status):
 def test_the_page_loads_before_its_user_has_typed_the_token(make_api):
     library = make_api(TOKEN).get("http://localhost/cvsap/static/vis-network.min.js")
     assert (library.status_code, b"vis-network" in library.content[:200]) == (200, True)
+
+
+def test_the_second_token_reads_everything_and_changes_nothing(make_api, world):
+    api, request = make_api(TOKEN, read_token="look"), world.request(1, [2])
+    api.headers["Authorization"] = "Bearer look"
+    for url in (f"/requests/{request.id}", "/topology", "http://localhost:8080/metrics"):
+        assert api.get(url).status_code == 200
+    for each in OPERATIONS:
+        if each.method != "GET":
+            refusal = api.request(each.method, each.path.format(id=request.id, ip="10.0.0.2"))
+            assert (refusal.status_code, "only read" in refusal.text) == (403, True), each.name
+    api.headers["Authorization"] = f"Bearer {TOKEN}"
+    assert api.delete(f"/requests/{request.id}").status_code == 204

@@ -69,7 +69,7 @@ def test_a_file_reads_the_same_however_it_was_saved(path, data):
         ("defaults:\n  link_cost: 1,5", "line 2: defaults.link_cost.*'1,5'"),
         ("defaults:\n  link_cost: yes", "line 2: defaults.link_cost"),
         ("sites: []\nsites: []", "line 2: sites is given twice"),
-        ("sites:\n- {switch: s1}", r"line 2: sites\[0\].switch"),
+        ("sites:\n- {switch: Oslo}", r"line 2: sites\[0\].switch"),
         ("links: [\n{from: 1", "line 2"),
         ("defaults:\n\tlink_cost: 1", "line 2.*not tabs"),
         ("- 1", "line 1: expected fields"),

@@ -46,10 +46,9 @@ class RequestFlags:
     site_cost: flags.SiteCost = None
     site_capacity: flags.SiteCapacity = None
     root_capacity: flags.RootCapacity = None
-    rate_mbps: Annotated[
-        float | None,
-        flags.role_flag("What each path reserves. Default: 1.", "MBPS", *flags.RATE_SPELLINGS),
-    ] = None
+    rate_mbps: Annotated[float | None, flags.rate_flag("What each path reserves. Default: 1.")] = (
+        None
+    )
     max_delay_ms: flags.MaxDelay = None
     avoid: Annotated[
         list[str] | None, flags.role_flag("Stay off these. Repeat it, or use commas.", "SWITCH")

@@ -18,9 +18,7 @@ def _option(text: str, metavar: str, *spellings: str) -> Any:
 @dataclasses.dataclass(frozen=True)
 class ChangeFlags:
     name: Annotated[str | None, _option("What to call it.", "TEXT", "--name")] = None
-    rate_mbps: Annotated[
-        float | None, _option("What each path reserves.", "MBPS", *flags.RATE_SPELLINGS)
-    ] = None
+    rate_mbps: Annotated[float | None, flags.rate_flag("What each path reserves.")] = None
     priority: Annotated[int | None, _option("A higher one may displace a lower.", "N")] = None
     max_delay_ms: flags.MaxDelay = None
     avoid: Annotated[list[str] | None, _option("Stay off these instead.", "SWITCH")] = None

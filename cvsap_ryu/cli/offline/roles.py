@@ -46,11 +46,9 @@ class Roles:
     ] = None
     rate_mbps: Annotated[
         float | None,
-        flags.role_flag(
+        flags.rate_flag(
             "What each path takes from a link's bandwidth. Default: 1 with a network file; "
-            "a map's bandwidths count only with this flag.",
-            "MBPS",
-            *flags.RATE_SPELLINGS,
+            "a map's bandwidths count only with this flag."
         ),
     ] = None
     max_delay_ms: flags.MaxDelay = None
