@@ -2,7 +2,16 @@
 
 import argparse
 
-from benchmarks.controller import burst, changes, measuring, room, scale, simulated, standby
+from benchmarks.controller import (
+    burst,
+    changes,
+    measuring,
+    room,
+    scale,
+    simulated,
+    spreading,
+    standby,
+)
 
 SUITES = {
     "changes": changes.run,
@@ -14,6 +23,7 @@ SUITES = {
     "priced": scale.run_priced,
     "cut": scale.run_busiest_cut,
     "room": room.run,
+    "spreading": spreading.run,
     "simulated": simulated.run_growth,
     "full-link": simulated.run_full_link,
     "many": simulated.run_many,

@@ -15,8 +15,9 @@ from cvsap_ryu.api.export import exported
 from cvsap_ryu.api.network_view import drain_view, network_view
 from cvsap_ryu.api.openapi import describe_api
 from cvsap_ryu.api.operations import PREFIX
-from cvsap_ryu.api.views import RequestViews, history_view, plan_view
+from cvsap_ryu.api.views import RequestViews, history_view, plan_view, rebalance_view
 from cvsap_ryu.control.controller import Controller
+from cvsap_ryu.control.errors import InvalidError
 from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.control.state.revisions import first_revision
@@ -194,6 +195,12 @@ class Handlers:
         spec = first_revision(spec, self._inventory.file).spec
         plan = self._controller.plans.make(spec, query.compare)
         return _json(to_json(plan_view(plan, spec, self._inventory)))
+
+    def rebalance(self, call: Call) -> Response:
+        query = inputs.read_query(call, inputs.RebalanceQuery)
+        if call.body_file.read(8).strip() not in (b"", b"{}"):
+            raise InvalidError("body: this call takes none; for a plan, add ?dry_run=true")
+        return _json(to_json(rebalance_view(self._controller.rebalance(query.dry_run))))
 
     def openapi(self, call: Call) -> Response:
         return _json(_description())

@@ -69,6 +69,10 @@ class PlanQuery(Checked):
     compare: bool = Field(False, description="Set the tree beside simpler ones.")
 
 
+class RebalanceQuery(Checked):
+    dry_run: bool = Field(False, description="Only say what would move.")
+
+
 class EventQuery(Checked):
     kinds: str = Field("request", description=f"Some of {','.join(EVENT_KINDS)}, with commas.")
     request: str | None = Field(None, description="Follow this request alone, with its packets.")

@@ -15,6 +15,7 @@ from cvsap_ryu.api.inputs import (
     ListQuery,
     NetworkPart,
     PlanQuery,
+    RebalanceQuery,
 )
 from cvsap_ryu.network.avoid import Avoid
 from cvsap_ryu.network.fields import Checked
@@ -79,6 +80,14 @@ OPERATIONS = (
     Operation("delete_batch", "DELETE", "/batches/{id}", "Remove all of its requests", status=204),
     Operation(
         "plan", "POST", "/plans", "Solve only", schemas.PlanFields, query=PlanQuery, body=SPEC
+    ),
+    Operation(
+        "rebalance",
+        "POST",
+        "/rebalance",
+        "Even the load out over equally cheap trees",
+        schemas.RebalanceFields,
+        query=RebalanceQuery,
     ),
     Operation("openapi", "GET", "/openapi.json", "This description", _OBJECT),
 )

@@ -253,6 +253,20 @@ class Move(TypedDict):
     solution: Solution
 
 
+class FullestLink(LinkEnds):
+    capacity_mbps: float | None
+    reserved_mbps: float
+
+
+class RebalanceFields(TypedDict):
+    dry_run: bool
+    fullest_before: FullestLink | None
+    fullest_after: FullestLink | None
+    moves: list[Move]
+    not_moved: list[str]
+    """Those whose move was planned, but is not in force."""
+
+
 class Displacement(TypedDict):
     id: str
     terminals: list[str]

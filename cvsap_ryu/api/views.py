@@ -10,12 +10,13 @@ from cvsap_ryu.agent.protocol import DROP_CAUSES
 from cvsap_ryu.api import schemas
 from cvsap_ryu.api.network_view import link_ends, part_fields
 from cvsap_ryu.control.calls.dry_runs import Plan
+from cvsap_ryu.control.calls.rebalancing import Fullest, Rebalancing
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.doubts import written_spec
 from cvsap_ryu.control.planning.refusals import abridged
 from cvsap_ryu.control.rollout.agents import Agents
-from cvsap_ryu.control.rollout.deployment import Deployment, Figures
+from cvsap_ryu.control.rollout.deployment import Blueprint, Deployment, Figures
 from cvsap_ryu.control.spec import Spec
 from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
@@ -149,12 +150,29 @@ def plan_view(plan: Plan, spec: Spec, inventory: Inventory) -> schemas.PlanField
         "unreachable": list(plan.cut_off),
         "comparison": cast("list[schemas.Comparison] | None", plan.comparison),
         "warnings": list(map(network.names.shown_in, warnings(inventory, spec, plan.deployment))),
-        "moves": [
-            {"id": id, "solution": _solution(each.solution, each.tree)}
-            for id, each in plan.moves.items()
-        ],
+        "moves": _moves(plan.moves),
         "displaces": [{"id": id, "terminals": sorted(ips)} for id, ips in plan.displaces.items()],
     }
+
+
+def rebalance_view(outcome: Rebalancing) -> schemas.RebalanceFields:
+    def link(fullest: Fullest | None) -> schemas.FullestLink | None:
+        if fullest is None:
+            return None
+        hop, capacity, bits = fullest
+        return {**link_ends(hop), "capacity_mbps": capacity, "reserved_mbps": bits / 1e6}
+
+    return {
+        "dry_run": outcome.is_dry_run,
+        "fullest_before": link(outcome.before),
+        "fullest_after": link(outcome.after),
+        "moves": _moves(outcome.moves),
+        "not_moved": outcome.not_moved,
+    }
+
+
+def _moves(moves: dict[str, Blueprint]) -> list[schemas.Move]:
+    return [{"id": id, "solution": _solution(to.solution, to.tree)} for id, to in moves.items()]
 
 
 def _batch(batch: Batch | None) -> schemas.BatchOfRequest | None:

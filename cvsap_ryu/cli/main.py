@@ -18,6 +18,7 @@ COMMANDS = {
         "topology",
         "drain",
         "restore",
+        "rebalance",
         "store",
     ),
     ("hosts", "Aggregate on hosts"): ("agent", "send", "collect"),

@@ -15,6 +15,7 @@ from cvsap_ryu.client.documents import (
     Event,
     Health,
     Plan,
+    Rebalancing,
     Request,
     Topology,
     is_active,
@@ -129,6 +130,12 @@ class Client:
         timeout = httpx.Timeout(self._timeout, read=None)
         answer = self._call("POST", "plans", json=dict(body), params=params, timeout=timeout)
         return cast(Plan, answer)
+
+    def rebalance(self, dry_run: bool = False) -> Rebalancing:
+        """Even the load out over equally cheap trees. It returns once they have moved."""
+        params = {"dry_run": "true"} if dry_run else None
+        timeout = httpx.Timeout(self._timeout, read=None)
+        return cast(Rebalancing, self._call("POST", "rebalance", params=params, timeout=timeout))
 
     def requests(self, **filters: str | None) -> Iterator[Request]:
         """Every request with the given `name`, `state`, `mode`, `root` and `group`."""

@@ -49,6 +49,14 @@ class Request(TypedDict):
     shared: list[dict[str, Any]] | None
 
 
+class Rebalancing(TypedDict):
+    dry_run: bool
+    fullest_before: dict[str, Any] | None
+    fullest_after: dict[str, Any] | None
+    moves: list[dict[str, Any]]
+    not_moved: list[str]
+
+
 class Batch(TypedDict):
     id: str
     disjoint: str | None

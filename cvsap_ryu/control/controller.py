@@ -13,6 +13,7 @@ from cvsap_ryu.control.calls.defaults import Defaults
 from cvsap_ryu.control.calls.drains import Drains
 from cvsap_ryu.control.calls.dry_runs import Plans
 from cvsap_ryu.control.calls.members import GroupMembers
+from cvsap_ryu.control.calls.rebalancing import Rebalancer
 from cvsap_ryu.control.calls.stream_owners import StreamOwners
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.deciding.journal import log
@@ -70,6 +71,7 @@ class Controller:
         self.journal = loop.journal
         self.backlog = loop.planner.backlog
         self.plans = Plans(fabric, solvers, loop.solves)
+        self.rebalance = Rebalancer(clock, inventory, loop).run
         self._store = store
         self._owners = StreamOwners(inventory.topology, loop, self.delete)
         self._admission = Admission(

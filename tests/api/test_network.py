@@ -130,3 +130,20 @@ def test_what_is_measured_shows_in_requests_links_and_metrics(api, world):
     metrics = api.get("http://localhost:8080/metrics").text
     assert f'cvsap_request_loss_ratio{{request="{id}",terminal="{ip(2)}"}} 0.0' in metrics
     assert f'cvsap_request_rate_mbps{{request="{id}"}} {measured["rate_mbps"]}' in metrics
+
+
+def test_rebalancing_shows_its_plan_first_and_then_keeps_to_it(api, world):
+    away = world.net.link(1, 4)
+    world.set_link(away, False)
+    for number in range(1, 5):
+        world.request(1, [5], group=f"239.1.1.{number}", rate_mbps=10)
+    world.settle()
+    world.set_link(away, True)
+    world.settle(3)
+    assert api.post("/rebalance", json={"dry_run": True}).status_code == 422
+    plan = api.post("/rebalance?dry_run=true").json()
+    assert (plan["dry_run"], len(plan["moves"])) == (True, 2)
+    assert [plan[f"fullest_{when}"]["reserved_mbps"] for when in ("before", "after")] == [40, 20]
+    assert api.post("/rebalance").json() == {**plan, "dry_run": False}
+    for move in plan["moves"]:
+        assert api.get(f"/requests/{move['id']}").json()["solution"] == move["solution"]

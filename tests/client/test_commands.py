@@ -233,3 +233,21 @@ def test_switches_are_given_by_name_and_warnings_are_shown(server, cvsap, reques
     assert body["sites"] == [{"switch": S3, "cost": 4}, {"switch": 9}]
     assert body["avoid"] == {"switches": [2], "links": [{"from": S3, "to": 1}]}
     assert "did you mean 'Graz,AT'" in cvsap(f"{line} --site GrazAT")[1]
+
+
+def test_rebalance_shows_the_moves_and_fails_for_one_that_was_not_made(server, cvsap, request_in):
+    link = {"from": S2, "from_port": 2, "to": S3, "to_port": 3, "capacity_mbps": None}
+    plan = {
+        "fullest_before": {**link, "reserved_mbps": 40},
+        "fullest_after": {**link, "reserved_mbps": 20},
+        "moves": [{"id": "r1", "solution": request_in("active")["solution"]}],
+        "not_moved": [],
+    }
+    server.answers["POST /rebalance?dry_run=true"] = [(200, plan)]
+    server.answers["POST /rebalance"] = [(200, {**plan, "not_moved": ["r2"]})]
+    status, output = cvsap("rebalance --dry-run")
+    assert (status, output.splitlines()[0]) == (0, "1 tree would move.")
+    assert "Bern :smile: s3" in output
+    assert output.split()[-3:-1] == ["s3:3", "20"]
+    status, output = cvsap("rebalance")
+    assert (status, output.split()[-1]) == (1, "r2")

@@ -1,9 +1,8 @@
 """One version of the topology as the numbered graph that all solves have in common."""
 
-import heapq
 import math
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +10,9 @@ from cvsap_ryu.network.network_file import NetworkFile
 from cvsap_ryu.network.topology import Hop, Topology, switch_name
 from cvsap_ryu.problem.numbered import Graph
 from cvsap_ryu.problem.parts import MAX_COST
+from cvsap_ryu.solver.spreading import Spreader
 
 _DEAREST = 1e11
-_SEARCHES_KEPT = 256
 
 
 class SwitchGraph:
@@ -52,35 +51,7 @@ class SwitchGraph:
         self.arcs_into: list[list[int]] = [[] for _ in self.switches]
         for arc, head in enumerate(self.graph.head):
             self.arcs_into[head].append(arc)
-        # The repairs after one fault mostly seek ways to the same few switches.
-        self.ways_to = lru_cache(_SEARCHES_KEPT)(self._ways_to)
 
-    def _ways_to(self, node: int, barred: frozenset[int]) -> "Ways":
-        return Ways(self.graph, self.arcs_into, node, barred | self.shunned)
-
-
-class Ways:
-    """The cheapest ways to one node, by Dijkstra's search, which goes only as far as it is read."""
-
-    def __init__(
-        self, graph: Graph, arcs_into: list[list[int]], goal: int, barred: frozenset[int]
-    ) -> None:
-        self.first_arc: dict[int, int | None] = {}
-        """For each node that was reached. The goal has None."""
-        self._graph, self._arcs_into, self._barred = graph, arcs_into, barred
-        self._reached: list[tuple[float, int]] = []
-        self._frontier: list[tuple[float, int, int, int | None]] = [(0.0, 0, goal, None)]
-
-    def __iter__(self) -> Iterator[tuple[float, int]]:
-        """Each distance with its node, nearest first."""
-        yield from self._reached
-        tail, cost, frontier = self._graph.tail, self._graph.cost, self._frontier
-        while frontier:
-            distance, length, node, first = heapq.heappop(frontier)
-            if node not in self.first_arc:
-                self.first_arc[node] = first
-                self._reached.append((distance, node))
-                for arc in self._arcs_into[node]:
-                    if tail[arc] not in self.first_arc and arc not in self._barred:
-                        heapq.heappush(frontier, (distance + cost[arc], length + 1, tail[arc], arc))
-                yield distance, node
+    @cached_property
+    def spreader(self) -> Spreader:
+        return Spreader(self.graph, self.limits)

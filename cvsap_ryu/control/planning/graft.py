@@ -6,6 +6,9 @@ solver's, and a solve for a cheaper tree follows.
 
 import math
 from collections import Counter
+from operator import itemgetter
+
+import numpy as np
 
 from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.control.planning.model import Model
@@ -14,6 +17,8 @@ from cvsap_ryu.problem.feasibility import InvalidTreeError, check
 from cvsap_ryu.problem.numbered import Solution
 from cvsap_ryu.problem.paths import Path
 from cvsap_ryu.rules.tree import Endpoint, Tree
+from cvsap_ryu.solver.network import Reals
+from cvsap_ryu.solver.spreading import Load
 
 _Copy = tuple[int, list[tuple[int, "_Copy"]]]
 """One copy of the stream at one node, and the arcs by which it goes on to further copies."""
@@ -81,24 +86,33 @@ class _Trunk:
         self._request = model.problem.requests[0]
         self._copies_at: dict[int, list[_Copy]] = {root[0]: [root]}
         self._arcs: list[int] = []
-        self._barred = self._request.avoid.union(_into_full_tables(model))
+        self._prices: dict[int, float] = {}
+        """Of one more copy, at each switch that can make one."""
+        self._changed = {root[0]}
+        """The nodes whose prices are out of date."""
+        self._barred = [*self._request.avoid, *_into_full_tables(model), *model.network.shunned]
         self._add(root[1])
 
     def attach(self, part: _Copy) -> bool:
-        """By the cheapest route from any switch that can make one more copy."""
-        network, (goal, branches) = self._model.network, part
-        ways = network.ways_to(goal, self._barred.union(self._full_arcs()))
-        least, end = math.inf, None
-        for distance, node in ways:
-            if distance >= least:
-                break
-            for copy in self._copies_at.get(node, ()):
-                price = distance + self._fork_price(copy, len(branches) if node == goal else 1)
-                if price < least:
-                    least, end = price, copy
-        if end is None:
+        """By the cheapest route from any switch that can make one more copy.
+
+        Of several it takes the one that leaves the links least full.
+        """
+        model, (goal, branches) = self._model, part
+        network = model.network
+        if goal < 0:  # its switch is gone
             return False
-        while (arc := ways.first_arc[end[0]]) is not None:
+        for node in self._changed | {goal}:
+            if node < len(network.switches) and node in self._copies_at:
+                self._prices[node] = self._cheapest_fork(node, len(branches), goal)[0]
+        self._changed = {goal}
+        taken = model.inventory.ledger.taken_on_arcs(network.arc_of)
+        load = Load(taken, self._room())
+        if not (route := network.spreader.route(load, self._request.rate, self._prices, goal)):
+            return False
+        end = self._cheapest_fork(route[0], len(branches), goal)[1]
+        self._changed.add(end[0])
+        for arc in route[1]:
             end[1].append((arc, (network.graph.head[arc], [])))
             self._add(end[1][-1:])
             end = end[1][-1][1]
@@ -111,13 +125,22 @@ class _Trunk:
         for arc, copy in pending:
             self._arcs.append(arc)
             self._copies_at.setdefault(copy[0], []).append(copy)
+            self._changed.add(copy[0])
             pending += copy[1]
 
-    def _full_arcs(self) -> list[int]:
-        if not (capacities := self._model.problem.capacities):
-            return []
-        copies, rate = Counter(self._arcs), self._request.rate
-        return [arc for arc, room in capacities.items() if room < (copies[arc] + 1) * rate]
+    def _room(self) -> Reals:
+        capacities, rate = self._model.problem.capacities, self._request.rate
+        copies = Counter(self._arcs if capacities else ())
+        full = [arc for arc, room in capacities.items() if room < (copies[arc] + 1) * rate]
+        room = np.full(self._model.problem.whole.arc_count, math.inf)
+        room[[*self._barred, *full]] = 0
+        return room
+
+    def _cheapest_fork(self, node: int, branches: int, goal: int) -> tuple[float, _Copy]:
+        """At the goal itself, each of the part's branches needs a copy."""
+        more = branches if node == goal else 1
+        prices = [(self._fork_price(copy, more), copy) for copy in self._copies_at[node]]
+        return min(prices, key=itemgetter(0))
 
     def _fork_price(self, copy: _Copy, more: int) -> float:
         (node, branches), problem = copy, self._model.problem

@@ -18,6 +18,7 @@ from cvsap_ryu.control.planning.model import Member, Model
 from cvsap_ryu.control.planning.placement import Placer
 from cvsap_ryu.control.planning.refusals import why_no_room
 from cvsap_ryu.control.planning.schedule import Change, contested, schedule, terminals_using
+from cvsap_ryu.control.planning.spreading import spread
 from cvsap_ryu.control.planning.steps import Step, Steps
 from cvsap_ryu.control.rollout.deployment import Blueprint, table_demand
 from cvsap_ryu.control.state.request import Request
@@ -200,7 +201,7 @@ class Search:
         if not (models and solution.has_tree):
             return None
         try:
-            return self._arrange(models[-1], solution, victims)
+            return self._arrange(models[-1], spread(models[-1], solution), victims)
         except TreeTooLargeError:
             return None
 

@@ -14,6 +14,7 @@ from cvsap_ryu.control.planning.ranking import outranks, rank
 from cvsap_ryu.control.planning.refusals import late_terminals, why_not_alone
 from cvsap_ryu.control.planning.room import Arrangement, Refusal, Search
 from cvsap_ryu.control.planning.sharing import shared_parts
+from cvsap_ryu.control.planning.spreading import spread
 from cvsap_ryu.control.planning.steps import Step, Steps
 from cvsap_ryu.control.rollout.deployment import Figures
 from cvsap_ryu.control.state.facts import Assigned, Displaced, Fact, Solved
@@ -52,7 +53,7 @@ class Solves:
         """One request beside the others as they lie. Trees on the way go to `report`."""
         id, solve, models, unreported = request.id, _solve_of(request), [], list[Solution]()
         if isinstance(solve, Solving) and (found := self._without_a_worker(request)):
-            return [(id, self.solved(solve, *found))]
+            return [(id, self.solved(solve, *found, is_spread=True))]
 
         def prepare() -> Problem:
             models.append(self._look(self.requests[id]))
@@ -117,12 +118,16 @@ class Solves:
         parts = self.inventory, self.placer, self.requests
         return Search(*parts, needy, lambda: deadline - self.clock.now())
 
-    def solved(self, solve: Solve, model: Model, solution: Solution) -> Solved:
+    def solved(
+        self, solve: Solve, model: Model, solution: Solution, is_spread: bool = False
+    ) -> Solved:
         """For a model of one request."""
         inventory, offer, terminals = self.inventory, model.offers[0], model.members[0].terminals
         if solution.has_tree:
             try:
-                placed = self.placer.place(model, solution)
+                placed = self.placer.place(
+                    model, solution if is_spread else spread(model, solution)
+                )
             except TreeTooLargeError as error:
                 return Solved(solve, terminals, Figures(*solution[:4]), None, str(error))
             return Solved(solve, terminals, placed.solution, placed)
