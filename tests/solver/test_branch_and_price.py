@@ -12,7 +12,7 @@ import pytest
 
 from cvsap_ryu import solve
 from cvsap_ryu.problem.generators import grid_instance, isp_instance
-from cvsap_ryu.solver import kernels
+from cvsap_ryu.solver import auto, kernels
 from cvsap_ryu.solver.general.annealing import Annealer
 from cvsap_ryu.solver.general.branch_and_price import branch_and_price
 from cvsap_ryu.solver.general.mip.method import solve_on_virtual_arcs
@@ -117,3 +117,14 @@ def test_a_misleading_scale_proves_nothing_false(typical_cost):
     for _ in range(10):
         news = proof.work(0, reference.cost, 0, run.limit(), seeks_trees=False)
         assert news.bound <= reference.cost
+
+
+@pytest.mark.parametrize("most", ["_MOST_PAIRS_FOR_SCIP", "_MOST_VIRTUAL_ARCS"])
+def test_with_too_many_pairs_the_papers_model_finishes_the_proof(monkeypatch, most):
+    instance, loaded = grid_instance(9, 2), []
+    optimum = solve(instance).cost
+    monkeypatch.setattr(auto, most, 10)
+    monkeypatch.setattr(auto, "branch_and_price", lambda *_: np.ones((4, 4), bool))
+    monkeypatch.setattr(auto, "load_method", lambda name: loaded.append(name) or load_method(name))
+    result = solve(instance, workers=1)
+    assert (loaded, result.status, result.cost) == (["virtucast"], "optimal", optimum)
