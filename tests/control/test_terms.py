@@ -56,7 +56,8 @@ def test_what_is_avoided_carries_no_tree_graft_or_detour(make_world, avoid):
     request = world.settled(world.request(1, [5], avoid=avoid, protect=True))
     world.controller.join(request.id, ip(3))
     world.restart()
-    assert (cost(world.settled(request)), request.in_force.tree.detours) == (3, ())
+    world.settle(3)  # the switches return in any order
+    assert (cost(request), request.in_force.tree.detours) == (3, ())
     world.set_link(world.net.link(4, 5), up=False)
     assert "avoids" in world.settled(request).unserved()[ip(3)]
 

@@ -131,7 +131,8 @@ def _review(request: Request, view: View) -> Request:
     if newest and is_right and with_gate_terms(newest.tree, request.spec) is not newest.tree:
         request = _with_tree(request, newest.blueprint, True, view)
     if request.obstacles.impasse or is_right:
-        if is_right and request.record.displaced_by and not request.obstacles.shed:
+        is_whole = is_right and not (request.obstacles.shed or request.awaited)
+        if is_whole and request.record.displaced_by:
             request = _recorded(request, displaced_by=None)
         return _working_off_agenda(request)
     if isinstance(phase, Solving) or (isinstance(phase, Pausing) and view.now < phase.until):
