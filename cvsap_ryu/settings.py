@@ -12,7 +12,12 @@ from oslo_config import cfg, types
 from cvsap_ryu.errors import InputError
 from cvsap_ryu.logs import FORMATS
 from cvsap_ryu.network.addresses import ALL_GROUPS, Network
-from cvsap_ryu.settings_file import SECTION, environment_name, written_settings
+from cvsap_ryu.settings_file import (
+    SECTION,
+    TolerantConfigParser,
+    environment_name,
+    written_settings,
+)
 
 DEFAULT_OPENFLOW_PORT = 6653
 _LOG_FORMAT = cfg.Opt(
@@ -114,6 +119,19 @@ def read_settings(conf: Any) -> Settings:
         )
     except cfg.Error as error:
         raise InputError(f"[{SECTION}] {error}") from None
+
+
+def load_settings(path: str) -> Settings:
+    """Without Ryu, whose own options are therefore not checked."""
+    cfg.ConfigParser = TolerantConfigParser
+    conf = cfg.ConfigOpts()
+    conf.register_opt(cfg.PortOpt("ofp_tcp_listen_port"))
+    try:
+        conf(["--config-file", path], default_config_dirs=[])
+        read_log_format(conf)
+        return read_settings(conf)
+    except (cfg.Error, InputError) as error:
+        raise InputError(str(error) if path in str(error) else f"{path}: {error}") from None
 
 
 def read_log_format(conf: Any) -> str:

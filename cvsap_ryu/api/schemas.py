@@ -211,6 +211,8 @@ class StatusFields(TypedDict):
     reason: str | None
     improving: bool
     terminals: list[str]
+    members: list[str]
+    """Those of the terminals that are there only by IGMP or MLD."""
     unreachable: list[str]
     denied: list[str]
     """The hosts that its group's policy leaves out. The root may be one."""

@@ -65,6 +65,7 @@ class RequestViews:
             "reason": reason and self._network.names.shown_in(reason),
             "improving": request.improving,
             "terminals": request.terminals,
+            "members": _members(request),
             "unreachable": list(unserved),
             "denied": list(request.denied),
             "stated": list(request.record.stated_fields),
@@ -173,6 +174,12 @@ def rebalance_view(outcome: Rebalancing) -> schemas.RebalanceFields:
 
 def _moves(moves: dict[str, Blueprint]) -> list[schemas.Move]:
     return [{"id": id, "solution": _solution(to.solution, to.tree)} for id, to in moves.items()]
+
+
+def _members(request: Request) -> list[str]:
+    if not request.record.members:
+        return []
+    return request.terminals[len(request.record.terminals) :]
 
 
 def _batch(batch: Batch | None) -> schemas.BatchOfRequest | None:

@@ -91,6 +91,12 @@ def rate_flag(text: str) -> Any:
     return role_flag(text, "RATE", "--rate-mbps", "--rate", parser=_rate)
 
 
+Media = Annotated[
+    str | None,
+    typer.Option(help="Only this medium of a session description: its number, mid or kind."),
+]
+
+
 class SiteFlag(NamedTuple):
     node: str
     cost: float | None = None

@@ -15,6 +15,7 @@ COMMANDS = {
     ("controller", "Drive a controller"): (
         "request",
         "batch",
+        "apply",
         "topology",
         "drain",
         "restore",

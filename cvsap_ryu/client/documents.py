@@ -25,6 +25,7 @@ class Request(TypedDict):
     mode: str
     root: str
     terminals: list[str]
+    members: list[str]
     state: str
     reason: str | None
     improving: bool

@@ -48,7 +48,7 @@ def ipv4_host_address(text: str) -> str:
     return ip
 
 
-def _group_address(text: str) -> str:
+def group_address(text: str) -> str:
     group = addresses.canonical(text)
     family = addresses.family(group)
     if family == 4 and "%" in text:
@@ -104,7 +104,7 @@ SwitchId = Annotated[
 ]
 HostAddress = Annotated[str, AfterValidator(host_address), _HOST]
 Ipv4HostAddress = Annotated[str, AfterValidator(ipv4_host_address), _IPV4_HOST]
-GroupAddress = Annotated[str, AfterValidator(_group_address), _IP]
+GroupAddress = Annotated[str, AfterValidator(group_address), _IP]
 Amount = Annotated[float, Field(ge=0, le=1e12), NOT_A_FLAG]
 Bandwidth = Annotated[float, Field(ge=0, le=1e12), IN_MBPS]
 Count = Annotated[int, Field(ge=0, le=2**32), NOT_A_FLAG]

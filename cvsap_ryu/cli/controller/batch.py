@@ -1,8 +1,6 @@
 """`cvsap batch`."""
 
-import contextlib
 import json
-import math
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +8,7 @@ import typer
 
 from cvsap_ryu.cli.controller.connection import AsJson, Url, connect, print_document
 from cvsap_ryu.cli.controller.lookup import Lookup, find_request
-from cvsap_ryu.cli.controller.request import IdempotencyKey, Wait
+from cvsap_ryu.cli.controller.request import IdempotencyKey, Wait, report_batch
 from cvsap_ryu.cli.controller.request_body import (
     RequestFlags,
     read_json,
@@ -65,7 +63,7 @@ def create(
     refuse_infinities(body)
     with connect(url) as client:
         apart = disjoint.value if disjoint else body.get("disjoint")
-        _report(client, client.create_batch(requests, apart, idempotency_key), wait, as_json)
+        report_batch(client, client.create_batch(requests, apart, idempotency_key), wait, as_json)
 
 
 @batch.command()
@@ -109,7 +107,7 @@ def pair(
         if all(first.get(name) == second.get(name) for name in ("root", stream)):
             raise InputError(f"give the second stream its own --second-{stream} or --second-root")
         made = client.create_batch([first, second], disjoint.value, idempotency_key)
-        _report(client, made, wait, as_json)
+        report_batch(client, made, wait, as_json)
 
 
 @batch.command()
@@ -141,14 +139,3 @@ def _find(client: "Client", which: str) -> "Batch":
     if not (own := member.get("batch")):
         raise InputError(f"request {id} is in no batch")
     return client.batch(own["id"])
-
-
-def _report(client: "Client", made: "Batch", wait: bool, as_json: bool) -> None:
-    from cvsap_ryu.client import is_settled
-
-    if wait:
-        with contextlib.suppress(KeyboardInterrupt):
-            made = client.wait_batch(made["id"], is_settled, timeout=math.inf)
-    print_document(client, made, as_json)
-    if any(each["state"] == "failed" for each in made["requests"]):
-        raise typer.Exit(1)

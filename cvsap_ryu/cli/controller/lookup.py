@@ -36,7 +36,7 @@ class Lookup:
         return self._client.topology()
 
     @cached_property
-    def _names(self) -> "SwitchNames":
+    def names(self) -> "SwitchNames":
         from cvsap_ryu.network.names import SwitchNames
 
         switches = self.topology["switches"] + self.topology.get("down", {}).get("switches", [])
@@ -46,20 +46,20 @@ class Lookup:
         first = text.partition(",")[0]
         if "=" in text or is_address(first) or _NUMBERED.fullmatch(first.partition(":")[0]):
             return bool(_NUMBERED.fullmatch(text))
-        return self._names.has(text)
+        return self.names.has(text)
 
     def switch(self, text: str) -> int | str:
         if number := _NUMBERED.fullmatch(text):
             # Sixteen digits are Ryu's hexadecimal, even where none of them is a letter.
             return int(number[1]) if number[1] else text
-        return f"{self._names.find(text):016x}"
+        return f"{self.names.find(text):016x}"
 
     def host(self, text: str) -> str:
         """An address, or a switch that has one host."""
         # What looks like an address is left to the controller, which says what is wrong with it.
         if is_address(text) or re.fullmatch(r"\d+\.[\d.]*", text):
             return text
-        switch = f"{self._names.find(text):016x}"
+        switch = f"{self.names.find(text):016x}"
         found = [each["ip"] for each in self.hosts() if each["switch"] == switch]
         if len(found) != 1:
             known = f"the hosts {', '.join(found[:8])}" if found else "no known host"

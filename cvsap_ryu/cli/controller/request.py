@@ -23,7 +23,7 @@ from cvsap_ryu.cli.controller.request_change import ChangeFlags, with_change_fla
 from cvsap_ryu.cli.flags import listed
 
 if TYPE_CHECKING:
-    from cvsap_ryu.client import Client, Plan, Request
+    from cvsap_ryu.client import Batch, Client, Plan, Request
 
 SECOND_READING_SECONDS = 0.6
 
@@ -59,8 +59,12 @@ def create(
 ) -> None:
     """Ask for a tree. The exit status is 1 if the request fails."""
     with connect(url) as client:
-        body = wanted.body(Lookup(client))
-        _report(client, client.create(body, idempotency_key), wait, as_json)
+        batch = wanted.batch(Lookup(client))
+        if len(bodies := batch["requests"]) == 1:
+            _report(client, client.create(bodies[0], idempotency_key), wait, as_json)
+        else:
+            made = client.create_batch(bodies, batch.get("disjoint"), idempotency_key)
+            report_batch(client, made, wait, as_json)
 
 
 @request.command()
@@ -221,4 +225,15 @@ def _report(client: "Client", changed: "Request", wait: bool, as_json: bool) -> 
             changed = client.wait(changed["id"], is_settled, timeout=math.inf)
     print_document(client, changed, as_json)
     if changed["state"] == "failed":
+        raise typer.Exit(1)
+
+
+def report_batch(client: "Client", made: "Batch", wait: bool, as_json: bool) -> None:
+    from cvsap_ryu.client import is_settled
+
+    if wait:
+        with contextlib.suppress(KeyboardInterrupt):
+            made = client.wait_batch(made["id"], is_settled, timeout=math.inf)
+    print_document(client, made, as_json)
+    if any(each["state"] == "failed" for each in made["requests"]):
         raise typer.Exit(1)

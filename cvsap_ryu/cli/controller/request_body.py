@@ -86,7 +86,43 @@ class RequestFlags:
         typer.Option(help="A JSON body, which the options override; - is standard input."),
     ] = None
 
+    sdp: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Take root, group and rate from a session description. "
+            "The arguments are then the terminals; without any, members join by IGMP.",
+        ),
+    ] = None
+    media: flags.Media = None
+
     def body(self, lookup: Lookup) -> dict[str, Any]:
+        first, *others = self.batch(lookup)["requests"]
+        if others:
+            raise InputError(f"{self.sdp} has several streams; give it to cvsap request create")
+        return dict(first)
+
+    def batch(self, lookup: Lookup) -> dict[str, Any]:
+        """One request, or all those of a session description."""
+        if self.sdp is None:
+            if self.media is not None:
+                raise InputError("--media needs --sdp")
+            return {"requests": [self._body(lookup)]}
+        from cvsap_ryu.sdp.streams import Answers, read_description
+
+        if self.group or self.port or self.function or self.file:
+            raise InputError("--sdp takes the place of --group, --port, --function and --file")
+        typed = flags.listed(self.root, lookup.is_name) if self.root else ()
+        answers = Answers([lookup.host(each) for each in typed], self.rate_mbps, self.media)
+        batch = read_description(self.sdp, answers).body
+        for n, stream in enumerate(batch["requests"], 1):
+            own = {name: stream[name] for name in ("root", "group", "rate_mbps")}
+            own["name"] = f"{self.name}-{n}" if self.name and n > 1 else self.name
+            own["igmp"] = self.igmp or not (self.hosts or self.terminal)
+            stream |= {"igmp": False} | dataclasses.replace(self, **own)._body(lookup)
+        return batch
+
+    def _body(self, lookup: Lookup) -> dict[str, Any]:
         same = ("group", "port", "function", "window", "rate_mbps", "root_capacity", "time_limit")
         given = {name: getattr(self, name) for name in (*same, "max_delay_ms", "priority", "dscp")}
         given |= {name: getattr(self, name) for name in ("name", "protect", "meter")}

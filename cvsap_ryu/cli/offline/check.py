@@ -1,12 +1,18 @@
 """`cvsap check`."""
 
+import json
 from collections.abc import Callable
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cvsap_ryu.cli.flags import CostField
+from cvsap_ryu.cli.flags import CostField, Media, rate_flag, role_flag
 from cvsap_ryu.errors import InputError
+
+if TYPE_CHECKING:
+    from cvsap_ryu.sdp.streams import Described
+
+_SDP = "session description"
 
 
 def check(
@@ -14,25 +20,41 @@ def check(
         list[str],
         typer.Argument(
             metavar="FILE...",
-            help="Instances, network files, maps, topohub names or a lab's topologies.",
+            help="Settings, network files, files of requests, session descriptions, instances, "
+            "maps, topohub names or a lab's topologies.",
         ),
     ],
     cost_field: CostField = None,
+    root: Annotated[str | None, role_flag("A session description's sender.", "HOST")] = None,
+    rate_mbps: Annotated[float | None, rate_flag("A session description's rate.")] = None,
+    media: Media = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the batch that a session description stands for.")
+    ] = False,
 ) -> None:
     """Validate files, and say how a map's oddities are treated."""
+    from cvsap_ryu.cli.offline.check_service import check_requests, check_settings, service_kind
     from cvsap_ryu.cli.offline.sources import kind_of, print_any_name
 
+    if as_json:
+        if len(sources) > 1 or not (sources == ["-"] or service_kind(sources[0]) == _SDP):
+            raise InputError("--json takes one session description")
+        print(json.dumps(_described(sources[0], root, rate_mbps, media).body, indent=2))
+        return
     print_any_name()
     describers: dict[str, Callable[[str], tuple[str, list[str]]]] = {
         "instance": _instance,
         "map": lambda source: _map(source, cost_field),
         "network file": _network_file,
         "lab topology": _shape,
+        "settings": check_settings,
+        "requests": check_requests,
+        _SDP: lambda source: _description(_described(source, root, rate_mbps, media)),
     }
     faults = []
     for source in sources:
         try:
-            summary, notes = describers[kind_of(source)](source)
+            summary, notes = describers[service_kind(source) or kind_of(source)](source)
         except InputError as error:
             faults.append(str(error))
             continue
@@ -45,6 +67,17 @@ def check(
 
 def _summary(kind: str, **counts: int) -> str:
     return f"a valid {kind} ({', '.join(f'{name}: {n}' for name, n in counts.items())})"
+
+
+def _described(source: str, root: str | None, mbps: float | None, media: str | None) -> "Described":
+    from cvsap_ryu.sdp.streams import Answers, read_description
+
+    return read_description(source, Answers(root.split(",") if root else (), mbps, media))
+
+
+def _description(described: "Described") -> tuple[str, list[str]]:
+    notes = ["They are a live-live pair."] if "disjoint" in described.body else []
+    return _summary(_SDP, streams=len(described.body["requests"])), described.notes + notes
 
 
 def _map(source: str, cost_field: str | None) -> tuple[str, list[str]]:

@@ -1,0 +1,1 @@
+"""Session descriptions (RFC 8866) → the multicast requests that they stand for."""
