@@ -5,8 +5,9 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=CI)
 
 LAB_PACKAGES := g++ python3-venv openvswitch-switch mininet ethtool iproute2 iputils-ping net-tools
 KERNEL_PACKAGES := kmod user-mode-linux
-TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg git iperf nftables openssl
+TEST_PACKAGES := $(KERNEL_PACKAGES) etcd-server chromium curl ffmpeg git iperf nftables openssl systemd
 ETSY_STATSD := .venv/etsy/node_modules/statsd/stats.js
+PROMETHEUS := .venv/prometheus/usr/bin/prometheus
 ROUTERS := .venv/routers/usr/sbin/pimd
 # These count packets on emulated switches, so they do not run beside the solver's tests.
 LAB_TESTS := tests/e2e tests/kernel tests/lab tests/page tests/standby
@@ -19,7 +20,7 @@ demo: install
 
 install: .venv/installed
 
-test: lint wheel test-packages $(ETSY_STATSD)
+test: lint wheel test-packages $(ETSY_STATSD) $(PROMETHEUS)
 	$(SUDO) $(BIN)/pytest --numprocesses=auto --dist=loadfile $(LAB_TESTS:%=--ignore=%)
 	$(SUDO) $(BIN)/pytest --numprocesses=auto --dist=loadfile $(LAB_TESTS)
 
@@ -36,6 +37,8 @@ lint: .venv/installed-dev
 wheel: .venv/installed-dev
 	rm -rf dist
 	$(BIN)/python -m build --quiet
+	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair --wheel-dir dist dist/*-linux_*.whl
+	rm dist/*-linux_*.whl
 
 benchmarks: .venv/installed-dev $(ETSY_STATSD)
 	@sh build_support/debian_packages.sh collectd-core etcd-server git
@@ -68,6 +71,9 @@ $(ETSY_STATSD): | .venv/installed-dev
 
 $(ROUTERS): | .venv/installed-dev
 	sh build_support/unpack_debian_packages.sh .venv/routers pimd igmpproxy
+
+$(PROMETHEUS): | .venv/installed-dev
+	sh build_support/unpack_debian_packages.sh .venv/prometheus prometheus
 
 lab-packages:
 	@sh build_support/debian_packages.sh $(LAB_PACKAGES)

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Unpacks Debian packages into a folder. Installing a routing daemon would start it on this machine.
+# Unpacks Debian packages into a folder. Installing a daemon would start it on this machine.
 set -eu
 
 folder=$1

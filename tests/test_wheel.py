@@ -26,11 +26,12 @@ def test_it_holds_ryu_with_its_licence_where_no_other_ryu_can_be_overwritten(whe
         names = archive.namelist()
     assert "cvsap_ryu/_bundled/ryu/LICENSE" in names
     assert all(name.startswith("cvsap_ryu") for name in names)
-    assert "-py3-none-" in wheel.name
+    assert "-py3-none-manylinux" in wheel.name
 
 
-def test_it_runs_the_demo(wheel, tmp_path):
-    require_lab()
+@pytest.fixture(scope="module")
+def installed(wheel, tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("wheel")
     home = tmp_path / "venv"
     venv.create(home, symlinks=True)
     python = home / "bin" / "python"
@@ -44,6 +45,19 @@ def test_it_runs_the_demo(wheel, tmp_path):
     (site / "lent.pth").write_text("\n".join([str(lent), *hooks]))
     where = [python, "-c", "import cvsap_ryu; print(cvsap_ryu.__file__)"]
     assert subprocess.check_output(where, cwd=tmp_path, text=True).startswith(str(site))
-    demo = subprocess.run([home / "bin" / "cvsap", "demo"], cwd=tmp_path, capture_output=True)
+    return home / "bin" / "cvsap"
+
+
+def test_it_solves_where_no_compiler_can_be_found(installed, tmp_path):
+    solve = [installed, "solve", REPOSITORY / "topologies/europe.gml", "--root", "London"]
+    solved = subprocess.run(
+        [*solve, "--terminals", "Rome,Paris"], cwd=tmp_path, env={"PATH": ""}, capture_output=True
+    )
+    assert (solved.returncode, b"optimal" in solved.stdout) == (0, True), solved
+
+
+def test_it_runs_the_demo(installed, tmp_path):
+    require_lab()
+    demo = subprocess.run([installed, "demo"], cwd=tmp_path, capture_output=True)
     assert demo.returncode == 0, demo
     assert b"optimal" in demo.stdout
