@@ -118,7 +118,7 @@ def read_settings(conf: Any) -> Settings:
             _read_token(written),
         )
     except cfg.Error as error:
-        raise InputError(f"[{SECTION}] {error}") from None
+        raise _refusal(error) from None
 
 
 def load_settings(path: str) -> Settings:
@@ -140,7 +140,13 @@ def read_log_format(conf: Any) -> str:
     try:
         return str(conf[SECTION].log_format)
     except cfg.Error as error:
-        raise InputError(f"[{SECTION}] {error}") from None
+        raise _refusal(error) from None
+
+
+def _refusal(error: Exception) -> InputError:
+    """oslo.config puts the repr of an object of its own between the option and the cause."""
+    cause = re.sub(r"Value for option (\w+) from LocationInfo.*\) is not valid", r"\1", str(error))
+    return InputError(f"[{SECTION}] {cause}")
 
 
 def _read_token(written: dict[str, str]) -> str | None:

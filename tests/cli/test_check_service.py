@@ -27,7 +27,7 @@ def test_valid_settings_are_listed_without_their_secrets(check):
     [
         ("[cvsap]\ntokn = x", "tokn: unknown setting; did you mean 'token'?"),
         ("[cvsap]\nworkers = many", "workers"),
-        ("[cvsap]\nlog_format = xml", "log_format"),
+        ("[cvsap]\nlog_format = xml", "ryu.conf: [cvsap] log_format: Valid values are"),
         ("[cvspa]\ntoken = x", "put it in [cvsap]"),
         ("[cvsap]\nnetwork_file = bad.yaml", "network_file: bad.yaml: line 1: link: unknown"),
         ("[cvsap]\nno equals sign", "ryu.conf:2"),
