@@ -33,6 +33,7 @@ def _options() -> list[Any]:
         cfg.StrOpt("read_token", secret=True, help="a second token, which may only read"),
         _LOG_FORMAT,
         cfg.BoolOpt("unicast", default=True, help="carry ordinary traffic between hosts"),
+        cfg.BoolOpt("limit_other_traffic", default=True, help="hold it to what is not reserved"),
         cfg.ListOpt("igmp_groups", default=[], help="ranges whose trees are automatic"),
         cfg.IntOpt("workers", default=1, min=1, max=256, help="processes for exact solves"),
         cfg.StrOpt("dask_scheduler", help="address of a Dask scheduler for exact solves"),
@@ -65,6 +66,7 @@ class Settings:
     state_dir: Path
     token: str | None = field(repr=False)
     unicast: bool
+    limit_other_traffic: bool
     igmp_groups: tuple[Network, ...]
     workers: int
     dask_scheduler: str | None
@@ -111,6 +113,7 @@ def read_settings(conf: Any) -> Settings:
             # oslo.config would expand a `$` in the token, and print part of it in its complaint.
             written.get("token"),
             section.unicast,
+            section.limit_other_traffic,
             tuple(map(_group_range, section.igmp_groups)),
             section.workers,
             section.dask_scheduler or None,

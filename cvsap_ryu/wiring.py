@@ -21,6 +21,7 @@ from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.controller import Controller
 from cvsap_ryu.control.planning.planner import BACKLOG
 from cvsap_ryu.control.rollout.agents import Agents
+from cvsap_ryu.control.rollout.port_limits import PortLimits
 from cvsap_ryu.control.storage.sqlite import CHECK_SECONDS, SqliteStore
 from cvsap_ryu.control.storage.store import Condition, Store
 from cvsap_ryu.network.drains import cable_drain_marks, drain_marks
@@ -110,6 +111,11 @@ class Term:
         Presence(clock, topology, fabric.locator, inventory.receivers)
         if flood:
             self.controller.drains.subscribe(flood.reconsider)
+        if settings.limit_other_traffic:
+            meter_floods = flood.use_meter if flood else lambda switch, meter: None
+            limits = PortLimits(clock, inventory, reconciler, meter_floods)
+            fabric.routes.meter_of = limits.meter_of
+            self.controller.drains.subscribe(limits.review_all)
         self.service = Service(
             self.controller,
             settings.token,

@@ -52,6 +52,8 @@ class Switch:
     has_chains: bool = True
     """Whether one group may lead to another."""
     has_meters: bool = True
+    has_port_meters: bool = True
+    """Whether it has enough meters to hold other traffic to what is not reserved."""
 
     @property
     def lacks(self) -> list[str]:
@@ -60,5 +62,6 @@ class Switch:
             "failover": self.has_failover,
             "chaining": self.has_chains,
             "meters": self.has_meters,
+            "port meters": self.has_port_meters or not self.has_meters,
         }
         return [name for name, is_there in abilities.items() if not is_there]

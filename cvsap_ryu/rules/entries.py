@@ -18,6 +18,8 @@ MOST_INGRESS_PORTS = 64
 LABELS_PER_TREE = (1 << 24) - MOST_INGRESS_PORTS
 """For its paths. The labels after them lead from a bond's other ports to the root's switch."""
 METER_IDS = range(0x8000, 0x10000)
+PORT_METER_IDS = range(0x7000, 0x8000)
+"""For a switch's floods, and then for unicast by the number of the port that it leaves by."""
 LABEL_PREFIX = 0x0E
 """A label is a destination MAC: this locally administered byte, the tree, then the path."""
 MAX_BUCKETS = 600

@@ -60,8 +60,13 @@ def ingress_match(port: Port, local_groups: Family | None) -> Match:
     return _LOCAL_GROUPS[local_groups]._replace(priority=Rank.FLOOD_FROM_EDGE, in_port=port.number)
 
 
-def flood_entries(switch: int, ports: FloodPorts, unheard: Container[int] = ()) -> list[Entry]:
-    """The controller gets no copy of the ARP from the `unheard` ports."""
+def flood_entries(
+    switch: int, ports: FloodPorts, unheard: Container[int] = (), meter: int | None = None
+) -> list[Entry]:
+    """The controller gets no copy of the ARP from the `unheard` ports.
+
+    ARP does not pass the meter, so that no busy sender can silence it.
+    """
     outlets = _outputs((ports.links | ports.edges) - ports.bridged)
     bridges = _outputs(ports.bridged)
     entries: list[Entry] = []
@@ -73,7 +78,8 @@ def flood_entries(switch: int, ports: FloodPorts, unheard: Container[int] = ()) 
 
     def add(match: Match, actions: Actions) -> None:
         others = tuple(each for each in actions if each != ("output", match.in_port))
-        entries.append(Flow(switch, match, others, BASE_COOKIE))
+        is_metered = others and match.eth_type != ARP
+        entries.append(Flow(switch, match, others, BASE_COOKIE, meter if is_metered else None))
 
     for rank, numbers in zip(_ROLES, (ports.blocked, ports.links, ports.ingress), strict=True):
         actions = () if rank is Rank.FLOOD_BLOCKED else outlets + bridges

@@ -10,6 +10,7 @@ import pytest
 
 from cvsap_ryu.client import is_active, is_settled
 from cvsap_ryu.lab import switch_id, wait_until
+from cvsap_ryu.rules.entries import PORT_METER_IDS
 from tests.e2e.support import (
     all_tree_entries,
     assert_delivers,
@@ -37,6 +38,11 @@ def first_number(entries):
     return re.search(r"=(\w+)", entries[0])[1]
 
 
+def meters_but_port_limits(lab, switch):
+    held = lab.fabric.meters(switch)
+    return [each for each in held if int(first_number([each])) not in PORT_METER_IDS]
+
+
 def test_what_is_removed_or_changed_without_notice_comes_back(lab):
     """Each switch is harmed in another way, so that no repair can cover for another."""
     requests = [multicast(lab, n, [n % 4 + 1, (n + 2) % 4 + 1], **METERED) for n in (1, 2, 3, 4)]
@@ -44,7 +50,8 @@ def test_what_is_removed_or_changed_without_notice_comes_back(lab):
     ofctl("add-flow", 4, "cookie=0x77,priority=9,tcp,actions=drop")
     before = all_tree_entries(lab)
     ofctl("del-meters", 1)
-    ofctl("mod-meter", 2, f"meter={first_number(lab.fabric.meters(2))},kbps,band=type=drop,rate=1")
+    meter = first_number(meters_but_port_limits(lab, 2))
+    ofctl("mod-meter", 2, f"meter={meter},kbps,band=type=drop,rate=1")
     group = first_number(lab.fabric.groups(3))
     ofctl("mod-group", 3, f"group_id={group},type=all,bucket=output:1")
     ofctl("mod-flows", 4, "dl_dst=0e:00:00:00:00:00/ff:00:00:00:00:00,actions=drop")
@@ -58,24 +65,24 @@ def test_what_is_removed_or_changed_without_notice_comes_back(lab):
 
 def test_a_switch_with_few_meters_gets_ids_that_it_has(lab):
     lab.fabric.ofctl("add-meter", 1, "meter=3,kbps,band=type=drop,rate=100")
-    [foreign] = lab.fabric.meters(1)
+    [foreign] = meters_but_port_limits(lab, 1)
     with LimitingProxy(lab, 1, Limits(meters=4)) as proxy:
         kept, deleted = (multicast(lab, 1, [3], **METERED) for _ in range(2))
         one_more = lab.client.create(multicast_body(1, [3], **METERED))
         assert "no meter left" in lab.client.wait(one_more["id"], is_settled)["reason"]
         lab.client.delete(deleted["id"])
-        meters, writes = lab.fabric.meters(1), proxy.meter_writes
+        meters, writes = meters_but_port_limits(lab, 1), proxy.meter_writes
         assert len(meters) == 2
 
         lab.controller.kill()
         lab.controller.start()
         lab.wait_until_ready()
         assert_delivers(lab, lab.client.wait(kept["id"]))
-        assert lab.fabric.meters(1) == meters
+        assert meters_but_port_limits(lab, 1) == meters
         assert proxy.meter_writes == writes
         assert stream_of(lab, kept, size=1000, rate=2000).send(1000)["10.0.0.3"].received < 700
         lab.client.delete(kept["id"])
-        assert (lab.fabric.meters(1), proxy.refusals) == ([foreign], 0)
+        assert (meters_but_port_limits(lab, 1), proxy.refusals) == ([foreign], 0)
     lab.fabric.ofctl("del-meters", 1)
 
 

@@ -190,3 +190,17 @@ def test_a_tree_leaves_a_link_that_netem_makes_lossy_and_no_other(lab):
         lab.controller.kill()  # or the next case's trees would keep off that link
         lab.controller.start()
         lab.wait_until_ready()
+
+
+def test_short_unicast_is_held_to_what_a_reservation_leaves(lab):
+    def received():
+        return lab.stream("10.0.0.1", "10.0.0.2", ["10.0.0.2"], size=1000, rate=200).send(300)
+
+    lab.run("10.0.0.1", "ping", "-c", "1", "10.0.0.2")
+    assert_all_exact(received())
+    file = lab.layout.network_file(hosts=[{"host": "10.0.0.2", "capacity_mbps": 1}])
+    lab.controller.write_network_file(file)
+    multicast(lab, 3, [2], rate_mbps=0.6)
+    wait_until(lambda: any("rate=34" in each for each in lab.fabric.meters(2)), "the lower limit")
+    assert 40 <= received()["10.0.0.2"].received < 200
+    lab.controller.write_network_file(lab.layout.network_file())

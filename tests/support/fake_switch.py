@@ -75,7 +75,9 @@ class FakeSwitch:
         flows.sort(key=lambda flow: -flow.match.priority)
         if not flows:
             return []
-        assert len(flows) == 1 or flows[0].match.priority > flows[1].match.priority, flows
+        # OpenFlow leaves the choice among equal priorities open, so it must not matter.
+        tied = [flow for flow in flows if flow.match.priority == flows[0].match.priority]
+        assert all(flow.actions == flows[0].actions for flow in tied), flows
         self.packets[flows[0].key] += packets
         return self._run(flows[0].actions, in_port, packet)
 

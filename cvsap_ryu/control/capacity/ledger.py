@@ -1,7 +1,7 @@
 """Who holds how much of each resource, and who waits for some."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Literal
 
 import numpy as np
@@ -54,10 +54,15 @@ class Ledger:
         self._holders: dict[Resource, set[str]] = {}
         self._awaited: dict[str, frozenset[Resource]] = {}
         self._waiters: dict[Resource, set[str]] = defaultdict(set)
+        self._listeners: list[Callable[[Iterable[Resource]], None]] = []
         self._arc_of: Mapping[Hop, int] = {}
         self._on_arcs = np.zeros(0)
         self._changed: set[Resource] = set()
         """Since `_on_arcs` was last brought up to date."""
+
+    def subscribe(self, listener: Callable[[Iterable[Resource]], None]) -> None:
+        """It hears of the resources of which more or less is used."""
+        self._listeners.append(listener)
 
     def held(self, owner: str | None) -> Demand:
         return self._held.get(owner or "", _NOTHING)
@@ -123,6 +128,8 @@ class Ledger:
             if more < 0:
                 freed.append(resource)
         self._changed.update(changes)
+        for listener in self._listeners if changes else ():
+            listener(changes)
         return freed
 
 

@@ -57,6 +57,7 @@ class Flood:
         """By the switch that floods ARP, or None: the edge ports that it does not reach."""
         self._missed_in_version = -1
         self._unheard: dict[int, set[int]] = {}
+        self._meters: dict[int, int | None] = {}
         self._entries: dict[int, list[Entry]] = {}
         self._new_since: dict[Port, float] = {}
         self._review_new_soon = Coalesced(clock, HOLD_DOWN_SECONDS / 4, self._review_new)
@@ -113,6 +114,12 @@ class Flood:
         )
         self._missed.update(dict.fromkeys([start, *reached], missed))
         return missed
+
+    def use_meter(self, switch: int, meter: int | None) -> None:
+        if meter != self._meters.get(switch):
+            self._meters[switch] = meter
+            if switch in self._ports:
+                self._put(switch, self._ports[switch])
 
     def stop_copying_arp(self, port: Port, seconds: float) -> None:
         """The port's ARP is still flooded, but the controller does not see it for a while."""
@@ -242,7 +249,9 @@ class Flood:
         return port in self._led_to and self._led_to[port] not in self._topology.switches
 
     def _put(self, switch: int, ports: FloodPorts) -> None:
-        entries = flood_entries(switch, ports, self._unheard.get(switch, ()))
+        entries = flood_entries(
+            switch, ports, self._unheard.get(switch, ()), self._meters.get(switch)
+        )
         kept = {entry.key for entry in entries}
         self._reconciler.drop(
             each for each in self._entries.get(switch, ()) if each.key not in kept

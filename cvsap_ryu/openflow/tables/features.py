@@ -28,6 +28,7 @@ def ask_features(connection: Connection, done: Callable[[Switch, Meters], None])
             switch, meters = Switch(connection.switch), _meters(replies["meters"])
             _note_groups(switch, replies["groups"])
             switch.has_meters = meters.count > 0
+            switch.has_port_meters = meters.count >= METER_IDS[-1]
             done(switch, meters)
 
     connection.ask(ofp.OFPMP_GROUP_FEATURES, b"", partial(note, "groups"), if_refused=b"")

@@ -7,7 +7,7 @@ ids in their place. There a meter is ours only if we made it or one of our flows
 from collections.abc import Iterable, Mapping
 
 from cvsap_ryu.rules.changes import Change
-from cvsap_ryu.rules.entries import METER_IDS, Entry, Flow, Key, Meter
+from cvsap_ryu.rules.entries import METER_IDS, PORT_METER_IDS, Entry, Flow, Key, Meter
 
 
 class NoMeterError(Exception):
@@ -85,7 +85,7 @@ class Meters:
 
     def _meter_inward(self, meter: Meter, believed: Mapping[Key, Entry]) -> Meter | None:
         if self._has_our_range:
-            if meter.id not in METER_IDS:
+            if meter.id not in METER_IDS and meter.id not in PORT_METER_IDS:
                 return None
         elif meter.id in self._ours:
             meter = meter._replace(id=self._ours[meter.id])

@@ -4,7 +4,7 @@ A route that breaks is removed only where it breaks. The next packet that gets t
 the controller, and is routed on from that switch. Frames keep their VLAN.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 from cvsap_ryu.clock import Clock, every
@@ -24,7 +24,7 @@ from cvsap_ryu.openflow.channel.encoding import ANY, remove_transient_flows
 from cvsap_ryu.openflow.packets.frames import Frame, is_group_mac, readdress
 from cvsap_ryu.openflow.packets.relay import Relay
 from cvsap_ryu.openflow.switches import Switches
-from cvsap_ryu.openflow.unicast.routes import Route, route_flows
+from cvsap_ryu.openflow.unicast.routes import Route, route_flows, way_out
 from cvsap_ryu.rules import tunnel
 from cvsap_ryu.rules.entries import (
     ARP,
@@ -43,6 +43,7 @@ REINSTALL_SECONDS = 0.5
 OTHER_COPY_SECONDS = 0.05
 EVERYTHING = Match(Rank.UNICAST_ROUTE)
 
+_HASH_RANGE = 65521
 _Station = tuple[int, int | None]
 """A MAC address and its VLAN. A router may use one address in many."""
 
@@ -58,6 +59,10 @@ class Unicast:
     ) -> None:
         self.routed_over_drained: set[Hop] = set()
         """The drained hops that new routes could not avoid, until somebody clears the set."""
+        self.meter_of: Callable[[Port, Callable[[int], None]], int | None] = lambda port, later: (
+            None
+        )
+        """The meter for routes out of a port. One that is not there yet is announced later."""
         self._drain_marks = drain_marks
         self._clock = clock
         self._topology = topology
@@ -66,6 +71,8 @@ class Unicast:
         self._port_of: dict[_Station, Port] = {}
         self._stations_at: dict[Port, set[_Station]] = defaultdict(set)
         self._just_routed: set[tuple[Port, int, _Station, Match]] = set()
+        self._removals: Counter[int] = Counter()
+        """How often routes were removed from each switch."""
         self._marks: dict[int, tuple[int, int]] = {}
         """The destination and source that each mark stands for on a bridge."""
         topology.subscribe(self._on_event)
@@ -131,7 +138,7 @@ class Unicast:
         """The same route on a way that touches less of what is drained, if there is one."""
         if not self.holds(route):
             return None
-        hops = self._way(route.arrival, route.goal)
+        hops = self._way(route.arrival, route.goal, route.source, route.destination)
         if sum(map(self._drain_marks, hops)) >= sum(map(self._drain_marks, route.hops)):
             return None
         self._note_marks(better := route._replace(hops=hops))
@@ -148,7 +155,16 @@ class Unicast:
 
     def add(self, flow: Flow) -> None:
         timeouts = ARP_TIMEOUTS if flow.match.eth_type == ARP else (HARD_TIMEOUT, IDLE_TIMEOUT)
-        self._switches.connections[flow.switch].add_flow(flow, *timeouts)
+        connection, removals = self._switches.connections[flow.switch], self._removals[flow.switch]
+
+        def add_metered(meter: int) -> None:
+            if self._removals[flow.switch] == removals:
+                connection.add_flow(flow._replace(meter=meter), *timeouts)
+            else:  # it may be among those that were removed meanwhile
+                connection.remove_flow(flow.match)
+
+        meter = None if flow.match.eth_type == ARP else self.meter_of(way_out(flow), add_metered)
+        connection.add_flow(flow._replace(meter=meter), *timeouts)
 
     def route_arp(self, frame: Frame, arrival: Port, goal: Port) -> None:
         """Both ways, for two hosts whose ARP no flood tree carries."""
@@ -167,19 +183,23 @@ class Unicast:
             return
         self._just_routed.add(route)
         traffic = only._replace(vlan_vid=frame.vlan_vid)
-        hops = self._way(arrival, goal)
+        hops = self._way(arrival, goal, frame.source, frame.destination)
         laid = Route(frame.source, frame.destination, traffic, arrival, hops, goal)
         self.routed_over_drained.update(filter(self._drain_marks, hops))
         self._note_marks(laid)
         for flow in reversed(route_flows(self._topology, laid)):
             self.add(flow)
 
-    def _way(self, arrival: Port, goal: Port) -> tuple[Hop, ...]:
-        """The fewest hops, among the ways that touch the least of what is drained."""
+    def _way(self, arrival: Port, goal: Port, source: int, destination: int) -> tuple[Hop, ...]:
+        """The fewest hops, among the ways that touch the least of what is drained.
+
+        A hash of the two addresses chooses among equal ways, so that routes spread over them.
+        """
         detour = len(self._topology.switches)
 
         def cost(hop: Hop) -> float:
-            return 1 + detour * self._drain_marks(hop)
+            tie_break = hash((hop, source, destination)) % _HASH_RANGE / _HASH_RANGE / (detour + 1)
+            return 1 + tie_break + (detour + 1) * self._drain_marks(hop)
 
         return cheapest_route(self._topology, arrival.switch, goal.switch, cost) or ()
 
@@ -207,11 +227,13 @@ class Unicast:
             del self._port_of[station]
 
     def _remove_routes_from(self, port: Port) -> None:
+        self._removals[port.switch] += 1
         if connection := self._switches.connections.get(port.switch):
             connection.send(remove_transient_flows(port.number, ANY))
 
     def remove_routes_to(self, port: Port) -> None:
         self._just_routed.clear()
+        self._removals[port.switch] += 1
         if connection := self._switches.connections.get(port.switch):
             connection.send(remove_transient_flows(None, port.number))
             # A route that turns back names no port, so those go whenever any other does.

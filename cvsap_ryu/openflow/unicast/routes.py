@@ -49,7 +49,7 @@ def route_flows(topology: Topology, route: Route) -> list[Flow]:
 
 def hop_of(topology: Topology, flow: Flow) -> Hop | None:
     """The link over which a route's flow sends its packets, if any."""
-    out = _way_out(flow)
+    out = way_out(flow)
     addressee = dict(flow.actions).get("eth_dst")
     for peer in topology.peers(out):
         if not topology.is_bridged(out) or tunnel.port_mac(peer) == addressee:
@@ -77,10 +77,10 @@ def whole_routes(topology: Topology, flows: Collection[Flow]) -> Iterator[tuple[
             if (hop.target.switch, match) not in held:
                 break
             chain.append(held[hop.target.switch, match])
-        if not hop and topology.is_edge(goal := _way_out(chain[-1])):
+        if not hop and topology.is_edge(goal := way_out(chain[-1])):
             yield route._replace(goal=goal), chain
 
 
-def _way_out(flow: Flow) -> Port:
+def way_out(flow: Flow) -> Port:
     number = int(dict(flow.actions).get("output", 0))
     return Port(flow.switch, flow.match.in_port or 0 if number == IN_PORT else number)
