@@ -1,6 +1,6 @@
 """What each REST operation does."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from itertools import islice
@@ -10,7 +10,7 @@ from pydantic_core import to_json
 from webob import Request as Call
 from webob import Response
 
-from cvsap_ryu.api import events, inputs, schemas
+from cvsap_ryu.api import events, inputs, listing, schemas
 from cvsap_ryu.api.export import exported
 from cvsap_ryu.api.network_view import drain_view, network_view
 from cvsap_ryu.api.openapi import describe_api
@@ -22,12 +22,12 @@ from cvsap_ryu.control.state.record import Batch
 from cvsap_ryu.control.state.request import Request
 from cvsap_ryu.control.state.revisions import first_revision
 from cvsap_ryu.control.storage.store import Condition
-from cvsap_ryu.network.addresses import in_vlan, plain_name
 from cvsap_ryu.network.drains import TrafficOn
 from cvsap_ryu.network.outages import Outages
 
 WAIT_FOR_COUNTERS = 0.02
 WAIT_FOR_REMOVAL = 1.0
+MOST_URGENT = 5
 
 VERSION = version("cvsap-ryu")
 
@@ -152,10 +152,18 @@ class Handlers:
 
     def index(self, call: Call) -> Response:
         query = inputs.read_query(call, inputs.ListQuery)
-        found = _matching(self._controller.requests.values(), query)
+        controller = self._controller
+        found = listing.matching(controller.requests.values(), query, controller.warnings)
         page = list(islice(found, min(query.limit or 2**62, 2**62)))
         rest = b',"next":"%d"' % page[-1].record.serial if next(found, None) else b""
         return _json(b'{"requests":[%s]%s}' % (b",".join(map(self._view, page)), rest))
+
+    def overview(self, call: Call) -> Response:
+        requests = self._controller.requests.values()
+        urgent = listing.needing_attention(requests, self._controller.warnings)
+        head = to_json({"states": listing.count_states(requests), "attention": len(urgent)})[:-1]
+        shown = b",".join(map(self._view, urgent[:MOST_URGENT]))
+        return _json(b'%s,"most_urgent":[%s]}' % (head, shown))
 
     def read(self, call: Call, id: str) -> Response:
         self._count_packets(id)
@@ -234,28 +242,3 @@ def _description() -> bytes:
 
 def _json(body: bytes, status: int = 200) -> Response:
     return Response(body, status, content_type="application/json")
-
-
-def _has_root(request: Request, name: str) -> bool:
-    """A plain address stands for all VLANs here."""
-    root, newest = request.spec.root, request.trees.newest
-    if plain_name(name) != plain_name(root):
-        return False
-    return name in (root, plain_name(root), newest and in_vlan(root, newest.tree.root.vlan))
-
-
-def _matching(requests: Iterable[Request], query: inputs.ListQuery) -> Iterator[Request]:
-    # Read once, as a poll for one state may pass over thousands of requests.
-    after, mode, root, group = query.after, query.mode, query.root, query.group
-    name, state, terminal = query.name, query.state, query.terminal
-    return (
-        request
-        for request in requests
-        if request.record.serial > after
-        and (name is None or name == request.spec.name)
-        and (mode is None or mode == request.spec.mode)
-        and (root is None or _has_root(request, root))
-        and (group is None or group == request.spec.stream[1])
-        and (state is None or state == request.state)
-        and (terminal is None or terminal in request.terminals)
-    )

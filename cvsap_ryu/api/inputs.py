@@ -61,6 +61,8 @@ class ListQuery(Checked):
     root: HostAddress | None = None
     group: GroupAddress | None = None
     terminal: HostAddress | None = None
+    search: str | None = Field(None, description="Any part of a name or address, or a whole id.")
+    attention: bool | None = Field(None, description="Failed, degraded, or with a warning.")
     limit: int | None = Field(None, ge=1, description="The most requests to list; all by default.")
     after: int = Field(0, ge=0, description="The `next` of the page before.")
 

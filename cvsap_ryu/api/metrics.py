@@ -9,9 +9,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from cvsap_ryu.agent.protocol import REPORTED
+from cvsap_ryu.api.listing import count_states
 from cvsap_ryu.api.schemas import SolveStatus
 from cvsap_ryu.control.controller import Controller
-from cvsap_ryu.control.state.request import State
 from cvsap_ryu.control.storage.store import Condition
 
 
@@ -83,10 +83,9 @@ class _ControllerCollector(Collector):
 
     def _requests(self) -> Iterator[Metric]:
         requests = self._controller.requests.values()
-        states = Counter(request.state for request in requests)
         by_state = GaugeMetricFamily("cvsap_requests", "Requests by state.", labels=["state"])
-        for state in get_args(State):
-            by_state.add_metric([state], states[state])
+        for state, number in count_states(requests).items():
+            by_state.add_metric([state], number)
         yield by_state
         warned = self._controller.warnings.terms()
         yield GaugeMetricFamily("cvsap_requests_with_warnings", "Those with any.", len(warned))

@@ -58,6 +58,7 @@ OPERATIONS = (
     ),
     Operation("create", "POST", "/requests", "Ask for a tree", _REQUEST, status=202, body=SPEC),
     Operation("index", "GET", "/requests", "List requests", schemas.RequestList, query=ListQuery),
+    Operation("overview", "GET", "/overview", "Counts, and what needs attention", schemas.Overview),
     Operation("read", "GET", _ONE, "A request with its state and tree", _REQUEST),
     Operation("change", "PATCH", _ONE, "Change a request in place", _REQUEST, body=PATCH),
     Operation("delete", "DELETE", _ONE, "Remove a request and its rules", status=204),

@@ -239,6 +239,13 @@ class RequestFields(StatusFields, TreeFields):
     root: str
 
 
+class Overview(TypedDict):
+    states: dict[State, int]
+    attention: int
+    """How many requests are failed or degraded, or have a warning."""
+    most_urgent: list[RequestFields]
+
+
 class RequestList(TypedDict):
     requests: list[RequestFields]
     next: NotRequired[str]

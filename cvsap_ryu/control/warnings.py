@@ -72,6 +72,10 @@ class Warnings:
             found += (f"disjoint: {each}" for each in of_pair)
         return found
 
+    def has_any(self, id: str) -> bool:
+        """As of the last look, which makes it cheap enough to ask of every request."""
+        return bool(self._logged.get(id))
+
     def shared(self, request: Request) -> list[SharedPart] | None:
         """What its routes have in common with its partner's. None where that is not known."""
         own, partner = request.in_force, self._requests.get(request.partner or "")

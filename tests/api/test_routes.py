@@ -166,6 +166,28 @@ def test_lists_are_paged_and_filtered(api, world):
     assert detail(api.get("/requests?limit=0"), 422).startswith("limit:")
 
 
+def test_lists_are_searched_and_the_overview_counts(api, world):
+    bodies = [
+        {**BODY, "name": "Düren Camera"},
+        {**BODY, "group": "239.7.7.7", "terminals": [ip(3), "10.9.9.9"]},
+        {**BODY, "group": "239.1.1.3", "rate_mbps": 5000},
+    ]
+    named, degraded, failed = (api.post("/requests", json=body).json()["id"] for body in bodies)
+    world.settle()
+
+    def listed(**query):
+        return [each["id"] for each in api.get("/requests", params=query).json()["requests"]]
+
+    assert listed(search="UREN cam") == listed(search="dür") == listed(search=named) == [named]
+    assert listed(search="9.7.") == listed(search="0.9.9") == [degraded]
+    assert listed(search=".*") == []
+    assert listed(attention="true") == [degraded, failed]
+    overview = api.get("/overview").json()
+    states = {"solving": 0, "installing": 0, "active": 1, "degraded": 1, "failed": 1}
+    assert (overview["states"], overview["attention"]) == (states, 2)
+    assert [each["id"] for each in overview["most_urgent"]] == [failed, degraded]
+
+
 def test_a_plan_installs_and_reserves_nothing(api, world):
     plan = api.post("/plans?compare=true", json=BODY).json()
     assert (plan["solution"]["cost"], plan["status"]) == (4, "optimal")

@@ -10,9 +10,9 @@ from tests.page.browser import Tab, chromium_in
 PICTURE = REPOSITORY / "docs" / "page.png"
 PACKETS = 1000
 CHANNELS = (
-    ("London", 20, "Madrid Barcelona Rome Athens Warsaw Stockholm Dublin"),
-    ("Paris", 8, "Milan Vienna Oslo"),
-    ("Berlin", 4, "Glasgow Lyon Belgrade Zurich"),
+    ("World news", "London", 20, "Madrid Barcelona Rome Athens Warsaw Stockholm Dublin"),
+    ("Cycling", "Paris", 8, "Milan Vienna Oslo"),
+    ("Concert hall", "Berlin", 4, "Glasgow Lyon Belgrade Zurich"),
 )
 
 
@@ -26,6 +26,7 @@ def main():
     ):
         bodies = [
             {
+                "name": name,
                 "mode": "multicast",
                 "group": f"239.1.1.{number}",
                 "root": layout.host_at(root),
@@ -33,7 +34,7 @@ def main():
                 "rate_mbps": rate,
                 "root_capacity": 2,
             }
-            for number, (root, rate, cities) in enumerate(CHANNELS, 1)
+            for number, (name, root, rate, cities) in enumerate(CHANNELS, 1)
         ]
         shown, *_ = [install(lab, body) for body in bodies]
         stream_of(lab, shown).send(PACKETS)

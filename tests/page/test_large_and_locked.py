@@ -12,6 +12,7 @@ from tests.e2e.support import multicast
 from tests.page.browser import URL
 
 TOKEN = "correct-horse-battery-staple"
+TREE_ROLES = ("source", "site", "transit")
 LAYOUT = replace(load_layout("grid:10x10"), hosts=(45, 1, 10, 27, 73, 91, 100))
 
 
@@ -48,6 +49,8 @@ def test_a_hundred_switches_are_readable(lab, tab):
     assert texts >= set(LAYOUT.addresses)
     # Which few names give way depends on the tree, and that on the solver's time.
     assert len(texts & {f"s{number}" for number in range(1, 101)}) >= 95
+    crossed = {f"s{int(id, 16)}" for id in nodes if nodes[id]["role"] in TREE_ROLES}
+    assert {label["text"] for label in labels[: len(crossed)]} == crossed != set()
     assert min(label["size"] for label in labels) >= 10
     assert not any(itertools.starmap(overlap, itertools.combinations(labels, 2)))
 

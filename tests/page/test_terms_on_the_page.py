@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from cvsap_ryu.lab import Layout, Link, Switch, switch_id
-from tests.e2e.support import multicast, stream_of
+from tests.e2e.support import multicast, multicast_body, stream_of
 
 PLACES = {"Aachen": (0, 0), "Bad-Ems": (2, 0), "Celle": (2, 2), "Düren": (0, 2), "Essen": (4, 2)}
 LAYOUT = Layout(
@@ -98,6 +98,65 @@ def test_drains_say_whether_they_are_empty(lab, tab):
     lab.undrain(3, 5)
     expect(tab("#drains")).to_be_hidden()
     tab.wait_for_role(switch_id(2), "switch")
+
+
+def test_draining_and_restoring(lab, tab):
+    tab.open()
+    field = tab("#drain-part")
+    field.fill("Atlantis")
+    field.press("Enter")
+    expect(tab("#drain-error")).to_contain_text("drain: Atlantis is no switch")
+    field.fill("duren, Celle - Bad-Ems")
+    field.press("Enter")
+    expect(tab("#drain-rows .who")).to_have_text(["Switch Düren", re.compile("Bad-Ems . Celle")])
+    for left in (1, 0):
+        tab("#drain-rows button").last.press("Enter")
+        expect(tab("#drain-rows li")).to_have_count(left)
+        expect(field).to_be_focused()
+    assert lab.client.topology()["drains"] == []
+
+
+def test_the_overview_counts_and_the_list_is_searched(lab, tab):
+    multicast(lab, 1, [2], rate_mbps=9, name="Studio Camera")
+    multicast(lab, 3, [5], rate_mbps=2)
+    lab.client.create(multicast_body(1, [2], rate_mbps=50, name="Too big"))
+    tab.open()
+    counts = ["2 active", "0 degraded", "1 failed", "0 solving", "0 installing"]
+    expect(tab("#states button")).to_have_text(counts)
+    expect(tab("#fullest td:last-child")).to_have_text(["90%", "20%"])
+    tab("#list-search").fill("DIO cam")
+    expect(tab("#requests b")).to_have_text(["Studio Camera"])
+    tab.button("1 failed").click()
+    expect(tab("#requests b")).to_have_text(["Too big"])
+    tab("#attention a", has_text="Too big").press("Enter")
+    expect(tab("#title")).to_be_focused()
+    tab.button("Close").press("Enter")
+    expect(tab("#requests a")).to_be_focused()
+
+
+def test_editing_sends_what_was_edited_and_escape_closes_forms(lab, tab):
+    request = multicast(lab, 1, [2], priority=3)
+    tab.open(request)
+    keys, rate = tab.page.keyboard, tab("#change [name=rate_mbps]")
+    tab.button("Edit").press("Enter")
+    keys.type("News")
+    rate.fill("1.5G")
+    keys.press("Enter")
+    expect(tab("#change-error")).to_contain_text("Mbit/s")
+    rate.fill("4")
+    tab("#change [name=priority]").fill("")
+    keys.press("Enter")
+    expect(tab("#title")).to_have_text("News")
+    expect(tab.button("Edit")).to_be_focused()
+    changed = lab.client.request(request["id"])
+    assert (changed["rate_mbps"], changed["priority"], changed["stated"]) == (4, 0, ["rate_mbps"])
+
+    for opener, form in (("Edit", "#change"), ("New request", "#editor")):
+        tab.button(opener).press("Enter")
+        expect(tab(form)).to_be_visible()
+        keys.press("Escape")
+        expect(tab(form)).to_be_hidden()
+        expect(tab.button(opener)).to_be_focused()
 
 
 def test_a_streams_rate_and_loss_are_shown_and_plotted(lab, tab):

@@ -1,8 +1,9 @@
 // Tells of faults and repairs, which are over too quickly to be seen on the map.
 
 import { byId, element } from "./dom.js";
-import { count, figure } from "./format.js";
+import { count, figure, requestName } from "./format.js";
 import { linkId } from "./network.js";
+import { requestLink } from "./terms-panel.js";
 
 const SHOWN_MILLISECONDS = 30_000;
 const MOST_LINES = 4;
@@ -44,21 +45,23 @@ export class Activity {
     if (!["active", "degraded"].includes(request?.state)) return;
     const before = this.#settled ?? request;
     this.#settled = request;
+    const tellOfIt = (text, isBad) =>
+      tell([requestLink(request.id, requestName(request)), ": ", text], isBad);
     const costs = `cost ${figure(before.solution?.cost)} → ${figure(request.solution?.cost)}`;
     if (request.repairs > before.repairs) {
       this.former = before.links.map(linkId);
       clearTimeout(this.#fading);
       this.#fading = setTimeout(() => this.#fade(), SHOWN_MILLISECONDS);
-      tell(`Tree repaired${request.state === "active" ? "" : " in part"}: ${costs}`);
+      tellOfIt(`Tree repaired${request.state === "active" ? "" : " in part"}: ${costs}`);
     } else if (request.solution?.cost !== before.solution?.cost) {
-      tell(`New tree: ${costs}`);
+      tellOfIt(`New tree: ${costs}`);
     }
     const inUse = new Set(request.links.map(linkId));
     this.former = this.former.filter((id) => !inUse.has(id));
     const cutOff = request.unreachable.length;
     if (cutOff === before.unreachable.length) return;
-    if (cutOff) tell(`${count(cutOff, "terminal is", "terminals are")} unreachable`, true);
-    else tell("No terminal is unreachable now");
+    if (cutOff) tellOfIt(`${count(cutOff, "terminal is", "terminals are")} unreachable`, true);
+    else tellOfIt("No terminal is unreachable now");
   }
 
   #fade() {

@@ -4,8 +4,8 @@ const PREFIX = new URL("../v1/", import.meta.url);
 const TOKEN_KEY = "cvsap-token";
 const EVENT = /^event: (\w+)\ndata: (.*)$/s;
 const PATIENCE_SECONDS = 8;
-// A plan may wait a minute for a solver before its own time limit starts.
-const PLAN_PATIENCE_SECONDS = 90;
+// A plan or a change may wait a minute for a solver before its own time limit starts.
+const SOLVE_PATIENCE_SECONDS = 90;
 
 /** `status` is 0 if the controller did not answer. */
 export class ApiError extends Error {
@@ -96,6 +96,11 @@ export const api = {
   health: () => call("GET", ["health"]),
   topology: () => call("GET", ["topology"]),
   requests: (query) => call("GET", ["requests"], { query }),
+  overview: () => call("GET", ["overview"]),
+  drain: (body) => call("POST", ["drains"], { body }),
+  restore: (query) => call("DELETE", ["drains"], { query }),
+  change: ({ id, time_limit: limit }, body) =>
+    call("PATCH", ["requests", id], { body, seconds: SOLVE_PATIENCE_SECONDS + limit }),
   request: (id) => call("GET", ["requests", id]),
   history: (id) => call("GET", ["requests", id, "history"]),
   create: (body, key) => call("POST", ["requests"], { body, headers: { "Idempotency-Key": key } }),
@@ -109,6 +114,6 @@ export const api = {
     call("POST", ["plans"], {
       body,
       query: { compare: true },
-      seconds: PLAN_PATIENCE_SECONDS + Math.abs(body.time_limit ?? 0),
+      seconds: SOLVE_PATIENCE_SECONDS + Math.abs(body.time_limit ?? 0),
     }),
 };

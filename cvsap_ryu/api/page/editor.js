@@ -162,6 +162,7 @@ export class Editor {
   #common() {
     const fields = this.#fields;
     return {
+      name: fields.name.value.trim() || undefined,
       mode: fields.mode.value,
       root: this.#addresses(fields.root).join(" "),
       terminals: this.#addresses(fields.terminals),
@@ -201,6 +202,7 @@ export class Editor {
     const cards = this.#addresses(fields.second_terminals);
     const second = {
       ...first,
+      name: first.name && `${first.name} (second)`,
       group: fields.second_group.value.trim(),
       root: this.#addresses(fields.second_root).join(" ") || first.root,
       terminals: cards.length ? cards : first.terminals,

@@ -21,7 +21,11 @@ export function percent(share) {
 export const streamName = (request) =>
   request.mode === "multicast" ? request.group : `${request.function} :${request.port}`;
 
-export const requestTitle = (request) =>
+export const requestName = (request) => request.name ?? streamName(request);
+
+export const requestTitle = (request) => request.name ?? streamTitle(request);
+
+export const streamTitle = (request) =>
   request.mode === "multicast"
     ? `Multicast to ${request.group}`
     : `Aggregation: ${request.function}, port ${request.port}`;

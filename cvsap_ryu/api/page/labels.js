@@ -13,6 +13,7 @@ const MOST_IDLE_HOSTS_NAMED = 24;
 const SHORTEST_LINK_WITH_FIGURES = 96;
 const SIDES = [[0, -1], [1, 0], [-1, 0], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
 const SHARES = [0.5, 0.4, 0.6, 0.35, 0.65];
+const TREE_SWITCH_RANK = -0.5;
 const [WIRE, LANE, TAKEN] = [1, 6, 255];
 
 const strong = (rank, colour) => ({ rank, colour, font: "600 12px" });
@@ -85,10 +86,14 @@ export function paintLabels(context, size, nodes, edges, view) {
   const crowded = inSight.filter(({ role }) => role === "host").length > MOST_IDLE_HOSTS_NAMED;
   const byId = new Map(nodes.map((node) => [node.id, node]));
   const styleOf = styles();
+  const crossed = new Set(tree.paths.flatMap((path) => path.nodes));
+  const isTreeSwitch = ({ id }) => crossed.has(id) && network.switches.has(id);
   const names = inSight
     .filter(({ id, role }) => id === located || role !== "host" || !(crowded || tree.paths.length))
     .map((node) => ({
-      ...(node.id === located ? strong(-2, theme.accent) : styleOf[node.role]),
+      ...styleOf[node.role],
+      ...(isTreeSwitch(node) && { rank: TREE_SWITCH_RANK }),
+      ...(node.id === located && strong(-2, theme.accent)),
       ...nodeLabel(node, network, byId.get(network.hosts.get(node.id)?.switch)),
     }));
   const labels = [...names, ...linkLabels(edges, view)].sort((a, b) => a.rank - b.rank);

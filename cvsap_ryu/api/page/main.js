@@ -5,13 +5,14 @@ import { ChosenBatch } from "./batch.js";
 import { Connection } from "./connection.js";
 import { byId, element, fill, say } from "./dom.js";
 import { DownPanel } from "./down-panel.js";
-import { showDrains } from "./drain-panel.js";
+import { offerDraining, showDrains } from "./drain-panel.js";
 import { Editor } from "./editor.js";
 import { showHealth } from "./health.js";
 import { addressesAt, hostsOnMap, isIpv6 } from "./hosts.js";
 import { NetworkMap } from "./map.js";
 import { MeasuredPanel } from "./measured.js";
 import { Network } from "./network.js";
+import { Overview } from "./overview.js";
 import { RequestList } from "./request-list.js";
 import { RequestPanel } from "./request-panel.js";
 import { Search } from "./search.js";
@@ -24,6 +25,8 @@ let request = null;
 let tree = null;
 let absence = null;
 let located = null;
+/** What had the focus when a request was chosen, until that request is shown. */
+let chooser = null;
 
 const chosenId = () => location.hash.slice(1);
 const isPicking = () => editor.isOpen || requestPanel.isPicking;
@@ -33,8 +36,9 @@ const activity = new Activity(render);
 const batch = new ChosenBatch(render);
 const connection = new Connection(chosenId, show);
 const list = new RequestList(chosenId);
+const overview = new Overview((filter) => list.showOnly(filter));
 const editor = new Editor(network, render, ({ id }) => choose(id));
-const requestPanel = new RequestPanel(network, render, () => choose(""));
+const requestPanel = new RequestPanel(network, render, closeRequest);
 const measuredPanel = new MeasuredPanel();
 const treePanel = new TreePanel(render);
 const downPanel = new DownPanel(locate);
@@ -55,6 +59,17 @@ function choose(id) {
   location.hash = id;
   byId("new").focus(); // the control that had the focus is gone
   render();
+}
+
+function closeRequest(id) {
+  choose("");
+  byId("requests").querySelector(`[data-key="${id}"] a`)?.focus();
+}
+
+/** The focus follows a choice into the panel, unless the user has moved it meanwhile. */
+function focusTitle() {
+  if ([chooser, document.body].includes(document.activeElement)) byId("title").focus();
+  chooser = null;
 }
 
 /** `id` is a host, or a switch that stands for its hosts. */
@@ -79,11 +94,13 @@ function show(news) {
     activity.noteNetwork(network.update(news.topology), network);
     downPanel.show(network);
     showDrains(network);
+    overview.showLinks(network);
     const option = (ip) => element("option", { value: ip }, network.whereabouts(ip));
     fill(byId("known-hosts"), [...network.hosts.keys()].map(option));
   }
   if ("request" in news) activity.noteRequest((request = news.request));
   if (news.changes) batch.reload(request);
+  if (news.changes && !request) overview.reload();
   absence =
     (chosenId() && !request && "That request does not exist, or was deleted") ||
     (!network.switches.size && "No switch has connected yet");
@@ -99,6 +116,7 @@ function render() {
   byId("drained-legend").hidden = !network.drains.length;
   byId("partner-legend").hidden = !tree.partnerPaths.length;
   requestPanel.show(shown);
+  if (shown && chooser) focusTitle();
   measuredPanel.show(shown);
   showTerms(shown, batch.of(shown), network);
   treePanel.show(tree, network);
@@ -116,6 +134,8 @@ function render() {
 }
 
 addEventListener("hashchange", () => {
+  // In the list the focus stays, so that one request after another can be looked at.
+  chooser = chosenId() && !document.activeElement.closest("#requests") && document.activeElement;
   if (chosenId()) editor.close();
   connection.open();
 });
@@ -124,5 +144,11 @@ byId("new").addEventListener("click", () => {
   editor.open();
 });
 byId("cancel").addEventListener("click", () => choose(""));
+addEventListener("keydown", ({ key }) => {
+  if (key !== "Escape" || document.querySelector("dialog[open]")) return; // that closes itself
+  if (editor.isOpen) choose("");
+  else if (requestPanel.isPicking) byId("pick").click();
+});
+offerDraining(network);
 onThemeChange(render);
 connection.open();

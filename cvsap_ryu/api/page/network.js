@@ -7,6 +7,8 @@ export const linkId = (hop) =>
 /** Names what joins two nodes: all their parallel cables, or a host's access link. */
 export const pairId = (one, other) => [one, other].sort().join("-");
 
+export const NEARLY_FULL = 0.9;
+
 /** The reserved share of one direction of a link, or null if its capacity is unlimited. */
 export function load(hop, extraMbps = 0) {
   return hop?.capacity_mbps ? (hop.reserved_mbps + extraMbps) / hop.capacity_mbps : null;

@@ -1,8 +1,9 @@
 // The chosen request: its state and its members, and the controls that change it.
 
 import { api } from "./api.js";
+import { ChangeForm } from "./change-form.js";
 import { byId, element, fill, note, say } from "./dom.js";
-import { count, figure, percent, requestTitle } from "./format.js";
+import { count, figure, percent, requestTitle, streamTitle } from "./format.js";
 import { isIpv6, typedAddresses } from "./hosts.js";
 import { badge } from "./request-list.js";
 import { figures, member, solutionSummary } from "./tree-panel.js";
@@ -24,10 +25,12 @@ export class RequestPanel {
   #request = null;
   #toDelete = null;
   #network;
+  #changeForm;
 
-  /** `onChange` is called when the picking mode has changed. */
+  /** `onChange` is called when the picking mode has changed. `onClose` gets the id, if it remains. */
   constructor(network, onChange, onClose) {
     this.#network = network;
+    this.#changeForm = new ChangeForm(network);
     byId("join").addEventListener("submit", async (event) => {
       event.preventDefault();
       if (await this.#attempt(this.#join(event.target.elements.ip.value))) event.target.reset();
@@ -37,7 +40,8 @@ export class RequestPanel {
       onChange();
     });
     byId("request").addEventListener("click", async ({ target }) => {
-      if (target.id === "close") onClose();
+      if (target.id === "close") onClose(this.#request.id);
+      if (target.id === "edit") this.#changeForm.open(this.#request);
       if (target.id === "delete") this.#askToDelete();
       if (!target.dataset.leaves) return;
       byId("pick").focus({ preventScroll: true }); // the button is about to go
@@ -62,6 +66,7 @@ export class RequestPanel {
     if (request?.id !== this.#request?.id) {
       say(byId("request-error"), null);
       byId("pick").ariaPressed = false;
+      this.#changeForm.close();
     }
     this.#request = request;
     byId("request").hidden = !request;
@@ -98,20 +103,21 @@ function summary(request) {
   const options = ["protect", "meter", "igmp", "automatic"].filter((option) => request[option]);
   const terms = [id, `${figure(request.rate_mbps)} Mbit/s`, ...options].join(" · ");
   return [
-    element("h2", {}, requestTitle(request)),
-    element(
-      "div",
-      { class: "inline" },
-      note("hint", terms),
-      element("button", { id: "close" }, "Close"),
-      element("button", { id: "delete", class: "danger" }, "Delete"),
-    ),
+    element("h2", { id: "title", tabindex: -1 }, requestTitle(request)),
+    element("p", { class: "hint" }, request.name && `${streamTitle(request)} · `, terms),
     element(
       "div",
       { class: "inline" },
       badge(state),
       improving && badge("improving"),
       solution && TRAFFIC[request.flowing]?.(),
+      element(
+        "div",
+        { class: "actions" },
+        state !== "failed" && element("button", { id: "edit", "data-key": "edit" }, "Edit"),
+        element("button", { id: "close" }, "Close"),
+        element("button", { id: "delete", class: "danger" }, "Delete"),
+      ),
     ),
     reason && element("p", { class: state === "failed" ? "error" : "reason" }, reason),
     solution && [

@@ -2,10 +2,9 @@
 
 import { drainState } from "./drain-panel.js";
 import { count, figure, moment, percent } from "./format.js";
-import { load, pairId } from "./network.js";
+import { load, NEARLY_FULL, pairId } from "./network.js";
 import { theme } from "./theme.js";
 
-const NEARLY_FULL = 0.9;
 const MANY_HOSTS = 40;
 const MOST_ADDRESSES = 6;
 const BEND = 0.16;

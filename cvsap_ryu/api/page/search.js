@@ -6,8 +6,6 @@ import { folded, requestTitle } from "./format.js";
 import { canonical } from "./hosts.js";
 
 const MOST_OF_A_KIND = 6;
-const ADDRESS = /^(\d+\.){3}\d+$|^[\da-f]*:[\da-f]*:[\da-f:]*$/;
-const REQUEST_ID = /^[\da-f]{12}$/;
 
 export class Search {
   #box = byId("search");
@@ -46,7 +44,11 @@ export class Search {
     const move = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (move) stops[stops.indexOf(event.target) + move]?.focus();
     else if (event.key === "Enter" && event.target === this.#box) stops[1]?.click();
-    else if (event.key === "Escape") this.#close();
+    else if (event.key === "Escape" && !this.#list.hidden) {
+      event.stopPropagation(); // a form that is open stays so
+      this.#box.focus();
+      this.#close();
+    }
     if (move) event.preventDefault();
   }
 
@@ -65,7 +67,7 @@ export class Search {
       ),
       ...hosts.map((host) => this.#hostRow(host)),
     ];
-    const ifNone = "Nothing found. Requests are found by a whole address or id.";
+    const ifNone = "Nothing found.";
     this.#show(nodes.map((node) => node.cloneNode(true)), ifNone);
     const requests = await requestsWith(text);
     if (turn !== this.#turn) return;
@@ -101,13 +103,10 @@ function matches(items, text, wordsOf) {
     .map(({ item }) => item);
 }
 
-/** The controller is asked, since it may hold thousands. It refuses a filter that cannot match. */
+/** The controller is asked, since it may hold thousands. */
 async function requestsWith(text) {
-  const listed = (field) => api.requests({ [field]: text, limit: MOST_OF_A_KIND });
-  const calls = ADDRESS.test(text) ? ["group", "root", "terminal"].map(listed) : [];
-  if (REQUEST_ID.test(text)) calls.push(api.request(text).then((one) => ({ requests: [one] })));
-  const answers = await Promise.allSettled(calls);
-  return answers.flatMap(({ value }) => value?.requests ?? []).slice(0, MOST_OF_A_KIND);
+  const page = await api.requests({ search: canonical(text), limit: MOST_OF_A_KIND }).catch(() => null);
+  return page?.requests ?? [];
 }
 
 function row(kind, id, text, remark) {

@@ -1,7 +1,8 @@
 // The chosen request's terms, and how it stands with others: displaced, in a batch, in a pair.
 
+import { avoidedNames } from "./avoid.js";
 import { byId, element, fill, note } from "./dom.js";
-import { count, figure, streamName } from "./format.js";
+import { count, figure, requestName } from "./format.js";
 import { badge } from "./request-list.js";
 
 export const requestLink = (id, text = id) => element("a", { href: `#${id}` }, text);
@@ -11,14 +12,12 @@ export const warnings = (texts) => texts.map((text) => element("p", { class: "re
 /** `batch` is the document of the request's batch, once it has been read. */
 export function showTerms(request, batch, network) {
   if (!request) return fill(byId("terms"));
-  const { priority, max_delay_ms: bound, avoid, displaced_by: displacer } = request;
-  const avoided = [
-    ...(avoid?.switches ?? []).map((id) => network.name(id)),
-    ...(avoid?.links ?? []).map((link) => network.linkName(link)),
-  ];
+  const { priority, max_delay_ms: bound, displaced_by: displacer } = request;
+  const avoided = avoidedNames(request, network);
   const terms = [
     priority !== 0 && `Priority ${priority}`,
     bound !== null && `At most ${figure(bound)} ms`,
+    request.dscp && `DSCP ${request.dscp}`,
     avoided.length > 0 && `Avoids ${avoided.join(", ")}`,
   ].filter(Boolean);
   fill(
@@ -33,7 +32,7 @@ export function showTerms(request, batch, network) {
 
 function batchPart({ id, batch: { disjoint, requests: ids } }, batch) {
   const row = (each) => {
-    const name = `${streamName(each)}, root ${each.root}`;
+    const name = `${requestName(each)}, root ${each.root}`;
     const who = element("span", { class: "who" }, each.id === id ? name : requestLink(each.id, name));
     return element("li", { class: "member", "data-key": each.id }, who, badge(each.state));
   };
