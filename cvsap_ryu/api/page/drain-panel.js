@@ -6,7 +6,7 @@ import { byId, element, fill, note, say } from "./dom.js";
 import { linkId } from "./network.js";
 import { requestLink } from "./terms-panel.js";
 
-const MOST_NAMED = 8;
+const MOST_NAMED = 2;
 const OTHER_TRAFFIC = { unicast: "unicast", link_local: "link-local multicast" };
 const HEADINGS = { leaving: "Still leaving: ", staying: "No other way for: " };
 const BADGES = { empty: "active", emptying: "", "in use": "degraded" };
@@ -15,7 +15,7 @@ function users(drain, presence) {
   const ids = drain[presence];
   return [
     ...ids.slice(0, MOST_NAMED).map((id) => requestLink(id, `request ${id}`)),
-    ...(ids.length > MOST_NAMED ? [`${ids.length - MOST_NAMED} more requests`] : []),
+    ...(ids.length > MOST_NAMED ? [`${ids.length - MOST_NAMED} more`] : []),
     ...Object.keys(OTHER_TRAFFIC)
       .filter((kind) => drain[kind] === presence)
       .map((kind) => OTHER_TRAFFIC[kind]),
