@@ -15,7 +15,7 @@ from cvsap_ryu.lab.emulation import OPENFLOW_PORT
 HELLO, ERROR, FEATURES_REQUEST, FEATURES, PACKET_IN, GROUP_MOD = 0, 1, 5, 6, 10, 15
 QUESTION, ANSWER, METER_MOD = 18, 19, 29
 FLOWS, GROUP_FEATURES, METER_FEATURES = 1, 8, 11
-GROUP_ACTION, SET_FIELD = 22, 25
+GROUP_ACTION, SET_FIELD, DELETE_METER = 22, 25, 2
 HEADER = struct.Struct("!BBHI")
 
 
@@ -104,7 +104,9 @@ class LimitingProxy:
 
     def _objection(self, kind, body):
         most = self.limits.meters
-        if kind == METER_MOD and most is not None and int.from_bytes(body[4:8], "big") > most:
+        # The bridge may hold a high id from before it was limited, and deleting that is no fault.
+        writes_meter = kind == METER_MOD and body[1] != DELETE_METER
+        if writes_meter and most is not None and int.from_bytes(body[4:8], "big") > most:
             return 12, 2  # invalid meter
         actions = set(_bucket_actions(body)) if kind == GROUP_MOD else set()
         if GROUP_ACTION in actions and not self.limits.chains:
