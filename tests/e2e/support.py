@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from cvsap_ryu.lab import host_address, link_use, missing_prerequisites, switch_id, wait_until
+from cvsap_ryu.rules.entries import PORT_METER_IDS
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 CVSAP = [sys.executable, "-m", "cvsap_ryu"]
@@ -88,6 +89,10 @@ def unread_frames(lab):
 
 def switch_numbers(lab):
     return range(1, len(lab.layout.switches) + 1)
+
+
+def meters_but_port_limits(lab, switch):
+    return [each for each in lab.fabric.meters(switch) if _number(each) not in PORT_METER_IDS]
 
 
 def tree_entries(lab, switch):

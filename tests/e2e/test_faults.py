@@ -18,6 +18,7 @@ from tests.e2e.support import (
     assert_all_exact,
     assert_delivers,
     hosts,
+    meters_but_port_limits,
     multicast,
     multicast_body,
     stream_of,
@@ -234,7 +235,7 @@ def test_a_full_table_fails_only_the_request_that_needs_it(lab, tree):
 
 def test_other_apps_rules_are_left_alone(lab, tree):
     def foreign():
-        entries = [*lab.fabric.flows(2), *lab.fabric.groups(2), *lab.fabric.meters(2)]
+        entries = [*lab.fabric.flows(2), *lab.fabric.groups(2), *meters_but_port_limits(lab, 2)]
         return [e for e in entries if "cookie=0xc5a9" not in e and e not in tree_entries(lab, 2)]
 
     lab.fabric.ofctl("add-group", 2, "group_id=7,type=all,bucket=output:1")

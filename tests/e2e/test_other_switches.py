@@ -10,10 +10,10 @@ import pytest
 
 from cvsap_ryu.client import is_active, is_settled
 from cvsap_ryu.lab import switch_id, wait_until
-from cvsap_ryu.rules.entries import PORT_METER_IDS
 from tests.e2e.support import (
     all_tree_entries,
     assert_delivers,
+    meters_but_port_limits,
     multicast,
     multicast_body,
     stream_of,
@@ -36,11 +36,6 @@ def lacks(lab, switch):
 
 def first_number(entries):
     return re.search(r"=(\w+)", entries[0])[1]
-
-
-def meters_but_port_limits(lab, switch):
-    held = lab.fabric.meters(switch)
-    return [each for each in held if int(first_number([each])) not in PORT_METER_IDS]
 
 
 def test_what_is_removed_or_changed_without_notice_comes_back(lab):
