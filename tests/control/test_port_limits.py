@@ -24,11 +24,11 @@ def test_the_limits_follow_reservations_repairs_and_the_file(make_world):
         return [min(99, world.net.switches[1].entries[id].kbps / 1000) for id in ids]
 
     request = world.request(1, [2], rate_mbps=6)
-    assert mbps() == pytest.approx([0.32, 3.52, 99], rel=0.02)
+    assert mbps() == pytest.approx([0.32, 3.2, 99], rel=0.02)
     world.set_link(world.net.link(1, 2), up=False)
-    assert mbps() == pytest.approx([0.32, 99, 3.52], rel=0.02)
+    assert mbps() == pytest.approx([0.32, 99, 3.2], rel=0.02)
     world.reload({"defaults": {"link_capacity_mbps": 6}})
     limits.review_all()
-    assert mbps() == pytest.approx([0.032, 99, 0.052], rel=0.02)
+    assert mbps() == pytest.approx([0.032, 99, 0.0475], rel=0.02)
     world.controller.delete(request.id)
     assert mbps() == [99, 99, 99]

@@ -201,6 +201,6 @@ def test_short_unicast_is_held_to_what_a_reservation_leaves(lab):
     file = lab.layout.network_file(hosts=[{"host": "10.0.0.2", "capacity_mbps": 1}])
     lab.controller.write_network_file(file)
     multicast(lab, 3, [2], rate_mbps=0.6)
-    wait_until(lambda: any("rate=34" in each for each in lab.fabric.meters(2)), "the lower limit")
+    wait_until(lambda: any("rate=31" in each for each in lab.fabric.meters(2)), "the lower limit")
     assert 40 <= received()["10.0.0.2"].received < 200
     lab.controller.write_network_file(lab.layout.network_file())

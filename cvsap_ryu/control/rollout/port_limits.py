@@ -14,20 +14,21 @@ from cvsap_ryu.clock import Clock, Coalesced
 from cvsap_ryu.control.capacity.inventory import Inventory
 from cvsap_ryu.control.capacity.ledger import Resource
 from cvsap_ryu.network.topology import Event, Hop, HostChanged, Port, SwitchUp, switch_name
-from cvsap_ryu.rules.compiler import MIN_BURST_KBITS
 from cvsap_ryu.rules.entries import BASE_COOKIE, PORT_METER_IDS, Entry, Meter
 from cvsap_ryu.rules.reconciler import Reconciler
 
 LOG = logging.getLogger("cvsap")
 
-UNICAST_SHARE, FLOOD_SHARE = 0.88, 0.08
-"""Of what is left. The rest is for the streams' headers, ARP and probes."""
+UNICAST_SHARE, FLOOD_SHARE = 0.80, 0.08
+"""Of what is left. The rest is for headers, ARP and probes, and lets a queue empty after a burst."""
 LEAST_SHARE = 0.01
 """Of its capacity, a port counts this much as left, so that its hosts stay within reach."""
 STEP = 1.02
 """What is left is rounded down to a power of this, so that few reservations rewrite a meter."""
 LEAST_KBPS, UNLIMITED_KBPS = 32, 400_000_000
 BURST_SECONDS = 0.01
+LEAST_BURST_KBITS = 76
+"""Six full-size packets, or one jumbo frame. More would crowd streams out of short queues."""
 FLOOD_METER = PORT_METER_IDS[0]
 
 
@@ -182,4 +183,4 @@ class PortLimits:
 
 def _meter(switch: int, id: int, bits_per_second: float) -> Meter:
     kbps = max(LEAST_KBPS, int(min(UNLIMITED_KBPS, bits_per_second / 1000)))
-    return Meter(switch, id, kbps, max(MIN_BURST_KBITS, int(kbps * BURST_SECONDS)), BASE_COOKIE)
+    return Meter(switch, id, kbps, max(LEAST_BURST_KBITS, int(kbps * BURST_SECONDS)), BASE_COOKIE)
