@@ -20,7 +20,7 @@ from cvsap_ryu.rules.reconciler import Reconciler
 LOG = logging.getLogger("cvsap")
 
 UNICAST_SHARE, FLOOD_SHARE = 0.80, 0.08
-"""Of what is left. The rest is for headers, ARP and probes, and lets a queue empty after a burst."""
+"""Of what is left. The rest is for headers, ARP and probes, and lets queues empty after a burst."""
 LEAST_SHARE = 0.01
 """Of its capacity, a port counts this much as left, so that its hosts stay within reach."""
 STEP = 1.02
