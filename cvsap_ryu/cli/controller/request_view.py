@@ -32,7 +32,7 @@ def print_list(requests: Iterable[Request]) -> None:
             "to": _target(request),
             ">terminals": len(request["terminals"]),
             ">cost": _cost(request),
-            ">ms": _delay(request),
+            ">ms": _delay(request["solution"]) or None,
             ">priority": request.get("priority"),
             "batch": (request.get("batch") or {}).get("id"),
             "displaced by": request.get("displaced_by"),
@@ -166,7 +166,7 @@ def print_plan(
             (
                 rival["name"],
                 rival["cost"],
-                *[rival.get("delay")] * timed,
+                *[_delay(rival)] * timed,
                 "yes" if rival["fits"] else "no",
                 "; ".join(rival["violations"]),
             )
@@ -190,7 +190,7 @@ def _print_outcome(
 ) -> None:
     solution, entries = outcome["solution"], outcome["entries"]
     warnings = outcome.get("warnings", [])  # an older controller has none
-    delay, bound = solution and solution.get("delay"), outcome.get("max_delay_ms")
+    delay, bound = _delay(solution), outcome.get("max_delay_ms")
     delays = [f"{plain(delay)} ms"] * bool(delay) + [f"at most {plain(bound)} ms"] * (
         bound is not None
     )
@@ -222,8 +222,10 @@ def _cost(request: Request) -> float | None:
     return request["solution"]["cost"] if request["solution"] else None
 
 
-def _delay(request: Request) -> float | None:
-    return request["solution"].get("delay") if request["solution"] else None
+def _delay(tree: Mapping[str, Any] | None) -> float | None:
+    """In milliseconds, to the microsecond."""
+    delay: float | None = (tree or {}).get("delay")
+    return None if delay is None else round(delay, 3)
 
 
 def _target(request: Mapping[str, Any]) -> str:
